@@ -1,0 +1,217 @@
+"""The shape of the settings. default.toml holds their defaults and says what they mean."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
+
+from feedsieve.config.policy import Policy
+from feedsieve.config.rules import Rules
+from feedsieve.config.toml_files import Section
+
+
+def _existing(path: str) -> str:
+    if path and not Path(path).exists():
+        raise ValueError(f"{path} does not exist")
+    return path
+
+
+def _url_of(*schemes: str) -> AfterValidator:
+    def check(url: SecretStr) -> SecretStr:
+        try:
+            parts = urlsplit(url.get_secret_value())
+            valid = parts.scheme in schemes and bool(parts.hostname or parts.scheme == "unix") and parts.port != 0
+        except ValueError:
+            valid = False
+        if url and not valid:
+            raise ValueError(f"expected a URL such as {schemes[0]}://host:port, with any password %-encoded")
+        return url
+
+    return AfterValidator(check)
+
+
+ExistingPath = Annotated[str, AfterValidator(_existing)]
+HttpUrl = Annotated[SecretStr, _url_of("http", "https")]
+
+
+def address_of(url: SecretStr) -> str:
+    """A URL without its secrets, for messages."""
+    parts = urlsplit(url.get_secret_value())
+    return parts.netloc.rpartition("@")[2] or parts.path
+
+
+class Retention(Section):
+    requests: PositiveFloat
+    feeds: PositiveFloat
+    impressions: PositiveFloat
+    traces: PositiveFloat
+    dead_letters: PositiveFloat
+
+
+class KafkaSettings(Section):
+    bootstrap_servers: str
+    topic_prefix: str = Field(pattern=r"^[A-Za-z0-9._-]{0,200}$")
+    partitions: PositiveInt
+    replication_factor: NonNegativeInt
+    compression: Literal["none", "gzip", "snappy", "lz4", "zstd"]
+    feeds_format: Literal["avro", "json"]
+    timeout_seconds: PositiveFloat
+    session_timeout_seconds: PositiveFloat
+    tls: bool
+    ca_file: ExistingPath
+    cert_file: ExistingPath
+    key_file: ExistingPath
+    sasl_mechanism: Literal["", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+    sasl_username: str
+    sasl_password: SecretStr
+    retention_hours: Retention
+
+    @field_validator("bootstrap_servers")
+    @classmethod
+    def _are_addresses(cls, servers: str) -> str:
+        servers = servers.replace(" ", "")
+        if not all(re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?", one) for one in servers.split(",")):
+            raise ValueError("expected host:port, or several with commas between")
+        return servers
+
+    @model_validator(mode="after")
+    def _security_is_whole(self) -> "KafkaSettings":
+        if len({bool(self.sasl_mechanism), bool(self.sasl_username), bool(self.sasl_password)}) > 1:
+            raise ValueError("sasl_mechanism, sasl_username and sasl_password go together")
+        if (self.ca_file or self.cert_file) and not self.tls:
+            raise ValueError("ca_file and cert_file need tls = true")
+        return self
+
+
+class RedisSettings(Section):
+    url: Annotated[SecretStr, Field(min_length=1), _url_of("redis", "rediss", "unix")]
+    password: SecretStr
+    ca_file: ExistingPath
+    key_prefix: str
+    timeout_seconds: PositiveFloat
+
+    @model_validator(mode="after")
+    def _security_is_whole(self) -> "RedisSettings":
+        if self.ca_file and not self.url.get_secret_value().startswith("rediss:"):
+            raise ValueError("ca_file needs a rediss:// url")
+        return self
+
+
+class SchemaSettings(Section):
+    folder: ExistingPath
+    registry_url: HttpUrl
+
+
+class WorkerSettings(Section):
+    concurrency: PositiveInt
+    drain_seconds: PositiveFloat
+    stuck_seconds: PositiveFloat
+    max_attempts: PositiveInt
+
+
+class WebSettings(Section):
+    enabled: bool
+    host: str = Field(min_length=1)
+    port: int = Field(ge=0, le=65535)
+    token: SecretStr
+    allowed_hosts: list[str]
+
+
+class LoggingSettings(Section):
+    level: Literal["debug", "info", "warning", "error"]
+    format: Literal["text", "json"]
+
+
+class AnomalySettings(Section):
+    window_seconds: PositiveFloat
+    min_requests: PositiveInt
+
+
+class TraceSettings(Section):
+    sample_rate: float = Field(ge=0, le=1)
+    max_age_minutes: PositiveFloat
+    max_megabytes: PositiveFloat
+
+
+class ViewerSettings(Section):
+    enabled: bool
+
+
+class SeenSettings(Section):
+    days: PositiveFloat
+
+
+class ServedTableSettings(Section):
+    minutes: PositiveFloat
+    max_ids: PositiveInt
+
+
+class VisibilitySettings(Section):
+    policy: str
+    service_url: HttpUrl
+    timeout_seconds: PositiveFloat
+
+
+class AuthorSettings(Section):
+    source_url: HttpUrl
+    source_class: str
+    timeout_seconds: PositiveFloat
+    retries: int = Field(ge=0, le=10)
+    batch_size: PositiveInt
+    cache_hours: PositiveFloat
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> "AuthorSettings":
+        if self.source_url and self.source_class:
+            raise ValueError("give source_url or source_class, not both")
+        return self
+
+
+class LimitSettings(Section):
+    message_bytes: int = Field(gt=0, le=2**28)
+    candidates: int = Field(gt=0, le=10**7)
+    text_bytes: PositiveInt
+    muted_words: PositiveInt
+    muted_word_chars: PositiveInt
+    list_ids: int = Field(gt=0, le=10**8)
+    post_list_items: PositiveInt
+    json_depth: int = Field(gt=0, le=200)
+
+
+class SandboxSettings(Section):
+    backend: Literal["auto", "containers", "processes"]
+    kafka_image: str
+    redis_image: str
+
+
+class Settings(Section):
+    scorer: Literal["baseline", "external"]
+    kafka: KafkaSettings
+    redis: RedisSettings
+    schemas: SchemaSettings
+    worker: WorkerSettings
+    web: WebSettings
+    logging: LoggingSettings
+    anomalies: AnomalySettings
+    traces: TraceSettings
+    viewers: ViewerSettings
+    seen: SeenSettings
+    served: ServedTableSettings
+    visibility: VisibilitySettings
+    authors: AuthorSettings
+    limits: LimitSettings
+    sandbox: SandboxSettings
+    # Made by load_settings: [selection] and [filters] for each profile, with None for no profile.
+    rules: dict[str | None, Rules]
+    policy: Policy

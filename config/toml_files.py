@@ -1,0 +1,60 @@
+"""Reads a TOML file as people save it, and checks it against a model with errors that name the key."""
+
+import json
+import tomllib
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+
+class SettingsError(ValueError):
+    """A setting or the policy is wrong. The message names it, and never quotes a value."""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", hide_input_in_errors=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(unknown_key(key, cls.model_fields))
+        return given
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def unknown_key(key: str, known: Iterable[str], what: str = "key") -> str:
+    choices = sorted(known)
+    nearest = get_close_matches(key, choices, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"known: {', '.join(choices)}"
+    return f"unknown {what} {key!r}; {hint}"
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        # Finds UTF-8, UTF-16 and UTF-32, with a byte-order mark or without.
+        text = data.decode(json.detect_encoding(data))
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise SettingsError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise SettingsError(f"{path}: byte {error.start} is not valid text; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path} is not valid TOML: {error}") from None
+
+
+def validate(model: type[Model], given: Mapping[str, Any], where: str = "") -> Model:
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(map(str, problem["loc"]))
+        message = problem["msg"].removeprefix("Value error, ")
+        raise SettingsError(": ".join(filter(None, [f"{where}{key}".strip(".: "), message]))) from None

@@ -1,0 +1,98 @@
+"""Hash-table versions of the functions in idsets.py, and the Bloom filter's probe."""
+
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+
+import secrets
+
+import numpy as np
+
+# Chosen at start, so that no list of ids can be made to collide.
+cdef uint64_t SEED = secrets.randbits(64)
+cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL
+
+
+cdef inline uint64_t mix(uint64_t z) noexcept:
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
+    return z ^ (z >> 31)
+
+
+cdef int32_t* new_slots(Py_ssize_t count, uint64_t* mask) except NULL:
+    """A sparse table, since a probe that meets an empty slot at once is the cheap one."""
+    cdef uint64_t size = 1024
+    while size < <uint64_t>count * (8 if count < 4096 else 2):
+        size *= 2
+    mask[0] = size - 1
+    cdef int32_t* slots = <int32_t*>PyMem_Calloc(size, sizeof(int32_t))
+    if slots == NULL:
+        raise MemoryError
+    return slots
+
+
+cdef inline int32_t* slot_of(int32_t* slots, uint64_t mask, const int64_t* ids, int64_t wanted) noexcept:
+    """A slot holds 0, or 1 + an index into `ids`."""
+    cdef uint64_t at = mix(<uint64_t>wanted + SEED) & mask
+    while slots[at] and ids[slots[at] - 1] != wanted:
+        at = (at + 1) & mask
+    return slots + at
+
+
+def among(const int64_t[::1] ids, const int64_t[::1] known):
+    result = np.zeros(ids.shape[0], np.bool_)
+    if not ids.shape[0] or not known.shape[0]:
+        return result
+    cdef uint8_t[::1] found = result
+    cdef uint64_t mask
+    cdef Py_ssize_t index
+    cdef int32_t* slots = new_slots(known.shape[0], &mask)
+    for index in range(known.shape[0]):
+        slot_of(slots, mask, &known[0], known[index])[0] = index + 1
+    for index in range(ids.shape[0]):
+        found[index] = slot_of(slots, mask, &known[0], ids[index])[0] != 0
+    PyMem_Free(slots)
+    return result
+
+
+def first_rows(const int64_t[::1] ids):
+    result = np.empty(ids.shape[0], np.int64)
+    cdef int64_t[::1] first = result
+    cdef uint64_t mask
+    cdef Py_ssize_t index
+    cdef int32_t* slots = new_slots(ids.shape[0], &mask)
+    cdef int32_t* slot
+    for index in range(ids.shape[0]):
+        slot = slot_of(slots, mask, &ids[0], ids[index])
+        if not slot[0]:
+            slot[0] = index + 1
+        first[index] = slot[0] - 1
+    PyMem_Free(slots)
+    return result
+
+
+cdef inline bint both_set(const uint8_t* bitmap, uint64_t mask, uint64_t words) noexcept:
+    cdef uint64_t low = words & mask, high = (words >> 32) & mask
+    return (bitmap[low >> 3] << (low & 7)) & (bitmap[high >> 3] << (high & 7)) & 0x80
+
+
+def in_bitmaps(const int64_t[::1] ids, list bitmaps):
+    result = np.zeros(ids.shape[0], np.bool_)
+    cdef uint8_t[::1] found = result
+    cdef const uint8_t[::1] bitmap
+    cdef uint64_t mask, state
+    cdef Py_ssize_t index
+    for bitmap in bitmaps:
+        if not bitmap.shape[0]:
+            continue
+        mask = 8 * bitmap.shape[0] - 1
+        for index in range(ids.shape[0]):
+            state = <uint64_t>ids[index]
+            if (
+                state
+                and both_set(&bitmap[0], mask, mix(state + GOLDEN))
+                and both_set(&bitmap[0], mask, mix(state + 2 * GOLDEN))
+                and both_set(&bitmap[0], mask, mix(state + 3 * GOLDEN))
+                and both_set(&bitmap[0], mask, mix(state + 4 * GOLDEN))
+            ):
+                found[index] = True
+    return result

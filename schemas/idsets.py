@@ -1,0 +1,48 @@
+"""Set operations on columns of ids. An id of 0 means "none", and is in no set."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feedsieve.schemas.compiled import COMPILED
+from feedsieve.schemas.records import Ids, Mask
+
+if COMPILED:
+    from feedsieve.schemas import _idsets
+
+
+def among(ids: Ids, known: Ids) -> Mask:
+    """Which of `ids` are in `known`."""
+    known = known[known != 0]
+    return _idsets.among(ids, known) if COMPILED else np.isin(ids, known)
+
+
+def first_rows(ids: Ids) -> Ids:
+    """For each id, the index at which it first occurs."""
+    if COMPILED:
+        return _idsets.first_rows(ids)
+    _, first, inverse = np.unique(ids, return_index=True, return_inverse=True)
+    return first[inverse]
+
+
+def bloom_words(ids: Ids) -> NDArray[np.uint32]:
+    """Eight hashes an id: the first four outputs of SplitMix64 seeded with it, each low half first.
+
+    This is a stored format. It must never change.
+    """
+    z = ids.view(np.uint64)[:, None] + np.arange(1, 5, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (z ^ (z >> np.uint64(31))).astype("<u8").view("<u4")
+
+
+def in_bitmaps(ids: Ids, bitmaps: list[memoryview]) -> Mask:
+    """Which ids have all eight bits set in one of these Bloom filters, whose sizes are powers of two."""
+    if COMPILED:
+        return _idsets.in_bitmaps(ids, bitmaps)
+    words = bloom_words(ids)
+    found = np.zeros(len(ids), np.bool_)
+    for bitmap in bitmaps:
+        bits = np.unpackbits(np.frombuffer(bitmap, np.uint8))
+        found |= bits[words % len(bits)].all(axis=1)
+    found[ids == 0] = False
+    return found

@@ -1,0 +1,34 @@
+"""Installs each source folder as feedsieve.<folder>, and compiles the Cython modules where it can."""
+
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+FOLDERS = ["schemas", "config", "filters", "streams", "sandbox", "cli"]
+
+
+def find(pattern: str) -> list[Path]:
+    return sorted(path for folder in FOLDERS for path in Path(folder).rglob(pattern))
+
+
+def module_name(path: Path) -> str:
+    return ".".join(["feedsieve", *path.with_suffix("").parts])
+
+
+extensions = cythonize(
+    [Extension(module_name(path), [str(path)], extra_compile_args=["-O3"]) for path in find("*.pyx")],
+    build_dir="build/cython",
+    compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False},
+)
+for extension in extensions:
+    # With no C compiler the install goes on, and feedsieve takes its slower path.
+    extension.optional = True
+
+setup(
+    packages=[module_name(path.parent) for path in find("__init__.py")],
+    package_dir={f"feedsieve.{folder}": folder for folder in FOLDERS},
+    package_data={"": ["py.typed", "*.pyi", "*.pyx", "*.toml", "*.lua", "avro/*/*.avsc", "static/*"]},
+    include_package_data=False,
+    ext_modules=extensions,
+)
