@@ -1,0 +1,46 @@
+"""What a filter is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from typing import Any
+
+from feedsieve.filters.queries import Query
+from feedsieve.filters.verdict import Verdict
+from feedsieve.schemas import Batch, Post, Request
+from feedsieve.schemas.records import Mask
+
+Asking = Generator[Query, Any, Verdict]
+
+
+class BaseFilter:
+    # The fields of user_features that it cannot do without. If a lookup leaves one unknown, on_error applies.
+    needs_features: tuple[str, ...] = ()
+
+    def applies_to(self, request: Request) -> bool:
+        return True
+
+
+class Filter(BaseFilter, ABC):
+    """A pure function of a request and its posts. It is not called for an empty batch."""
+
+    @abstractmethod
+    def apply(self, request: Request, batch: Batch) -> Verdict | Mask:
+        """A verdict, or just a mask that is true for the posts to keep."""
+
+
+class PostFilter(Filter):
+    """A filter that looks at one post at a time."""
+
+    @abstractmethod
+    def reject(self, request: Request, post: Post) -> str | None:
+        """The reason to remove the post, or None to keep it."""
+
+    def apply(self, request: Request, batch: Batch) -> Verdict:
+        return Verdict(batch).remove_each([self.reject(request, post) for post in batch.posts()])
+
+
+class LookupFilter(BaseFilter, ABC):
+    """A filter that needs stored data. It yields a query and is sent the answer, so it does no I/O itself."""
+
+    @abstractmethod
+    def ask(self, request: Request, batch: Batch) -> Asking: ...

@@ -1,0 +1,147 @@
+"""Runs filters in order. Only the chain times them, counts, records removals and catches errors."""
+
+import traceback
+from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from feedsieve.config.rules import FilterSettings
+from feedsieve.filters.base import Filter, LookupFilter
+from feedsieve.filters.queries import Answer, Query
+from feedsieve.filters.verdict import Verdict, checked_mask, spell_reason
+from feedsieve.schemas import Batch, Request
+from feedsieve.schemas.records import FailureKind, FilterCount
+
+Lookup = Callable[[Query], Awaitable[Answer]]
+
+
+class Link(NamedTuple):
+    """A filter in its place in a chain."""
+
+    name: str
+    filter: Filter | LookupFilter
+    settings: FilterSettings
+    # A second look by a filter that ran earlier: counted only when it does something.
+    is_recheck: bool = False
+
+    def is_on(self, request: Request) -> bool:
+        flag = request.flags.get(self.name)
+        if flag is None or not (flag or self.settings.allow_flag_off):
+            return self.settings.enabled
+        return flag
+
+
+class Failure(NamedTuple):
+    kind: FailureKind
+    summary: str  # safe to log
+    detail: str = ""  # an exception's own words, which may quote a post
+
+
+@dataclass(slots=True)
+class Step:
+    """What one filter did to one request."""
+
+    link: Link
+    received: Batch
+    verdict: Verdict
+    failure: Failure | None
+    seconds: float
+
+    def counts(self) -> FilterCount:
+        received = len(self.received)
+        rejected = sum([len(group.rows) for group in self.verdict.groups])
+        removed = 0 if self.link.settings.shadow else rejected
+        return {
+            "filter": self.link.name,
+            "received": received,
+            "kept": received - removed,
+            "removed": removed,
+            "shadowed": rejected - removed,
+        }
+
+    def reasons(self) -> Iterator[tuple[int, str]]:
+        """Each rejected post's id and reason, in the batch's order."""
+        by_row = {
+            row: spell_reason(reason, None if evidence is None else int(evidence[index]))
+            for rows, reason, evidence in self.verdict.groups
+            for index, row in enumerate(rows.tolist())
+        }
+        ids = self.received.tweet_id.tolist()
+        return ((ids[row], by_row[row]) for row in sorted(by_row))
+
+
+async def run_chain(
+    links: Sequence[Link], request: Request, batch: Batch, lookup: Lookup, unknown_features: Collection[str]
+) -> tuple[Batch, list[Step]]:
+    steps = []
+    for link in links:
+        if not link.is_on(request):
+            continue
+        started = perf_counter()
+        try:
+            if not link.filter.applies_to(request):
+                continue
+            verdict, failure = await _judge(link, request, batch, lookup, unknown_features)
+        except Exception as error:
+            verdict, failure = _on_error(link, batch), failure_from("filter_failed", error)
+        if verdict.groups or failure or not link.is_recheck:
+            steps.append(Step(link, batch, verdict, failure, perf_counter() - started))
+        if link.settings.shadow:
+            continue
+        for row, warning in verdict.warnings.items():
+            batch.set_warning(row, warning)
+        if verdict.groups:
+            batch = batch.select(verdict.keep)
+    return batch, steps
+
+
+async def _judge(
+    link: Link, request: Request, batch: Batch, lookup: Lookup, unknown_features: Collection[str]
+) -> tuple[Verdict, Failure | None]:
+    if not len(batch):
+        return Verdict(batch), None
+    if isinstance(link.filter, LookupFilter):
+        verdict, failure = await _answer_queries(link.filter, request, batch, lookup)
+    else:
+        verdict, failure = _as_verdict(link.filter.apply(request, batch), batch), None
+    if unknown_features and any(name in unknown_features for name in link.filter.needs_features):
+        failure = Failure("lookup_failed", "the viewer's stored features could not be read")
+        if link.settings.on_error == "drop":
+            verdict = _on_error(link, batch)
+    return verdict, failure
+
+
+async def _answer_queries(
+    asker: LookupFilter, request: Request, batch: Batch, lookup: Lookup
+) -> tuple[Verdict, Failure | None]:
+    asking, value, failure = asker.ask(request, batch), None, None
+    while True:
+        try:
+            query = asking.send(value)
+        except StopIteration as finished:
+            return finished.value, failure
+        value, error = await lookup(query)
+        if error:
+            failure = Failure("lookup_failed", error)
+
+
+def _as_verdict(result: object, batch: Batch) -> Verdict:
+    if not isinstance(result, Verdict):
+        return Verdict(batch).remove(~checked_mask(result, len(batch)), "no reason was given")
+    checked_mask(result.keep, len(batch))
+    return result
+
+
+def _on_error(link: Link, batch: Batch) -> Verdict:
+    drop = np.full(len(batch), link.settings.on_error == "drop")
+    return Verdict(batch).remove(drop, 'the filter failed, and its on_error is "drop"')
+
+
+def failure_from(kind: FailureKind, error: Exception) -> Failure:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    summary = f"{type(error).__name__} at {Path(place.filename).name}:{place.lineno}"
+    return Failure(kind, summary, str(error)[:2000].encode(errors="replace").decode())

@@ -1,0 +1,1 @@
+from feedsieve.filters.mutes.words import word_streams as word_streams

@@ -1,0 +1,54 @@
+"""Keeps the posts of earlier pages off the next one."""
+
+import numpy as np
+
+from feedsieve.config.rules import FilterSettings, ServedSettings
+from feedsieve.filters.base import Asking, LookupFilter
+from feedsieve.filters.chain import Link
+from feedsieve.filters.queries import Claim, Served
+from feedsieve.filters.related import related_ids, remove_related
+from feedsieve.filters.verdict import Verdict
+from feedsieve.schemas import Batch, Request
+from feedsieve.schemas.idsets import among
+
+NAME = "previously_served_posts"
+
+
+class PreviouslyServedPosts(LookupFilter):
+    def __init__(self, settings: ServedSettings) -> None:
+        self._always = settings.always
+
+    def applies_to(self, request: Request) -> bool:
+        return self._always or request.is_bottom_request
+
+    def ask(self, request: Request, batch: Batch) -> Asking:
+        ids, served = related_ids(batch), request.served_ids
+        if (in_table := (yield Served())) is not None:
+            served = np.concatenate([served, in_table])
+        return remove_related(batch, ids, among(ids, served), "was on an earlier page")
+
+
+class RecordServed(LookupFilter):
+    """Checks again and records the page in one atomic step, so that two pages in flight share no post."""
+
+    def __init__(self, settings: ServedSettings, feed_size: int) -> None:
+        self._first_check = Link(NAME, PreviouslyServedPosts(settings), settings)
+        self._feed_size = feed_size
+
+    def link(self) -> Link:
+        on_error = "keep" if self._first_check.settings.shadow else self._first_check.settings.on_error
+        return Link(NAME, self, FilterSettings(on_error=on_error, allow_flag_off=False), is_recheck=True)
+
+    def applies_to(self, request: Request) -> bool:
+        # A page whose own check is flagged off is still recorded, for the pages after it.
+        return self._first_check.settings.enabled or self._first_check.is_on(request)
+
+    def ask(self, request: Request, batch: Batch) -> Asking:
+        first = self._first_check
+        recheck = first.is_on(request) and first.filter.applies_to(request) and not first.settings.shadow
+        passed_over = yield Claim(
+            batch.tweet_id, batch.retweeted_tweet_id, batch.in_reply_to_tweet_id, self._feed_size, recheck
+        )
+        taken = np.zeros(len(batch), np.bool_)
+        taken[passed_over or []] = True
+        return Verdict(batch).remove(taken, "another page took it while this one was being scored")

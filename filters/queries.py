@@ -1,0 +1,92 @@
+"""What filters may ask for. streams/pipeline/lookups.py answers."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from feedsieve.config.policy import Action, Level
+from feedsieve.schemas.records import Ids
+
+Target = tuple[Literal["post", "author"], int]
+
+
+class Subject(NamedTuple):
+    """A post to judge: a candidate, or a post that a candidate shows."""
+
+    tweet_id: int
+    author_id: int | None = None
+    labels: tuple[str, ...] = ()
+
+
+class Decision(NamedTuple):
+    action: Action
+    label: str = ""
+    on_author: bool = False
+
+
+@dataclass(frozen=True)
+class Engagement:
+    """What an author's recent posts have earned, in total."""
+
+    posts: int
+    likes: int
+    reposts: int
+    replies: int
+
+
+class Fact(NamedTuple):
+    """A value from the author source; None if it has none. `fetched` is false for a cached or shared one."""
+
+    value: Any
+    fetched: bool
+
+
+class Seen(NamedTuple):
+    """Answered with a mask, or None on failure."""
+
+    ids: Ids
+
+
+class Served(NamedTuple):
+    """Answered with the ids on the viewer's other pages, or None on failure."""
+
+
+class Claim(NamedTuple):
+    """Records the first `size` posts as served, passing over those on another page if `recheck`.
+
+    Answered with the indexes of the posts passed over, or None on failure.
+    """
+
+    tweet_ids: Ids
+    originals: Ids
+    parents: Ids
+    size: int
+    recheck: bool
+
+
+class Labels(NamedTuple):
+    """Answered with the live labels of each target that has any, or None on failure."""
+
+    targets: list[Target]
+
+
+class Decisions(NamedTuple):
+    """Answered with a Decision for each (level, tweet id) that the visibility service judged."""
+
+    subjects: dict[Level, list[Subject]]
+
+
+class AuthorFacts(NamedTuple):
+    """Answered with a Fact for each author that could be looked up."""
+
+    fact: Literal["country", "engagement"]
+    author_ids: list[int]
+
+
+Query = Seen | Served | Claim | Labels | Decisions | AuthorFacts
+
+
+class Answer(NamedTuple):
+    """`error` is set if the lookup failed, in whole or in part."""
+
+    value: Any
+    error: str | None = None

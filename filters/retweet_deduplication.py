@@ -1,0 +1,25 @@
+"""Removes a repost whose original, or another repost of it, came earlier."""
+
+import numpy as np
+
+from feedsieve.config.rules import RetweetSettings
+from feedsieve.filters.base import Filter
+from feedsieve.filters.verdict import Verdict
+from feedsieve.schemas import Batch, Request
+from feedsieve.schemas.idsets import first_rows
+
+
+class RetweetDeduplication(Filter):
+    def __init__(self, settings: RetweetSettings) -> None:
+        self._one_copy = settings.one_copy
+
+    def apply(self, request: Request, batch: Batch) -> Verdict:
+        ids, originals = batch.tweet_id, batch.retweeted_tweet_id
+        is_repost = originals != 0
+        first = first_rows(np.where(is_repost, originals, ids))
+        is_later = first != np.arange(len(batch))
+
+        verdict = Verdict(batch).remove(is_later & is_repost, "it reposts what post {} already shows", ids[first])
+        if self._one_copy:
+            verdict.remove(is_later & is_repost[first], "its repost {} came earlier", ids[first])
+        return verdict

@@ -1,0 +1,22 @@
+"""top_k and feed_size: cuts of a batch that is already best first."""
+
+import numpy as np
+
+from feedsieve.filters.base import Filter
+from feedsieve.filters.verdict import Verdict
+from feedsieve.schemas import Batch, Request
+
+
+def best_first(batch: Batch) -> Batch:
+    """Ties keep their order, and NaN goes last."""
+    return batch.select(np.argsort(-batch.score, kind="stable"))
+
+
+class KeepFirst(Filter):
+    def __init__(self, count: int, reason: str) -> None:
+        self._count = count
+        self._reason = reason
+
+    def apply(self, request: Request, batch: Batch) -> Verdict:
+        place = np.arange(1, len(batch) + 1)
+        return Verdict(batch).remove(place > self._count, self._reason, place)

@@ -1,0 +1,73 @@
+"""A filter's answer: which posts go, and why."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from feedsieve.schemas import Batch
+from feedsieve.schemas.records import AuthorChecks, Ids, Mask
+
+
+class Group(NamedTuple):
+    """Posts that go for the same reason."""
+
+    rows: Ids
+    reason: str
+    evidence: Ids | None
+
+
+class Verdict:
+    """Starts by keeping every post of the batch. The first reason given for a post is the one recorded."""
+
+    __slots__ = ("authors", "groups", "keep", "warnings")
+
+    def __init__(self, batch: Batch) -> None:
+        self.keep: Mask = np.ones(len(batch), np.bool_)
+        self.groups: list[Group] = []
+        self.warnings: dict[int, str] = {}
+        self.authors: list[AuthorChecks] = []
+
+    def remove(self, mask: Mask, reason: str, evidence: Ids | None = None) -> "Verdict":
+        """`evidence` has one integer a post, which stands for {} in that post's reason."""
+        mask = checked_mask(mask, len(self.keep))
+        if evidence is not None and (evidence.shape != mask.shape or evidence.dtype.kind != "i"):
+            raise TypeError("evidence must be an array of one integer a post")
+        rows = (mask & self.keep).nonzero()[0]
+        if len(rows):
+            self._add(rows, reason, None if evidence is None else evidence[rows])
+        return self
+
+    def remove_each(self, reasons: Sequence[str | None]) -> "Verdict":
+        """One entry a post: its reason, or None to keep it."""
+        if len(reasons) != len(self.keep):
+            raise TypeError(f"expected one reason or None for each of {len(self.keep)} posts")
+        rows_by_reason: dict[str, list[int]] = {}
+        for row, reason in enumerate(reasons):
+            if reason is not None and self.keep[row]:
+                rows_by_reason.setdefault(reason, []).append(row)
+        for reason, rows in rows_by_reason.items():
+            self._add(np.array(rows), reason, None)
+        return self
+
+    def _add(self, rows: Ids, reason: str, evidence: Ids | None) -> None:
+        if not isinstance(reason, str):
+            raise TypeError(f"a reason must be a string, not {type(reason).__name__}")
+        self.keep[rows] = False
+        self.groups.append(Group(rows, reason, evidence))
+
+
+def checked_mask(mask: object, size: int) -> Mask:
+    if isinstance(mask, list):
+        mask = np.array(mask)
+    if not isinstance(mask, np.ndarray):
+        raise TypeError(f"expected a mask of {size} booleans, got {type(mask).__name__}")
+    if mask.dtype != np.bool_ or mask.shape != (size,):
+        raise TypeError(f"expected a mask of {size} booleans, got {mask.dtype} of shape {mask.shape}")
+    return mask
+
+
+def spell_reason(reason: str, evidence: int | None) -> str:
+    if evidence is None:
+        return reason
+    return reason.replace("{}", str(evidence)).replace("{hours}", f"{evidence / 3_600_000:,.1f} h")
