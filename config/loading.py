@@ -28,9 +28,7 @@ Tree = dict[str, Any]
 
 
 def load_settings(
-    path: str | Path | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    environ: Mapping[str, str] | None = None,
+    path: str | Path | None = None, overrides: Mapping[str, Any] | None = None, environ: Mapping[str, str] | None = None
 ) -> Settings:
     """`path` defaults to FEEDSIEVE_CONFIG. `overrides` is shaped like the file, and beats everything."""
     environ = os.environ if environ is None else environ

@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
@@ -40,6 +40,9 @@ class Failure(NamedTuple):
     summary: str  # safe to log
     detail: str = ""  # an exception's own words, which may quote a post
 
+    def in_full(self) -> str:
+        return f"{self.summary}: {self.detail}" if self.detail else self.summary
+
 
 @dataclass(slots=True)
 class Step:
@@ -50,12 +53,13 @@ class Step:
     verdict: Verdict
     failure: Failure | None
     seconds: float
+    counts: FilterCount = field(init=False)
 
-    def counts(self) -> FilterCount:
+    def __post_init__(self) -> None:
         received = len(self.received)
         rejected = sum([len(group.rows) for group in self.verdict.groups])
         removed = 0 if self.link.settings.shadow else rejected
-        return {
+        self.counts = {
             "filter": self.link.name,
             "received": received,
             "kept": received - removed,

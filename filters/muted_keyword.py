@@ -3,9 +3,9 @@
 import numpy as np
 
 from feedsieve.filters.base import Filter
+from feedsieve.filters.mutes.matcher import NO_MATCH, Matcher
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
-from feedsieve.filters.mutes.matcher import NO_MATCH, Matcher
 
 
 class MutedKeyword(Filter):

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from feedsieve.schemas import Batch
+from feedsieve.schemas.json_records import mend_surrogates
 from feedsieve.schemas.records import AuthorChecks, Ids, Mask
+
+_MAX_REASON_CHARS = 500
 
 
 class Group(NamedTuple):
@@ -54,6 +57,7 @@ class Verdict:
         if not isinstance(reason, str):
             raise TypeError(f"a reason must be a string, not {type(reason).__name__}")
         self.keep[rows] = False
+        reason = mend_surrogates(reason[:_MAX_REASON_CHARS])
         self.groups.append(Group(rows, reason, evidence))
 
 

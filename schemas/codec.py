@@ -6,15 +6,9 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from feedsieve.schemas.catalog import (
-    KINDS,
-    SINGLE_OBJECT_MARKER,
-    VERSION_FOLDERS,
-    Kind,
-    WriterSchema,
-    current_schema,
-)
+from feedsieve.schemas.catalog import KINDS, SINGLE_OBJECT_MARKER, VERSION_FOLDERS, Kind, WriterSchema, current_schema
 from feedsieve.schemas.errors import BadInputError, SchemaNeededError
+from feedsieve.schemas.evolution import check_is_a_version_of
 from feedsieve.schemas.general import read_resolved, refuse_leftovers
 from feedsieve.schemas.json_records import record_from_json, record_to_json
 from feedsieve.schemas.json_text import parse_message
@@ -36,6 +30,7 @@ class Codec:
         self._has_registry = has_registry
         self._headers = {kind: current_schema(kind).header for kind in KINDS}
         self._writers: dict[bytes, WriterSchema] = {}
+        self._checked: set[tuple[bytes, Kind]] = set()
         for folder in (*VERSION_FOLDERS, *schema_folders):
             for path in sorted(folder.rglob("*.avsc")):
                 writer = _load_schema(path)
@@ -58,14 +53,17 @@ class Codec:
 
     def decode(self, kind: Kind, message: bytes | None) -> Any:
         """Any record but a request."""
-        from_producer = kind in _PRODUCER_KINDS
-        if from_producer and message:
-            check_limit(self._limits, "message_bytes", len(message), "the message")
-        max_items = self._limits.list_ids if from_producer else _UNLIMITED
-        record, _ = plan_for(kind).scan(*self._as_current(kind, message), 0, max_items)
+        if kind not in _PRODUCER_KINDS:
+            return self.decode_stored(kind, message)
+        check_limit(self._limits, "message_bytes", len(message or b""), "the message")
+        record, _ = plan_for(kind).scan(*self._as_current(kind, message), 0, self._limits.list_ids)
         if kind == "viewer":
             check_features(record["user_features"], self._limits)
         return record
+
+    def decode_stored(self, kind: Kind, stored: bytes | None) -> Any:
+        """With no limits, since what was legal when it was stored must still open."""
+        return plan_for(kind).scan(*self._as_current(kind, stored), 0, _UNLIMITED)[0]
 
     def scan_request(self, message: bytes | None, *, from_producer: bool) -> ScannedRequest:
         limits = self._limits
@@ -93,8 +91,9 @@ class Codec:
         writer, ours = self._writer(message[:start], start), current_schema(kind)
         if writer.header == ours.header:
             return message, start
-        if writer.name.rpartition(".")[2] != ours.name.rpartition(".")[2]:
-            raise BadInputError(f"expected a {ours.name}, but the message is a {writer.name[:80]!r}")
+        if (writer.header, kind) not in self._checked:
+            check_is_a_version_of(writer, ours)
+            self._checked.add((writer.header, kind))
         stream = BytesIO(message[start:])
         record = read_resolved(stream, writer.parsed, ours.parsed)
         refuse_leftovers(stream)

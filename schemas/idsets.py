@@ -32,7 +32,7 @@ def bloom_words(ids: Ids) -> NDArray[np.uint32]:
     z = ids.view(np.uint64)[:, None] + np.arange(1, 5, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (z ^ (z >> np.uint64(31))).astype("<u8").view("<u4")
+    return np.asarray(z ^ (z >> np.uint64(31)), "<u8").view("<u4")
 
 
 def in_bitmaps(ids: Ids, bitmaps: list[memoryview]) -> Mask:
