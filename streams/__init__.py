@@ -1,0 +1,1 @@
+"""Everything that moves data: the stages, their tables, the Faust worker and the client."""

@@ -1,0 +1,144 @@
+"""A small asyncio client for producers and consumers. It does not import Faust."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncGenerator, Iterable, Mapping
+from typing import Any, Self, cast
+
+from feedsieve.config import Settings, load_settings
+from feedsieve.schemas import BadInputError, Feed
+from feedsieve.schemas.catalog import Kind
+from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter, Label
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.headers import Headers, write_headers
+from feedsieve.streams.kafka.publisher import RefusedError
+from feedsieve.streams.kafka.reader import Reader
+from feedsieve.streams.kafka.session import open_session
+from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.tables.labels import label_key
+from feedsieve.streams.timing import now_ms
+
+__all__ = ["Client", "RequestFailedError", "UnavailableError"]
+
+log = logging.getLogger("feedsieve.client")
+
+_SEND_SECONDS = 30
+
+
+class RequestFailedError(Exception):
+    """The request ended as a dead letter."""
+
+    def __init__(self, letter: DeadLetter) -> None:
+        super().__init__(f"{letter['stage']} made it a dead letter: {letter['error']}")
+        self.letter = letter
+
+
+class Client:
+    """Use it with `async with`. Records are dicts in their JSON shape; a bad one raises BadInputError."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self._settings = settings or load_settings()
+        self._resources = contextlib.AsyncExitStack()
+        self._waiters: dict[bytes, list[asyncio.Future[Feed]]] = {}
+        self._listener: asyncio.Task[None] | None = None
+        self._listener_lock = asyncio.Lock()
+
+    async def __aenter__(self) -> Self:
+        async with contextlib.AsyncExitStack() as resources:
+            self._session = await resources.enter_async_context(open_session(self._settings))
+            await self._session.registry.register()
+            self._resources = resources.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        if self._listener:
+            self._listener.cancel()
+            await asyncio.gather(self._listener, return_exceptions=True)
+        await self._resources.aclose()
+
+    async def send(self, request: Mapping[str, Any], *, traceparent: str | None = None) -> None:
+        """Returns once Kafka has the request."""
+        await self._publish("candidates", *self._encode_request(request), write_headers(1, traceparent))
+
+    async def request(self, request: Mapping[str, Any], *, timeout: float = 30, traceparent: str | None = None) -> Feed:
+        """Sends a request and waits for its feed. Raises RequestFailedError or TimeoutError."""
+        key, value = self._encode_request(request)
+        await self._listen()
+        waiter: asyncio.Future[Feed] = asyncio.get_running_loop().create_future()
+        self._waiters.setdefault(key, []).append(waiter)
+        try:
+            await self._publish("candidates", key, value, write_headers(1, traceparent))
+            return await asyncio.wait_for(waiter, timeout)
+        finally:
+            self._waiters[key].remove(waiter)
+            if not self._waiters[key]:
+                del self._waiters[key]
+
+    async def feeds(self, *, from_start: bool = False) -> AsyncGenerator[Feed, None]:
+        """Follows every feed, in no consumer group. A redelivered request's feed may come twice."""
+        async with self._session.read("feeds", since_ms=0 if from_start else None) as reader:
+            async for record in reader.follow():
+                if feed := await self._decode("feed", record):
+                    yield feed
+
+    async def send_impressions(self, user_id: int, tweet_ids: Iterable[int | str]) -> None:
+        record = record_from_json("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)})
+        await self._publish("impressions", b"%d" % record["user_id"], self._session.codec.encode("impressions", record))
+
+    async def send_label(self, label: Mapping[str, Any]) -> None:
+        record = record_from_json("label", label)
+        if record["event_time_ms"] is None:
+            record["event_time_ms"] = now_ms()
+        await self._publish("labels", label_key(cast(Label, record)), self._session.codec.encode("label", record))
+
+    async def put_viewer(self, user_id: int, user_features: Mapping[str, Any]) -> None:
+        record = record_from_json("viewer", {"user_features": user_features})
+        await self._publish("viewers", b"%d" % int(user_id), self._session.codec.encode("viewer", record))
+
+    async def erase_viewer(self, user_id: int) -> None:
+        """Erases the viewer's features, seen posts, served posts and traces from Redis."""
+        await self._publish("viewers", b"%d" % int(user_id), None)
+
+    def _encode_request(self, request: Mapping[str, Any]) -> tuple[bytes, bytes]:
+        record = record_from_json("request", request)
+        value = self._session.codec.encode("request", record)
+        self._session.codec.scan_request(value, from_producer=True)  # the limits, while the caller can still be told
+        return record["request_id"].encode(), value
+
+    async def _publish(self, topic: str, key: bytes, value: bytes | None, headers: Headers | None = None) -> None:
+        try:
+            async with asyncio.timeout(_SEND_SECONDS):
+                await self._session.publisher.send(topic, key, value, headers)
+        except RefusedError as error:
+            raise BadInputError(str(error)) from None
+        except TimeoutError:
+            servers = self._settings.kafka.bootstrap_servers
+            raise UnavailableError(f"Kafka at {servers} has not taken a message in {_SEND_SECONDS} s") from None
+
+    async def _listen(self) -> None:
+        async with self._listener_lock:
+            if self._listener is None or self._listener.done():
+                opening = self._session.read("feeds", "dead-letters", since_ms=None)
+                self._listener = asyncio.create_task(self._answer(await self._resources.enter_async_context(opening)))
+
+    async def _answer(self, reader: Reader) -> None:
+        feeds_topic = full_name(self._settings, "feeds")
+        async for record in reader.follow():
+            if record.key not in self._waiters:
+                continue
+            is_feed = record.topic == feeds_topic
+            ending = await self._decode("feed" if is_feed else "dead_letter", record)
+            waiter = next((waiter for waiter in self._waiters.get(record.key, ()) if not waiter.done()), None)
+            if waiter and ending and is_feed:
+                waiter.set_result(ending)
+            elif waiter and ending and ending["kind"] not in DEGRADING_KINDS and ending["request_id"]:
+                waiter.set_exception(RequestFailedError(ending))
+
+    async def _decode(self, kind: Kind, record: Any) -> Any:
+        try:
+            return await self._session.registry.decode(kind, record.value)
+        except BadInputError as error:
+            log.warning("passing over %s[%d]@%d: %s", record.topic, record.partition, record.offset, error)
+            return None

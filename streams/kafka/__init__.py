@@ -1,0 +1,1 @@
+"""Kafka without Faust: connections, topics, producing, reading, the schema registry, dead letters."""

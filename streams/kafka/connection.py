@@ -1,0 +1,95 @@
+"""Connects aiokafka's clients, with TLS and SASL, and says in one line when that fails."""
+
+import asyncio
+import contextlib
+import ssl
+from collections.abc import AsyncIterator
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.errors import KafkaError
+
+from feedsieve.config import Settings, SettingsError
+from feedsieve.schemas.limits import inner_message_bytes
+from feedsieve.streams.errors import UnavailableError
+
+# Room for a record's key and headers, and for a dead letter's own fields.
+RECORD_OVERHEAD_BYTES = 2**16
+# A fetch always brings at least one message, however large.
+_FETCH_BYTES = 2**22
+_CLOSE_SECONDS = 3
+
+
+def client_options(settings: Settings) -> dict[str, Any]:
+    kafka = settings.kafka
+    options: dict[str, Any] = {
+        "bootstrap_servers": kafka.bootstrap_servers.split(","),
+        "client_id": "feedsieve",
+        "request_timeout_ms": round(1000 * max(15, 2 * kafka.session_timeout_seconds)),
+    }
+    if kafka.tls:
+        options |= {"security_protocol": "SSL", "ssl_context": _tls_context(settings)}
+    if kafka.sasl_mechanism:
+        options |= {
+            "security_protocol": "SASL_SSL" if kafka.tls else "SASL_PLAINTEXT",
+            "sasl_mechanism": kafka.sasl_mechanism,
+            "sasl_plain_username": kafka.sasl_username,
+            "sasl_plain_password": kafka.sasl_password.get_secret_value(),
+        }
+    return options
+
+
+def new_producer(settings: Settings) -> Any:
+    # Not idempotent: delivery is at least once anyway, and in aiokafka one refused batch would break
+    # the sequence numbers of its partition for good.
+    return AIOKafkaProducer(
+        **client_options(settings),
+        acks="all",
+        compression_type=None if settings.kafka.compression == "none" else settings.kafka.compression,
+        max_batch_size=2**19,
+        max_request_size=inner_message_bytes(settings.limits) + 3 * RECORD_OVERHEAD_BYTES,
+    )
+
+
+def new_consumer(settings: Settings, **options: Any) -> Any:
+    return AIOKafkaConsumer(
+        **client_options(settings),
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+        isolation_level="read_committed",
+        fetch_max_bytes=_FETCH_BYTES,
+        max_partition_fetch_bytes=_FETCH_BYTES,
+        **options,
+    )
+
+
+@contextlib.asynccontextmanager
+async def connected(client: Any, settings: Settings) -> AsyncIterator[Any]:
+    kafka = settings.kafka
+    try:
+        try:
+            await asyncio.wait_for(client.start(), kafka.timeout_seconds)
+        except (KafkaError, OSError, TimeoutError, ValueError):
+            secured = ", or it refused the TLS or SASL settings" if kafka.tls or kafka.sasl_mechanism else ""
+            raise UnavailableError(
+                f"cannot reach Kafka at {kafka.bootstrap_servers}{secured}; start it (`feedsieve services up`) "
+                "or check FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS and [kafka]"
+            ) from None
+        yield client
+    finally:
+        # A broker that is away must not keep us from leaving. aiokafka may leak its own cancellation here.
+        closing = asyncio.ensure_future(client.stop() if hasattr(client, "stop") else client.close())
+        closing.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await asyncio.wait([closing], timeout=_CLOSE_SECONDS)
+        closing.cancel()
+
+
+def _tls_context(settings: Settings) -> ssl.SSLContext:
+    kafka = settings.kafka
+    try:
+        context = ssl.create_default_context(cafile=kafka.ca_file or None)
+        if kafka.cert_file:
+            context.load_cert_chain(kafka.cert_file, kafka.key_file or None)
+    except OSError as error:
+        raise SettingsError(f"kafka: cannot load ca_file, cert_file or key_file: {error}") from None
+    return context

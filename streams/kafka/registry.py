@@ -1,0 +1,76 @@
+"""A Confluent-compatible schema registry: registers our schemas, and fetches other writers'."""
+
+import asyncio
+from typing import Any
+
+from feedsieve.config import Settings, SettingsError
+from feedsieve.schemas import BadInputError, schema_json
+from feedsieve.schemas.catalog import Kind, WriterSchema
+from feedsieve.schemas.codec import Codec
+from feedsieve.schemas.errors import SchemaNeededError
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.topics import TOPICS, full_name
+from feedsieve.streams.sources.http import HttpStatusError, JsonService
+
+_TIMEOUT_SECONDS = 5
+
+
+class Registry:
+    """Does nothing when no registry is set."""
+
+    def __init__(self, settings: Settings, codec: Codec) -> None:
+        self.problem: str | None = None
+        self._settings = settings
+        self._codec = codec
+        self._service = JsonService(
+            "the schema registry", settings.schemas.registry_url, "application/vnd.schemaregistry.v1+json"
+        )
+
+    async def register(self) -> None:
+        """Registers each topic's schema under TOPIC-value, and makes the codec write with those ids."""
+        if not self._settings.schemas.registry_url:
+            return
+        for name, topic in TOPICS.items():
+            subject = f"{full_name(self._settings, name)}-value"
+            try:
+                answer = await self._call(f"/subjects/{subject}/versions", {"schema": schema_json(topic.kind)}, "id")
+            except HttpStatusError as error:
+                if error.may_pass:
+                    raise
+                raise SettingsError(f"schemas.registry_url: cannot register {subject}: {error}") from None
+            self._codec.write_as(topic.kind, int(answer))
+
+    async def fetch(self, schema_id: int) -> None:
+        """Teaches the codec a schema. An outage raises UnavailableError, never BadInputError."""
+        try:
+            text = await self._call(f"/schemas/ids/{schema_id}", None, "schema")
+        except HttpStatusError as error:
+            if error.status == 404:
+                raise BadInputError(f"unknown schema id {schema_id}: the registry does not have it") from None
+            raise
+        try:
+            self._codec.learn(schema_id, WriterSchema.from_json(text))
+        except Exception:
+            raise BadInputError(f"schema id {schema_id} is not a self-contained Avro schema") from None
+
+    async def decode(self, kind: Kind, message: bytes | None) -> Any:
+        try:
+            return self._codec.decode(kind, message)
+        except SchemaNeededError as needed:
+            await self.fetch(needed.schema_id)
+            return self._codec.decode(kind, message)
+
+    async def close(self) -> None:
+        await self._service.close()
+
+    async def _call(self, path: str, body: object, field: str) -> Any:
+        self.problem = f"{self._service.name} is not answering"
+        try:
+            value = (await asyncio.wait_for(self._service.call(path, body), _TIMEOUT_SECONDS))[field]
+        except HttpStatusError as error:
+            self.problem = None if error.status == 404 else str(error)
+            raise
+        except (TimeoutError, KeyError, TypeError):
+            raise UnavailableError(f"{self._service.name} gave no usable answer") from None
+        self.problem = None
+        return value

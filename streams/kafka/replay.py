@@ -1,0 +1,81 @@
+"""Reads dead letters, and sends them again."""
+
+import logging
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+
+from feedsieve.config import Settings
+from feedsieve.schemas import BadInputError
+from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter
+from feedsieve.streams.kafka.headers import write_headers
+from feedsieve.streams.kafka.session import KafkaSession
+from feedsieve.streams.kafka.topics import TOPICS
+from feedsieve.streams.pipeline.messages import MAIN_LINE
+from feedsieve.streams.timing import now_ms
+
+log = logging.getLogger("feedsieve.dead_letters")
+
+_STALE_MS = 3_600_000
+
+
+@dataclass(frozen=True)
+class Selection:
+    ids: tuple[str, ...] = ()
+    stage: str | None = None
+    filter: str | None = None
+    since_ms: int = 0
+    until_ms: int | None = None
+
+    def matches(self, letter_id: str, letter: DeadLetter) -> bool:
+        return (
+            (not self.ids or letter_id in self.ids or letter["request_id"] in self.ids)
+            and self.stage in (None, letter["stage"])
+            and self.filter in (None, letter["filter"])
+            and self.since_ms <= letter["failed_at_ms"]
+            and (self.until_ms is None or letter["failed_at_ms"] <= self.until_ms)
+        )
+
+
+async def read_letters(session: KafkaSession, selection: Selection) -> AsyncIterator[tuple[str, DeadLetter]]:
+    """Each with its id, which is PARTITION-OFFSET on the dead-letter topic."""
+    async with session.read("dead-letters", since_ms=selection.since_ms) as reader:
+        async for records in reader.to_the_end():
+            for record in records:
+                letter_id = f"{record.partition}-{record.offset}"
+                try:
+                    letter = await session.registry.decode("dead_letter", record.value)
+                except BadInputError as error:
+                    log.warning("dead letter %s is unreadable: %s", letter_id, error)
+                    continue
+                if selection.matches(letter_id, letter):
+                    yield letter_id, letter
+
+
+def reason_to_skip(letter: DeadLetter, settings: Settings, include_degraded: bool, include_old: bool) -> str | None:
+    if letter["original"] is None:
+        return "it carries no message"
+    if _short_topic(letter, settings) not in TOPICS:
+        return "it came from a topic with another prefix"
+    if letter["attempt"] >= settings.worker.max_attempts:
+        return f"it has had {letter['attempt']} attempts (worker.max_attempts)"
+    if letter["kind"] in DEGRADING_KINDS and not include_degraded:
+        return "it already got a degraded feed (--include-degraded)"
+    sent_at = letter["requested_at_ms"] or letter["timestamp_ms"]
+    if now_ms() - sent_at > _STALE_MS and letter["stage"] in (*MAIN_LINE, "viewers") and not include_old:
+        return "it is over an hour old, so its block lists may be stale (--include-old)"
+    return None
+
+
+async def replay(session: KafkaSession, letter: DeadLetter) -> None:
+    """With the first record's time, which stands in for a missing requested_at_ms or event_time_ms."""
+    await session.publisher.send(
+        _short_topic(letter, session.settings),
+        letter["key"] or (letter["request_id"] or "").encode(),
+        letter["original"],
+        write_headers(letter["attempt"] + 1, letter["traceparent"]),
+        letter["timestamp_ms"] if letter["timestamp_ms"] > 0 else None,
+    )
+
+
+def _short_topic(letter: DeadLetter, settings: Settings) -> str:
+    return letter["topic"].removeprefix(settings.kafka.topic_prefix)

@@ -1,0 +1,1 @@
+"""Metrics, anomalies, probes and logs."""

@@ -1,0 +1,127 @@
+"""Every Prometheus metric. Labels come from the settings or from fixed lists, never from a message."""
+
+from collections import Counter as Tally
+from collections.abc import Iterator
+from time import monotonic
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from feedsieve.config import Settings
+from feedsieve.schemas.compiled import COMPILED
+from feedsieve.streams.monitoring.anomalies import RemovalRate
+from feedsieve.streams.pipeline.messages import Outcome
+from feedsieve.streams.timing import now_ms
+
+_FILTER_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5)
+_REQUEST_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+
+
+class FilterStats:
+    """Plain integers, since they change for every filter of every request."""
+
+    def __init__(self, name: str, settings: Settings, seconds: Histogram) -> None:
+        self.received = self.removed = self.shadowed = 0
+        self.failures = {"filter_failed": 0, "lookup_failed": 0}
+        self.seconds = seconds
+        self.rate = RemovalRate(name, settings.anomalies)
+
+
+class Metrics(Collector):
+    def __init__(self, settings: Settings, filter_names: list[str], author_lookups: Tally[tuple[str, str]]) -> None:
+        registry = self.registry = CollectorRegistry()
+        self.messages = Counter("feedsieve_messages", "Messages handled.", ["stage"], registry=registry)
+        self.dead_letters = Counter(
+            "feedsieve_dead_letters", "Dead letters written.", ["stage", "kind"], registry=registry
+        )
+        self.feeds = Counter("feedsieve_feeds", "Feeds published.", registry=registry)
+        self.empty_feeds = Counter("feedsieve_empty_feeds", "Feeds with no post.", registry=registry)
+        self.degraded_feeds = Counter("feedsieve_degraded_feeds", "Feeds marked degraded.", registry=registry)
+        self.feed_size = Histogram(
+            "feedsieve_feed_size", "Posts in a feed.", buckets=(0, 1, 5, 10, 15, 19, 20, 50, 100), registry=registry
+        )
+        self.request_seconds = Histogram(
+            "feedsieve_request_seconds",
+            "From the request's time to its feed.",
+            buckets=_REQUEST_SECONDS,
+            registry=registry,
+        )
+        self.lag = Gauge(
+            "feedsieve_consumer_lag", "Messages waiting on this worker's partitions.", ["stage"], registry=registry
+        )
+        self.unscored = Gauge(
+            "feedsieve_unscored_requests", "Messages on scoring, less those on scored.", registry=registry
+        )
+        self.traces_dropped = Counter(
+            "feedsieve_traces_dropped", "Traces that could not be published.", registry=registry
+        )
+        self.ready = Gauge("feedsieve_ready", "1 while /readyz passes.", registry=registry)
+        Gauge("feedsieve_compiled", "1 if the compiled scan is in use.", registry=registry).set(COMPILED)
+        seconds = Histogram(
+            "feedsieve_filter_seconds",
+            "A filter's time for one request, with its lookups.",
+            ["filter"],
+            buckets=_FILTER_SECONDS,
+            registry=registry,
+        )
+        self.filters = {name: FilterStats(name, settings, seconds.labels(name)) for name in filter_names}
+        self._author_checks: Tally[tuple[str, str]] = Tally()
+        self._author_lookups = author_lookups
+        registry.register(self)
+        ProcessCollector(registry=registry)
+
+    def observe(self, outcome: Outcome) -> None:
+        now = monotonic()
+        for step in outcome.steps:
+            stats, counts = self.filters[step.link.name], step.counts
+            stats.removed += counts["removed"]
+            if step.failure:
+                stats.failures[step.failure.kind] += 1
+            if step.link.is_recheck:
+                continue
+            stats.received += counts["received"]
+            stats.shadowed += counts["shadowed"]
+            stats.seconds.observe(step.seconds)
+            stats.rate.add(counts["received"], counts["removed"] + counts["shadowed"], now)
+            for author in step.verdict.authors:
+                self._author_checks.update((check["check"], check["answer"]) for check in author["checks"])
+        if feed := outcome.feed:
+            self.feeds.inc()
+            self.feed_size.observe(len(feed["posts"]))
+            self.request_seconds.observe(max(now_ms() - outcome.request.requested_at_ms, 0) / 1000)
+            if not feed["posts"]:
+                self.empty_feeds.inc()
+            if feed["degraded"]:
+                self.degraded_feeds.inc()
+
+    def collect(self) -> Iterator[Metric]:
+        by_filter = ["filter"]
+        received = CounterMetricFamily(
+            "feedsieve_filter_received", "Candidates that reached a filter.", labels=by_filter
+        )
+        kept = CounterMetricFamily("feedsieve_filter_kept", "Candidates that it passed on.", labels=by_filter)
+        removed = CounterMetricFamily("feedsieve_filter_removed", "Candidates that it removed.", labels=by_filter)
+        shadowed = CounterMetricFamily("feedsieve_filter_shadowed", "Candidates noted in shadow.", labels=by_filter)
+        failures = CounterMetricFamily("feedsieve_filter_failures", "Requests it failed on.", labels=["filter", "kind"])
+        anomaly = GaugeMetricFamily("feedsieve_filter_anomaly", "1 during an anomaly.", labels=["filter", "kind"])
+        for name, stats in self.filters.items():
+            received.add_metric([name], stats.received)
+            # The served filter's second look may run on a worker that never ran its first.
+            kept.add_metric([name], max(stats.received - stats.removed, 0))
+            removed.add_metric([name], stats.removed)
+            shadowed.add_metric([name], stats.shadowed)
+            for kind, count in stats.failures.items():
+                failures.add_metric([name, kind], count)
+            for kind in ("spike", "collapse"):
+                anomaly.add_metric([name, kind], stats.rate.anomaly == kind)
+        checks = CounterMetricFamily(
+            "feedsieve_author_checks", "The author gate's answers.", labels=["check", "answer"]
+        )
+        lookups = CounterMetricFamily(
+            "feedsieve_author_lookups", "Facts on authors, by origin.", labels=["fact", "result"]
+        )
+        for family, tally in ((checks, self._author_checks), (lookups, self._author_lookups)):
+            for labels, count in tally.items():
+                family.add_metric(labels, count)
+        yield from (received, kept, removed, shadowed, failures, anomaly, checks, lookups)

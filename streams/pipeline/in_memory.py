@@ -1,0 +1,96 @@
+"""The whole pipeline with no Kafka and no Redis."""
+
+import asyncio
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypedDict, cast
+
+import numpy as np
+
+from feedsieve.config import Settings, load_settings
+from feedsieve.filters.chain import Step
+from feedsieve.schemas import Feed
+from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.records import Label
+from feedsieve.streams.codecs import build_codec
+from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.tables.memory import MemoryTables
+from feedsieve.streams.timing import now_ms
+
+
+class Removed(TypedDict):
+    tweet_id: int
+    filter: str
+    reason: str
+
+
+@dataclass
+class Result:
+    feed: Feed
+    removed: list[Removed]
+    shadowed: list[Removed]  # what filters in shadow would have removed
+    errors: dict[str, str]  # by filter
+
+
+class InMemoryPipeline:
+    """Remembers what it served, as a worker does. It always scores with the baseline scorer."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        settings = settings or load_settings(environ={})
+        self._codec = build_codec(settings)
+        self._tables = MemoryTables(settings)
+        self._stages = Stages(settings, self._codec, self._tables)
+
+    def add_impressions(self, user_id: int, tweet_ids: Iterable[int]) -> None:
+        self._tables.add_seen(user_id, np.fromiter(tweet_ids, np.int64))
+
+    def add_label(self, label: Mapping[str, Any]) -> None:
+        event = record_from_json("label", label)
+        if event["event_time_ms"] is None:
+            event["event_time_ms"] = now_ms()
+        self._tables.apply_label(cast(Label, event))
+
+    def put_viewer(self, user_id: int, user_features: Mapping[str, Any]) -> None:
+        viewer = self._codec.encode("viewer", record_from_json("viewer", {"user_features": user_features}))
+        self._tables.features[user_id] = self._codec.decode("viewer", viewer)["user_features"]
+
+    def run(self, request: Mapping[str, Any] | bytes) -> Result:
+        """`process`, for code that is not async."""
+
+        async def once() -> Result:
+            try:
+                return await self.process(request)
+            finally:
+                await self.close()
+
+        return asyncio.run(once())
+
+    async def process(self, request: Mapping[str, Any] | bytes) -> Result:
+        """Takes a request in its JSON shape, or a message. Raises BadInputError for a bad one."""
+        if not isinstance(request, bytes):
+            request = self._codec.encode("request", record_from_json("request", request))
+        steps: list[Step] = []
+        for stage in self._stages.by_name.values():
+            outcome = await stage(Incoming(request, now_ms()))
+            request = outcome.value
+            steps += outcome.steps
+        assert outcome.feed
+        return Result(
+            outcome.feed,
+            _removals(step for step in steps if not step.link.settings.shadow),
+            _removals(step for step in steps if step.link.settings.shadow),
+            {step.link.name: step.failure.in_full() for step in steps if step.failure},
+        )
+
+    async def close(self) -> None:
+        """Closes the connections to an author source or a visibility service."""
+        await self._stages.sources.aclose()
+
+
+def _removals(steps: Iterable[Step]) -> list[Removed]:
+    return [
+        {"tweet_id": tweet_id, "filter": step.link.name, "reason": reason}
+        for step in steps
+        for tweet_id, reason in step.reasons()
+    ]

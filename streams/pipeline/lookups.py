@@ -1,0 +1,71 @@
+"""Answers one request's queries from the tables and the users' services."""
+
+from feedsieve.config import Settings
+from feedsieve.filters.chain import failure_from
+from feedsieve.filters.queries import Answer, AuthorFacts, Claim, Decisions, Labels, Query, Seen, Served
+from feedsieve.schemas import Request
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.sources.author_facts import AuthorDirectory
+from feedsieve.streams.sources.author_source import HttpAuthorSource, build_author_source
+from feedsieve.streams.sources.visibility_service import VisibilityService
+from feedsieve.streams.tables.base import Tables, ViewerState
+
+
+class Sources:
+    """Everything that lookups can reach."""
+
+    def __init__(self, settings: Settings, tables: Tables) -> None:
+        self.tables = tables
+        author_source = build_author_source(settings.authors)
+        self.authors = AuthorDirectory(author_source, tables, settings.authors) if author_source else None
+        self.visibility = VisibilityService(settings.visibility) if settings.visibility.service_url else None
+
+    async def aclose(self) -> None:
+        if self.authors and isinstance(self.authors.source, HttpAuthorSource):
+            await self.authors.source.service.close()
+        if self.visibility:
+            await self.visibility.service.close()
+
+
+class Lookups:
+    def __init__(self, sources: Sources, request: Request, with_features: bool = False) -> None:
+        self._sources = sources
+        self._request = request
+        self._with_features = with_features
+        self._viewer: ViewerState | str | None = None
+
+    async def viewer(self) -> ViewerState | str:
+        """Read once, in one round trip. A string says why that failed."""
+        if self._viewer is None:
+            try:
+                self._viewer = await self._sources.tables.viewer(self._request, self._with_features)
+            except Exception as error:
+                self._viewer = _describe(error)
+        return self._viewer
+
+    async def answer(self, query: Query) -> Answer:
+        sources = self._sources
+        match query:
+            case Seen() | Served():
+                viewer = await self.viewer()
+                if isinstance(viewer, str):
+                    return Answer(None, viewer)
+                return Answer(viewer.seen(query.ids) if isinstance(query, Seen) else viewer.served_ids)
+            case AuthorFacts() if sources.authors:
+                return await sources.authors.look_up(query)
+            case Decisions() if sources.visibility:
+                return await sources.visibility.judge(self._request, query)
+            case Claim() | Labels():
+                try:
+                    if isinstance(query, Claim):
+                        return Answer(await sources.tables.claim(self._request, query))
+                    return Answer(await sources.tables.read_labels(query.targets))
+                except Exception as error:
+                    return Answer(None, _describe(error))
+        raise LookupError(f"nothing is set up to answer {type(query).__name__}")
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, UnavailableError):
+        return str(error)
+    return f"a stored value is unreadable ({failure_from('lookup_failed', error).summary})"

@@ -1,0 +1,153 @@
+"""The four stages of the main line. Each reads a message, runs its chain and returns what to publish."""
+
+from collections.abc import Awaitable, Callable
+
+from feedsieve.config import Settings
+from feedsieve.filters.chain import Link, Step, run_chain
+from feedsieve.filters.order import Chains, build_chains
+from feedsieve.filters.selection import best_first
+from feedsieve.schemas import BadInputError, Batch, Feed, Request
+from feedsieve.schemas.codec import Codec, to_json_line
+from feedsieve.schemas.errors import unknown_name
+from feedsieve.schemas.records import Progress, Record
+from feedsieve.schemas.request import FEATURE_NAMES, ScannedRequest
+from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
+from feedsieve.streams.pipeline.lookups import Lookups, Sources
+from feedsieve.streams.pipeline.messages import MAIN_LINE, Incoming, Outcome
+from feedsieve.streams.tables.base import Tables
+
+Stage = Callable[[Incoming], Awaitable[Outcome]]
+
+
+class Stages:
+    def __init__(self, settings: Settings, codec: Codec, tables: Tables) -> None:
+        self.chains = {profile: build_chains(settings, rules) for profile, rules in settings.rules.items()}
+        self.sources = Sources(settings, tables)
+        stages = (self.pre_scoring, self.scorer, self.visibility, self.conversation)
+        self.by_name: dict[str, Stage] = dict(zip(MAIN_LINE, stages, strict=True))
+        self._settings = settings
+        self._codec = codec
+        links = [link for of_stage in zip(*self.chains.values(), strict=True) for chain in of_stage for link in chain]
+        self.filter_names = list(dict.fromkeys(link.name for link in links))
+
+    async def pre_scoring(self, message: Incoming) -> Outcome:
+        scanned = self._codec.scan_request(message.value, from_producer=True)
+        if scanned.record["requested_at_ms"] is None:
+            scanned.set("requested_at_ms", message.timestamp_ms)
+        request = message.request = scanned.request()
+        chain = self._chains_for(request).pre_scoring
+        for name in request.flags.keys() - self.filter_names:
+            raise BadInputError(f"flags: {unknown_name('filter', name, self.filter_names)}")
+
+        progress: Progress = {
+            "attempt": message.attempt,
+            "degraded": [],
+            "funnel": [],
+            "unknown_features": [],
+            "traceparent": message.traceparent,
+        }
+        scanned.set("progress", progress)
+        wants_stored = self._settings.viewers.enabled and len(scanned.given_features()) < len(FEATURE_NAMES)
+        lookups = Lookups(self.sources, request, wants_stored)
+        if wants_stored:
+            await _fill_in_features(scanned, lookups)
+            request.user_features = scanned.request().user_features
+
+        kept, steps = await _run(chain, scanned, request, scanned.batch, lookups)
+        return Outcome(request, scanned.splice(self._codec.header("request"), kept), len(kept), steps)
+
+    async def scorer(self, message: Incoming) -> Outcome:
+        scanned, request = self._open(message.value, message)
+        scored = {"request": message.value, "scores": baseline_scores(request, scanned.batch)}
+        return Outcome(request, self._codec.encode("scored", scored), len(scanned.batch))
+
+    async def visibility(self, message: Incoming) -> Outcome:
+        scanned, request = self._open_scored(self._codec.decode("scored", message.value), message)
+        chain = self._chains_for(request).visibility
+        kept, steps = await _run(chain, scanned, request, best_first(scanned.batch), Lookups(self.sources, request))
+        visible = {
+            "request": scanned.splice(self._codec.header("request"), kept),
+            "scores": kept.score,
+            "warnings": kept.warnings(),
+        }
+        return Outcome(request, self._codec.encode("visible", visible), len(kept), steps)
+
+    async def conversation(self, message: Incoming) -> Outcome:
+        visible = self._codec.decode("visible", message.value)
+        scanned, request = self._open_scored(visible, message)
+        if len(visible["warnings"]) != len(scanned.batch):
+            raise BadInputError(f"warnings: expected {len(scanned.batch)}, one for each candidate")
+        for row, warning in enumerate(visible["warnings"]):
+            if warning is not None:
+                scanned.batch.set_warning(row, warning)
+        chain = self._chains_for(request).conversation
+        kept, steps = await _run(chain, scanned, request, scanned.batch, Lookups(self.sources, request))
+
+        feed = _feed(request, scanned.progress, kept)
+        as_json = self._settings.kafka.feeds_format == "json"
+        value = to_json_line(feed).encode() if as_json else self._codec.encode("feed", feed)
+        return Outcome(request, value, len(kept), steps, feed)
+
+    def _open(self, value: bytes | None, message: Incoming) -> tuple[ScannedRequest, Request]:
+        scanned = self._codec.scan_request(value, from_producer=False)
+        message.request = scanned.request()
+        # An outside scorer need not copy headers, so both also travel inside the request.
+        progress = scanned.progress
+        message.attempt = progress["attempt"] = max(progress["attempt"], message.attempt)
+        message.traceparent = progress["traceparent"]
+        return scanned, message.request
+
+    def _open_scored(self, scored: Record, message: Incoming) -> tuple[ScannedRequest, Request]:
+        scanned, request = self._open(scored["request"], message)
+        given, wanted = len(scored["scores"]), len(scanned.batch)
+        if given != wanted:
+            raise BadInputError(f"scores: the scorer gave {given} for {wanted} candidates")
+        scanned.batch.set_scores(scored["scores"])
+        return scanned, request
+
+    def _chains_for(self, request: Request) -> Chains:
+        if chains := self.chains.get(request.profile or None):
+            return chains
+        raise BadInputError(f"profile: {unknown_name('profile', request.profile or '', filter(None, self.chains))}")
+
+
+async def _fill_in_features(scanned: ScannedRequest, lookups: Lookups) -> None:
+    """A field that the request gives, even empty, beats the stored one."""
+    given, viewer = scanned.given_features(), await lookups.viewer()
+    if isinstance(viewer, str) or not viewer.features_are_known:
+        scanned.progress["unknown_features"] = [name for name in FEATURE_NAMES if name not in given]
+    elif viewer.features:
+        scanned.set("user_features", viewer.features | given)
+
+
+async def _run(
+    chain: list[Link], scanned: ScannedRequest, request: Request, batch: Batch, lookups: Lookups
+) -> tuple[Batch, list[Step]]:
+    progress = scanned.progress
+    kept, steps = await run_chain(chain, request, batch, lookups.answer, progress["unknown_features"])
+    for step in steps:
+        progress["funnel"].append(step.counts)
+        if step.failure and step.link.name not in progress["degraded"]:
+            progress["degraded"].append(step.link.name)
+    scanned.set("progress", progress)
+    return kept, steps
+
+
+def _feed(request: Request, progress: Progress, kept: Batch) -> Feed:
+    return {
+        "request_id": request.request_id,
+        "attempt": progress["attempt"],
+        "user_id": request.user_id,
+        "posts": [
+            {
+                "tweet_id": post.tweet_id,
+                "author_id": post.author_id,
+                "score": post.score,
+                "payload": post.payload,
+                "warning": warning,
+            }
+            for post, warning in zip(kept.posts(), kept.warnings(), strict=True)
+        ],
+        "degraded": progress["degraded"],
+        "funnel": progress["funnel"],
+    }

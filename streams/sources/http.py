@@ -1,0 +1,66 @@
+"""Calls a JSON service, and turns every way in which that fails into an error that holds no secret."""
+
+import json
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import aiohttp
+from pydantic import SecretStr
+
+from feedsieve.config.settings import address_of
+from feedsieve.streams.errors import UnavailableError
+
+_MAX_ANSWER_BYTES = 2**24
+
+
+class HttpStatusError(UnavailableError):
+    def __init__(self, service: str, status: int) -> None:
+        super().__init__(f"{service} answered {status}")
+        self.status = status
+        self.may_pass = status in (408, 429) or status >= 500
+
+
+class JsonService:
+    def __init__(self, what: str, url: SecretStr, content_type: str = "application/json") -> None:
+        self.name = f"{what} at {address_of(url)}"
+        parts = urlsplit(url.get_secret_value())
+        self._url = parts._replace(netloc=address_of(url))
+        self._headers = {"Content-Type": content_type}
+        if parts.username is not None:
+            self._headers["Authorization"] = aiohttp.encode_basic_auth(
+                unquote(parts.username), unquote(parts.password or "")
+            )
+        self._session: aiohttp.ClientSession | None = None
+
+    async def call(self, path: str, body: object = None) -> Any:
+        """A POST if there is a body, else a GET. The caller sets the timeout."""
+        self._session = self._session or aiohttp.ClientSession(headers=self._headers)
+        url = self._url._replace(path=self._url.path.rstrip("/") + path) if path else self._url
+        method, data = ("GET", None) if body is None else ("POST", json.dumps(body))
+        try:
+            async with self._session.request(method, url.geturl(), data=data, allow_redirects=False) as response:
+                if response.status != 200:
+                    raise HttpStatusError(self.name, response.status)
+                answer = bytearray()
+                async for chunk in response.content.iter_any():
+                    answer += chunk
+                    if len(answer) > _MAX_ANSWER_BYTES:
+                        raise UnavailableError(f"{self.name} sent an answer over 16 MiB")
+            return json.loads(answer)
+        except (aiohttp.ClientError, OSError) as error:
+            raise UnavailableError(f"cannot reach {self.name} ({type(error).__name__})") from None
+        except (ValueError, RecursionError):
+            raise UnavailableError(f"{self.name} did not answer with JSON") from None
+
+    async def answers_by_id(self, path: str, body: object, field: str) -> dict[int, Any]:
+        """For answers of the shape {field: {"id": ...}}."""
+        answer = await self.call(path, body)
+        try:
+            return {int(key): value for key, value in answer[field].items()}
+        except (KeyError, TypeError, AttributeError, ValueError):
+            raise UnavailableError(f'{self.name} did not answer with {{"{field}": {{"<id>": ...}}}}') from None
+
+    async def close(self) -> None:
+        if session := self._session:
+            self._session = None
+            await session.close()

@@ -1,0 +1,51 @@
+"""The client of a user's own visibility service. docs/visibility.md has the protocol."""
+
+import asyncio
+
+from feedsieve.config.policy import Action, Level
+from feedsieve.config.settings import VisibilitySettings
+from feedsieve.filters.queries import Answer, Decision, Decisions, Subject
+from feedsieve.schemas import Request
+from feedsieve.schemas.json_records import mend_surrogates, record_to_json
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.sources.guard import Guard
+from feedsieve.streams.sources.http import JsonService
+
+_ACTIONS: dict[str, Action] = {"allow": "allow", "interstitial": "warn", "drop": "drop"}
+
+
+class VisibilityService:
+    def __init__(self, settings: VisibilitySettings) -> None:
+        self.service = JsonService("the visibility service", settings.service_url)
+        self._guard = Guard(self.service.name, settings.timeout_seconds)
+
+    async def judge(self, request: Request, query: Decisions) -> Answer:
+        decisions: dict[tuple[Level, int], Decision] = {}
+        errors = await asyncio.gather(
+            *(self._judge_level(request, level, subjects, decisions) for level, subjects in query.subjects.items())
+        )
+        return Answer(decisions, next(filter(None, errors), None))
+
+    async def _judge_level(
+        self, request: Request, level: Level, subjects: list[Subject], decisions: dict[tuple[Level, int], Decision]
+    ) -> str | None:
+        body = {
+            "level": level,
+            "user_id": request.user_id,
+            "country_code": request.country_code,
+            "sensitive_media": request.user_features.sensitive_media,
+            "posts": [subject._asdict() for subject in subjects],
+        }
+        try:
+            verdicts = await self._guard.call(lambda: self.service.answers_by_id("", record_to_json(body), "verdicts"))
+        except UnavailableError as error:
+            return str(error)
+        unanswered = 0
+        for subject in subjects:
+            verdict = verdicts.get(subject.tweet_id)
+            if isinstance(verdict, dict) and (action := _ACTIONS.get(str(verdict.get("action")))):
+                kind = mend_surrogates(str(verdict.get("kind") or "unspecified")[:200])
+                decisions[level, subject.tweet_id] = Decision(action, kind)
+            else:
+                unanswered += 1
+        return f"{self.service.name} gave no verdict on {unanswered} of {len(subjects)} posts" if unanswered else None

@@ -1,0 +1,1 @@
+"""The Redis tables, one to a file, and their in-memory stand-in."""

@@ -1,0 +1,81 @@
+"""The labels table: for each post or author, JSON from label to [event time, active, expiry].
+
+A label that was taken back stays as inactive, so that a late event cannot bring it back.
+"""
+
+import json
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from feedsieve.filters.queries import Target
+from feedsieve.schemas.records import Label
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.tables.connection import Redis, script
+from feedsieve.streams.tables.readiness import not_ready, ready_key
+
+
+class LabelState(NamedTuple):
+    event_time_ms: int
+    active: bool
+    expires_at_ms: int | None
+
+    def rank(self) -> tuple[int, bool, float]:
+        """The newest wins, and on a tie the stricter, so the order of arrival never matters."""
+        return self.event_time_ms, self.active, math.inf if self.expires_at_ms is None else self.expires_at_ms
+
+
+Row = dict[str, Any]
+
+
+def with_event(row: Row, event: Label) -> Row:
+    state = LabelState(event["event_time_ms"], event["active"], event["expires_at_ms"])
+    stored = LabelState(*row.get(event["label"], state))
+    return row | {event["label"]: list(max(stored, state, key=LabelState.rank))}
+
+
+def live_labels(row: Row, now_ms: int) -> tuple[str, ...]:
+    return tuple(
+        sorted(name for name, (_, active, expiry) in row.items() if active and (expiry is None or expiry > now_ms))
+    )
+
+
+def label_key(label: Label) -> bytes:
+    """The Kafka key, by which the topic is compacted."""
+    return f"{label['target']}:{label['target_id']}:{label['label']}".encode()
+
+
+class LabelTable:
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._prefix = f"{redis.prefix}labels:"
+
+    async def read(self, targets: list[Target], now_ms: int) -> dict[Target, tuple[str, ...]]:
+        keys = [f"{self._prefix}{kind}:{target_id}" for kind, target_id in targets]
+        ready, *rows = await self._redis.one("MGET", ready_key(self._redis, "labels"), *keys)
+        if ready is None:
+            raise UnavailableError(not_ready("labels"))
+        return {target: live_labels(json.loads(row), now_ms) for target, row in zip(targets, rows, strict=True) if row}
+
+    async def apply(self, event: Label) -> Label:
+        """Returns the event that now stands, which is an earlier one if this came late."""
+        row = await self._change((event["target"], event["target_id"]), lambda row: with_event(row, event))
+        state = LabelState(*row[event["label"]])
+        return event | {
+            "event_time_ms": state.event_time_ms,
+            "active": state.active,
+            "expires_at_ms": state.expires_at_ms,
+        }
+
+    async def forget(self, target: Target, label: str) -> None:
+        await self._change(target, lambda row: {name: state for name, state in row.items() if name != label})
+
+    async def _change(self, target: Target, change: Callable[[Row], Row]) -> Row:
+        key = f"{self._prefix}{target[0]}:{target[1]}"
+        while True:
+            stored = await self._redis.one("GET", key)
+            old = json.loads(stored or "{}")
+            new = change(old)
+            write = ("SET", key, json.dumps(new, separators=(",", ":"))) if new else ("DEL", key)
+            if new == old or await self._redis.one(*script("if_equal"), 1, key, stored or "", *write):
+                return new

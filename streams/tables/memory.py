@@ -1,0 +1,63 @@
+"""All the tables, in memory: for files and unit tests. Seen is exact here, and only pages and labels expire."""
+
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
+from feedsieve.config import Settings
+from feedsieve.filters.queries import Claim, Target
+from feedsieve.schemas import Request
+from feedsieve.schemas.idsets import among
+from feedsieve.schemas.records import NO_IDS, Ids, Label, Record, pack_ids, unpack_ids
+from feedsieve.streams.tables.base import ViewerState
+from feedsieve.streams.tables.labels import Row, live_labels, with_event
+from feedsieve.streams.tables.served import PAGE_HEADER, on_other_pages
+from feedsieve.streams.timing import now_ms
+
+
+class MemoryTables:
+    def __init__(self, settings: Settings) -> None:
+        self.features: dict[int, Record] = {}
+        self._keep_ms = round(settings.served.minutes * 60_000)
+        self._max_ids = settings.served.max_ids
+        self._seen: dict[int, Ids] = {}
+        self._pages: defaultdict[int, dict[bytes, bytes]] = defaultdict(dict)
+        self._labels: dict[Target, Row] = {}
+        self._facts: defaultdict[str, dict[int, bytes]] = defaultdict(dict)
+
+    def add_seen(self, user_id: int, tweet_ids: Ids) -> None:
+        self._seen[user_id] = np.concatenate([self._seen.get(user_id, NO_IDS), tweet_ids])
+
+    def apply_label(self, event: Label) -> None:
+        target = event["target"], event["target_id"]
+        self._labels[target] = with_event(self._labels.get(target, {}), event)
+
+    async def viewer(self, request: Request, with_features: bool) -> ViewerState:
+        return ViewerState(
+            seen=partial(among, known=self._seen.get(request.user_id, NO_IDS)),
+            served_ids=on_other_pages(self._pages[request.user_id], request, self._keep_ms),
+            features=self.features.get(request.user_id, {}) if with_features else {},
+        )
+
+    async def claim(self, request: Request, claim: Claim) -> list[int]:
+        pages, name = self._pages[request.user_id], request.request_id.encode()
+        taken = on_other_pages(pages, request, self._keep_ms) if claim.recheck else NO_IDS
+        passed_over = among(claim.tweet_ids, taken) | among(claim.originals, taken) | among(claim.parents, taken)
+
+        served = np.array([claim.tweet_ids, claim.originals]).T[~passed_over][: claim.size]
+        earlier = unpack_ids(pages.pop(name, b"")[PAGE_HEADER.size :])
+        ids = [one for one in dict.fromkeys([*earlier.tolist(), *served.ravel().tolist()]) if one]
+        pages[name] = PAGE_HEADER.pack(request.requested_at_ms, 0) + pack_ids(ids[: self._max_ids])
+        while sum(len(page) - PAGE_HEADER.size for page in pages.values()) > 8 * self._max_ids:
+            del pages[next(iter(pages))]
+        return list(passed_over.nonzero()[0].tolist())
+
+    async def read_labels(self, targets: list[Target]) -> dict[Target, tuple[str, ...]]:
+        return {target: live_labels(self._labels[target], now_ms()) for target in targets if target in self._labels}
+
+    async def cached_facts(self, fact: str, author_ids: list[int]) -> dict[int, bytes]:
+        return {author: self._facts[fact][author] for author in author_ids if author in self._facts[fact]}
+
+    async def cache_facts(self, fact: str, values: dict[int, bytes]) -> None:
+        self._facts[fact].update(values)

@@ -1,0 +1,62 @@
+"""All the tables, on Redis."""
+
+from functools import partial
+
+from feedsieve.config import Settings
+from feedsieve.filters.queries import Claim, Target
+from feedsieve.schemas import Request
+from feedsieve.schemas.codec import Codec
+from feedsieve.schemas.idsets import in_bitmaps
+from feedsieve.streams.tables.base import ViewerState
+from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.labels import LabelTable
+from feedsieve.streams.tables.seen import SeenTable
+from feedsieve.streams.tables.served import ServedTable
+from feedsieve.streams.tables.traces import TraceTable
+from feedsieve.streams.tables.viewers import ViewerTable
+from feedsieve.streams.timing import now_ms
+
+
+class RedisTables:
+    def __init__(self, redis: Redis, settings: Settings, codec: Codec) -> None:
+        self.redis = redis
+        self.seen = SeenTable(redis, settings)
+        self.served = ServedTable(redis, settings)
+        self.labels = LabelTable(redis)
+        self.viewers = ViewerTable(redis)
+        self.traces = TraceTable(redis, settings, codec)
+        self._codec = codec
+        self._cache_ms = max(1, round(settings.authors.cache_hours * 3_600_000))
+
+    async def viewer(self, request: Request, with_features: bool) -> ViewerState:
+        tables = (self.seen, self.served, self.viewers) if with_features else (self.seen, self.served)
+        seen, pages, *viewer = await self.redis.call(*[table.read_command(request.user_id) for table in tables])
+        ready, row = viewer[0] if viewer else (True, None)
+        return ViewerState(
+            seen=partial(in_bitmaps, bitmaps=self.seen.live_bitmaps(seen, now_ms())),
+            served_ids=self.served.served_ids(pages, request),
+            features=self._codec.decode_stored("viewer", row)["user_features"] if ready and row else {},
+            features_are_known=bool(ready),
+        )
+
+    async def claim(self, request: Request, claim: Claim) -> list[int]:
+        return await self.served.claim(request, claim)
+
+    async def read_labels(self, targets: list[Target]) -> dict[Target, tuple[str, ...]]:
+        return await self.labels.read(targets, now_ms())
+
+    async def cached_facts(self, fact: str, author_ids: list[int]) -> dict[int, bytes]:
+        values = await self.redis.one("MGET", *[self._fact_key(fact, author) for author in author_ids])
+        return {author: value for author, value in zip(author_ids, values, strict=True) if value is not None}
+
+    async def cache_facts(self, fact: str, values: dict[int, bytes]) -> None:
+        await self.redis.call(
+            *[("SET", self._fact_key(fact, author), value, "PX", self._cache_ms) for author, value in values.items()]
+        )
+
+    async def erase_viewer(self, user_id: int) -> None:
+        keys = [table.key(user_id) for table in (self.viewers, self.seen, self.served)]
+        await self.redis.call(("DEL", *keys), self.traces.erase_command(user_id))
+
+    def _fact_key(self, fact: str, author_id: int) -> str:
+        return f"{self.redis.prefix}author:{fact}:{author_id}"

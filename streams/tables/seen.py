@@ -1,0 +1,44 @@
+"""The seen table: for each viewer, one string that holds generations of Bloom filters, oldest first.
+
+A generation is a header (log2 of its bits, ids in it, opened at, last written at) and a bitmap. It takes
+one id for 24 bits, for at most a day, and counts until `seen.days` after its last write.
+"""
+
+import struct
+
+from feedsieve.config import Settings
+from feedsieve.schemas.idsets import bloom_words
+from feedsieve.schemas.records import Ids
+from feedsieve.streams.tables.connection import Command, Redis, script
+
+_HEADER = struct.Struct("<BIqq")
+# Keeps each script short, so that lookups get their turn.
+_IDS_PER_CALL = 250
+
+
+class SeenTable:
+    def __init__(self, redis: Redis, settings: Settings) -> None:
+        self._redis = redis
+        self._keep_ms = round(settings.seen.days * 86_400_000)
+
+    def key(self, user_id: int) -> str:
+        return f"{self._redis.prefix}seen:{user_id}"
+
+    def read_command(self, user_id: int) -> Command:
+        return "GET", self.key(user_id)
+
+    def live_bitmaps(self, stored: bytes | None, now_ms: int) -> list[memoryview]:
+        view, at, bitmaps = memoryview(stored or b""), 0, []
+        while at < len(view):
+            power, _, _, written_ms = _HEADER.unpack_from(view, at)
+            at += _HEADER.size + 2**power // 8
+            if at > len(view):
+                raise ValueError("a Bloom filter in Redis is cut off")
+            if written_ms + self._keep_ms >= now_ms:
+                bitmaps.append(view[at - 2**power // 8 : at])
+        return bitmaps
+
+    async def add(self, user_id: int, tweet_ids: Ids, now_ms: int) -> None:
+        for start in range(0, len(tweet_ids), _IDS_PER_CALL):
+            hashes = bloom_words(tweet_ids[start : start + _IDS_PER_CALL]).tobytes()
+            await self._redis.one(*script("seen_add"), 1, self.key(user_id), now_ms, self._keep_ms, hashes)

@@ -1,0 +1,49 @@
+"""The traces table, bounded by age and by size.
+
+trace:USER:REQUEST is a hash from stage to a single-object Avro Trace. It is found through
+trace-viewer:REQUEST, listed in trace-index and traces-of:USER, and weighed in trace-sizes.
+"""
+
+from feedsieve.config import Settings
+from feedsieve.schemas.codec import Codec, stored_form
+from feedsieve.schemas.records import Trace
+from feedsieve.streams.tables.connection import Command, Redis, script
+
+
+class TraceTable:
+    def __init__(self, redis: Redis, settings: Settings, codec: Codec) -> None:
+        self._redis = redis
+        self._codec = codec
+        self._max_age_ms = max(1, round(settings.traces.max_age_minutes * 60_000))
+        self._max_bytes = round(settings.traces.max_megabytes * 2**20)
+
+    async def add(self, trace: Trace, now_ms: int) -> None:
+        await self._redis.one(
+            *self._script(trace["user_id"]),
+            trace["request_id"],
+            trace["stage"],
+            stored_form("trace", dict(trace)),
+            now_ms,
+            self._max_age_ms,
+            self._max_bytes,
+        )
+
+    def erase_command(self, user_id: int) -> Command:
+        return self._script(user_id)
+
+    async def read(self, request_id: str) -> list[Trace]:
+        """One for each stage that has been traced."""
+        user_id = await self._redis.one("GET", f"{self._redis.prefix}trace-viewer:{request_id}")
+        return (await self._read([user_id + b":" + request_id.encode()]))[0] if user_id else []
+
+    async def recent(self, count: int) -> list[list[Trace]]:
+        members = await self._redis.one("ZREVRANGE", f"{self._redis.prefix}trace-index", 0, count - 1)
+        return [traces for traces in await self._read(members) if traces] if members else []
+
+    async def _read(self, members: list[bytes]) -> list[list[Trace]]:
+        prefix = f"{self._redis.prefix}trace:".encode()
+        replies = await self._redis.call(*(("HVALS", prefix + member) for member in members))
+        return [[self._codec.decode("trace", stored) for stored in reply] for reply in replies]
+
+    def _script(self, user_id: int) -> Command:
+        return *script("traces"), 0, self._redis.prefix, user_id

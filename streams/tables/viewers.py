@@ -1,0 +1,23 @@
+"""The viewers table: each viewer's features, as a single-object Avro Viewer record."""
+
+from feedsieve.schemas.codec import stored_form
+from feedsieve.schemas.records import Record
+from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.tables.readiness import ready_key
+
+
+class ViewerTable:
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+
+    def key(self, user_id: int) -> str:
+        return f"{self._redis.prefix}viewer:{user_id}"
+
+    def read_command(self, user_id: int) -> Command:
+        return "MGET", ready_key(self._redis, "viewers"), self.key(user_id)
+
+    async def put(self, user_id: int, viewer: Record) -> None:
+        await self._redis.one("SET", self.key(user_id), stored_form("viewer", viewer))
+
+    async def delete(self, user_id: int) -> None:
+        await self._redis.one("DEL", self.key(user_id))

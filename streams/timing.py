@@ -1,0 +1,36 @@
+"""The clock, and a timeout that does not blame a service for our own busy event loop."""
+
+import asyncio
+import time
+from types import TracebackType
+
+_TICKS = 4
+
+
+def now_ms() -> int:
+    return time.time_ns() // 1_000_000
+
+
+class PatientTimeout:
+    """asyncio.timeout, but counted in ticks, so that one long stall of the loop uses up only one of them."""
+
+    def __init__(self, seconds: float) -> None:
+        self._tick_seconds = seconds / _TICKS
+        self._timeout = asyncio.timeout(None)
+        self._loop = asyncio.get_running_loop()
+
+    async def __aenter__(self) -> None:
+        await self._timeout.__aenter__()
+        self._tick(_TICKS)
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._timer.cancel()
+        await self._timeout.__aexit__(kind, error, trace)
+
+    def _tick(self, left: int) -> None:
+        if left:
+            self._timer = self._loop.call_later(self._tick_seconds, self._tick, left - 1)
+        else:
+            self._timeout.reschedule(0)

@@ -1,0 +1,1 @@
+"""The HTTP server of a worker: probes, metrics and the funnel page."""

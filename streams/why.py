@@ -1,0 +1,94 @@
+"""Reads a request's traces back as each post's fate."""
+
+import asyncio
+from collections.abc import Iterator
+from typing import Literal, TypedDict
+
+from feedsieve.config import Settings
+from feedsieve.filters.verdict import spell_reason
+from feedsieve.schemas.records import Check, Trace, unpack_ids
+from feedsieve.streams.codecs import build_codec
+from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, VISIBILITY
+from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.traces import TraceTable
+
+
+class Fate(TypedDict):
+    tweet_id: int
+    fate: Literal["served", "removed", "shadowed"]
+    filter: str | None
+    reason: str
+
+
+async def read_traces(settings: Settings, request_id: str) -> list[Trace]:
+    """Waits up to two seconds for a whole set, since traces arrive a little after their feed."""
+    async with Redis(settings) as redis:
+        table = TraceTable(redis, settings, build_codec(settings))
+        for _ in range(20):
+            if is_complete(traces := await table.read(request_id)):
+                break
+            await asyncio.sleep(0.1)
+    return traces
+
+
+def is_complete(traces: list[Trace]) -> bool:
+    return {PRE_SCORING, VISIBILITY, CONVERSATION} <= {trace["stage"] for trace in traces}
+
+
+def fates(traces: list[Trace]) -> Iterator[Fate]:
+    """The feed, then the removals in the order of the filters."""
+    for trace in traces:
+        for place, tweet_id in enumerate(unpack_ids(trace["served_ids"] or b"").tolist(), 1):
+            yield {"tweet_id": tweet_id, "fate": "served", "filter": None, "reason": f"in place {place} of the feed"}
+    for stage in MAIN_LINE:
+        for removal in (removal for trace in traces if trace["stage"] == stage for removal in trace["removals"]):
+            evidence = unpack_ids(removal["evidence"]).tolist()
+            for index, tweet_id in enumerate(unpack_ids(removal["tweet_ids"]).tolist()):
+                yield {
+                    "tweet_id": tweet_id,
+                    "fate": "shadowed" if removal["shadow"] else "removed",
+                    "filter": removal["filter"],
+                    "reason": spell_reason(removal["reason"], evidence[index] if evidence else None),
+                }
+
+
+def explain(request_id: str, tweet_id: int, traces: list[Trace]) -> str:
+    if not traces:
+        return f"There is no trace of request {request_id}: it has expired, was not sampled, or was never sent."
+    mine = [fate for fate in fates(traces) if fate["tweet_id"] == tweet_id]
+    copies = [fate for fate in mine if fate["filter"] == "drop_duplicates" and fate["fate"] == "removed"]
+    ending = next((fate for fate in mine if fate["fate"] != "shadowed" and fate not in copies), None)
+
+    if ending and ending["fate"] == "served":
+        sentences = [f"Post {tweet_id} was served, {ending['reason']}."]
+    elif ending:
+        sentences = [f"Post {tweet_id} was removed by {ending['filter']}: {ending['reason']}."]
+    elif is_complete(traces):
+        sentences = [f"Post {tweet_id} was never a candidate of request {request_id}."]
+    else:
+        stages = ", ".join(trace["stage"] for trace in traces)
+        sentences = [
+            f"Request {request_id} is traced only in part ({stages}), and post {tweet_id} was not removed there."
+        ]
+
+    if copies:
+        sentences.append(f"drop_duplicates removed {len(copies)} later {'copy' if len(copies) == 1 else 'copies'}.")
+    sentences += [
+        f"{fate['filter']}, in shadow, would have removed it: {fate['reason']}."
+        for fate in mine
+        if fate["fate"] == "shadowed"
+    ]
+    sentences += [
+        f"Checks on author {author['author_id']}: {'; '.join(map(_spell_check, author['checks']))}."
+        for trace in traces
+        for author in trace["authors"]
+        if tweet_id in author["tweet_ids"]
+    ]
+    if degraded := [name for trace in traces for name in trace["degraded"]]:
+        sentences.append(f"The feed was degraded: {', '.join(dict.fromkeys(degraded))} failed.")
+    return " ".join(sentences)
+
+
+def _spell_check(check: Check) -> str:
+    cost = "fetched" if check["fetched"] else "no fetch"
+    return f"{check['check']} {check['answer']} ({check['value'] or 'no value'}, {cost})"

@@ -1,0 +1,1 @@
+"""The Faust worker: one app, agent and consumer group for each stage."""

@@ -1,0 +1,84 @@
+"""Writes dead letters, and logs the failures behind them."""
+
+import asyncio
+import logging
+
+from feedsieve.filters.chain import Failure
+from feedsieve.schemas.limits import inner_message_bytes
+from feedsieve.schemas.records import DeadLetter
+from feedsieve.schemas.request import MAX_REQUEST_ID_CHARS
+from feedsieve.streams.kafka.publisher import RefusedError
+from feedsieve.streams.kafka.session import KafkaSession
+from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.monitoring.throttle import Throttle
+from feedsieve.streams.pipeline.messages import MAIN_LINE, Incoming
+from feedsieve.streams.timing import now_ms
+
+log = logging.getLogger("feedsieve.worker")
+
+_MAX_KEY_BYTES = 4 * MAX_REQUEST_ID_CHARS
+
+
+class DeadLetterWriter:
+    def __init__(self, session: KafkaSession, metrics: Metrics) -> None:
+        self._session = session
+        self._metrics = metrics
+        self._throttle = Throttle(seconds=5)
+        self._in_background: dict[str | None, asyncio.Task[None]] = {}
+
+    async def write(self, stage: str, message: Incoming, failure: Failure, filter_name: str | None = None) -> None:
+        """Waits until the letter is safe, except for a failed lookup, which loses nothing if it is not."""
+        letter = _letter(stage, message, failure, filter_name)
+        log.error(
+            "%s in %s: %s",
+            failure.kind.replace("_", " "),
+            filter_name or stage,
+            failure.summary,
+            extra={"request_id": letter["request_id"], "stage": stage, "filter": filter_name},
+        )
+        if failure.kind != "lookup_failed":
+            await self._publish(letter)
+        elif (not (task := self._in_background.get(filter_name)) or task.done()) and self._throttle.allows(filter_name):
+            self._in_background[filter_name] = asyncio.create_task(self._publish(letter | {"original": None}))
+
+    async def _publish(self, letter: DeadLetter) -> None:
+        key = (letter["request_id"] or f"{letter['topic']}-{letter['partition']}-{letter['offset']}").encode()
+        limit = self._session.settings.limits
+        while True:
+            try:
+                await self._session.publisher.send(
+                    "dead-letters", key, self._session.codec.encode("dead_letter", letter)
+                )
+            except RefusedError as error:
+                if len(letter["original"] or b"") > inner_message_bytes(limit):
+                    # Larger than any topic of ours takes. The letter still says where the message is.
+                    letter = letter | {"original": None}
+                    continue
+                if self._throttle.allows("refused"):
+                    log.error("%s; the message waits, uncommitted, until dead-letters takes it", error)
+                await asyncio.sleep(1)
+            else:
+                self._metrics.dead_letters.labels(letter["stage"], letter["kind"]).inc()
+                return
+
+
+def _letter(stage: str, message: Incoming, failure: Failure, filter_name: str | None) -> DeadLetter:
+    request, key = message.request, message.key and message.key[:_MAX_KEY_BYTES]
+    id_from_key = key.decode(errors="replace") if key and stage in MAIN_LINE else None
+    return {
+        "kind": failure.kind,
+        "stage": stage,
+        "filter": filter_name,
+        "error": failure.in_full(),
+        "request_id": request.request_id if request else id_from_key,
+        "attempt": message.attempt,
+        "failed_at_ms": now_ms(),
+        "topic": message.topic,
+        "partition": message.partition,
+        "offset": message.offset,
+        "timestamp_ms": message.timestamp_ms,
+        "requested_at_ms": request.requested_at_ms if request else None,
+        "key": key,
+        "traceparent": message.traceparent,
+        "original": message.value,
+    }

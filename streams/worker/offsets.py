@@ -1,0 +1,35 @@
+"""Which offset of each partition may be committed, while messages finish out of order."""
+
+from collections.abc import Hashable
+from time import monotonic
+from typing import Any
+
+
+class OffsetLedger:
+    def __init__(self) -> None:
+        # When each unfinished message was taken. Dicts keep their order, so the first is the lowest offset.
+        self._unfinished: dict[Hashable, dict[int, float]] = {}
+        self._next: dict[Hashable, int] = {}
+
+    def expect(self, partition: Hashable, offset: int) -> None:
+        """The partition's next message has this offset."""
+        self._unfinished.setdefault(partition, {})
+        self._next[partition] = offset
+
+    def begin(self, partition: Hashable, offset: int) -> None:
+        self._unfinished[partition][offset] = monotonic()
+        self._next[partition] = offset + 1
+
+    def finish(self, partition: Hashable, offset: int) -> None:
+        self._unfinished[partition].pop(offset, None)
+
+    def committable(self) -> dict[Any, int]:
+        """The first unfinished offset, or else the one after the last. Gaps in a topic do not matter."""
+        return {
+            partition: next(iter(unfinished), self._next[partition])
+            for partition, unfinished in self._unfinished.items()
+        }
+
+    def longest_wait(self) -> float:
+        now = monotonic()
+        return now - min((next(iter(taken.values())) for taken in self._unfinished.values() if taken), default=now)

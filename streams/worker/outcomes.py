@@ -1,0 +1,55 @@
+"""What becomes of a message: it is done, it waits and is tried again, or it is a dead letter."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+
+from feedsieve.filters.chain import Failure, failure_from
+from feedsieve.schemas import BadInputError
+from feedsieve.schemas.errors import SchemaNeededError
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.publisher import RefusedError
+from feedsieve.streams.kafka.registry import Registry
+from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.monitoring.throttle import Throttle
+from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.worker.app import Handler
+from feedsieve.streams.worker.dead_letters import DeadLetterWriter
+
+log = logging.getLogger("feedsieve.worker")
+
+Work = Callable[[Incoming], Awaitable[None]]
+
+_RETRY_SECONDS = 0.25
+
+
+async def with_schemas(work: Work, message: Incoming, registry: Registry) -> None:
+    while True:
+        try:
+            return await work(message)
+        except SchemaNeededError as needed:
+            await registry.fetch(needed.schema_id)
+
+
+def never_losing(stage: str, work: Work, registry: Registry, letters: DeadLetterWriter, metrics: Metrics) -> Handler:
+    warnings, handled = Throttle(seconds=5), metrics.messages.labels(stage)
+
+    async def handle(message: Incoming, is_still_ours: Callable[[], bool]) -> None:
+        while is_still_ours():
+            try:
+                await with_schemas(work, message, registry)
+            except UnavailableError as error:
+                if warnings.allows(stage):
+                    log.warning("%s waits: %s", stage, error, extra={"stage": stage})
+                await asyncio.sleep(_RETRY_SECONDS)
+                continue
+            except BadInputError as error:
+                await letters.write(stage, message, Failure("bad_input", str(error)))
+            except RefusedError as error:
+                await letters.write(stage, message, Failure("refused", str(error)))
+            except Exception as error:
+                await letters.write(stage, message, failure_from("stage_failed", error))
+            handled.inc()
+            return
+
+    return handle

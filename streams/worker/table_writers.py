@@ -1,0 +1,78 @@
+"""The work of the agents that write Redis tables. While Redis is away their messages wait."""
+
+import re
+
+from feedsieve.filters.queries import Target
+from feedsieve.schemas import BadInputError
+from feedsieve.schemas.records import Label
+from feedsieve.streams.kafka.session import KafkaSession
+from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.tables.labels import label_key
+from feedsieve.streams.tables.readiness import require_ready
+from feedsieve.streams.tables.redis_tables import RedisTables
+from feedsieve.streams.timing import now_ms
+
+_LABEL_KEY = re.compile(rb"(post|author):(-?\d{1,19}):(.+)", re.DOTALL)
+_VIEWER_KEY = re.compile(rb"-?\d{1,19}")
+
+
+class TableWriters:
+    def __init__(self, session: KafkaSession, tables: RedisTables) -> None:
+        self._session = session
+        self._codec = session.codec
+        self._tables = tables
+
+    async def impressions(self, message: Incoming) -> None:
+        impressions = self._codec.decode("impressions", message.value)
+        await self._tables.seen.add(impressions["user_id"], impressions["tweet_ids"], now_ms())
+
+    async def traces(self, message: Incoming) -> None:
+        await self._tables.traces.add(self._codec.decode("trace", message.value), now_ms())
+
+    async def labels(self, message: Incoming) -> None:
+        await require_ready(self._tables.redis, "labels")
+        if standing := await self._apply_label(message):
+            # Compaction keeps the last record of a key, not the newest event. Make that the right one.
+            await self._session.publisher.send("labels", label_key(standing), self._codec.encode("label", standing))
+
+    async def restore_label(self, message: Incoming) -> None:
+        await self._apply_label(message)
+
+    async def viewers(self, message: Incoming) -> None:
+        if message.value is None:
+            await self._tables.erase_viewer(_user_id(message))
+        if self._session.settings.viewers.enabled:
+            # After a rebuild and not during one, which could write an older row over this.
+            await require_ready(self._tables.redis, "viewers")
+            await self.restore_viewer(message)
+
+    async def restore_viewer(self, message: Incoming) -> None:
+        if message.value is None:
+            await self._tables.viewers.delete(_user_id(message))
+        else:
+            await self._tables.viewers.put(_user_id(message), self._codec.decode("viewer", message.value))
+
+    async def _apply_label(self, message: Incoming) -> Label | None:
+        """Returns the event that stands, if the topic's last record under its key is not that."""
+        if message.value is None:
+            await self._tables.labels.forget(*_label_of_key(message.key))
+            return None
+        event = self._codec.decode("label", message.value)
+        if not event["label"]:
+            raise BadInputError("label: must not be empty")
+        if event["event_time_ms"] is None:
+            event["event_time_ms"] = message.timestamp_ms
+        standing = await self._tables.labels.apply(event)
+        return standing if standing != event or message.key != label_key(event) else None
+
+
+def _user_id(message: Incoming) -> int:
+    if not (message.key and _VIEWER_KEY.fullmatch(message.key)):
+        raise BadInputError("the key of a viewers message must be the user id, in digits")
+    return int(message.key)
+
+
+def _label_of_key(key: bytes | None) -> tuple[Target, str]:
+    if not (parts := _LABEL_KEY.fullmatch(key or b"")):
+        raise BadInputError("the key of a labels tombstone must be target:target_id:label")
+    return ("post" if parts[1] == b"post" else "author", int(parts[2])), parts[3].decode(errors="replace")

@@ -1,0 +1,41 @@
+"""Publishes traces in the background and in batches. A trace never holds up a feed."""
+
+import asyncio
+
+from feedsieve.streams.kafka.session import KafkaSession
+from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.pipeline.messages import Outcome
+from feedsieve.streams.pipeline.tracing import is_sampled, trace_of
+
+_BATCH_SECONDS = 0.2
+_MAX_WAITING_BYTES = 2**24
+
+
+class TraceSender:
+    def __init__(self, session: KafkaSession, metrics: Metrics) -> None:
+        self._session = session
+        self._metrics = metrics
+        self._waiting: list[tuple[bytes, bytes]] = []
+        self._waiting_bytes = 0
+
+    def add(self, stage: str, attempt: int, outcome: Outcome) -> None:
+        request_id = outcome.request.request_id
+        if not is_sampled(request_id, self._session.settings.traces.sample_rate):
+            return
+        if self._waiting_bytes > _MAX_WAITING_BYTES:
+            self._metrics.traces_dropped.inc()
+            return
+        value = self._session.codec.encode("trace", trace_of(stage, attempt, outcome))
+        self._waiting.append((request_id.encode(), value))
+        self._waiting_bytes += len(value)
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(_BATCH_SECONDS)
+            await asyncio.shield(self.flush())
+
+    async def flush(self) -> None:
+        traces, self._waiting, self._waiting_bytes = self._waiting, [], 0
+        sends = [self._session.publisher.send("traces", key, value) for key, value in traces]
+        results = await asyncio.gather(*sends, return_exceptions=True)
+        self._metrics.traces_dropped.inc(sum(result is not None for result in results))
