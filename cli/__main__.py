@@ -1,0 +1,3 @@
+from feedsieve.cli.main import main
+
+main()

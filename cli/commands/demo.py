@@ -1,0 +1,117 @@
+"""feedsieve demo"""
+
+import asyncio
+import contextlib
+import itertools
+import signal
+import tempfile
+from pathlib import Path
+from time import perf_counter
+
+import click
+
+from feedsieve.cli.feed_view import show_feed
+from feedsieve.cli.output import complain, say
+from feedsieve.config import Settings, load_settings
+from feedsieve.sandbox import InMemoryPipeline, WorkerProcess
+from feedsieve.sandbox.sample import MUTED_POST_TEXT, VIEWER, sample_pages
+from feedsieve.sandbox.services import local_services
+from feedsieve.sandbox.traffic import impressions_of, make_request
+from feedsieve.schemas import Feed
+from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
+from feedsieve.schemas.records import Record
+from feedsieve.streams.client import Client, UnavailableError
+from feedsieve.streams.timing import now_ms
+from feedsieve.streams.why import explain, fates, read_traces
+
+_POSTS_READ = 8
+_WATCH_VIEWERS = 10
+_WATCH_SETTINGS = {"FEEDSIEVE_ANOMALIES_WINDOW_SECONDS": "2", "FEEDSIEVE_ANOMALIES_MIN_REQUESTS": "10"}
+
+
+@click.command("demo")
+@click.option("--watch", is_flag=True, help="Then keep traffic flowing for the funnel page, until Ctrl-C.")
+def command(watch: bool) -> None:
+    """Watch a sample go through a real Kafka, Redis and worker.
+
+    Starts all three as local processes, and stops them again. The first run downloads Kafka.
+    """
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
+    if not COMPILED:
+        complain(SLOW_PATH_NOTICE)
+    say("Starting Apache Kafka and Redis on loopback...")
+    with contextlib.ExitStack() as started:
+        try:
+            services = started.enter_context(local_services())
+        except UnavailableError as error:
+            say(f"Kafka and Redis cannot be had here: {error}", "bold")
+            return _without_services()
+        variables = services.variables() | (_WATCH_SETTINGS if watch else {})
+        say(f"Kafka is at {services.kafka_address}, Redis at {services.redis_url}. Starting a worker...")
+        folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="feedsieve-")))
+        worker = started.enter_context(WorkerProcess(variables, folder / "worker.log"))
+        # An impatient second Ctrl-C must not cut the clean-up short.
+        started.callback(signal.signal, signal.SIGINT, signal.SIG_IGN)
+
+        settings = load_settings(environ=variables)
+        asyncio.run(_two_pages(settings))
+        if watch:
+            say()
+            say(f"The funnel page is at {worker.url}/ and traffic is flowing. Ctrl-C stops.", "bold")
+            with contextlib.suppress(KeyboardInterrupt):
+                asyncio.run(_keep_flowing(settings))
+
+
+async def _two_pages(settings: Settings) -> None:
+    first, second = sample_pages(now_ms())
+    async with Client(settings) as client:
+        # Untimed, since a first request also pays for every connection on its way.
+        await client.request({"request_id": "warm-up", "user_id": VIEWER, "candidates": []})
+        feed = await _one_page(client, settings, first)
+        await client.send_impressions(VIEWER, _read_by_viewer(feed))
+        await asyncio.sleep(1)
+        await _one_page(client, settings, second)
+    muted = next(post["tweet_id"] for post in first["candidates"] if post["text"] == MUTED_POST_TEXT)
+    say(f"$ feedsieve why {first['request_id']} {muted}", "bold")
+    say(explain(first["request_id"], muted, await read_traces(settings, first["request_id"])))
+
+
+async def _one_page(client: Client, settings: Settings, request: Record) -> Feed:
+    started = perf_counter()
+    feed = await client.request(request)
+    milliseconds = 1000 * (perf_counter() - started)
+    say()
+    say(f"{len(request['candidates'])} candidates went through Kafka, and came back in {milliseconds:.0f} ms.")
+    show_feed(feed, request, list(fates(await read_traces(settings, request["request_id"]))))
+    return feed
+
+
+def _read_by_viewer(feed: Feed) -> list[int]:
+    say(f"The viewer reads the first {_POSTS_READ} posts, which become impressions, and scrolls down.", "bold")
+    return [post["tweet_id"] for post in feed["posts"][:_POSTS_READ]]
+
+
+def _without_services() -> None:
+    say("Here is the same sample as `feedsieve filter` runs it, in memory.")
+    say()
+    pipeline, (first, second) = InMemoryPipeline(), sample_pages(now_ms())
+    result = pipeline.run(first)
+    show_feed(result.feed, first, result.removed)
+    pipeline.add_impressions(VIEWER, _read_by_viewer(result.feed))
+    result = pipeline.run(second)
+    show_feed(result.feed, second, result.removed)
+
+
+async def _keep_flowing(settings: Settings) -> None:
+    async with Client(settings) as client:
+        for viewer in range(1, _WATCH_VIEWERS + 1):
+            await client.send_impressions(viewer, impressions_of(viewer, now_ms()))
+        for number in itertools.count():
+            request = make_request(number, now_ms(), candidates=300, viewers=_WATCH_VIEWERS)
+            if number % 600 >= 400:
+                # A spam wave now and then, so that there is an anomaly to see.
+                for post in request["candidates"][::2]:
+                    post["labels"] = ["spam"]
+            await client.send(request)
+            await asyncio.sleep(0.1)

@@ -1,0 +1,90 @@
+"""Opens a file or standard input, and finds out from its bytes what it is."""
+
+import gzip
+import io
+import json
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from feedsieve.cli.files.avro_container import AVRO_MAGIC, read_container
+from feedsieve.cli.files.json_documents import JsonDocuments
+from feedsieve.cli.output import complain
+from feedsieve.schemas import BadInputError
+from feedsieve.schemas.limits import Limits
+
+_GZIP_MAGIC = b"\x1f\x8b"
+# So many in a row mean that the file is something else, or a bomb.
+_MAX_BAD_IN_A_ROW = 1000
+
+
+class InputFile:
+    """Gives each good document with its place, such as "line 8". Bad ones are named on standard error."""
+
+    def __init__(self, path: str, limits: Limits) -> None:
+        self.name = "standard input" if path == "-" else path
+        self.bad_count = 0
+        self._path = path
+        self._limits = limits
+        self._bad_in_a_row = 0
+
+    def reject(self, place: str, problem: object) -> None:
+        self.bad_count += 1
+        complain(f"{self.name}, {place}: {problem}" if place else f"{self.name}: {problem}")
+
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        try:
+            for place, document in self._documents():
+                bad_before = self.bad_count
+                if isinstance(document, BadInputError):
+                    self.reject(place, document)
+                else:
+                    yield place, document
+                self._bad_in_a_row = self._bad_in_a_row + 1 if self.bad_count > bad_before else 0
+                if self._bad_in_a_row == _MAX_BAD_IN_A_ROW:
+                    raise BadInputError(f"giving up after {_MAX_BAD_IN_A_ROW:,} bad records in a row")
+        except BadInputError as error:
+            self.reject("", error)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            self.reject("", "the gzip data is cut off or damaged")
+        except UnicodeError as error:
+            self.reject("", f"the text is cut off or damaged ({getattr(error, 'encoding', 'UTF')})")
+        except OSError as error:
+            self.reject("", error.strerror or error)
+
+    def _documents(self) -> Iterator[tuple[str, Any]]:
+        with ExitStack() as files:
+            # Unbuffered, since a thread that waits in a buffered read of standard input blocks the exit.
+            source = sys.stdin.fileno() if self._path == "-" else Path(self._path)
+            start, stream = _peek(files.enter_context(open(source, "rb", buffering=0, closefd=self._path != "-")))
+            if start.startswith(_GZIP_MAGIC):
+                start, stream = _peek(gzip.GzipFile(fileobj=stream))
+            if start == AVRO_MAGIC:
+                yield from read_container(stream, self._limits)
+            else:
+                yield from JsonDocuments(stream, json.detect_encoding(start), self._limits)
+
+
+class _Rejoined(io.RawIOBase):
+    def __init__(self, start: bytes, rest: Any) -> None:
+        self._start = start
+        self._read = getattr(rest, "read1", rest.read)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data, self._start = self._start or self._read(len(buffer)), b""
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _peek(stream: Any) -> tuple[bytes, BinaryIO]:
+    """The first four bytes, and a stream that still has them. A pipe cannot seek back."""
+    start = b""
+    while len(start) < 4 and (more := stream.read(4 - len(start))):
+        start += more
+    return start, io.BufferedReader(_Rejoined(start, stream))

@@ -1,0 +1,1 @@
+"""Turns saved X API responses into candidates."""
