@@ -1,0 +1,23 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+
+resources:
+  - deployment.yaml
+  - service.yaml
+  - disruption-budget.yaml
+  - scaled-object.yaml
+
+# Each name gets a hash of its content, so a change of settings rolls the pods.
+configMapGenerator:
+  - name: feedsieve-variables
+    literals:
+      # KEDA connects to it too, from another namespace, so give the full name.
+      - FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS=kafka.kafka.svc.cluster.local:9092
+  - name: feedsieve-settings
+    files:
+      - feedsieve.toml
+
+images:
+  - name: feedsieve
+    newName: registry.example.com/feedsieve
+    newTag: 0.1.0
