@@ -1,0 +1,154 @@
+# promtool test rules rules.test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a worker that stays down or unready, but not one that restarts
+    interval: 1m
+    input_series:
+      - {series: 'up{job="feedsieve", instance="a"}', values: 1 0 0 0 0}
+      - {series: 'up{job="feedsieve", instance="b"}', values: 1 1 1 0 0}
+      - {series: 'up{job="other", instance="c"}', values: 0 0 0 0 0}
+      - {series: 'feedsieve_ready{instance="a"}', values: 1 0 0 0 0}
+      - {series: 'feedsieve_ready{instance="b"}', values: 1 1 1 0 0}
+    alert_rule_test:
+      - alertname: FeedsieveWorkerDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {job: feedsieve, instance: a, severity: warning}
+            exp_annotations: {summary: a does not answer.}
+      - alertname: FeedsieveNotReady
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations: {summary: a is not ready; its /readyz says why.}
+
+  - name: a stage that no worker runs
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_messages_total{stage="pre-scoring"}', values: 0x5}
+      - {series: 'feedsieve_messages_total{stage="visibility"}', values: 0 0 stale}
+      - {series: 'feedsieve_messages_total{stage="conversation"}', values: 0x5}
+    alert_rule_test:
+      - {alertname: FeedsieveStageMissing, eval_time: 3m}
+      - alertname: FeedsieveStageMissing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {stage: visibility, severity: critical}
+            exp_annotations: {summary: "No worker runs visibility, so no feed comes out."}
+
+  - name: lag adds up over workers, and a burst is let pass
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_consumer_lag{stage="pre-scoring", instance="a"}', values: 600x6}
+      - {series: 'feedsieve_consumer_lag{stage="pre-scoring", instance="b"}', values: 600x6}
+      - {series: 'feedsieve_consumer_lag{stage="labels", instance="a"}', values: 0 0 0 0 9000 9000 9000}
+      - {series: 'feedsieve_consumer_lag{stage="traces", instance="a"}', values: 600x6}
+    alert_rule_test:
+      - alertname: FeedsieveLag
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {stage: pre-scoring, severity: warning}
+            exp_annotations: {summary: pre-scoring is 1200 messages behind.}
+
+  - name: slow feeds
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_request_seconds_bucket{job="slow", le="1.0"}', values: 0+950x15}
+      - {series: 'feedsieve_request_seconds_bucket{job="slow", le="2.5"}', values: 0+1000x15}
+      - {series: 'feedsieve_request_seconds_bucket{job="slow", le="+Inf"}', values: 0+1000x15}
+      - {series: 'feedsieve_request_seconds_bucket{job="quick", le="1.0"}', values: 0+995x15}
+      - {series: 'feedsieve_request_seconds_bucket{job="quick", le="2.5"}', values: 0+1000x15}
+      - {series: 'feedsieve_request_seconds_bucket{job="quick", le="+Inf"}', values: 0+1000x15}
+    alert_rule_test:
+      - alertname: FeedsieveSlowFeeds
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: slow, severity: warning}
+            exp_annotations: {summary: More than 1% of feeds take over a second.}
+
+  - name: the first dead letter and a later one each fire, and then resolve
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_dead_letters_total{stage="scorer", kind="bad_input"}', values: _ _ 1x17 2x15}
+      - {series: 'feedsieve_dead_letters_total{stage="scorer", kind="refused"}', values: 0x35}
+    alert_rule_test:
+      - alertname: FeedsieveDeadLetters
+        eval_time: 2m
+        exp_alerts: &dead-letter
+          - exp_labels: {stage: scorer, kind: bad_input, severity: warning}
+            exp_annotations: {summary: "scorer wrote dead letters of kind bad_input; see `feedsieve dead-letters list`."}
+      - {alertname: FeedsieveDeadLetters, eval_time: 15m}
+      - {alertname: FeedsieveDeadLetters, eval_time: 21m, exp_alerts: *dead-letter}
+      - {alertname: FeedsieveDeadLetters, eval_time: 35m}
+
+  - name: degraded and empty feeds count as a share, and no traffic is no alarm
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_feeds_total{job="bad"}', values: 0+1000x10}
+      - {series: 'feedsieve_degraded_feeds_total{job="bad"}', values: 0+20x10}
+      - {series: 'feedsieve_empty_feeds_total{job="bad"}', values: 0+100x10}
+      - {series: 'feedsieve_feeds_total{job="good"}', values: 0+1000x10}
+      - {series: 'feedsieve_degraded_feeds_total{job="good"}', values: 0+5x10}
+      - {series: 'feedsieve_empty_feeds_total{job="good"}', values: 0+40x10}
+      - {series: 'feedsieve_feeds_total{job="idle"}', values: 9x10}
+      - {series: 'feedsieve_degraded_feeds_total{job="idle"}', values: 9x10}
+      - {series: 'feedsieve_empty_feeds_total{job="idle"}', values: 9x10}
+    alert_rule_test:
+      - alertname: FeedsieveDegradedFeeds
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: bad, severity: critical}
+            exp_annotations: {summary: "2% of feeds are degraded: a filter or its lookup fails."}
+      - alertname: FeedsieveEmptyFeeds
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: bad, severity: critical}
+            exp_annotations: {summary: 10% of feeds are empty.}
+
+  - name: an anomaly on one worker
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_filter_anomaly{filter="vf", kind="collapse", instance="a"}', values: 0 1 1 0}
+      - {series: 'feedsieve_filter_anomaly{filter="vf", kind="collapse", instance="b"}', values: 0x3}
+      - {series: 'feedsieve_filter_anomaly{filter="vf", kind="spike", instance="a"}', values: 0x3}
+    alert_rule_test:
+      - alertname: FeedsieveFilterAnomaly
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {filter: vf, kind: collapse, severity: warning}
+            exp_annotations: {summary: The removal rate of vf shows a collapse.}
+      - {alertname: FeedsieveFilterAnomaly, eval_time: 3m}
+
+  - name: a silent scorer and a slow one, but not requests that were lost long ago
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_unscored_requests{job="silent"}', values: 0 0 3x10}
+      - {series: 'feedsieve_messages_total{job="silent", stage="visibility"}', values: 0 50x11}
+      - {series: 'feedsieve_unscored_requests{job="slow"}', values: 0+300x12}
+      - {series: 'feedsieve_messages_total{job="slow", stage="visibility"}', values: 0+50x12}
+      - {series: 'feedsieve_unscored_requests{job="idle"}', values: 5000x12}
+      - {series: 'feedsieve_messages_total{job="idle", stage="visibility"}', values: 50x12}
+    alert_rule_test:
+      - alertname: FeedsieveScorerSilent
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: silent, severity: critical}
+            exp_annotations: {summary: "Requests wait for the scorer, and no scores come."}
+      - alertname: FeedsieveScorerBehind
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: slow, severity: warning}
+            exp_annotations: {summary: The scorer is 3000 requests behind.}
+
+  - name: the slow path
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_compiled{instance="a"}', values: 0x10}
+      - {series: 'feedsieve_compiled{instance="b"}', values: 1x10}
+    alert_rule_test:
+      - alertname: FeedsieveSlowPath
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: a runs without the compiled scan.}

@@ -1,0 +1,101 @@
+groups:
+  - name: feedsieve
+    rules:
+      # Every worker reports the same number.
+      - record: job:feedsieve_unscored_requests:max
+        expr: max by (job) (feedsieve_unscored_requests)
+
+      - alert: FeedsieveWorkerDown
+        expr: up{job="feedsieve"} == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+
+      - alert: FeedsieveStageMissing
+        expr: >-
+          absent(feedsieve_messages_total{stage="pre-scoring"})
+          or absent(feedsieve_messages_total{stage="visibility"})
+          or absent(feedsieve_messages_total{stage="conversation"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "No worker runs {{ $labels.stage }}, so no feed comes out."
+
+      - alert: FeedsieveNotReady
+        expr: feedsieve_ready == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is not ready; its /readyz says why."
+
+      - alert: FeedsieveLag
+        expr: sum by (job, stage) (feedsieve_consumer_lag) > 1000
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stage }} is {{ $value }} messages behind."
+
+      - alert: FeedsieveSlowFeeds
+        expr: histogram_quantile(0.99, sum by (job, le) (rate(feedsieve_request_seconds_bucket[5m]))) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than 1% of feeds take over a second.
+
+      # A series that begins at 1 has no increase, so the second half catches the first letter of its kind.
+      - alert: FeedsieveDeadLetters
+        expr: >-
+          sum by (job, stage, kind) (
+            increase(feedsieve_dead_letters_total[10m]) > 0
+            or (feedsieve_dead_letters_total > 0 unless feedsieve_dead_letters_total offset 10m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stage }} wrote dead letters of kind {{ $labels.kind }}; see `feedsieve dead-letters list`."
+
+      - alert: FeedsieveDegradedFeeds
+        expr: sum by (job) (rate(feedsieve_degraded_feeds_total[5m])) / sum by (job) (rate(feedsieve_feeds_total[5m])) > 0.01
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of feeds are degraded: a filter or its lookup fails."
+
+      - alert: FeedsieveEmptyFeeds
+        expr: sum by (job) (rate(feedsieve_empty_feeds_total[5m])) / sum by (job) (rate(feedsieve_feeds_total[5m])) > 0.05
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of feeds are empty."
+
+      # The worker takes a lasting change as usual after 30 windows, so `for` must stay well below that.
+      - alert: FeedsieveFilterAnomaly
+        expr: max by (job, filter, kind) (feedsieve_filter_anomaly) == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The removal rate of {{ $labels.filter }} shows a {{ $labels.kind }}."
+
+      # A request that was never answered stays in the gauge for good, so these two measure from the hour's low.
+      - alert: FeedsieveScorerSilent
+        expr: >-
+          job:feedsieve_unscored_requests:max - min_over_time(job:feedsieve_unscored_requests:max[1h]) > 0
+          and sum by (job) (rate(feedsieve_messages_total{stage="visibility"}[2m])) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Requests wait for the scorer, and no scores come.
+
+      - alert: FeedsieveScorerBehind
+        expr: job:feedsieve_unscored_requests:max - min_over_time(job:feedsieve_unscored_requests:max[1h]) > 1000
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The scorer is {{ $value }} requests behind."
+
+      - alert: FeedsieveSlowPath
+        expr: feedsieve_compiled == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} runs without the compiled scan."
