@@ -74,7 +74,7 @@ class StageAgent:
             consuming.cancel()
             await self._app.stop()
 
-    async def _agent(self, stream: faust.Stream[bytes]) -> None:
+    async def _agent(self, stream: Any) -> None:
         # Without noack(), Faust acks an event even when the agent raised or was cancelled.
         async for event in stream.noack().events():
             try:

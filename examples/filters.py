@@ -1,0 +1,18 @@
+"""Two filters of one's own: one on columns, and one that looks at a post at a time."""
+
+from feedsieve.filters import Filter, PostFilter, Verdict
+from feedsieve.schemas import Batch, Post, Request
+
+
+class MinEngagement(Filter):
+    def __init__(self, least: int) -> None:
+        self.least = least
+
+    def apply(self, request: Request, batch: Batch) -> Verdict:
+        counts = batch.engagement_count
+        return Verdict(batch).remove(counts < self.least, "it has only {} engagements", counts)
+
+
+class NoShouting(PostFilter):
+    def reject(self, request: Request, post: Post) -> str | None:
+        return "it is all capitals" if post.text and post.text.isupper() else None

@@ -1,0 +1,29 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from feedsieve.streams.client import Client
+from feedsieve.streams.codecs import build_codec
+from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.redis_tables import RedisTables
+
+settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+# A shell that points at someone's own services must not steer the tests.
+for name in list(os.environ):
+    if name.startswith("FEEDSIEVE_") and not name.startswith(("FEEDSIEVE_SANDBOX_", "FEEDSIEVE_CACHE_DIR")):
+        del os.environ[name]
+
+
+@pytest.fixture
+async def client(feedsieve_settings):
+    async with Client(feedsieve_settings) as client:
+        yield client
+
+
+@pytest.fixture
+async def tables(feedsieve_settings):
+    async with Redis(feedsieve_settings) as redis:
+        yield RedisTables(redis, feedsieve_settings, build_codec(feedsieve_settings))

@@ -1,0 +1,95 @@
+import json
+
+import pytest
+
+from feedsieve.streams.timing import now_ms
+from tests.e2e.topics import records, wait_for
+from tests.support import eventually, ids, post, request
+
+pytestmark = pytest.mark.usefixtures("worker")
+
+
+def label(target_id, name="spam", target="post", **fields):
+    return {"target": target, "target_id": target_id, "label": name, **fields}
+
+
+async def feed_becomes(client, wanted, *posts, **fields):
+    async def check():
+        return ids(await client.request(request(*posts, **fields))) == wanted
+
+    await eventually(check)
+
+
+async def test_a_label_can_be_given_and_taken_back(client):
+    await client.send_label(label(1, event_time_ms=10))
+    await client.send_label(label(102, "author_suspended", "author"))
+    await feed_becomes(client, [3], 1, 2, 3, post(4, quoted_tweet_id=1))
+    await client.send_label(label(1, active=False, event_time_ms=20))
+    await feed_becomes(client, [1, 3, 4], 1, 2, 3, post(4, quoted_tweet_id=1))
+
+
+async def test_a_label_expires(client):
+    await client.send_label(label(11, expires_at_ms=now_ms() + 2500))
+    await feed_becomes(client, [], 11)
+    await feed_becomes(client, [11], 11)
+
+
+async def test_a_late_event_cannot_undo_a_newer_one_even_after_compaction(client, session):
+    for event in (label(21, event_time_ms=20), label(21, active=False, event_time_ms=10)):
+        await client.send_label(event)
+    last = (await wait_for(session, "labels", "post:21:spam", count=3))[-1]
+    assert (last["active"], last["event_time_ms"]) == (True, 20)
+    assert ids(await client.request(request(21))) == []
+
+
+async def test_a_label_under_a_wrong_key_counts_and_is_written_again_under_the_right_one(client, session):
+    await session.publisher.send("labels", b"31", json.dumps(label("31")).encode())
+    await wait_for(session, "labels", "post:31:spam")
+    assert ids(await client.request(request(31))) == []
+    await session.publisher.send("labels", b"post:31:spam", None)
+    await feed_becomes(client, [31], 31)
+    assert len(await records(session, "labels", "post:31:spam")) == 2
+
+
+async def test_stored_features_fill_in_what_a_request_leaves_out(client, viewer):
+    posts = [post(41, text="cats"), 42, 43]
+    await client.put_viewer(viewer, {"muted_keywords": ["cats"], "blocked_user_ids": [142]})
+    await feed_becomes(client, [43], *posts, user_id=viewer)
+    own = await client.request(request(*posts, user_id=viewer, user_features={"muted_keywords": []}))
+    stranger = await client.request(request(*posts, user_id=viewer + 1))
+    assert ids(own) == [41, 43]
+    assert (ids(stranger), stranger["degraded"]) == ([41, 42, 43], [])
+
+
+async def test_stored_features_reach_the_stages_after_scoring(client, viewer):
+    await client.put_viewer(viewer, {"followed_user_ids": [151], "sensitive_media": "show"})
+    await feed_becomes(client, [51], post(51, labels=["nsfw"]), post(52, labels=["nsfw"]), user_id=viewer)
+
+
+async def test_a_tombstone_erases_all_that_redis_holds_on_a_viewer(client, tables, viewer):
+    async def keys_of(user_id):
+        keys = await tables.redis.one("KEYS", f"{tables.redis.prefix}*{user_id}*")
+        return sorted(key.decode().removeprefix(tables.redis.prefix).split(":")[0] for key in keys)
+
+    async def has_everything(user_id):
+        traces = await tables.traces.read(f"of-{user_id}")
+        return len(traces) == 3 and await keys_of(user_id) == everything
+
+    everything = ["seen", "served", "trace", "trace-viewer", "traces-of", "viewer"]
+    for user_id in (viewer, viewer + 1):
+        await client.put_viewer(user_id, {"muted_keywords": ["x"]})
+        await client.send_impressions(user_id, [99])
+        await client.request(request(61, user_id=user_id, request_id=f"of-{user_id}"))
+        await eventually(lambda: has_everything(user_id))  # noqa: B023
+
+    await client.erase_viewer(viewer)
+
+    async def is_erased():
+        return await keys_of(viewer) == []
+
+    await eventually(is_erased)
+    members = await tables.redis.call(
+        ("ZRANGE", f"{tables.redis.prefix}trace-index", 0, -1), ("HKEYS", f"{tables.redis.prefix}trace-sizes")
+    )
+    assert str(viewer) not in repr(members)
+    assert await keys_of(viewer + 1) == everything

@@ -1,0 +1,93 @@
+"""Small builders and drivers that many tests share."""
+
+import asyncio
+import contextlib
+import inspect
+import json
+import os
+import secrets
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from aiohttp import web
+
+from feedsieve.config import load_settings
+from feedsieve.sandbox import InMemoryPipeline
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+NOW = 1_790_000_000_000
+HOUR = 3_600_000
+
+
+def post(tweet_id, **fields):
+    """Lower ids score higher, so a feed keeps the order of its ids."""
+    defaults = {"author_id": 100 + tweet_id, "text": f"post {tweet_id}", "created_at_ms": NOW - HOUR}
+    return {"tweet_id": tweet_id, **defaults, "score": -float(tweet_id), **fields}
+
+
+def request(*posts, **fields):
+    candidates = [post(one) if isinstance(one, int) else one for one in posts]
+    return {
+        "request_id": secrets.token_hex(6),
+        "user_id": 9,
+        "requested_at_ms": NOW,
+        "candidates": candidates,
+        **fields,
+    }
+
+
+def ids(feed):
+    return [int(one["tweet_id"]) for one in feed["posts"]]
+
+
+def settings_with(**overrides):
+    return load_settings(overrides=overrides, environ={})
+
+
+def pipeline_with(**overrides):
+    return InMemoryPipeline(settings_with(**overrides))
+
+
+def cases(name):
+    return [json.loads(line) for line in (ROOT / "tests/cases" / name).read_text().split("\n") if line]
+
+
+def cli(*arguments, variables=None, stdin=None, **options):
+    command = [sys.executable, "-m", "feedsieve.cli", *map(str, arguments)]
+    environment = {**os.environ, **(variables or {})}
+    return subprocess.run(
+        command, env=environment, input=stdin, capture_output=True, text=True, cwd=ROOT, timeout=120, **options
+    )
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+async def eventually(check, seconds=30):
+    """The first truthy result of `check`, which may be async."""
+    deadline = time.monotonic() + seconds
+    while True:
+        result = check()
+        result = await result if inspect.isawaitable(result) else result
+        if result:
+            return result
+        assert time.monotonic() < deadline, f"still {result!r} after {seconds} s"
+        await asyncio.sleep(0.05)
+
+
+@contextlib.asynccontextmanager
+async def serving(handler):
+    """The URL of a loopback server that gives every POST to `handler`."""
+    app = web.Application()
+    app.add_routes([web.post("/{path:.*}", handler)])
+    runner = web.AppRunner(app, shutdown_timeout=0.1, handler_cancellation=True)
+    await runner.setup()
+    await web.TCPSite(runner, "127.0.0.1", 0).start()
+    try:
+        yield f"http://127.0.0.1:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()
