@@ -7,7 +7,9 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.errors import KafkaError
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.errors import KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
+from aiokafka.protocol.metadata import MetadataRequest
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.schemas.limits import inner_message_bytes
@@ -18,6 +20,8 @@ RECORD_OVERHEAD_BYTES = 2**16
 # A fetch always brings at least one message, however large.
 _FETCH_BYTES = 2**22
 _CLOSE_SECONDS = 3
+_DIAGNOSIS_SECONDS = 2
+_CONNECTION_FAILURES = (KafkaError, OSError, TimeoutError, ValueError)
 
 
 def client_options(settings: Settings) -> dict[str, Any]:
@@ -69,12 +73,11 @@ async def connected(client: Any, settings: Settings) -> AsyncIterator[Any]:
     try:
         try:
             await asyncio.wait_for(client.start(), kafka.timeout_seconds)
-        except (KafkaError, OSError, TimeoutError, ValueError):
-            secured = ", or it refused the TLS or SASL settings" if kafka.tls or kafka.sasl_mechanism else ""
-            raise UnavailableError(
-                f"cannot reach Kafka at {kafka.bootstrap_servers}{secured}; start it (`feedsieve services up`) "
-                "or check FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS and [kafka]"
-            ) from None
+        except _CONNECTION_FAILURES:
+            advice = await _security_fault(settings) or (
+                "start it (`feedsieve services up`) or check FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS and [kafka]"
+            )
+            raise UnavailableError(f"cannot reach Kafka at {kafka.bootstrap_servers}; {advice}") from None
         yield client
     finally:
         # A broker that is away must not keep us from leaving. aiokafka may leak its own cancellation here.
@@ -84,12 +87,41 @@ async def connected(client: Any, settings: Settings) -> AsyncIterator[Any]:
         closing.cancel()
 
 
+async def _security_fault(settings: Settings) -> str | None:
+    """aiokafka only logs why a broker turned it away, so this connects once more to learn the reason."""
+    kafka, options = settings.kafka, client_options(settings)
+    if not (kafka.tls or kafka.sasl_mechanism):
+        return None
+    try:
+        host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
+        async with asyncio.timeout(_DIAGNOSIS_SECONDS):
+            with contextlib.closing(await create_conn(host, port, **options)) as connection:
+                # A broker that wants SASL hangs up only at the first real request.
+                await connection.send(MetadataRequest([]))
+    except ssl.SSLCertVerificationError as error:
+        return f"its certificate is not trusted ({error.verify_message.rstrip('.')}): check kafka.ca_file"
+    except SaslAuthenticationFailed:
+        return "the user name or password is wrong: check kafka.sasl_username and kafka.sasl_password"
+    except UnsupportedSaslMechanismError:
+        return f"it does not offer {kafka.sasl_mechanism}: check kafka.sasl_mechanism"
+    except (KafkaError, ssl.SSLError, ConnectionResetError):
+        return "it broke off the handshake: check kafka.tls, kafka.cert_file and kafka.sasl_mechanism"
+    except _CONNECTION_FAILURES:
+        pass
+    return None
+
+
 def _tls_context(settings: Settings) -> ssl.SSLContext:
     kafka = settings.kafka
     try:
         context = ssl.create_default_context(cafile=kafka.ca_file or None)
         if kafka.cert_file:
-            context.load_cert_chain(kafka.cert_file, kafka.key_file or None)
+            context.load_cert_chain(kafka.cert_file, kafka.key_file or None, _refuse_passphrase)
     except OSError as error:
         raise SettingsError(f"kafka: cannot load ca_file, cert_file or key_file: {error}") from None
     return context
+
+
+def _refuse_passphrase() -> str:
+    """Without this, OpenSSL would ask at the terminal, once for each connection."""
+    raise SettingsError("kafka.key_file: the key is encrypted; give one with no passphrase")
