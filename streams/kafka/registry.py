@@ -1,6 +1,7 @@
 """A Confluent-compatible schema registry: registers our schemas, and fetches other writers'."""
 
 import asyncio
+from time import monotonic
 from typing import Any
 
 from feedsieve.config import Settings, SettingsError
@@ -13,18 +14,26 @@ from feedsieve.streams.kafka.topics import TOPICS, full_name
 from feedsieve.streams.sources.http import HttpStatusError, JsonService
 
 _TIMEOUT_SECONDS = 5
+# A message that waits for the registry fails again within this time, unless it has moved to another worker.
+_PROBLEM_SECONDS = 2 * _TIMEOUT_SECONDS
 
 
 class Registry:
     """Does nothing when no registry is set."""
 
     def __init__(self, settings: Settings, codec: Codec) -> None:
-        self.problem: str | None = None
+        self._problem: str | None = None
+        self._failed_at = 0.0
         self._settings = settings
         self._codec = codec
         self._service = JsonService(
             "the schema registry", settings.schemas.registry_url, "application/vnd.schemaregistry.v1+json"
         )
+
+    @property
+    def problem(self) -> str | None:
+        """Why calls are failing now, if they are."""
+        return self._problem if monotonic() - self._failed_at < _PROBLEM_SECONDS else None
 
     async def register(self) -> None:
         """Registers each topic's schema under TOPIC-value, and makes the codec write with those ids."""
@@ -32,18 +41,19 @@ class Registry:
             return
         for name, topic in TOPICS.items():
             subject = f"{full_name(self._settings, name)}-value"
+            body = {"schema": schema_json(topic.kind)}
             try:
-                answer = await self._call(f"/subjects/{subject}/versions", {"schema": schema_json(topic.kind)}, "id")
+                schema_id = await self._call(f"/subjects/{subject}/versions", body, "id", int)
             except HttpStatusError as error:
                 if error.may_pass:
                     raise
                 raise SettingsError(f"schemas.registry_url: cannot register {subject}: {error}") from None
-            self._codec.write_as(topic.kind, int(answer))
+            self._codec.write_as(topic.kind, schema_id)
 
     async def fetch(self, schema_id: int) -> None:
         """Teaches the codec a schema. An outage raises UnavailableError, never BadInputError."""
         try:
-            text = await self._call(f"/schemas/ids/{schema_id}", None, "schema")
+            text = await self._call(f"/schemas/ids/{schema_id}", None, "schema", str)
         except HttpStatusError as error:
             if error.status == 404:
                 raise BadInputError(f"unknown schema id {schema_id}: the registry does not have it") from None
@@ -63,14 +73,21 @@ class Registry:
     async def close(self) -> None:
         await self._service.close()
 
-    async def _call(self, path: str, body: object, field: str) -> Any:
-        self.problem = f"{self._service.name} is not answering"
+    async def _call(self, path: str, body: object, field: str, of_type: type) -> Any:
         try:
-            value = (await asyncio.wait_for(self._service.call(path, body), _TIMEOUT_SECONDS))[field]
-        except HttpStatusError as error:
-            self.problem = None if error.status == 404 else str(error)
-            raise
-        except (TimeoutError, KeyError, TypeError):
-            raise UnavailableError(f"{self._service.name} gave no usable answer") from None
-        self.problem = None
-        return value
+            answer = await asyncio.wait_for(self._service.call(path, body), _TIMEOUT_SECONDS)
+        except TimeoutError:
+            raise self._noted(UnavailableError(f"{self._service.name} gave no answer in time")) from None
+        except UnavailableError as error:
+            if isinstance(error, HttpStatusError) and error.status == 404:
+                self._problem = None
+                raise
+            raise self._noted(error) from None
+        if not (isinstance(answer, dict) and isinstance(answer.get(field), of_type)):
+            raise self._noted(UnavailableError(f"{self._service.name} gave no usable answer"))
+        self._problem = None
+        return answer[field]
+
+    def _noted(self, error: UnavailableError) -> UnavailableError:
+        self._problem, self._failed_at = str(error), monotonic()
+        return error
