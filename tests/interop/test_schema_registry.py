@@ -1,0 +1,208 @@
+"""confluent-kafka's Avro serializer and deserializer on either side of a worker that uses a registry."""
+
+import json
+import urllib.error
+import urllib.request
+
+import pytest
+from confluent_kafka.schema_registry import SchemaRegistryClient
+from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
+
+from feedsieve.config import load_settings
+from feedsieve.sandbox import WorkerProcess
+from feedsieve.schemas import schema_json
+from feedsieve.streams.client import Client, UnavailableError
+from feedsieve.streams.codecs import build_codec
+from feedsieve.streams.kafka import registry as registry_module
+from tests.interop.librdkafka import Topics
+from tests.interop.registry_stand_in import RegistryStandIn
+from tests.interop.support import EXPECTED_IDS, eventually, own_topics, sample_request, tweet_ids
+
+UNAVAILABLE = (503, {"error_code": 50003, "message": "Error while forwarding the request to the leader"})
+
+
+class ConfluentTopics(Topics):
+    def __init__(self, variables):
+        super().__init__(variables)
+        self._registry = SchemaRegistryClient({"url": variables["FEEDSIEVE_SCHEMAS_REGISTRY_URL"]})
+
+    def serialize(self, topic, schema, record):
+        return AvroSerializer(self._registry, schema)(record, self._context(topic))
+
+    def send(self, request, schema=None):
+        value = self.serialize("candidates", schema or schema_json("request"), request)
+        self.write("candidates", request["request_id"], value)
+
+    def receive(self, topic, key):
+        return AvroDeserializer(self._registry)(self.read(topic, key), self._context(topic))
+
+    def _context(self, topic):
+        return SerializationContext(self.prefix + topic, MessageField.VALUE)
+
+
+@pytest.fixture(scope="module")
+def registry():
+    with RegistryStandIn() as registry:
+        yield registry
+
+
+@pytest.fixture(scope="module")
+def worker_options(registry):
+    return {"FEEDSIEVE_SCHEMAS_REGISTRY_URL": registry.url}
+
+
+@pytest.fixture(scope="module")
+def topics(variables, worker):
+    return ConfluentTopics(variables)
+
+
+@pytest.fixture(autouse=True)
+def _end_any_outage(registry):
+    yield
+    registry.outage, registry.failed_calls = None, 0
+
+
+def newer_request_schema(new_field):
+    """The field comes first in the request and in each candidate, so that every later byte moves."""
+    schema = json.loads(schema_json("request"))
+    (candidates,) = (field for field in schema["fields"] if field["name"] == "candidates")
+    for record in (schema, candidates["type"]["items"]):
+        record["fields"].insert(0, {"name": new_field, "type": "string", "default": "from a later version"})
+    return json.dumps(schema)
+
+
+def readiness(worker):
+    try:
+        with urllib.request.urlopen(f"{worker.url}/readyz") as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
+def test_the_worker_registers_a_schema_for_each_topic(registry, topics):
+    first_versions = {
+        subject.removeprefix(topics.prefix): registry.schemas[ids[0]]
+        for subject, ids in registry.subjects.items()
+        if subject.startswith(topics.prefix)
+    }
+    kinds = {"candidates": "request", "scoring": "request", "feeds": "feed", "labels": "label", "viewers": "viewer"}
+    kinds |= {"traces": "trace", "dead-letters": "dead_letter"}
+    kinds |= {name: name for name in ("scored", "visible", "impressions")}
+    assert first_versions == {f"{topic}-value": json.loads(schema_json(kind)) for topic, kind in kinds.items()}
+
+
+def test_a_confluent_producer_and_consumer_get_the_feed(topics):
+    request = sample_request("confluent")
+    request["candidates"][0]["payload"] = b"\x00\xff"
+    topics.send(request)
+
+    feed = topics.receive("feeds", "confluent")
+
+    assert (feed["request_id"], feed["attempt"], feed["user_id"], feed["degraded"]) == ("confluent", 1, 7, [])
+    assert feed["posts"] == [
+        {"tweet_id": 2**53 + 1, "author_id": 22, "score": 0.75, "payload": None, "warning": None},
+        {"tweet_id": 1, "author_id": 20, "score": 0.25, "payload": b"\x00\xff", "warning": None},
+    ]
+
+
+async def test_the_client_and_every_stage_write_confluent_framing(registry, topics, variables):
+    async with Client(load_settings(environ=variables)) as client:
+        assert tweet_ids(await client.request(sample_request("framed"))) == EXPECTED_IDS
+
+    for topic in ("candidates", "scoring", "scored", "visible", "feeds", "traces"):
+        schema_id = registry.subjects[f"{topics.prefix}{topic}-value"][0]
+        assert topics.read(topic, "framed")[:5] == b"\0" + schema_id.to_bytes(4, "big"), topic
+    assert [post["tweet_id"] for post in topics.receive("scoring", "framed")["candidates"]] == [1, 2**53 + 1]
+    assert topics.receive("scored", "framed")["scores"] == [0.25, 0.75]
+
+
+def test_json_is_still_read(topics):
+    topics.write("candidates", "typed", json.dumps(sample_request("typed")))
+
+    assert tweet_ids(topics.receive("feeds", "typed")) == EXPECTED_IDS
+
+
+def test_a_newer_schema_is_fetched_once_and_resolved(registry, topics):
+    schema = newer_request_schema("experiment")
+    topics.send(sample_request("newer"), schema)
+    assert tweet_ids(topics.receive("feeds", "newer")) == EXPECTED_IDS
+
+    value = topics.serialize("candidates", schema, sample_request("newer-again"))
+    registry.outage = UNAVAILABLE
+    topics.write("candidates", "newer-again", value)
+    topics.read("feeds", "newer-again")
+    assert registry.failed_calls == 0
+
+
+def test_a_schema_that_misspells_a_block_list_is_a_dead_letter(topics):
+    topics.send(sample_request("misspelt"), schema_json("request").replace("blocked_user_ids", "blocked_users_ids"))
+
+    assert "did you mean 'blocked_user_ids'?" in topics.receive("dead-letters", "misspelt")["error"]
+
+
+def test_an_unknown_id_is_a_dead_letter_and_the_partition_moves_on(topics, worker):
+    body = topics.serialize("candidates", schema_json("request"), sample_request("unknown"))[5:]
+    value = b"\0" + (424_242).to_bytes(4, "big") + body
+    topics.write("candidates", "unknown", value)
+    topics.send(sample_request("after-unknown"))
+
+    letter = topics.receive("dead-letters", "unknown")
+
+    assert (letter["kind"], letter["stage"], letter["original"]) == ("bad_input", "pre-scoring", value)
+    assert letter["error"] == "unknown schema id 424242: the registry does not have it"
+    assert tweet_ids(topics.receive("feeds", "after-unknown")) == EXPECTED_IDS
+    assert readiness(worker) == (200, "ok\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "outage"),
+    [("unavailable", UNAVAILABLE), ("hangs_up", "hang up"), ("forbids", (403, {})), ("empty", (200, {"schema": None}))],
+)
+def test_an_outage_is_waited_out(registry, topics, worker, name, outage):
+    letters, feeds = topics.count("dead-letters"), topics.count("feeds")
+    value = topics.serialize("candidates", newer_request_schema(name), sample_request(name))
+    registry.outage = outage
+    topics.write("candidates", name, value)
+
+    eventually(lambda: registry.failed_calls >= 3)
+    status, reason = readiness(worker)
+    assert (status, f"the schema registry at {registry.address}" in reason) == (503, True)
+    assert topics.count("feeds") == feeds
+    assert topics.committed("pre-scoring", "candidates") < topics.count("candidates")
+
+    registry.outage = None
+    assert tweet_ids(topics.receive("feeds", name)) == EXPECTED_IDS
+    assert topics.count("dead-letters") == letters
+    assert readiness(worker) == (200, "ok\n")
+
+
+async def test_an_outage_is_forgotten_once_nothing_waits_for_the_registry(registry, variables, monkeypatch):
+    """Else a worker whose waiting message moved to another would never be ready again."""
+    settings = load_settings(environ=variables)
+    client = registry_module.Registry(settings, build_codec(settings))
+    registry.outage = UNAVAILABLE
+    with pytest.raises(UnavailableError):
+        await client.fetch(1)
+    await client.close()
+    assert client.problem == f"the schema registry at {registry.address} answered 503"
+
+    a_minute_on = registry_module.monotonic() + 60
+    monkeypatch.setattr(registry_module, "monotonic", lambda: a_minute_on)
+    assert client.problem is None
+
+
+def test_a_worker_that_starts_in_an_outage_waits_for_the_registry(registry, variables, tmp_path):
+    variables = variables | own_topics()
+    registry.outage = UNAVAILABLE
+    worker = WorkerProcess(variables, tmp_path / "worker.log", ["pre-scoring"])
+    worker.launch()
+    try:
+        worker.wait_until(lambda: "answered 503; trying again" in worker.output())
+        registry.outage = None
+        topics = ConfluentTopics(variables)
+        topics.send(sample_request("early"))
+
+        assert topics.receive("scoring", "early")["request_id"] == "early"
+    finally:
+        worker.stop()
