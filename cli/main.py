@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns known failures into one line and an exit status."""
 
+import gc
 import importlib
 import os
 import signal
@@ -38,6 +39,7 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        gc.set_threshold(50_000)  # parsing JSON makes many containers and no cycles
         try:
             return super().invoke(ctx)
         except SettingsError as error:

@@ -68,7 +68,7 @@ class JsonDocuments:
                 size = len(self._text) - self._at
                 if self._text.find("\n", error.pos) < 0:
                     check_limit(self._limits, "message_bytes", size, "the JSON's size, at least")
-                    if self._read_more(size):
+                    if self._read_more(min(size, self._limits.message_bytes - size)):
                         continue
                 lines_in = self._text.count("\n", self._at, error.pos)
                 where = f" at line {self._line + lines_in}" if lines_in > 1 else ""

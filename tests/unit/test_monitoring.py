@@ -1,0 +1,58 @@
+import logging
+import random
+
+import pytest
+
+from feedsieve.streams.monitoring.anomalies import RemovalRate
+from feedsieve.streams.monitoring.logs import configure_logging
+from feedsieve.streams.worker.offsets import OffsetLedger
+from tests.support import settings_with
+
+
+def anomalies_in(rates, requests_per_window=30):
+    """The state after each window, for requests whose own rates scatter widely round these."""
+    rng, watched, states = random.Random(1), RemovalRate("age", settings_with().anomalies), []
+    for window, rate in enumerate(rates):
+        for number in range(requests_per_window):
+            received = rng.choice([5, 50, 1500])
+            share = rng.betavariate(4 * rate, 4 * (1 - rate)) if 0 < rate < 1 else rate
+            removed = int(received * share + rng.random())
+            watched.add(received, removed, 10 * (window + number / requests_per_window))
+        states.append(watched.anomaly)
+    return states
+
+
+@pytest.mark.parametrize("rate", [0, 0.005, 0.05, 0.3, 0.93])
+def test_a_steady_stream_is_silent(rate):
+    assert not any(anomalies_in([rate] * 2000))
+
+
+def test_a_slow_drift_is_silent():
+    assert not any(anomalies_in([0.1 + step / 2000 for step in range(600)]))
+
+
+@pytest.mark.parametrize(("usual", "then", "kind"), [(0.05, 0.5, "spike"), (0.3, 0, "collapse"), (0.6, 1, "spike")])
+def test_a_real_shift_fires_and_clears(usual, then, kind, caplog):
+    states = anomalies_in([usual] * 20 + [then] * 5 + [usual] * 5)
+    assert (states[19], states[23], states[-1]) == (None, kind, None)
+    assert f"removal rate {kind}: age removes" in caplog.text
+
+
+def test_a_text_log_line_cannot_be_forged(capsys, monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])
+    configure_logging(settings_with().logging)
+    logging.getLogger("feedsieve.test").error("bad %s", "a\nb", extra={"request_id": "x\n2026 info ok\u2028\x1b[2J"})
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.endswith(r'bad a\nb request_id="x\n2026 info ok\u2028\u001b[2J"')
+
+
+def test_an_offset_is_committable_only_when_all_before_it_are_done():
+    ledger = OffsetLedger()
+    ledger.expect("p", 0)
+    for offset in (0, 1, 7):
+        ledger.begin("p", offset)
+    committable = []
+    for offset in (1, 0, 7):
+        ledger.finish("p", offset)
+        committable.append(ledger.committable()["p"])
+    assert committable == [0, 7, 8]
