@@ -1,0 +1,40 @@
+package feedsieve.bench.mutes;
+
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.avro.util.Utf8;
+
+/** A viewer's mutes. One cheap pass clears most texts; only those that hold a piece of a mute are split into words. */
+public final class MuteMatcher {
+    private final FastFold fold = new FastFold();
+    private final List<Needle> needles = new ArrayList<>();
+    private final Anchors anchors;
+
+    public MuteMatcher(List<? extends CharSequence> mutes) {
+        for (CharSequence mute : mutes) {
+            fold.fold(mute instanceof Utf8 utf8 ? utf8 : new Utf8(mute.toString()), Anchors.NONE);
+            Needle.addAll(needles, fold.toString());
+        }
+        anchors = new Anchors(needles);
+    }
+
+    public boolean matches(Utf8 text) {
+        if (text == null || needles.isEmpty()) {
+            return false;
+        }
+        return fold.fold(text, anchors) && matchesExactly(fold.toString());
+    }
+
+    private boolean matchesExactly(String folded) {
+        String stream = null;
+        for (Needle needle : needles) {
+            if (folded.contains(needle.anchor())) {
+                stream = stream != null ? stream : WordStream.of(folded);
+                if (needle.view().of(stream).contains(needle.pattern())) {
+                    return true;
+                }
+            }
+        }
+        return false;
+    }
+}

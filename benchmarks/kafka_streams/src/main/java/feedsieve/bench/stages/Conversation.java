@@ -1,0 +1,82 @@
+package feedsieve.bench.stages;
+
+import feedsieve.Candidate;
+import feedsieve.Feed;
+import feedsieve.FeedPost;
+import feedsieve.Progress;
+import feedsieve.Request;
+import feedsieve.Visible;
+import feedsieve.bench.tables.ServedTable;
+import it.unimi.dsi.fastutil.longs.LongOpenHashSet;
+import it.unimi.dsi.fastutil.longs.LongSet;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+
+/** Keeps one post of each conversation, records the page as served, and makes the feed. */
+public final class Conversation implements Stage {
+    private static final int FEED_SIZE = 20;
+
+    private final Codec<Visible> visibleCodec = new Codec<>(Visible.getClassSchema());
+    private final Codec<Request> requests = new Codec<>(Request.getClassSchema(), new RequestReader());
+    private final Codec<Feed> feeds = new Codec<>(Feed.getClassSchema());
+    private final ServedTable served;
+
+    public Conversation(ServedTable served) {
+        this.served = served;
+    }
+
+    @Override
+    public byte[] apply(byte[] message, long timestampMs) {
+        Visible visible = visibleCodec.decode(message);
+        Request request = requests.decode(visible.getRequest());
+        Progress progress = request.getProgress();
+        List<Ranked> posts = new ArrayList<>();
+        for (Candidate post : request.getCandidates()) {
+            int row = posts.size();
+            posts.add(new Ranked(post, visible.getScores().get(row), visible.getWarnings().get(row)));
+        }
+
+        Funnel<Ranked> funnel = new Funnel<>(progress, posts);
+        LongSet conversations = new LongOpenHashSet(posts.size());
+        funnel.remove("dedup_conversation", ranked -> !conversations.add(conversationOf(ranked.post)));
+        claim(request, funnel);
+        funnel.keepFirst("feed_size", FEED_SIZE);
+
+        List<FeedPost> page = new ArrayList<>(FEED_SIZE);
+        for (Ranked ranked : funnel.posts()) {
+            Candidate post = ranked.post;
+            Double score = Double.isNaN(ranked.score) ? null : ranked.score;
+            page.add(new FeedPost(post.getTweetId(), post.getAuthorId(), score, post.getPayload(), ranked.warning));
+        }
+        return feeds.encode(new Feed(request.getRequestId(), progress.getAttempt(), request.getUserId(), page,
+                progress.getDegraded(), progress.getFunnel()));
+    }
+
+    private void claim(Request request, Funnel<Ranked> funnel) {
+        List<Ranked> posts = funnel.posts();
+        if (posts.isEmpty()) {
+            return;
+        }
+        long[] ids = new long[3 * posts.size()];
+        int at = 0;
+        for (Ranked ranked : posts) {
+            ids[at++] = ranked.post.getTweetId();
+            ids[at++] = Fields.orZero(ranked.post.getRetweetedTweetId());
+            ids[at++] = Fields.orZero(ranked.post.getInReplyToTweetId());
+        }
+        List<Ranked> taken = new ArrayList<>();
+        for (long row : served.claim(request, ids, FEED_SIZE, Fields.isBottom(request))) {
+            taken.add(posts.get((int) row));
+        }
+        // This second look is in the funnel only when it finds something.
+        if (!taken.isEmpty()) {
+            funnel.remove("previously_served_posts", taken::contains);
+        }
+    }
+
+    private static long conversationOf(Candidate post) {
+        List<Long> ancestors = Fields.orEmpty(post.getAncestors());
+        return ancestors.isEmpty() ? post.getTweetId() : Collections.min(ancestors);
+    }
+}

@@ -1,0 +1,58 @@
+package feedsieve.bench.stages;
+
+import feedsieve.Candidate;
+import feedsieve.Request;
+import feedsieve.UserFeatures;
+import it.unimi.dsi.fastutil.Hash;
+import it.unimi.dsi.fastutil.longs.LongOpenHashSet;
+import it.unimi.dsi.fastutil.longs.LongSet;
+import java.util.List;
+
+/** What absent fields mean. An id of 0 is "none", and is in no set. */
+final class Fields {
+    private static final long SNOWFLAKE_EPOCH_MS = 1288834974657L;
+    private static final int SNOWFLAKE_TIME_SHIFT = 22;
+    private static final UserFeatures NO_FEATURES = new UserFeatures();
+
+    static long orZero(Long value) {
+        return value == null ? 0 : value;
+    }
+
+    static <T> List<T> orEmpty(List<T> values) {
+        return values == null ? List.of() : values;
+    }
+
+    static UserFeatures features(Request request) {
+        return request.getUserFeatures() == null ? NO_FEATURES : request.getUserFeatures();
+    }
+
+    static boolean isBottom(Request request) {
+        return Boolean.TRUE.equals(request.getIsBottomRequest());
+    }
+
+    @SafeVarargs
+    static LongSet idSet(List<Long>... lists) {
+        int size = 0;
+        for (List<Long> list : lists) {
+            size += orEmpty(list).size();
+        }
+        // Most lookups miss, and a miss is quickest in a sparse table.
+        LongSet ids = new LongOpenHashSet(size, Hash.VERY_FAST_LOAD_FACTOR);
+        for (List<Long> list : lists) {
+            for (long id : orEmpty(list)) {
+                ids.add(id);
+            }
+        }
+        ids.remove(0);
+        return ids;
+    }
+
+    static boolean hasTime(Candidate post) {
+        return post.getCreatedAtMs() != null || post.getTweetId() >> SNOWFLAKE_TIME_SHIFT > 0;
+    }
+
+    static long postedAt(Candidate post) {
+        Long given = post.getCreatedAtMs();
+        return given != null ? given : (post.getTweetId() >> SNOWFLAKE_TIME_SHIFT) + SNOWFLAKE_EPOCH_MS;
+    }
+}

@@ -1,0 +1,101 @@
+package feedsieve.bench.stages;
+
+import static feedsieve.bench.stages.Fields.orEmpty;
+import static feedsieve.bench.stages.Fields.orZero;
+
+import feedsieve.Candidate;
+import feedsieve.Request;
+import feedsieve.VisibilityAction;
+import feedsieve.VisibilityReason;
+import feedsieve.bench.stages.Policy.Action;
+import feedsieve.bench.tables.LabelTable;
+import it.unimi.dsi.fastutil.longs.LongOpenHashSet;
+import it.unimi.dsi.fastutil.longs.LongSet;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Objects;
+
+/** The vf filter for one request: upstream verdicts, then the policy on a post and on the posts it shows. */
+final class Judge {
+    /** A post that a candidate answers for. A repost takes its original's warning; a quote or reply only drops. */
+    private record Subject(long tweetId, long authorId, boolean isContent) {}
+
+    private final Policy policy;
+    private final LongSet followed;
+    private final LabelTable.Rows stored;
+
+    Judge(Request request, List<Ranked> posts, LabelTable table) {
+        var features = Fields.features(request);
+        policy = new Policy(features.getSensitiveMedia(), Objects.toString(request.getCountryCode(), null));
+        followed = Fields.idSet(features.getFollowedUserIds());
+        LongSet tweetIds = new LongOpenHashSet(128);
+        LongSet authorIds = new LongOpenHashSet(128);
+        for (Ranked ranked : posts) {
+            for (Subject subject : subjects(ranked.post)) {
+                tweetIds.add(subject.tweetId);
+                authorIds.add(subject.authorId);
+            }
+        }
+        authorIds.remove(0);
+        stored = table.read(tweetIds.toLongArray(), authorIds.toLongArray());
+    }
+
+    boolean isDegraded() {
+        return !stored.isReady();
+    }
+
+    /** Sets the warning of a post that stays. */
+    boolean drops(Ranked ranked) {
+        Candidate post = ranked.post;
+        VisibilityReason upstream = post.getVisibilityReason();
+        if (upstream != null && upstream.getAction() != VisibilityAction.allow) {
+            if (upstream.getAction() != VisibilityAction.interstitial) {
+                return true;
+            }
+            ranked.warning = upstream.getKind() == null || upstream.getKind().isEmpty() ? "unspecified" : upstream.getKind();
+        }
+        boolean inNetwork = post.getInNetwork() != null ? post.getInNetwork() : followed.contains(orZero(post.getAuthorId()));
+        if (dropsFor(orEmpty(post.getLabels()), inNetwork, ranked)) {
+            return true;
+        }
+        for (Subject subject : subjects(post)) {
+            boolean atHome = inNetwork && subject.isContent;
+            if (dropsFor(stored.onPost(subject.tweetId), atHome, ranked)
+                    || dropsFor(stored.onAuthor(subject.authorId), atHome, ranked)) {
+                return true;
+            }
+        }
+        return isDegraded() && !inNetwork;
+    }
+
+    private boolean dropsFor(List<? extends CharSequence> labels, boolean atHome, Ranked ranked) {
+        for (CharSequence label : labels) {
+            Action action = policy.action(label.toString(), atHome);
+            if (action == Action.DROP) {
+                return true;
+            }
+            if (action == Action.WARN && ranked.warning == null) {
+                ranked.warning = label;
+            }
+        }
+        return false;
+    }
+
+    private static List<Subject> subjects(Candidate post) {
+        List<Subject> subjects = new ArrayList<>(4);
+        subjects.add(new Subject(post.getTweetId(), orZero(post.getAuthorId()), true));
+        addIfGiven(subjects, post.getRetweetedTweetId(), post.getRetweetedUserId(), true);
+        addIfGiven(subjects, post.getQuotedTweetId(), post.getQuotedUserId(), false);
+        addIfGiven(subjects, post.getInReplyToTweetId(), null, false);
+        for (Long ancestor : orEmpty(post.getAncestors())) {
+            addIfGiven(subjects, ancestor, null, false);
+        }
+        return subjects;
+    }
+
+    private static void addIfGiven(List<Subject> subjects, Long tweetId, Long authorId, boolean isContent) {
+        if (orZero(tweetId) != 0 || orZero(authorId) != 0) {
+            subjects.add(new Subject(orZero(tweetId), orZero(authorId), isContent));
+        }
+    }
+}

@@ -1,0 +1,120 @@
+package feedsieve.bench.stages;
+
+import static feedsieve.bench.stages.Fields.idSet;
+import static feedsieve.bench.stages.Fields.orEmpty;
+import static feedsieve.bench.stages.Fields.orZero;
+
+import feedsieve.Candidate;
+import feedsieve.Progress;
+import feedsieve.Request;
+import feedsieve.UserFeatures;
+import feedsieve.bench.mutes.MuteMatcher;
+import feedsieve.bench.mutes.WhiteSpace;
+import feedsieve.bench.tables.SeenTable;
+import feedsieve.bench.tables.ServedTable;
+import it.unimi.dsi.fastutil.Hash;
+import it.unimi.dsi.fastutil.longs.LongOpenHashSet;
+import it.unimi.dsi.fastutil.longs.LongSet;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.function.LongPredicate;
+import org.apache.avro.util.Utf8;
+import redis.clients.jedis.Jedis;
+import redis.clients.jedis.Pipeline;
+
+/** The ten filters that run before scoring. */
+public final class PreScoring implements Stage {
+    private static final long MAX_AGE_MS = Duration.ofHours(48).toMillis();
+
+    private final Codec<Request> requests = new Codec<>(Request.getClassSchema(), new RequestReader());
+    private final LongSet earlier = new LongOpenHashSet(2048, Hash.VERY_FAST_LOAD_FACTOR);
+    private final Jedis redis;
+    private final SeenTable seenTable;
+    private final ServedTable servedTable;
+
+    public PreScoring(Jedis redis, SeenTable seenTable, ServedTable servedTable) {
+        this.redis = redis;
+        this.seenTable = seenTable;
+        this.servedTable = servedTable;
+    }
+
+    @Override
+    public byte[] apply(byte[] message, long timestampMs) {
+        Request request = requests.decode(message);
+        if (request.getRequestedAtMs() == null) {
+            request.setRequestedAtMs(timestampMs);
+        }
+        request.setProgress(new Progress(1, new ArrayList<>(), new ArrayList<>(), new ArrayList<>(), null));
+        Funnel<Candidate> funnel = new Funnel<>(request.getProgress(), request.getCandidates());
+        removeIneligible(request, funnel);
+        removeRepeats(request, funnel);
+        removeUnwanted(Fields.features(request), funnel);
+
+        request.setCandidates(funnel.posts());
+        return requests.encode(request);
+    }
+
+    private void removeIneligible(Request request, Funnel<Candidate> funnel) {
+        long viewer = request.getUserId();
+        long oldest = request.getRequestedAtMs() - MAX_AGE_MS;
+        LongSet subscribed = idSet(Fields.features(request).getSubscribedUserIds());
+
+        earlier.clear();
+        funnel.remove("drop_duplicates", post -> !earlier.add(post.getTweetId()));
+        funnel.remove("core_data_hydration", post -> orZero(post.getAuthorId()) == 0 || !hasContent(post));
+        funnel.remove("age", post -> !Fields.hasTime(post) || Fields.postedAt(post) < oldest);
+        funnel.remove("self_tweet", post -> post.getAuthorId() == viewer);
+        earlier.clear();
+        funnel.remove("retweet_deduplication", post -> {
+            long original = orZero(post.getRetweetedTweetId());
+            boolean isFirst = earlier.add(original != 0 ? original : post.getTweetId());
+            return original != 0 && !isFirst;
+        });
+        funnel.remove("ineligible_subscription", post -> {
+            long author = orZero(post.getSubscriptionAuthorId());
+            return author != 0 && !subscribed.contains(author);
+        });
+    }
+
+    private void removeRepeats(Request request, Funnel<Candidate> funnel) {
+        Pipeline pipeline = redis.pipelined();
+        var blooms = pipeline.get(seenTable.key(request.getUserId()));
+        var pages = Fields.isBottom(request) ? pipeline.hgetAll(servedTable.key(request.getUserId())) : null;
+        pipeline.close();
+
+        LongSet seenIds = idSet(request.getSeenIds());
+        LongPredicate inBlooms = SeenTable.parse(blooms.get(), System.currentTimeMillis());
+        LongPredicate seen = id -> seenIds.contains(id) || inBlooms.test(id);
+        funnel.remove("previously_seen_posts", post -> anyRelated(post, seen));
+        if (pages != null) {
+            LongSet served = ServedTable.onOtherPages(pages.get(), request);
+            served.addAll(orEmpty(request.getServedIds()));
+            LongPredicate isServed = served::contains;
+            funnel.remove("previously_served_posts", post -> anyRelated(post, isServed));
+        }
+    }
+
+    private static void removeUnwanted(UserFeatures features, Funnel<Candidate> funnel) {
+        MuteMatcher mutes = new MuteMatcher(orEmpty(features.getMutedKeywords()));
+        funnel.remove("muted_keyword", post ->
+                mutes.matches((Utf8) post.getText()) || mutes.matches((Utf8) post.getQuotedText()));
+
+        LongSet shunned = idSet(features.getBlockedUserIds(), features.getMutedUserIds(), features.getBlockedByUserIds());
+        funnel.remove("author_socialgraph", post -> shunned.contains(orZero(post.getAuthorId()))
+                || shunned.contains(orZero(post.getRetweetedUserId()))
+                || shunned.contains(orZero(post.getQuotedUserId())));
+    }
+
+    private static boolean hasContent(Candidate post) {
+        return Boolean.TRUE.equals(post.getHasMedia()) || !WhiteSpace.isBlank((Utf8) post.getText());
+    }
+
+    private static boolean anyRelated(Candidate post, LongPredicate isKnown) {
+        long own = post.getTweetId();
+        long original = orZero(post.getRetweetedTweetId());
+        long parent = orZero(post.getInReplyToTweetId());
+        return own != 0 && isKnown.test(own)
+                || original != 0 && isKnown.test(original)
+                || parent != 0 && isKnown.test(parent);
+    }
+}
