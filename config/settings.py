@@ -89,6 +89,8 @@ class KafkaSettings(Section):
     def _security_is_whole(self) -> "KafkaSettings":
         if len({bool(self.sasl_mechanism), bool(self.sasl_username), bool(self.sasl_password)}) > 1:
             raise ValueError("sasl_mechanism, sasl_username and sasl_password go together")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
         if (self.ca_file or self.cert_file) and not self.tls:
             raise ValueError("ca_file and cert_file need tls = true")
         return self

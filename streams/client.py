@@ -137,8 +137,12 @@ class Client:
                 waiter.set_exception(RequestFailedError(ending))
 
     async def _decode(self, kind: Kind, record: Any) -> Any:
-        try:
-            return await self._session.registry.decode(kind, record.value)
-        except BadInputError as error:
-            log.warning("passing over %s[%d]@%d: %s", record.topic, record.partition, record.offset, error)
-            return None
+        while True:
+            try:
+                return await self._session.registry.decode(kind, record.value)
+            except BadInputError as error:
+                log.warning("passing over %s[%d]@%d: %s", record.topic, record.partition, record.offset, error)
+                return None
+            except UnavailableError as error:
+                log.warning("%s; trying again", error)
+                await asyncio.sleep(1)

@@ -41,6 +41,8 @@ def configure_logging(settings: LoggingSettings) -> None:
     handler.setFormatter(_Formatter(settings.format == "json"))
     # While Kafka is away, aiokafka says so ten times a second for each connection.
     handler.addFilter(lambda line: line.name.startswith("feedsieve") or throttle.allows((line.name, line.lineno)))
+    # A new cluster has no coordinator for its first second, and aiokafka tries again.
+    handler.addFilter(lambda line: "GroupCoordinatorNotAvailable" not in line.getMessage())
     # Libraries stay at warning, since their debug lines hold whole messages.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("feedsieve").setLevel(settings.level.upper())

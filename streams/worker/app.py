@@ -5,6 +5,7 @@ way with no offsets lost, and one that waits for Redis holds up no other.
 """
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable, Iterable
 from typing import Any
 
@@ -17,8 +18,9 @@ from feedsieve.streams.kafka.topics import full_name
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.worker.consumer import Consumer
 
-# Returns once the message is safely dealt with. The second argument says whether it is still ours.
-Handler = Callable[[Incoming, Callable[[], bool]], Awaitable[None]]
+# Returns true once the message is safely dealt with. While a service is away it waits for as long as its
+# second argument allows, and then returns false.
+Handler = Callable[[Incoming, Callable[[], bool]], Awaitable[bool]]
 
 
 class _NoTables(TableManager):
@@ -28,6 +30,8 @@ class _NoTables(TableManager):
 
 class _App(faust.App):
     """Agents and topics only: no web server, data folder, leader topic or producer of Faust's."""
+
+    logger = logging.getLogger("faust.app")
 
     def on_init_dependencies(self) -> Iterable[Any]:
         return [self.agents, self.topics]
@@ -78,18 +82,19 @@ class StageAgent:
         # Without noack(), Faust acks an event even when the agent raised or was cancelled.
         async for event in stream.noack().events():
             try:
-                await self._process(event.message)
+                if await self._process(event.message):
+                    event.ack()
+                else:
+                    self.consumer.give_back(event.message)
             except Exception as error:
                 # Faust would restart the agent, and the partition would never commit again.
                 if not self._crashed.done():
                     self._crashed.set_exception(error)
-            else:
-                event.ack()
             del event  # an idle agent should not hold on to its last message
 
-    async def _process(self, message: Any) -> None:
+    async def _process(self, message: Any) -> bool:
         if not self.consumer.owns(message):
-            return
+            return False
         attempt, traceparent = read_headers(message.headers)
         incoming = Incoming(
             message.value,
@@ -101,4 +106,4 @@ class StageAgent:
             message.partition,
             message.offset,
         )
-        await self._handle(incoming, lambda: self.consumer.owns(message))
+        return await self._handle(incoming, lambda: self.consumer.may_wait_for(message))

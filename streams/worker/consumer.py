@@ -65,6 +65,7 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
             self._kafka.subscribe([self._topic], listener=self)
             loops = [tasks.create_task(self._deliver()), tasks.create_task(self._commit_regularly())]
             await stopping.wait()
+            self.has_joined = False
             for loop in loops:
                 loop.cancel()
             await self._hand_over(self._settings.worker.drain_seconds)
@@ -78,8 +79,17 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
         return True
 
     def owns(self, message: Any) -> bool:
-        """False once a rebalance has passed; the partition's new owner then reads the message again."""
+        """False once a handover has passed; the partition's new owner then reads the message again."""
         return self._in_flight.get(message) is self.ledger
+
+    def may_wait_for(self, message: Any) -> bool:
+        return self.has_joined and self.owns(message)
+
+    def give_back(self, message: Any) -> None:
+        """Stops waiting for a message without finishing it, so that it is read again."""
+        self.unacked.discard(message)
+        del self._in_flight[message]
+        self._acked.set()
 
     async def subscribe(self, topics: Iterable[str]) -> None:
         """Faust calls this once its agents have started."""

@@ -34,15 +34,17 @@ async def with_schemas(work: Work, message: Incoming, registry: Registry) -> Non
 def never_losing(stage: str, work: Work, registry: Registry, letters: DeadLetterWriter, metrics: Metrics) -> Handler:
     warnings, handled = Throttle(seconds=5), metrics.messages.labels(stage)
 
-    async def handle(message: Incoming, is_still_ours: Callable[[], bool]) -> None:
-        while is_still_ours():
+    async def handle(message: Incoming, may_wait: Callable[[], bool]) -> bool:
+        while True:
             try:
                 await with_schemas(work, message, registry)
             except UnavailableError as error:
                 if warnings.allows(stage):
                     log.warning("%s waits: %s", stage, error, extra={"stage": stage})
                 await asyncio.sleep(_RETRY_SECONDS)
-                continue
+                if may_wait():
+                    continue
+                return False
             except BadInputError as error:
                 await letters.write(stage, message, Failure("bad_input", str(error)))
             except RefusedError as error:
@@ -50,6 +52,6 @@ def never_losing(stage: str, work: Work, registry: Registry, letters: DeadLetter
             except Exception as error:
                 await letters.write(stage, message, failure_from("stage_failed", error))
             handled.inc()
-            return
+            return True
 
     return handle

@@ -6,7 +6,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 
-from feedsieve.config import Settings
+from feedsieve.config import Settings, SettingsError
 from feedsieve.filters.order import build_chains
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
 from feedsieve.streams.errors import UnavailableError
@@ -47,7 +47,7 @@ async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping:
             log.warning(warning)
         try:
             await _Worker(session, redis, names, stopping).run()
-        except* UnavailableError as errors:
+        except* (UnavailableError, SettingsError) as errors:
             raise _first(errors) from None
     log.info("stopped")
 
