@@ -50,7 +50,7 @@ def judge(request, post, world):
         in_network = bool(post.get("author_id")) and post["author_id"] in (features.get("followed_user_ids") or ())
     own_labels = list(post.get("labels") or ())
     for tweet_id, author_id, level, may_warn in shown_posts(post, HOME if in_network else RECOMMENDED):
-        answered = world.labels_answer(tweet_id, level)
+        answered = world.labels_answer(tweet_id or 0, level)
         if not answered and not in_network:
             return False, None
         for label in own_labels + (stored_labels(world.labels, tweet_id, author_id) if answered else []):

@@ -1,0 +1,106 @@
+"""The invariant: every request ends as its right feed, as a degraded feed that follows on_error, or as a dead letter.
+
+"Right" is what the reference implementation says. Every copy of a feed is checked, repeats too.
+"""
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from feedsieve.schemas.records import DEGRADING_KINDS
+from tests.faults import world
+from tests.reference import policy
+from tests.reference.pipeline import World, run_all, shown
+
+NEED_FEATURES = {"ineligible_subscription", "muted_keyword", "author_socialgraph", "vf"}
+# The ways in which a lookup of labels can fail: wholly, for one level, or for the odd ids of either.
+LABEL_FAILURES = [
+    lambda tweet_id, level, home=home, other=other: (home if level == policy.HOME else other)(tweet_id)
+    for home, other in itertools.product([lambda _: False, lambda _: True, lambda one: one % 2 == 0], repeat=2)
+]
+
+
+@dataclass
+class Report:
+    endings: Counter = field(default_factory=Counter)
+    lost: list = field(default_factory=list)
+    wrong: list = field(default_factory=list)
+
+    def __str__(self):
+        endings = ", ".join(f"{count:,} {name}" for name, count in sorted(self.endings.items()))
+        return f"{len(self.lost)} lost, {len(self.wrong)} wrong ({endings})"
+
+
+class Checker:
+    def __init__(self, has_outside_scorer):
+        self.sent_at = {}
+        self.feeds, self.letters = defaultdict(list), defaultdict(list)
+        # [from, until] while an emptied Redis has not been sent the impressions again.
+        self.seen_is_lost = []
+        self.kafka_refused = False
+        self._has_outside_scorer = has_outside_scorer
+
+    def unfinished(self):
+        return [number for number in self.sent_at if number not in self.feeds and not self._final_letters(number)]
+
+    def report(self):
+        report = Report(lost=self.unfinished())
+        for number in self.sent_at.keys() - set(report.lost):
+            problems = [self._problem_with_feed(number, *arrival) for arrival in self.feeds.get(number, ())]
+            problems += [self._problem_with_letter(number, letter) for letter in self._final_letters(number)]
+            report.wrong += [(number, problem) for problem in problems if problem][:1]
+            feeds = [feed for feed, _ in self.feeds.get(number, ())]
+            report.endings["dead letters" if not feeds else "degraded" if feeds[0]["degraded"] else "right"] += 1
+            report.endings["repeats"] += max(len(feeds) - 1, 0)
+        return report
+
+    def _final_letters(self, number):
+        return [letter for letter in self.letters.get(number, ()) if letter["kind"] not in DEGRADING_KINDS]
+
+    def _must_fail(self, number):
+        return world.is_unreadable(number) or (
+            self._has_outside_scorer and world.scorer_fault(number) in ("none", "garbage")
+        )
+
+    def _problem_with_letter(self, number, letter):
+        is_deserved = self.kafka_refused if letter["kind"] == "refused" else self._must_fail(number)
+        return None if is_deserved and letter["original"] else f"an undeserved dead letter: {letter['error']}"
+
+    def _problem_with_feed(self, number, feed, arrived_at):
+        degraded = set(feed["degraded"])
+        if world.is_unreadable(number):
+            return "a feed for an unreadable request"
+        if "explodes" in degraded and not any(one["filter"] == "explodes" for one in self.letters[number]):
+            return "a filter raised, but left no dead letter"
+        seen_may_be_lost = any(start < arrived_at and self.sent_at[number] < end for start, end in self.seen_is_lost)
+        for request, state in self._explanations(number, degraded, seen_may_be_lost):
+            if shown(run_all(request, state).posts) == shown(feed["posts"]):
+                return None
+        return f"no allowed feed is {shown(feed['posts'])}, with {sorted(degraded)} degraded"
+
+    def _explanations(self, number, degraded, seen_may_be_lost):
+        """Each request and world that the list of degraded filters allows."""
+        request = world.make(number)
+        features_are_stored = "user_features" not in request
+        request["user_features"] = world.features_of(request["user_id"])
+        if self._has_outside_scorer and world.scorer_fault(number) == "nan":
+            request["candidates"] = [
+                {**post, "score": math.nan} if post["tweet_id"] % 3 else post for post in request["candidates"]
+            ]
+
+        seen = [world.SEEN] if "previously_seen_posts" not in degraded else [set()]
+        gated = world.gated_authors(number)
+        choices = itertools.product(
+            seen + [set()] * seen_may_be_lost,
+            [set(some) for size in range(3) for some in itertools.combinations(gated, size)]
+            if "author_gate" in degraded
+            else [set(gated)],
+            LABEL_FAILURES if "vf" in degraded else [lambda tweet_id, level: True],
+        )
+        failed = NEED_FEATURES if features_are_stored and "ineligible_subscription" in degraded else set()
+        for seen_ids, gated_authors, answers in choices:
+            yield (
+                request,
+                World(seen_ids, labels=world.LABELS, labels_answer=answers, gated_authors=gated_authors, failed=failed),
+            )

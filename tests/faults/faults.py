@@ -1,0 +1,146 @@
+"""Each fault: cause it under load, see what must hold during it, and end it."""
+
+import asyncio
+import math
+import signal
+from time import monotonic
+
+from tests.e2e.topics import get
+from tests.support import eventually
+
+LARGE = 2**25
+
+
+async def kill_one_of_two_workers(rig, rng):
+    await rig.add_worker()
+    await rig.next_feeds()
+    await asyncio.sleep(rng.random())
+    await rig.stop_worker(rng.choice(rig.workers), signal.SIGKILL)
+    killed_at = monotonic()
+    await rig.next_feeds()
+    assert (seconds := monotonic() - killed_at) < 15
+    return f"every partition moved after {seconds:.1f} s"
+
+
+async def kill_the_only_worker(rig, rng):
+    await asyncio.sleep(rng.random())
+    await rig.stop_worker(rig.workers[0], signal.SIGKILL)
+    await rig.add_worker()
+
+
+async def second_worker_joins_and_one_leaves(rig, rng):
+    await rig.add_worker()
+    await asyncio.sleep(1 + rng.random())
+    assert await rig.stop_worker(rng.choice(rig.workers), signal.SIGTERM) == 0
+
+
+async def sigterm(rig, rng):
+    await asyncio.sleep(rng.random())
+    assert await rig.stop_worker(rig.workers[0], signal.SIGTERM) == 0
+    await rig.add_worker()
+
+
+async def kafka_restarts(rig, rng):
+    await asyncio.to_thread(rig.kafka.stop, rng.choice([signal.SIGTERM, signal.SIGKILL]))
+    await eventually(lambda: "cannot reach Kafka" in get(f"{rig.workers[0].url}/readyz")[1])
+    assert get(f"{rig.workers[0].url}/healthz")[0] == 200
+    await asyncio.to_thread(rig.kafka.start)
+
+
+async def kafka_refuses_a_send(rig, rng):
+    rig.checker.kafka_refused = True
+    topic = rng.choice(["scoring", "visible", "feeds"])
+    await rig.limit_topic(topic, 100)
+
+    async def none_comes():
+        return not await rig.next_feeds(10)
+
+    await eventually(none_comes)
+    await rig.limit_topic(topic, LARGE)
+
+
+async def dead_letters_unwritable(rig, rng):
+    await rig.limit_topic("dead-letters", 10)
+    complaints = rig.workers[0].output().count("until dead-letters takes it")
+    await eventually(lambda: rig.workers[0].output().count("until dead-letters takes it") > complaints)
+    await asyncio.sleep(1 + rng.random())
+    await rig.limit_topic("dead-letters", LARGE)
+
+
+async def while_redis_is_away(rig, rng, end_it):
+    """Feeds keep coming, degraded. Updates wait, and arrive afterwards."""
+
+    async def all_degraded():
+        return all(feed["degraded"] or not feed["posts"] for feed in await rig.next_feeds())
+
+    try:
+        await eventually(all_degraded)
+        someone = rng.randrange(10**9, 10**10)
+        await rig.client.send_impressions(someone, [5])
+        await rig.client.send_label({"target": "author", "target_id": someone, "label": "spam"})
+        await rig.client.put_viewer(someone, {})
+        assert await rig.next_feeds()
+    finally:
+        await end_it()
+    keys = [f"{rig.tables.redis.prefix}{kind}:{someone}" for kind in ("seen", "labels:author", "viewer")]
+    await rig.until_redis(lambda: rig.has_keys(keys))
+
+
+async def redis_restarts(rig, rng):
+    await rig.until_redis(lambda: rig.tables.redis.one("SAVE"))
+    await asyncio.to_thread(rig.redis.stop, signal.SIGKILL)
+    await while_redis_is_away(rig, rng, lambda: asyncio.to_thread(rig.redis.start))
+
+
+async def redis_freezes(rig, rng):
+    rig.redis.send_signal(signal.SIGSTOP)
+    await while_redis_is_away(rig, rng, lambda: asyncio.to_thread(rig.redis.send_signal, signal.SIGCONT))
+
+
+async def redis_runs_out_of_memory(rig, rng):
+    await rig.until_redis(lambda: rig.tables.redis.one("CONFIG", "SET", "maxmemory", 1))
+    await while_redis_is_away(rig, rng, lambda: rig.tables.redis.one("CONFIG", "SET", "maxmemory", 0))
+
+
+async def redis_comes_back_empty(rig, rng):
+    rig.checker.seen_is_lost.append(window := [monotonic(), math.inf])
+    await asyncio.to_thread(rig.redis.stop, signal.SIGKILL)
+    (rig.redis.log.parent / "dump.rdb").unlink(missing_ok=True)
+    await asyncio.to_thread(rig.redis.start)
+    await rig.send_impressions()
+    window[1] = monotonic()
+
+
+async def redis_is_flushed(rig, rng):
+    rig.checker.seen_is_lost.append(window := [monotonic(), math.inf])
+    await rig.until_redis(lambda: rig.tables.redis.one("FLUSHALL"))
+    await rig.send_impressions()
+    window[1] = monotonic()
+
+
+def service_fault(fault):
+    async def cause(rig, rng):
+        rig.user_services.fault = fault
+        assert any("author_gate" in feed["degraded"] for feed in await rig.next_feeds())
+        rig.user_services.fault = None
+
+    cause.__name__ = f"service_{fault}"
+    return cause
+
+
+SERVICE_FAULTS = [service_fault(fault) for fault in ("hang", 429, 500, "partial")]
+FAULTS = [
+    kill_one_of_two_workers,
+    kill_the_only_worker,
+    second_worker_joins_and_one_leaves,
+    sigterm,
+    kafka_restarts,
+    kafka_refuses_a_send,
+    dead_letters_unwritable,
+    redis_restarts,
+    redis_freezes,
+    redis_runs_out_of_memory,
+    redis_comes_back_empty,
+    redis_is_flushed,
+    *SERVICE_FAULTS,
+]

@@ -1,0 +1,163 @@
+"""Real services, workers and steady traffic, with every ending handed to the checker."""
+
+import asyncio
+import contextlib
+import itertools
+import secrets
+import signal
+from time import monotonic
+
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+
+from feedsieve.config import load_settings
+from feedsieve.sandbox import WorkerProcess
+from feedsieve.schemas.json_records import record_from_json
+from feedsieve.streams.client import Client, UnavailableError
+from feedsieve.streams.kafka.connection import client_options, connected
+from feedsieve.streams.kafka.session import open_session
+from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.redis_tables import RedisTables
+from tests.e2e.topics import get
+from tests.faults import world
+from tests.faults.checker import Checker
+from tests.faults.outside import UserServices, run_scorer
+from tests.support import ROOT, eventually, serving
+
+PARTITIONS = 4
+
+
+@contextlib.asynccontextmanager
+async def open_rig(services, folder, rate=40, outside=False, **more_variables):
+    """With `outside`, the scorer and the visibility verdicts are the user's own."""
+    user_services = UserServices()
+    async with contextlib.AsyncExitStack() as stack:
+        url = await stack.enter_async_context(serving(user_services.handle))
+        variables = {
+            **services.variables(),
+            "PYTHONPATH": str(ROOT),
+            "FEEDSIEVE_CONFIG": str(ROOT / "tests/faults/settings.toml"),
+            "FEEDSIEVE_KAFKA_TOPIC_PREFIX": f"faults-{secrets.token_hex(4)}.",
+            "FEEDSIEVE_KAFKA_PARTITIONS": str(PARTITIONS),
+            "FEEDSIEVE_AUTHORS_SOURCE_URL": url,
+            **({"FEEDSIEVE_SCORER": "external", "FEEDSIEVE_VISIBILITY_SERVICE_URL": url} if outside else {}),
+            **more_variables,
+        }
+        rig = Rig(services, user_services, variables, folder, rate, outside)
+        await rig.start(stack)
+        yield rig
+
+
+class Rig:
+    def __init__(self, services, user_services, variables, folder, rate, outside):
+        self.kafka, self.redis, self.user_services = services.kafka, services.redis, user_services
+        self.settings = load_settings(environ=variables)
+        self.checker = Checker(outside)
+        self.workers = []
+        self._variables, self._folder, self._rate, self._outside = variables, folder, rate, outside
+        self._numbers, self._worker_numbers = itertools.count(), itertools.count()
+        self._sending = set()
+
+    async def start(self, stack):
+        self.session = await stack.enter_async_context(open_session(self.settings))
+        self.client = await stack.enter_async_context(Client(self.settings))
+        self.tables = RedisTables(
+            await stack.enter_async_context(Redis(self.settings)), self.settings, self.session.codec
+        )
+        for viewer in world.VIEWERS:
+            await self.client.put_viewer(viewer, world.features_of(viewer))
+        for (target, target_id), (label,) in world.LABELS.items():
+            await self.client.send_label({"target": target, "target_id": target_id, "label": label})
+        stack.callback(lambda: [worker.stop(signal.SIGKILL) for worker in self.workers])
+        await self.add_worker()
+        await self.send_impressions()
+
+        loops = [self._collect(await stack.enter_async_context(self.session.read("feeds", "dead-letters", since_ms=0)))]
+        if self._outside:
+            loops.append(
+                run_scorer(self.session, await stack.enter_async_context(self.session.read("scoring", since_ms=0)))
+            )
+        self._loops = [asyncio.create_task(loop) for loop in (*loops, self._send_steadily())]
+        stack.callback(lambda: [task.cancel() for task in (*self._loops, *self._sending)])
+
+    async def add_worker(self):
+        log = self._folder / f"worker-{self.settings.kafka.topic_prefix}{next(self._worker_numbers)}.log"
+        self.workers.append(worker := WorkerProcess(self._variables, log))
+        await asyncio.to_thread(worker.start)
+
+    async def stop_worker(self, worker, number):
+        status = await asyncio.to_thread(worker.stop, number)
+        self.workers.remove(worker)
+        return status
+
+    async def send_impressions(self):
+        for viewer in world.VIEWERS:
+            await self.client.send_impressions(viewer, world.SEEN)
+        await self.until_redis(lambda: self.has_keys([self.tables.seen.key(viewer) for viewer in world.VIEWERS]))
+
+    async def until_redis(self, check):
+        async def quietly():
+            with contextlib.suppress(UnavailableError):
+                return await check()
+
+        await eventually(quietly, 60)
+
+    async def limit_topic(self, topic, max_bytes):
+        resource = ConfigResource(
+            ConfigResourceType.TOPIC, self.settings.kafka.topic_prefix + topic, {"max.message.bytes": str(max_bytes)}
+        )
+        async with connected(AIOKafkaAdminClient(**client_options(self.settings)), self.settings) as admin:
+            await admin.alter_configs([resource])
+
+    async def next_feeds(self, count=30, seconds=90):
+        """The feeds of the next requests, which is enough to reach every partition."""
+        first = max(self.checker.sent_at, default=-1) + 1
+        numbers = set(range(first, first + count))
+        await eventually(
+            lambda: numbers <= self.checker.sent_at.keys() and numbers.isdisjoint(self.checker.unfinished()), seconds
+        )
+        return [self.checker.feeds[number][0][0] for number in numbers if number in self.checker.feeds]
+
+    async def until_healthy(self):
+        async def is_healthy():
+            feeds = await self.next_feeds()
+            probes = [(await asyncio.to_thread(get, f"{worker.url}/readyz"))[0] for worker in self.workers]
+            return feeds and set(probes) == {200} and all(set(feed["degraded"]) <= {"explodes"} for feed in feeds)
+
+        await eventually(is_healthy, 90)
+
+    async def finish(self, patience=60):
+        """Stops the traffic, waits for the last endings, and judges them all."""
+        self._loops.pop().cancel()
+        await asyncio.gather(*self._sending)
+        with contextlib.suppress(AssertionError):
+            await eventually(lambda: not self.checker.unfinished(), patience)
+        await asyncio.sleep(0.5)
+        assert not [loop.exception() for loop in self._loops if loop.done()]
+        return self.checker.report()
+
+    async def has_keys(self, keys):
+        return await self.tables.redis.one("EXISTS", *keys) == len(keys)
+
+    async def _send_steadily(self):
+        while True:
+            await asyncio.sleep(1 / self._rate)
+            if len(self._sending) < 500:
+                self._sending.add(task := asyncio.create_task(self._send(next(self._numbers))))
+                task.add_done_callback(self._sending.discard)
+
+    async def _send(self, number):
+        message = self.session.codec.encode("request", record_from_json("request", world.make(number)))
+        self.checker.sent_at[number] = monotonic()
+        await self.session.publisher.send(
+            "candidates", b"%d" % number, message[:-9] if world.is_unreadable(number) else message
+        )
+
+    async def _collect(self, reader):
+        async for record in reader.follow():
+            if record.topic.endswith("feeds"):
+                self.checker.feeds[int(record.key)].append(
+                    (self.session.codec.decode("feed", record.value), monotonic())
+                )
+            else:
+                self.checker.letters[int(record.key)].append(self.session.codec.decode("dead_letter", record.value))

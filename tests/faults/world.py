@@ -1,0 +1,64 @@
+"""The fault tests' traffic. Every request depends on every table, so a lookup that fails unnoticed shows."""
+
+import random
+
+from feedsieve.sandbox.traffic import make_request
+from tests.support import NOW, post
+
+VIEWERS = range(1, 9)
+SEEN = {1, 2}
+LABELS = {("post", 3): {"deleted"}, ("post", 4): {"gore"}, ("author", 105): {"author_suspended"}}
+BLOCKED_COUNTRY = "AQ"
+
+
+def features_of(viewer):
+    lists = {"blocked_user_ids": [106], "followed_user_ids": [103, 104, 109], "muted_keywords": [f"word{viewer}"]}
+    return lists | {
+        "muted_user_ids": [],
+        "blocked_by_user_ids": [],
+        "subscribed_user_ids": [],
+        "sensitive_media": "warn",
+    }
+
+
+def gated_authors(number):
+    """New for each request, so that the cache hides no fault of the author source."""
+    return [10**13 + 2 * number, 10**13 + 2 * number + 1]
+
+
+def is_unreadable(number):
+    return number % 23 == 7
+
+
+def scorer_fault(number):
+    return {3: "nan", 5: "none", 8: "garbage"}.get(number % 11)
+
+
+def make(number):
+    request = make_request(number, NOW, candidates=40, viewers=len(VIEWERS))
+    rng, viewer = random.Random(number), request["user_id"]
+    # Ids that no other page has: the served table then matters only to a redelivery, which it must not change.
+    own = 10**6 + 100 * number
+    for index, one in enumerate(request["candidates"]):
+        one |= {"tweet_id": own + 10 + index, "created_at_ms": NOW, "score": rng.random(), "author_country": "NZ"}
+        one.pop("retweeted_tweet_id", None)
+
+    probes = [
+        post(own, retweeted_tweet_id=1),
+        post(own + 1, in_reply_to_tweet_id=2),
+        post(3),
+        post(own + 2, author_id=104, quoted_tweet_id=4),
+        post(own + 3, author_id=105),
+        post(own + 4, author_id=106),
+        post(own + 5, text=f"Word{viewer}!"),
+        post(own + 6, author_id=109, text="boom" if number % 29 == 3 else "fine"),
+    ]
+    probes = [one | {"author_country": "NZ"} for one in probes]
+    probes += [post(own + 7 + n, author_id=author) for n, author in enumerate(gated_authors(number))]
+    # A degraded page may serve the shared ids, so bottom requests go without the probes that have them.
+    probes = probes[3:] if request["is_bottom_request"] else probes
+    request["candidates"] += [one | {"score": 2 + rng.random()} for one in probes]
+    request |= {"request_id": str(number), "seen_ids": [own + 10], "user_features": features_of(viewer)}
+    if number % 4 == 1:
+        del request["user_features"]
+    return request
