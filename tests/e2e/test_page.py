@@ -1,0 +1,98 @@
+"""The funnel page in a real browser, and who may see it."""
+
+import asyncio
+import shutil
+from types import SimpleNamespace
+
+import pytest
+from aiohttp import web
+from playwright.async_api import async_playwright, expect
+
+from feedsieve.streams.web.access import check_access
+from feedsieve.streams.why import read_traces
+from tests.e2e.topics import get, metric
+from tests.support import post, request, settings_with
+
+TOKEN = "let-me-in"
+BEARER = {"Authorization": f"Bearer {TOKEN}"}
+
+
+@pytest.fixture(scope="module")
+def worker_variables():
+    return {
+        "FEEDSIEVE_WEB_TOKEN": TOKEN,
+        "FEEDSIEVE_ANOMALIES_WINDOW_SECONDS": "0.001",
+        "FEEDSIEVE_ANOMALIES_MIN_REQUESTS": "5",
+    }
+
+
+@pytest.fixture
+async def page(worker):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    assert chromium, "this test needs Chromium on PATH"
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        page, problems = await browser.new_page(), []
+        page.on("pageerror", problems.append)
+        page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+        page.on("request", lambda call: call.url.startswith((worker.url, "data:")) or problems.append(call.url))
+        expect.set_options(timeout=20_000)
+        await page.goto(f"{worker.url}/?token={TOKEN}")
+        yield page
+        await browser.close()
+    assert problems == []
+
+
+async def test_an_anomaly_shows_on_the_page_in_a_metric_and_in_the_log(client, page, worker):
+    async def send(count, own_posts):
+        posts = [post(n, author_id=9 if n <= own_posts else 5) for n in range(1, 11)]
+        await asyncio.gather(*(client.request(request(*posts)) for _ in range(count)))
+
+    for _ in range(10):
+        await send(5, own_posts=1)
+    row = page.locator("#funnel tr", has_text="self_tweet")
+    await expect(row).to_contain_text("10.0%")
+    await expect(page.locator("#status")).to_have_text("Ready")
+    assert await page.locator(".anomaly").count() == metric(worker, "feedsieve_filter_anomaly") == 0
+
+    await send(15, own_posts=8)
+    await expect(row).to_contain_text("spike, usually 10.0%")
+    assert metric(worker, "feedsieve_filter_anomaly", filter="self_tweet", kind="spike") == 1
+    assert "removal rate spike: self_tweet removes 80.0%" in worker.output()
+
+
+async def test_a_request_shows_each_fate_and_text_stays_text(client, page, feedsieve_settings):
+    markup = "<img src=x onerror=alert(1)>&id=#%"
+    body = request(1, post(2**60 + 1, text=markup), 3, request_id=markup, user_features={"muted_keywords": [markup]})
+    body["candidates"][1]["author_id"] = 5
+    await client.request(body)
+    await read_traces(feedsieve_settings, markup)
+
+    await page.get_by_role("link", name=markup).click()
+    rows = page.locator("#fates tbody tr")
+    await expect(rows).to_have_count(3)
+    await page.fill("#search", str(2**60 + 1))
+    await expect(rows).to_have_text([f'{2**60 + 1}muted_keywordits text matches the muted word "{markup}"'])
+    assert await page.locator("img").count() == 0
+    assert TOKEN not in page.url
+
+
+@pytest.mark.parametrize("path", ["/", "/page.js", "/api/funnel", "/api/requests"])
+def test_the_page_needs_the_token_and_our_own_host_name(worker, path):
+    assert get(worker.url + path)[0] == 401
+    assert get(worker.url + path, Authorization="Bearer wrong")[0] == 401
+    assert get(worker.url + path, Host="rebound.example", **BEARER)[0] == 403
+    assert get(worker.url + path, **BEARER)[0] == 200
+
+
+def test_probes_and_metrics_need_neither_and_faust_serves_nothing(worker):
+    assert {get(worker.url + path, Host="any.example")[0] for path in ("/healthz", "/readyz", "/metrics")} == {200}
+    assert {get(worker.url + path, **BEARER)[0] for path in ("/router/", "/table/", "/graph/")} == {404}
+    assert worker.url.startswith("http://127.0.0.1:")
+
+
+def test_with_no_token_the_page_is_open_on_loopback_only():
+    call = SimpleNamespace(headers={"Host": "localhost:8066"})
+    assert check_access(call, settings_with().web) is None
+    with pytest.raises(web.HTTPForbidden):
+        check_access(call, settings_with(web={"host": "0.0.0.0"}).web)
