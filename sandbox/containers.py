@@ -27,8 +27,6 @@ def docker_answers() -> bool:
 @contextlib.contextmanager
 def running_containers(settings: SandboxSettings) -> Iterator[tuple[str, str]]:
     """Gives Kafka's address and Redis's URL."""
-    from testcontainers.core.container import DockerContainer
-
     kafka_port, redis_port = free_ports(2)
     properties = SINGLE_NODE_KAFKA | {
         "listeners": "EXTERNAL://:9092,PLAINTEXT://127.0.0.1:9094,CONTROLLER://localhost:9093",
@@ -36,14 +34,23 @@ def running_containers(settings: SandboxSettings) -> Iterator[tuple[str, str]]:
         "listener.security.protocol.map": "EXTERNAL:PLAINTEXT,PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
         "controller.quorum.voters": "1@localhost:9093",
     }
-    kafka = DockerContainer(settings.kafka_image).with_bind_ports(9092, ("127.0.0.1", kafka_port))
+    kafka = _on_loopback(settings.kafka_image, 9092, kafka_port)
     for key, value in properties.items():
         kafka.with_env("KAFKA_" + key.upper().replace(".", "_"), value)
-    redis = DockerContainer(settings.redis_image).with_bind_ports(6379, ("127.0.0.1", redis_port))
+    redis = _on_loopback(settings.redis_image, 6379, redis_port)
     with kafka, redis:
         _wait_for_line(redis, b"Ready to accept connections")
         _wait_for_line(kafka, b"Kafka Server started")
         yield f"127.0.0.1:{kafka_port}", f"redis://127.0.0.1:{redis_port}/0"
+
+
+def _on_loopback(image: str, port: int, host_port: int) -> Any:
+    from testcontainers.core.container import DockerContainer
+
+    container = DockerContainer(image)
+    # with_bind_ports takes no address, and Docker would then publish the port on all of them.
+    container.ports[str(port)] = ("127.0.0.1", host_port)
+    return container
 
 
 def _wait_for_line(container: Any, line: bytes) -> None:
