@@ -19,7 +19,7 @@ def module_name(path: Path) -> str:
 extensions = cythonize(
     [Extension(module_name(path), [str(path)], extra_compile_args=["-O3"]) for path in find("*.pyx")],
     build_dir="build/cython",
-    compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False},
+    compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True},
 )
 for extension in extensions:
     # With no C compiler the install goes on, and feedsieve takes its slower path.
@@ -28,7 +28,7 @@ for extension in extensions:
 setup(
     packages=[module_name(path.parent) for path in find("__init__.py")],
     package_dir={f"feedsieve.{folder}": folder for folder in FOLDERS},
-    package_data={"": ["py.typed", "*.pyi", "*.pyx", "*.toml", "*.lua", "avro/*/*.avsc", "static/*"]},
+    package_data={"": ["py.typed", "*.pyi", "*.pyx", "*.pxi", "*.toml", "lua/*.lua", "avro/*/*.avsc", "static/*"]},
     include_package_data=False,
     ext_modules=extensions,
 )

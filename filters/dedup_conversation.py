@@ -11,7 +11,7 @@ from feedsieve.schemas.idsets import first_rows
 class DedupConversation(Filter):
     def apply(self, request: Request, batch: Batch) -> Verdict:
         ids, conversations = batch.tweet_id, batch.tweet_id
-        is_reply = batch.has("ancestors")
-        conversations[is_reply] = [min(post.ancestors or [post.tweet_id]) for post in batch.select(is_reply).posts()]
+        for row, ancestors in batch.sparse("ancestors").items():
+            conversations[row] = min(ancestors, default=ids[row])
         best = first_rows(conversations)
         return Verdict(batch).remove(best != np.arange(len(batch)), "post {} won its conversation", ids[best])

@@ -19,9 +19,8 @@ class MutedKeyword(Filter):
         _, quoted = batch.text_spans("quoted_text")
         in_text, in_quote = Matcher(mutes).match(texts, np.concatenate([own, quoted])).reshape(2, -1)
 
-        reasons: list[str | None] = [None] * len(batch)
-        for where, found in (("the quoted text", in_quote), ("its text", in_text)):
+        for where, found in (("its text", in_text), ("the quoted text", in_quote)):
             rows = (found != NO_MATCH).nonzero()[0]
-            for row, mute in zip(rows.tolist(), found[rows].tolist(), strict=True):
-                reasons[row] = f'{where} matches the muted word "{mutes[mute]}"'
-        return verdict.remove_each(reasons)
+            reasons = [f'{where} matches the muted word "{mutes[mute]}"' for mute in found[rows].tolist()]
+            verdict.remove_rows(rows.tolist(), reasons)
+        return verdict

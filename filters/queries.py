@@ -1,5 +1,6 @@
 """What filters may ask for. streams/pipeline/lookups.py answers."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -66,7 +67,8 @@ class Claim(NamedTuple):
 class Labels(NamedTuple):
     """Answered with the live labels of each target that has any, or None on failure."""
 
-    targets: list[Target]
+    post_ids: Collection[int]
+    author_ids: Collection[int]
 
 
 class Decisions(NamedTuple):

@@ -9,7 +9,11 @@ from feedsieve.schemas import Batch, Request
 
 def best_first(batch: Batch) -> Batch:
     """Ties keep their order, and NaN goes last."""
-    return batch.select(np.argsort(-batch.score, kind="stable"))
+    costs = -batch.score
+    order = costs.argsort()
+    ranked = costs[order]
+    # The quick sort is several times faster, and is right when no two scores are alike.
+    return batch.select(order if (ranked[:-1] < ranked[1:]).all() else costs.argsort(kind="stable"))
 
 
 class KeepFirst(Filter):

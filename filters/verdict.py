@@ -1,6 +1,6 @@
 """A filter's answer: which posts go, and why."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,8 @@ class Verdict:
     __slots__ = ("authors", "groups", "keep", "warnings")
 
     def __init__(self, batch: Batch) -> None:
-        self.keep: Mask = np.ones(len(batch), np.bool_)
+        self.keep: Mask = np.empty(len(batch), np.bool_)
+        self.keep.fill(True)
         self.groups: list[Group] = []
         self.warnings: dict[int, str] = {}
         self.authors: list[AuthorChecks] = []
@@ -45,8 +46,11 @@ class Verdict:
         """One entry a post: its reason, or None to keep it."""
         if len(reasons) != len(self.keep):
             raise TypeError(f"expected one reason or None for each of {len(self.keep)} posts")
+        return self.remove_rows(range(len(reasons)), reasons)
+
+    def remove_rows(self, indexes: Iterable[int], reasons: Iterable[str | None]) -> "Verdict":
         rows_by_reason: dict[str, list[int]] = {}
-        for row, reason in enumerate(reasons):
+        for row, reason in zip(indexes, reasons, strict=True):
             if reason is not None and self.keep[row]:
                 rows_by_reason.setdefault(reason, []).append(row)
         for reason, rows in rows_by_reason.items():

@@ -1,6 +1,7 @@
 """Visibility filtering: upstream verdicts, then the policy on a post's labels and on the posts it shows."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from feedsieve.filters.queries import Decision, Decisions, Labels, Query, Subjec
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Post, Request
 from feedsieve.schemas.idsets import among
+from feedsieve.schemas.records import Ids, Mask
 
 _ALLOW = Decision("allow")
 _UNANSWERED = "its labels could not be looked up, and on_lookup_error is {!r}"
@@ -39,23 +41,31 @@ class Visibility(LookupFilter):
         self._has_service = has_service
 
     def ask(self, request: Request, batch: Batch) -> Asking:
-        followed = among(batch.author_id, request.user_features.followed_user_ids)
-        in_network = np.where(batch.has("in_network"), batch.is_true("in_network"), followed).tolist()
-        posts = batch.posts()
-        questions = [
-            list(_questions(post, HOME if inside else RECOMMENDATIONS))
-            for post, inside in zip(posts, in_network, strict=True)
-        ]
-        everything = [question for of_post in questions for question in of_post]
-        judge = yield from (_ask_service(everything) if self._has_service else self._ask_table(request, everything))
+        stored = None if self._has_service else (yield _labels_query(batch))
+        rows = np.arange(len(batch)) if stored is None else _may_be_affected(batch, stored).nonzero()[0]
+        verdict, judged = Verdict(batch), batch.select(rows)
+        if not len(judged):
+            return verdict
 
-        verdict, reasons = Verdict(batch), []
-        for row, post in enumerate(posts):
-            reason, warning = self._decide(request, post, questions[row], judge)
+        posts, followed = judged.posts(), among(judged.author_id, request.user_features.followed_user_ids).tolist()
+        questions = [
+            list(
+                _questions(post, HOME if (follows if post.in_network is None else post.in_network) else RECOMMENDATIONS)
+            )
+            for post, follows in zip(posts, followed, strict=True)
+        ]
+
+        def by_table(subject: Subject, level: Level) -> Decision | None:
+            return None if stored is None else self._by_policy(request, subject, level, stored)
+
+        judge = (yield from _ask_service(chain(*questions))) if self._has_service else by_table
+        reasons = []
+        for row, post, of_post in zip(rows.tolist(), posts, questions, strict=True):
+            reason, warning = self._decide(request, post, of_post, judge)
             reasons.append(reason)
             if warning:
                 verdict.warnings[row] = warning
-        return verdict.remove_each(reasons)
+        return verdict.remove_rows(rows.tolist(), reasons)
 
     def _decide(
         self, request: Request, post: Post, questions: list[_Question], judge: _Judge
@@ -85,12 +95,6 @@ class Visibility(LookupFilter):
             return _UNANSWERED.format(self._on_lookup_error), None
         return None, warning
 
-    def _ask_table(self, request: Request, questions: list[_Question]) -> Generator[Query, Any, _Judge]:
-        targets: set[Target] = {("post", question.subject.tweet_id) for question in questions}
-        targets.update([("author", author) for question in questions if (author := question.subject.author_id)])
-        stored = yield Labels(list(targets))
-        return lambda subject, level: None if stored is None else self._by_policy(request, subject, level, stored)
-
     def _by_policy(
         self, request: Request, subject: Subject, level: Level, stored: dict[Target, tuple[str, ...]]
     ) -> Decision:
@@ -105,6 +109,29 @@ class Visibility(LookupFilter):
             if action == "warn" and decision is _ALLOW:
                 decision = Decision(action, label)
         return decision
+
+
+def _shown_ids(batch: Batch) -> tuple[Ids, Ids]:
+    """Rows of post ids and rows of author ids, with a column for each candidate."""
+    posts = batch.columns("tweet_id", "retweeted_tweet_id", "quoted_tweet_id", "in_reply_to_tweet_id")
+    return posts, batch.columns("author_id", "retweeted_user_id", "quoted_user_id")
+
+
+def _labels_query(batch: Batch) -> Labels:
+    posts, authors = (set(ids[ids != 0].tolist()) for ids in _shown_ids(batch))
+    for ancestors in batch.sparse("ancestors").values():
+        posts.update(ancestors)
+    return Labels(posts, authors)
+
+
+def _may_be_affected(batch: Batch, stored: dict[Target, tuple[str, ...]]) -> Mask:
+    """Most posts have nothing against them, and need no judging one by one."""
+    affected = batch.has("labels") | batch.has("visibility_reason")
+    if stored:
+        labelled = np.array([target_id for _, target_id in stored])
+        ids = np.concatenate(_shown_ids(batch))
+        affected |= among(ids.ravel(), labelled).reshape(ids.shape).any(axis=0) | batch.has("ancestors")
+    return affected
 
 
 def _questions(post: Post, level: Level) -> Iterator[_Question]:
@@ -122,7 +149,7 @@ def _questions(post: Post, level: Level) -> Iterator[_Question]:
             yield _Question("the ancestor {}", Subject(ancestor), RECOMMENDATIONS, False)
 
 
-def _ask_service(questions: list[_Question]) -> Generator[Query, Any, _Judge]:
+def _ask_service(questions: Iterable[_Question]) -> Generator[Query, Any, _Judge]:
     by_level: dict[Level, dict[int, Subject]] = {}
     for _, subject, level, _ in questions:
         if subject.tweet_id:

@@ -49,7 +49,8 @@ def among(const int64_t[::1] ids, const int64_t[::1] known):
     for index in range(known.shape[0]):
         slot_of(slots, mask, &known[0], known[index])[0] = index + 1
     for index in range(ids.shape[0]):
-        found[index] = slot_of(slots, mask, &known[0], ids[index])[0] != 0
+        if ids[index]:
+            found[index] = slot_of(slots, mask, &known[0], ids[index])[0] != 0
     PyMem_Free(slots)
     return result
 
@@ -70,7 +71,7 @@ def first_rows(const int64_t[::1] ids):
     return result
 
 
-cdef inline bint both_set(const uint8_t* bitmap, uint64_t mask, uint64_t words) noexcept:
+cdef inline uint8_t both_set(const uint8_t* bitmap, uint64_t mask, uint64_t words) noexcept:
     cdef uint64_t low = words & mask, high = (words >> 32) & mask
     return (bitmap[low >> 3] << (low & 7)) & (bitmap[high >> 3] << (high & 7)) & 0x80
 
@@ -79,20 +80,20 @@ def in_bitmaps(const int64_t[::1] ids, list bitmaps):
     result = np.zeros(ids.shape[0], np.bool_)
     cdef uint8_t[::1] found = result
     cdef const uint8_t[::1] bitmap
-    cdef uint64_t mask, state
-    cdef Py_ssize_t index
+    cdef uint64_t[:, ::1] words = np.empty((ids.shape[0], 5), np.uint64)  # four outputs, and the id's index
+    cdef uint64_t mask
+    cdef Py_ssize_t index, step, count = 0
+    for index in range(ids.shape[0]):
+        words[count, 4] = index
+        count += ids[index] != 0
+    for index in range(count):
+        for step in range(4):
+            words[index, step] = mix(<uint64_t>ids[words[index, 4]] + (step + 1) * GOLDEN)
     for bitmap in bitmaps:
-        if not bitmap.shape[0]:
-            continue
         mask = 8 * bitmap.shape[0] - 1
-        for index in range(ids.shape[0]):
-            state = <uint64_t>ids[index]
-            if (
-                state
-                and both_set(&bitmap[0], mask, mix(state + GOLDEN))
-                and both_set(&bitmap[0], mask, mix(state + 2 * GOLDEN))
-                and both_set(&bitmap[0], mask, mix(state + 3 * GOLDEN))
-                and both_set(&bitmap[0], mask, mix(state + 4 * GOLDEN))
-            ):
-                found[index] = True
+        for index in range(count if bitmap.shape[0] else 0):
+            # Four bits before the first branch, which is then nearly always predicted.
+            if both_set(&bitmap[0], mask, words[index, 0]) & both_set(&bitmap[0], mask, words[index, 1]):
+                if both_set(&bitmap[0], mask, words[index, 2]) & both_set(&bitmap[0], mask, words[index, 3]):
+                    found[words[index, 4]] = True
     return result

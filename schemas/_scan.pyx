@@ -19,11 +19,16 @@ from feedsieve.schemas.errors import BadInputError
 if sys.byteorder != "little":
     raise ImportError("the compiled scan needs a little-endian machine; set FEEDSIEVE_PURE_PYTHON=1")
 
+cdef extern from *:
+    int trailing_zeros "__builtin_ctzll"(unsigned long long)
+
 cdef enum Type:
     BOOLEAN, INT, LONG, DOUBLE, STRING, BYTES, ENUM, ARRAY, MAP, RECORD, NUMBERS, CANDIDATES
 
 cdef enum:
     MAX_FIELDS = 62  # one bit each in an int64 column
+
+cdef uint64_t HIGH_BITS = 0x8080808080808080ULL
 
 cdef dict TYPES = {
     "boolean": BOOLEAN, "int": INT, "long": LONG, "double": DOUBLE, "string": STRING,
@@ -74,6 +79,25 @@ cdef int refuse(Cursor* c, str problem) except -1:
 
 
 cdef inline int read_long(Cursor* c, int64_t* out) except -1:
+    """Takes up to nine bytes with no loop, since the lengths of ids are hard for a CPU to predict."""
+    cdef uint64_t word, stops, ninth
+    if c.end - c.at < 9:
+        return read_long_slowly(c, out)
+    memcpy(&word, c.at, 8)
+    stops = ~word & HIGH_BITS
+    ninth = 0 if stops else c.at[8]
+    if ninth >= 0x80:
+        return read_long_slowly(c, out)
+    c.at += trailing_zeros(stops) // 8 + 1 if stops else 9
+    word &= (stops ^ (stops - 1)) & ~HIGH_BITS
+    word = (word & 0x007F007F007F007FULL) | (word & 0x7F007F007F007F00ULL) >> 1
+    word = (word & 0x00003FFF00003FFFULL) | (word & 0x3FFF00003FFF0000ULL) >> 2
+    word = (word & 0x000000000FFFFFFFULL) | (word & 0x0FFFFFFF00000000ULL) >> 4 | ninth << 56
+    out[0] = <int64_t>((word >> 1) ^ (0 - (word & 1)))
+    return 0
+
+
+cdef int read_long_slowly(Cursor* c, int64_t* out) except -1:
     cdef const uint8_t* at = c.at
     cdef uint64_t value = 0, byte
     cdef int shift = 0
@@ -130,43 +154,47 @@ cdef inline int64_t read_count(Cursor* c, Node node, int64_t so_far) except -1:
     return count
 
 
+# A state machine with no branches. A state is a multiple of six, and a byte's row holds the next state there.
+cdef uint64_t UTF8_ROWS[256]
+cdef enum:
+    WHOLE = 6  # between two characters; 0 is the state of invalid text
+
+
+cdef fill_utf8_rows():
+    one_more, two_more, three_more, after_e0, after_ed, after_f0, after_f4 = range(12, 54, 6)
+    for state, first, last, then in [
+        (WHOLE, 0x00, 0x7F, WHOLE), (WHOLE, 0xC2, 0xDF, one_more), (WHOLE, 0xE0, 0xE0, after_e0),
+        (WHOLE, 0xE1, 0xEC, two_more), (WHOLE, 0xED, 0xED, after_ed), (WHOLE, 0xEE, 0xEF, two_more),
+        (WHOLE, 0xF0, 0xF0, after_f0), (WHOLE, 0xF1, 0xF3, three_more), (WHOLE, 0xF4, 0xF4, after_f4),
+        (one_more, 0x80, 0xBF, WHOLE), (two_more, 0x80, 0xBF, one_more), (three_more, 0x80, 0xBF, two_more),
+        (after_e0, 0xA0, 0xBF, one_more), (after_ed, 0x80, 0x9F, one_more),
+        (after_f0, 0x90, 0xBF, two_more), (after_f4, 0x80, 0x8F, two_more),
+    ]:
+        for byte in range(first, last + 1):
+            UTF8_ROWS[byte] |= <uint64_t>then << <int>state
+
+
+fill_utf8_rows()
+
+
 cdef inline bint is_utf8(const uint8_t* at, const uint8_t* end) noexcept:
-    cdef uint64_t eight
-    cdef uint8_t lead
+    cdef uint64_t word, state = WHOLE
+    while end - at >= 8:
+        memcpy(&word, at, 8)
+        if word & HIGH_BITS:
+            break
+        at += 8
     while at < end:
-        if end - at >= 8:
-            memcpy(&eight, at, 8)
-            if not eight & 0x8080808080808080ULL:
-                at += 8
-                continue
-        while at[0] < 0x80:
-            at += 1
-            if at == end:
-                return True
-        while at < end and at[0] >= 0x80:
-            lead = at[0]
-            if lead < 0xC2 or lead > 0xF4 or end - at < 2 or at[1] & 0xC0 != 0x80:
-                return False
-            if lead < 0xE0:
-                at += 2
-            elif end - at < 3 or at[2] & 0xC0 != 0x80:
-                return False
-            elif lead < 0xF0:
-                if (lead == 0xE0 and at[1] < 0xA0) or (lead == 0xED and at[1] > 0x9F):
-                    return False
-                at += 3
-            elif end - at < 4 or at[3] & 0xC0 != 0x80:
-                return False
-            elif (lead == 0xF0 and at[1] < 0x90) or (lead == 0xF4 and at[1] > 0x8F):
-                return False
-            else:
-                at += 4
-    return True
+        state = UTF8_ROWS[at[0]] >> (state & 63)
+        at += 1
+    return state & 63 == WHOLE
 
 
 cdef inline bint is_blank(const uint8_t* at, const uint8_t* end) noexcept:
     """For valid UTF-8 only. No white space takes four bytes."""
     cdef Py_UCS4 character
+    if at < end and 0x20 < at[0] < 0x80:
+        return False
     while at < end:
         if at[0] < 0x80:
             character = at[0]
@@ -267,24 +295,45 @@ cdef object read_numbers(Cursor* c, Node item, int64_t count):
     return np.frombuffer(packed, np.int64)
 
 
+cdef int64_t skip_longs(Cursor* c, Node node) except -1:
+    cdef int64_t number, count, total = 0
+    while True:
+        count = read_count(c, node, total)
+        if not count:
+            return total
+        total += count
+        for _ in range(count):
+            read_long(c, &number)
+
+
 cdef object read_candidates(Cursor* c, Node record, int64_t count):
     """Fills the table that columns.py describes."""
-    cdef int width = len(record.fields), column
+    cdef int width = len(record.fields), column, nulls
     cdef Type types[MAX_FIELDS]
-    cdef bint optional[MAX_FIELDS]
     cdef int64_t row, value, present, not_blank
     cdef const uint8_t* row_start
     cdef const uint8_t* text
+    cdef uint64_t word
     for column in range(width):
         types[column] = (<Node>record.fields[column]).type
-        optional[column] = (<Node>record.fields[column]).optional
+        assert (<Node>record.fields[column]).optional == (column > 0)
     result = np.zeros((width + 3, count), np.int64)
     cdef int64_t[:, ::1] table = result
     for row in range(count):
         row_start = c.at
         present = not_blank = 0
-        for column in range(width):
-            if optional[column] and not read_choice(c, 2):
+        column = -1
+        while True:
+            column += 1
+            if column and c.end - c.at >= 8:
+                # Most fields are null, which is one zero byte. Pass over a run of them at once.
+                memcpy(&word, c.at, 8)
+                nulls = min(trailing_zeros(word) // 8 if word else 8, width - column)
+                c.at += nulls
+                column += nulls
+            if column == width:
+                break
+            if column and not read_choice(c, 2):
                 continue
             present |= <int64_t>1 << column
             if types[column] == LONG:
@@ -301,6 +350,8 @@ cdef object read_candidates(Cursor* c, Node record, int64_t count):
                         refuse(c, f"candidates[{row}].{(<Node>record.fields[column]).name} is not valid UTF-8")
                     not_blank |= <int64_t>(not is_blank(text, c.at)) << column
                 value |= (text - c.start) << 32
+            elif types[column] == ARRAY and (<Node>record.fields[column]).item.type == LONG:
+                value = skip_longs(c, <Node>record.fields[column])
             else:
                 nested = read_present(c, <Node>record.fields[column])
                 value = len(nested) if types[column] == ARRAY else 0

@@ -1,6 +1,7 @@
 """A request's candidates as NumPy columns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -108,6 +109,17 @@ class Batch:
         return posts
 
     # The rest serves the stages and the built-in filters.
+
+    def columns(self, *names: str) -> Ids:
+        """Several integer fields, one to a row."""
+        return np.array([self._values(COLUMN[name]) for name in names])
+
+    def sparse(self, name: str) -> dict[int, Any]:
+        """A list or bytes field of the posts that have it, by their index."""
+        message, read = self._shared.message, _CANDIDATE_PLAN.read
+        indexes = self.has(name).nonzero()[0]
+        spans = zip(indexes.tolist(), self._values(SPAN)[indexes].tolist(), strict=True)
+        return {index: read(message, span >> 32, (span >> 32) + (span & LENGTH_MASK))[name] for index, span in spans}
 
     def text_spans(self, name: str) -> tuple[bytes, Ids]:
         return self._shared.texts, self._values(COLUMN[name])

@@ -1,9 +1,16 @@
 """Whether the Cython modules are in use. Each has a slower twin in Python."""
 
 import os
-from importlib.util import find_spec
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
 
-COMPILED = not os.environ.get("FEEDSIEVE_PURE_PYTHON") and find_spec("feedsieve.schemas._scan") is not None
+_HERE = Path(__file__).parent
+_SOURCES = [_HERE / "_scan.pyx", _HERE / "_idsets.pyx", _HERE.parent / "filters/mutes/_words.pyx"]
+
+# All or none, since each is optional by itself and a build may have failed half way.
+COMPILED = not os.environ.get("FEEDSIEVE_PURE_PYTHON") and all(
+    any(source.with_suffix(suffix).exists() for suffix in EXTENSION_SUFFIXES) for source in _SOURCES
+)
 
 SLOW_PATH_NOTICE = (
     "the compiled scan is not in use, so feedsieve is on its slower path; "

@@ -12,8 +12,7 @@ if COMPILED:
 
 def among(ids: Ids, known: Ids) -> Mask:
     """Which of `ids` are in `known`."""
-    known = known[known != 0]
-    return _idsets.among(ids, known) if COMPILED else np.isin(ids, known)
+    return _idsets.among(ids, known) if COMPILED else np.isin(ids, known[known != 0])
 
 
 def first_rows(ids: Ids) -> Ids:

@@ -1,11 +1,14 @@
+# cython: wraparound=True
 """word_streams() of words.py, compiled. That file describes the stream; a test holds the two equal.
 
 No Unicode rule is repeated here: the first time a character is met, words.py is asked about it.
 """
 
+cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from feedsieve.filters.mutes.fold import fold
 from feedsieve.filters.mutes.words import describe, kind_of
@@ -84,8 +87,19 @@ cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, Char* out) e
     cdef Char* after_mark = NULL
     cdef Folding* entry
     cdef uint32_t point
+    cdef uint64_t eight
     cdef int length, index, marks = 0, combining = 0
     while at < end:
+        while end - at >= 8:
+            memcpy(&eight, at, 8)
+            if eight & 0x8080808080808080ULL:
+                break
+            for index in range(8):
+                out[index] = ASCII[at[index]]
+            out += 8
+            at += 8
+        if at == end:
+            break
         if at[0] < 0x80:
             out[0] = ASCII[at[0]]
             out += 1
@@ -249,9 +263,9 @@ cdef inline Char* scheme_before(Char* start, Char* colon) noexcept:
     return after - 4 if code(after[-3]) == c"t" and code(after[-2]) == c"t" else NULL
 
 
-cdef char* put_text(char* out, Char* start, Char* end, bint has_colon) noexcept:
+cdef char* put_text(char* out, Char* start, Char* end) noexcept:
     cdef Char colon = ASCII[c":"]
-    cdef Char* at = start if has_colon else end
+    cdef Char* at = start
     cdef Char* link
     end[0] = 0
     while at < end:
@@ -268,13 +282,7 @@ cdef char* put_text(char* out, Char* start, Char* end, bint has_colon) noexcept:
     return put(put_words(out, start, end), 0)
 
 
-cdef inline bint has_colon(const Char* chars, Py_ssize_t count) noexcept:
-    cdef Char colon = ASCII[c":"]
-    cdef int found = 0
-    cdef Py_ssize_t index
-    for index in range(count):
-        found |= chars[index] == colon
-    return found
+include "_screen.pxi"
 
 
 cdef class Buffer:
@@ -294,13 +302,13 @@ cdef class Buffer:
         PyMem_Free(self.start)
 
 
-def word_streams(bytes texts not None, const int64_t[::1] spans):
+def word_streams(bytes texts not None, const int64_t[::1] spans, Screen screen = None):
     cdef Buffer folded = Buffer(), stream = Buffer()
     cdef const uint8_t* first = <const uint8_t*>PyBytes_AS_STRING(texts)
     cdef Py_ssize_t index, start, length, count, size = 0
     cdef Char* chars
     cdef char* out
-    stream.reserve(2**17 if spans.shape[0] > 200 else 2**10)
+    stream.reserve(2**12)
     for index in range(spans.shape[0]):
         start, length = spans[index] >> 32, spans[index] & 0xFFFFFFFFLL
         if start < 0 or start + length > len(texts):
@@ -315,7 +323,9 @@ def word_streams(bytes texts not None, const int64_t[::1] spans):
             for character in slowly:
                 chars[count] = char_of(character)
                 count += 1
+        if screen is not None and not screen.lets_through(chars, chars + count):
+            count = 0
         # No character gives more than four bytes and its two markers.
         out = stream.reserve(size + 6 * count + 1)
-        size = put_text(out + size, chars, chars + count, has_colon(chars, count)) - out
+        size = put_text(out + size, chars, chars + count) - out
     return PyBytes_FromStringAndSize(stream.start, size)

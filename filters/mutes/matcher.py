@@ -3,17 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from ahocorasick_rs import BytesAhoCorasick
+from ahocorasick_rs import BytesAhoCorasick, Implementation
 
+from feedsieve.filters.mutes.engine import Screen, word_streams
 from feedsieve.filters.mutes.patterns import View, patterns_of
 from feedsieve.schemas.columns import LENGTH_MASK
-from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.records import Ids
-
-if COMPILED:
-    from feedsieve.filters.mutes._words import word_streams
-else:
-    from feedsieve.filters.mutes.words import word_streams
 
 NO_MATCH = -1
 # Bounds the memory of one pass, however much the texts grow when folded and however often they match.
@@ -26,15 +21,18 @@ class Matcher:
         for index, mute in enumerate(mutes):
             for view, pattern in patterns_of(mute):
                 by_view.setdefault(view, {}).setdefault(pattern, index)
+        self._screen = Screen([pattern for patterns in by_view.values() for pattern in patterns])
+        # The automaton that is quickest to build, since the screen leaves it little to read.
         self._searches = [
-            (view, BytesAhoCorasick(patterns), list(patterns.values())) for view, patterns in by_view.items()
+            (view, BytesAhoCorasick(patterns, implementation=Implementation.NoncontiguousNFA), list(patterns.values()))
+            for view, patterns in by_view.items()
         ]
 
     def match(self, texts: bytes, spans: Ids) -> Ids:
         """For the text at each span, the index of a mute that matches it, or NO_MATCH."""
         found = np.full(len(spans), NO_MATCH)
         for rows in _passes(spans) if self._searches else ():
-            stream = word_streams(texts, spans[rows])
+            stream = word_streams(texts, spans[rows], self._screen)
             for view, automaton, mute_of in self._searches:
                 haystack = view.of(stream)
                 if hits := automaton.find_matches_as_indexes(haystack):

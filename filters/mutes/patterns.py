@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import regex
 
+from feedsieve.filters.mutes.engine import stream_of
 from feedsieve.filters.mutes.fold import fold
-from feedsieve.filters.mutes.words import LINK, TOKEN, word_stream
+from feedsieve.filters.mutes.words import EMOJI
 
 _DOMAIN = regex.compile(r"(?:https?://)?([\w\-]+(?:\.[\w\-]+)+)/?")
 
@@ -30,12 +31,11 @@ def patterns_of(mute: str) -> Iterator[tuple[View, bytes]]:
     if mute.isascii() and mute.isalnum():
         yield PLAIN, b"<%b>" % mute.lower().encode()
         return
-    folded = fold(mute).strip()
-    if domain := _DOMAIN.fullmatch(folded):
+    stream = stream_of(mute)
+    if (stream.count(b"<") > 1 or b"|" in stream) and (domain := _DOMAIN.fullmatch(fold(mute).strip())):
         yield PLAIN, f".{domain[1]}/".encode()
-        folded = domain[1]
-    stream = word_stream(folded).encode()
-    if not stream or LINK.search(folded):
+        stream = stream_of(domain[1])
+    if not stream or b"|" in stream:
         return
 
     view = View(signs=stream.startswith((b"#", b"@", b"$")), endings=stream.endswith((b"+", b"%")))
@@ -44,8 +44,13 @@ def patterns_of(mute: str) -> Iterator[tuple[View, bytes]]:
     if b" " in pattern:
         # Where spaces are optional, the words may be written together.
         yield view, pattern.replace(b" ", b"")
-    tokens = list(TOKEN.finditer(folded))
-    if view == PLAIN and len(tokens) > 1 and not any(token["emoji"] for token in tokens):
-        joined = "".join(token[0] for token in tokens).replace("'", "")
-        yield SIGNED, word_stream(f"#{joined}").encode()
-        yield SIGNED, word_stream(f"#{joined}_").encode()
+    if view == PLAIN and _is_phrase(pattern):
+        joined = stream_of("#" + pattern.translate(None, b"<>' ").decode())
+        yield SIGNED, joined
+        yield SIGNED, joined[:-1] + b"=" if joined.endswith(b">") else joined
+
+
+def _is_phrase(pattern: bytes) -> bool:
+    """Several words and no emoji. The pieces of baker's and l'eau are one word."""
+    words = pattern.replace(b"><'s", b"").replace(b"'><", b"").replace(b"<", b" ").replace(b">", b" ").split()
+    return len(words) > 1 and (pattern.isascii() or not EMOJI.search(pattern.decode()))

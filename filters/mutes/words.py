@@ -9,6 +9,7 @@ spaces stay bare, with a space for a gap between two runs. Of a link only the ho
 """
 
 import unicodedata
+from collections.abc import Iterable
 from enum import IntEnum
 
 import regex
@@ -27,29 +28,37 @@ _DIGIT = rf"[\p{{N}}--{_UNSPACED}]"
 _IN_LINK = r'[[!-~]--[<>"]]'
 _WORD = f"[{_LETTER}{_DIGIT}]"
 
-LINK = regex.compile(f"(?V1)https?://([{_WORD}{_IN_LINK}]*)")
-TOKEN = regex.compile(
+EMOJI = regex.compile(f"(?V1)[{_EMOJI}{_FLAG_HALF}]")
+_LINK = regex.compile(f"(?V1)https?://([{_WORD}{_IN_LINK}]*)")
+_TOKEN = regex.compile(
     f"(?V1)(?P<word>{_WORD}+(?:(?<={_LETTER})'(?={_LETTER}){_WORD}+)*+)"
     f"|(?P<run>{_UNSPACED}+)|(?P<emoji>{_FLAG_HALF}{{1,2}}|{_EMOJI}{_TAG}*)"
 )
-HOST = regex.compile(rf"(?V1)[{_WORD}._\-]*")
+_HOST = regex.compile(rf"(?V1)[{_WORD}._\-]*")
 _AUTHORITY = regex.compile(r"[^/?#\\]*")
 _ENDING = regex.compile(r"[+#]*")
 
 
-def word_stream(folded: str) -> str:
-    parts = LINK.split(folded)
+def _word_stream(folded: str) -> str:
+    parts = _LINK.split(folded)
     return "".join(_link(part) if index % 2 else _words(part) for index, part in enumerate(parts))
 
 
-def word_streams(texts: bytes, spans: Ids) -> bytes:
+class Screen:
+    """Lets word_streams() leave empty a text that none of the patterns can match. Only the compiled one does."""
+
+    def __init__(self, patterns: Iterable[bytes]) -> None:
+        pass
+
+
+def word_streams(texts: bytes, spans: Ids, screen: Screen | None = None) -> bytes:
     """The streams of the texts at these spans, with a NUL after each."""
     pieces = (texts[span >> 32 : (span >> 32) + (span & LENGTH_MASK)] for span in spans.tolist())
-    return "".join(word_stream(fold(piece.decode())) + "\0" for piece in pieces).encode()
+    return "".join(_word_stream(fold(piece.decode())) + "\0" for piece in pieces).encode()
 
 
 def _link(address: str) -> str:
-    host = _prefix(HOST, _prefix(_AUTHORITY, address).rpartition("@")[2])
+    host = _prefix(_HOST, _prefix(_AUTHORITY, address).rpartition("@")[2])
     return f"|.{host.rstrip('.')}/|"
 
 
@@ -60,7 +69,7 @@ def _prefix(pattern: regex.Pattern[str], text: str, start: int = 0) -> str:
 
 def _words(text: str) -> str:
     out, gap_start, previous = [], 0, None
-    for token in TOKEN.finditer(text):
+    for token in _TOKEN.finditer(text):
         if token.lastgroup == previous == "run":
             out.append(" ")
         out.append(_sign(text[gap_start : token.start()], after_word=previous == "word"))

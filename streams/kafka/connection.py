@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 import ssl
 from collections.abc import AsyncIterator
+from functools import lru_cache
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
+from aiokafka.partitioner import murmur2
 from aiokafka.protocol.metadata import MetadataRequest
 
 from feedsieve.config import Settings, SettingsError
@@ -43,12 +45,22 @@ def client_options(settings: Settings) -> dict[str, Any]:
     return options
 
 
+# aiokafka computes the hash in Python, and a request's key comes by seven times.
+_murmur2 = lru_cache(maxsize=1024)(murmur2)
+
+
+def partition_of(key: bytes, partitions: list[int], _available: object = None) -> int:
+    """The same choice as Kafka's Java client makes."""
+    return int(sorted(partitions)[(_murmur2(key) & 0x7FFFFFFF) % len(partitions)])
+
+
 def new_producer(settings: Settings) -> Any:
     # Not idempotent: delivery is at least once anyway, and in aiokafka one refused batch would break
     # the sequence numbers of its partition for good.
     return AIOKafkaProducer(
         **client_options(settings),
         acks="all",
+        partitioner=partition_of,
         compression_type=None if settings.kafka.compression == "none" else settings.kafka.compression,
         max_batch_size=2**19,
         max_request_size=inner_message_bytes(settings.limits) + 3 * RECORD_OVERHEAD_BYTES,

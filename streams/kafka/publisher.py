@@ -5,9 +5,9 @@ import logging
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.partitioner import DefaultPartitioner
 
 from feedsieve.config import Settings
+from feedsieve.streams.kafka.connection import partition_of
 from feedsieve.streams.kafka.headers import Headers
 from feedsieve.streams.kafka.topics import full_name
 from feedsieve.streams.monitoring.throttle import Throttle
@@ -66,9 +66,9 @@ class Publisher:
     async def _send_alone(
         self, name: str, key: bytes, value: bytes | None, headers: Headers | None, timestamp_ms: int | None
     ) -> None:
-        partitions = sorted(await self._producer.partitions_for(name))
+        partitions = list(await self._producer.partitions_for(name))
         batch = self._producer.create_batch()
         batch.append(key=key, value=value, headers=headers or [], timestamp=timestamp_ms)
         batch.close()
-        partition = DefaultPartitioner()(key, partitions, partitions)
+        partition = partition_of(key, partitions)
         await (await self._producer.send_batch(batch, name, partition=partition))

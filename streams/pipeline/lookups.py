@@ -59,7 +59,7 @@ class Lookups:
                 try:
                     if isinstance(query, Claim):
                         return Answer(await sources.tables.claim(self._request, query))
-                    return Answer(await sources.tables.read_labels(query.targets))
+                    return Answer(await sources.tables.read_labels(query))
                 except Exception as error:
                     return Answer(None, _describe(error))
         raise LookupError(f"nothing is set up to answer {type(query).__name__}")

@@ -1,5 +1,6 @@
 """The four stages of the main line. Each reads a message, runs its chain and returns what to publish."""
 
+import math
 from collections.abc import Awaitable, Callable
 
 from feedsieve.config import Settings
@@ -134,19 +135,21 @@ async def _run(
 
 
 def _feed(request: Request, progress: Progress, kept: Batch) -> Feed:
+    payloads = kept.sparse("payload")
+    columns = zip(kept.tweet_id.tolist(), kept.author_id.tolist(), kept.score.tolist(), kept.warnings(), strict=True)
     return {
         "request_id": request.request_id,
         "attempt": progress["attempt"],
         "user_id": request.user_id,
         "posts": [
             {
-                "tweet_id": post.tweet_id,
-                "author_id": post.author_id,
-                "score": post.score,
-                "payload": post.payload,
+                "tweet_id": tweet_id,
+                "author_id": author_id or None,
+                "score": None if math.isnan(score) else score,
+                "payload": payloads.get(index),
                 "warning": warning,
             }
-            for post, warning in zip(kept.posts(), kept.warnings(), strict=True)
+            for index, (tweet_id, author_id, score, warning) in enumerate(columns)
         ],
         "degraded": progress["degraded"],
         "funnel": progress["funnel"],

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from feedsieve.filters.queries import Claim, Target
+from feedsieve.filters.queries import Claim, Labels, Target
 from feedsieve.schemas import Request
 from feedsieve.schemas.records import Ids, Mask, Record
 
@@ -24,7 +24,7 @@ class Tables(Protocol):
 
     async def claim(self, request: Request, claim: Claim) -> list[int]: ...
 
-    async def read_labels(self, targets: list[Target]) -> dict[Target, tuple[str, ...]]: ...
+    async def read_labels(self, query: Labels) -> dict[Target, tuple[str, ...]]: ...
 
     async def cached_facts(self, fact: str, author_ids: list[int]) -> dict[int, bytes]: ...
 

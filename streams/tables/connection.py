@@ -7,11 +7,12 @@ timeout to wait out, until a probe finds Redis answering again.
 import asyncio
 import contextlib
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
+import hiredis
 from redis import exceptions
 from redis.asyncio import ConnectionPool
 
@@ -27,6 +28,10 @@ Command = tuple[str | bytes | int | float, ...]
 # The version of every stored format is in its key.
 _FORMAT = "v1"
 _PROBE_SECONDS = 0.25
+# Nobody waits for a probe, and one that gave up sooner would pile up slow DNS lookups.
+_PROBE_TIMEOUT_SECONDS = 10
+# Several times faster than through redis-py, which first encodes each argument in Python.
+_pack: Callable[[Any], bytes] = hiredis.pack_command
 _FAILURES = (exceptions.RedisError, OSError, TimeoutError)
 
 
@@ -107,7 +112,7 @@ class Redis:
             if not waiter.done():
                 waiter.set_exception(UnavailableError(problem))
         self._calls = []
-        while await self._probe(self._timeout):  # noqa: ASYNC110 - polling is the only way to know
+        while await self._probe(_PROBE_TIMEOUT_SECONDS):  # noqa: ASYNC110 - polling is the only way to know
             await asyncio.sleep(_PROBE_SECONDS)
         self.problem = None
         log.info("Redis at %s is back", self._address)
@@ -131,7 +136,7 @@ class Redis:
         connection = self._connection
         replies: list[Any] = []
         try:
-            await connection.send_packed_command(connection.pack_commands(commands), check_health=False)
+            await connection.send_packed_command(list(map(_pack, commands)), check_health=False)
             for _ in commands:
                 try:
                     replies.append(await connection.read_response())

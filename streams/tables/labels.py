@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from feedsieve.filters.queries import Target
+from feedsieve.filters.queries import Labels, Target
 from feedsieve.schemas.records import Label
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.tables.connection import Redis, script
@@ -40,6 +40,10 @@ def live_labels(row: Row, now_ms: int) -> tuple[str, ...]:
     )
 
 
+def targets_of(query: Labels) -> list[Target]:
+    return [*(("post", one) for one in query.post_ids), *(("author", one) for one in query.author_ids)]
+
+
 def label_key(label: Label) -> bytes:
     """The Kafka key, by which the topic is compacted."""
     return f"{label['target']}:{label['target_id']}:{label['label']}".encode()
@@ -50,12 +54,14 @@ class LabelTable:
         self._redis = redis
         self._prefix = f"{redis.prefix}labels:"
 
-    async def read(self, targets: list[Target], now_ms: int) -> dict[Target, tuple[str, ...]]:
-        keys = [f"{self._prefix}{kind}:{target_id}" for kind, target_id in targets]
+    async def read(self, query: Labels, now_ms: int) -> dict[Target, tuple[str, ...]]:
+        keys = [f"{self._prefix}post:{one}" for one in query.post_ids]
+        keys += [f"{self._prefix}author:{one}" for one in query.author_ids]
         ready, *rows = await self._redis.one("MGET", ready_key(self._redis, "labels"), *keys)
         if ready is None:
             raise UnavailableError(not_ready("labels"))
-        return {target: live_labels(json.loads(row), now_ms) for target, row in zip(targets, rows, strict=True) if row}
+        found = zip(targets_of(query), rows, strict=True) if any(rows) else ()
+        return {target: live_labels(json.loads(row), now_ms) for target, row in found if row}
 
     async def apply(self, event: Label) -> Label:
         """Returns the event that now stands, which is an earlier one if this came late."""

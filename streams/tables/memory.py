@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Target
+from feedsieve.filters.queries import Claim, Labels, Target
 from feedsieve.schemas import Request
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.records import NO_IDS, Ids, Label, Record, pack_ids, unpack_ids
 from feedsieve.streams.tables.base import ViewerState
-from feedsieve.streams.tables.labels import Row, live_labels, with_event
+from feedsieve.streams.tables.labels import Row, live_labels, targets_of, with_event
 from feedsieve.streams.tables.served import PAGE_HEADER, on_other_pages
 from feedsieve.streams.timing import now_ms
 
@@ -53,7 +53,8 @@ class MemoryTables:
             del pages[next(iter(pages))]
         return list(passed_over.nonzero()[0].tolist())
 
-    async def read_labels(self, targets: list[Target]) -> dict[Target, tuple[str, ...]]:
+    async def read_labels(self, query: Labels) -> dict[Target, tuple[str, ...]]:
+        targets = targets_of(query)
         return {target: live_labels(self._labels[target], now_ms()) for target in targets if target in self._labels}
 
     async def cached_facts(self, fact: str, author_ids: list[int]) -> dict[int, bytes]:

@@ -3,7 +3,7 @@
 from functools import partial
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Target
+from feedsieve.filters.queries import Claim, Labels, Target
 from feedsieve.schemas import Request
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.idsets import in_bitmaps
@@ -42,8 +42,8 @@ class RedisTables:
     async def claim(self, request: Request, claim: Claim) -> list[int]:
         return await self.served.claim(request, claim)
 
-    async def read_labels(self, targets: list[Target]) -> dict[Target, tuple[str, ...]]:
-        return await self.labels.read(targets, now_ms())
+    async def read_labels(self, query: Labels) -> dict[Target, tuple[str, ...]]:
+        return await self.labels.read(query, now_ms())
 
     async def cached_facts(self, fact: str, author_ids: list[int]) -> dict[int, bytes]:
         values = await self.redis.one("MGET", *[self._fact_key(fact, author) for author in author_ids])

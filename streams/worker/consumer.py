@@ -100,8 +100,12 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
 
     on_buffer_drop = on_buffer_full
 
-    def positions(self) -> dict[Any, int]:
-        """For each partition that has had a message, the first offset that is not done."""
+    async def positions(self) -> dict[Any, int]:
+        """For each of our partitions, the first offset that is not done."""
+        begun = self._committable()
+        return {tp: begun[tp] if tp in begun else await self._kafka.position(tp) for tp in self._kafka.assignment()}
+
+    def _committable(self) -> dict[Any, int]:
         return {TopicPartition(*tp): offset for tp, offset in self.ledger.committable().items()}
 
     async def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
@@ -167,7 +171,7 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
             await self._commit()
 
     async def _commit(self) -> None:
-        offsets, committed = self.positions(), self._committed
+        offsets, committed = self._committable(), self._committed
         if not (changed := {tp: offset for tp, offset in offsets.items() if committed.get(tp) != offset}):
             return
         try:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from aiokafka import TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import IllegalStateError, KafkaError
 
 from feedsieve.streams.kafka.connection import connected, new_consumer
 from feedsieve.streams.kafka.session import KafkaSession
@@ -58,12 +58,14 @@ class Health:
                     async with asyncio.timeout(_KAFKA_TIMEOUT_SECONDS):
                         await self._measure_lag(kafka)
                     self._kafka_problem = None
+                except IllegalStateError:
+                    pass  # a rebalance took a partition away meanwhile
                 except (KafkaError, TimeoutError):
                     self._kafka_problem = f"cannot reach Kafka at {settings.kafka.bootstrap_servers}"
                 await asyncio.sleep(_POLL_SECONDS)
 
     async def _measure_lag(self, kafka: Any) -> None:
-        positions = {agent.stage: agent.consumer.positions() for agent in self._agents}
+        positions = {one.stage: await one.consumer.positions() for one in self._agents if one.consumer.has_joined}
         scoring, scored = (
             [TopicPartition(full_name(self._session.settings, topic), n) for n in self._session.partitions[topic]]
             for topic in ("scoring", "scored")

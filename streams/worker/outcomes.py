@@ -3,10 +3,12 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from typing import get_args
 
 from feedsieve.filters.chain import Failure, failure_from
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.errors import SchemaNeededError
+from feedsieve.schemas.records import FailureKind
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.registry import Registry
@@ -33,6 +35,8 @@ async def with_schemas(work: Work, message: Incoming, registry: Registry) -> Non
 
 def never_losing(stage: str, work: Work, registry: Registry, letters: DeadLetterWriter, metrics: Metrics) -> Handler:
     warnings, handled = Throttle(seconds=5), metrics.messages.labels(stage)
+    for kind in get_args(FailureKind):
+        metrics.dead_letters.labels(stage, kind)  # at 0 from the start, or rate() would miss the first
 
     async def handle(message: Incoming, may_wait: Callable[[], bool]) -> bool:
         while True:

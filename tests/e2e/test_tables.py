@@ -85,8 +85,16 @@ async def test_served_in_redis_equals_served_in_memory(tables, viewer, feedsieve
 
 def trace(request_id, user_id=1, size=10_000):
     return {
-        **{"request_id": request_id, "attempt": 1, "user_id": user_id, "stage": "conversation", "traced_at_ms": 0},
-        **{"removals": [], "authors": [], "degraded": [], "kept_count": 0, "served_ids": bytes(size)},
+        "request_id": request_id,
+        "attempt": 1,
+        "user_id": user_id,
+        "stage": "conversation",
+        "traced_at_ms": 0,
+        "removals": [],
+        "authors": [],
+        "degraded": [],
+        "kept_count": 0,
+        "served_ids": bytes(size),
     }
 
 

@@ -18,7 +18,8 @@ async def kill_one_of_two_workers(rig, rng):
     await rig.stop_worker(rng.choice(rig.workers), signal.SIGKILL)
     killed_at = monotonic()
     await rig.next_feeds()
-    assert (seconds := monotonic() - killed_at) < 15
+    seconds = monotonic() - killed_at
+    assert seconds < 15
     return f"every partition moved after {seconds:.1f} s"
 
 

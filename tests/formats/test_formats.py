@@ -17,6 +17,7 @@ import fastavro
 import numpy as np
 import pytest
 
+from feedsieve.filters.queries import Labels
 from feedsieve.schemas import BadInputError, Request
 from feedsieve.schemas.catalog import KINDS, VERSION_FOLDERS, WriterSchema, definition, schema_json
 from feedsieve.schemas.idsets import bloom_words, in_bitmaps
@@ -136,7 +137,7 @@ async def test_a_redis_dump_opens_whole(folder, tables):
     assert sorted(viewer.served_ids) == [1, 70]
     bitmaps = tables.seen.live_bitmaps(await tables.redis.one(*tables.seen.read_command(9)), NOW)
     assert in_bitmaps(np.arange(1001, 1401), bitmaps).tolist() == [True] * 200 + [False] * 200
-    assert await tables.read_labels([("post", 5), ("author", 6)]) == {("post", 5): ("spam",), ("author", 6): ()}
+    assert await tables.read_labels(Labels([5], [6])) == {("post", 5): ("spam",), ("author", 6): ()}
     assert await tables.cached_facts("country", [101]) == {101: b'"NZ"'}
     assert await tables.cached_facts("engagement", [101]) == {101: b"[25, 900, 120, 60]"}
     assert 'matches the muted word "thé"' in explain("golden", 2, await tables.traces.read("golden"))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from feedsieve.filters.mutes import _words, words
+from feedsieve.filters.mutes.patterns import patterns_of
 from feedsieve.schemas import BadInputError, _scan, general
 from feedsieve.schemas.catalog import KINDS, definition
 from feedsieve.schemas.columns import CANDIDATE, COLUMN, LENGTH_MASK, SPAN, Columns
@@ -61,6 +62,17 @@ def check_words(text):
     assert _words.word_streams(data, spans).decode() == words.word_streams(data, spans).decode()
 
 
+def check_screen(text):
+    """With pieces of the text itself as the mutes."""
+    data = text.encode()
+    spans = np.array([len(data)])
+    stream = _words.word_streams(data, spans)
+    for mute in {text[start : start + length] for start in range(min(len(text), 12)) for length in (1, 2, 3, 6)}:
+        for view, pattern in patterns_of(mute):
+            if pattern in view.of(stream):
+                assert _words.word_streams(data, spans, _words.Screen([pattern])) == stream, (mute, pattern)
+
+
 TARGETS = [*KINDS, *["request"] * 4, *["words"] * 3]
 
 
@@ -69,7 +81,8 @@ def check_input(data):
     target = TARGETS[data[0] % len(TARGETS)] if data else "request"
     if target != "words":
         return check_scan(target, data[1:])
-    check_words(data[1:].decode(errors="ignore"))
+    for check in (check_words, check_screen):
+        check(data[1:].decode(errors="ignore"))
     return True
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from feedsieve.schemas import general, idsets
 from feedsieve.schemas.catalog import KINDS, definition
 from feedsieve.schemas.compiled import COMPILED
-from tests.fuzz.oracles import check_input, check_scan, check_words, seeds
+from tests.fuzz.oracles import check_input, check_scan, check_screen, check_words, seeds
 from tests.support import ROOT
 
 long = general.Plan("long").write
@@ -78,6 +78,12 @@ def test_cut_off_and_damaged_requests(message, byte):
 @given(st.lists(st.text(max_size=3) | st.sampled_from([*"ls'_#@+ ./:咖\u0e49\u0e38\u0301🇩🏴\U000e0067", "http://"])))
 def test_word_streams(pieces):
     check_words("".join(pieces))
+
+
+@settings(max_examples=500)
+@given(st.lists(st.text(max_size=2) | st.sampled_from([*"ab '#.:咖啡🍋", "http://", "a.b"]), max_size=12))
+def test_the_screen_hides_no_match(pieces):
+    check_screen("".join(pieces))
 
 
 def test_word_streams_of_every_character():
