@@ -29,7 +29,7 @@ def bring_up() -> dict[str, str]:
         with contextlib.ExitStack() as started:
             services = start_servers(services_folder(), started)
             servers = [psutil.Process(server.pid) for server in (services.kafka, services.redis) if server]
-            processes = [[server.pid, server.create_time()] for server in servers]
+            processes = [[server.pid, server.name(), _started(server)] for server in servers]
             _state_file().write_text(
                 json.dumps({"version": 1, "processes": processes, "variables": services.variables()})
             )
@@ -72,12 +72,17 @@ def _read_state() -> dict[str, Any]:
         return {"processes": []}
 
 
+def _started(process: psutil.Process) -> float:
+    """Since boot, because the clock may be set meanwhile."""
+    return process.create_time() - psutil.boot_time()
+
+
 def _live_processes(state: dict[str, Any]) -> list[psutil.Process]:
-    """The start time tells our process from a later one with the same id."""
+    """The name and the start time tell our process from a later one with the same id."""
     live = []
-    for pid, created in state["processes"]:
+    for pid, name, started in state["processes"]:
         with contextlib.suppress(psutil.Error):
             process = psutil.Process(pid)
-            if abs(process.create_time() - created) < 2 and process.status() != psutil.STATUS_ZOMBIE:
+            if process.name() == name and abs(_started(process) - started) < 1 and process.status() != "zombie":
                 live.append(process)
     return live
