@@ -1,0 +1,165 @@
+"""Runs the benchmark: prints its tables, and writes build/bench.json and build/bench.svg."""
+
+import argparse
+import asyncio
+import contextlib
+import json
+import os
+import platform
+import shutil
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import psutil
+
+from benchmarks import workload
+from benchmarks.contenders import Contender, build_java
+from benchmarks.report import chart_svg, print_report
+from benchmarks.steps import measure_steps, redis_bytes
+from feedsieve.sandbox.services import local_services
+from feedsieve.streams.pipeline.messages import MAIN_LINE
+from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.redis_tables import RedisTables
+
+BUILD = Path(__file__).parent.parent / "build"
+PER_ROUND = 400
+PER_ROUND_PLAIN = 40
+JAVA_WARM_UP = 12_000
+IDLE_RATE = 20
+
+
+def say(line):
+    print(f"... {line}", flush=True)
+
+
+async def check_same_feeds(contenders, requests):
+    def comparable(message):
+        feed = contenders[0].session.codec.decode("feed", message)
+        assert feed["posts"]
+        return feed | {"posts": [post | {"score": round(post["score"], 6)} for post in feed["posts"]]}
+
+    ours, *others = [list(map(comparable, await (await one.enqueue(requests)))) for one in contenders]
+    for contender, feeds in zip(contenders[1:], others, strict=True):
+        if feeds != ours:
+            raise SystemExit(f"{contender.name} does not give the same feeds as feedsieve")
+
+
+async def throughput(contenders, sets, rounds):
+    """Requests per CPU-second of each round, and feedsieve's requests per second on the clock."""
+    runs = [(name, one, "usual") for name, one in contenders.items()]
+    runs += [(kind, contenders["feedsieve"], kind) for kind in ("large", "mutes_200")]
+    rates, wall_rates = {name: [] for name, _, _ in runs}, []
+    for number in range(rounds):
+        for name, contender, kind in runs[number % len(runs) :] + runs[: number % len(runs)]:
+            requests = sets[kind][number::rounds][: PER_ROUND_PLAIN if name == "plain" else None]
+            _, cpu, wall = await contender.drain(requests)
+            rates[name].append(len(requests) / cpu)
+            wall_rates += [len(requests) / wall] * (name == "feedsieve")
+        say(f"round {number + 1}: " + ", ".join(f"{name} {values[-1]:.1f}" for name, values in rates.items()))
+    return rates, median(wall_rates)
+
+
+async def latency(ours, limit, sets, top_rate):
+    samples, usual = {}, sets["usual"]
+    for part in range(3):
+        for load, rate, count in (("idle", IDLE_RATE, 100), ("half_load", top_rate / 2, 400)):
+            for one in (ours, limit):
+                samples.setdefault(f"{one.name}, {load}", []).extend(await one.latencies(usual[part::3][:count], rate))
+    for kind in ("many blocks", "many impressions"):
+        mixed = [sets[kind][index // 20] if index % 20 == 0 else one for index, one in enumerate(usual[:800])]
+        times = await ours.latencies(mixed, top_rate / 2)
+        samples[f"feedsieve, half_load, beside 1 in 20 with {kind}"] = [
+            t for index, t in enumerate(times) if index % 20
+        ]
+    return {
+        name: dict(zip(("p50", "p99", "worst"), np.percentile(times, [50, 99, 100]).tolist(), strict=True))
+        for name, times in samples.items()
+    }
+
+
+async def backlog_peak_mb(ours, requests):
+    await asyncio.to_thread(ours.process.stop)
+    draining = asyncio.ensure_future(await ours.enqueue([requests[index % len(requests)] for index in range(5000)]))
+    await ours.start()
+    process, peak = psutil.Process(ours.process.pid), 0
+    while not draining.done():
+        peak = max(peak, process.memory_info().rss)
+        await asyncio.sleep(0.02)
+    draining.result()
+    return peak / 1e6
+
+
+async def measure(services, sets, rounds, logs):
+    async with contextlib.AsyncExitStack() as stack:
+        ours = Contender("feedsieve", services, logs)
+        await ours.open(stack)
+        tables = RedisTables(await stack.enter_async_context(Redis(ours.settings)), ours.settings, ours.session.codec)
+        await workload.fill_redis(tables)
+        steps = await measure_steps(ours.settings, ours.session.codec, tables, sets["warm-up"])
+        contenders = {"feedsieve": ours}
+        for name in ("plain", "passthrough", "kafka_streams"):
+            contenders[name] = Contender(name, services, logs, [steps["mean_sizes"][stage] for stage in MAIN_LINE])
+            await contenders[name].open(stack)
+
+        say("checking that the contenders give the same feeds, and warming them up")
+        await check_same_feeds([ours, contenders["plain"], contenders["kafka_streams"]], sets["warm-up"][:60])
+        for name, count in (("kafka_streams", JAVA_WARM_UP), ("feedsieve", 400), ("passthrough", 400)):
+            for _ in range(count // len(sets["warm-up"])):
+                await (await contenders[name].enqueue(sets["warm-up"]))
+        rates, top_rate = await throughput(contenders, sets, rounds)
+        for name in ("plain", "kafka_streams"):
+            await asyncio.to_thread(contenders[name].process.stop)
+        say("latency")
+        latencies = await latency(ours, contenders["passthrough"], sets, top_rate)
+        say("memory, on a backlog of 5,000")
+        peak = await backlog_peak_mb(ours, sets["usual"])
+        stored = await redis_bytes(tables, 1, workload.MANY_IMPRESSIONS_VIEWER)
+
+    rate = {name: median(values) for name, values in rates.items()}
+    return {
+        **{f"vs_{name}": rate["feedsieve"] / rate[name] for name in ("plain", "kafka_streams", "passthrough")},
+        "growth_10x": rate["feedsieve"] / rate["large"],
+        "mutes_200_vs_20": rate["feedsieve"] / rate["mutes_200"],
+        **{
+            f"p99_vs_passthrough_{load}": latencies[f"feedsieve, {load}"]["p99"]
+            / latencies[f"passthrough, {load}"]["p99"]
+            for load in ("idle", "half_load")
+        },
+        "backlog_peak_mb": peak,
+        "requests_per_cpu_second": {n: {"median": rate[n], "least": min(v), "most": max(v)} for n, v in rates.items()},
+        "top_requests_per_second": top_rate,
+        "latency_ms": latencies,
+        "redis_bytes": stored,
+        **steps,
+        "machine": f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}",
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5)
+    rounds = parser.parse_args().rounds
+    if not shutil.which("mvn"):
+        raise SystemExit("the Kafka Streams contender needs Maven and a JDK, 17 or newer")
+    logs = BUILD / "bench-logs"
+    logs.mkdir(parents=True, exist_ok=True)
+    say("building the Kafka Streams contender, and generating requests")
+    build_java()
+    sets = {
+        "warm-up": workload.generate(200, seed=0),
+        "usual": workload.generate(rounds * PER_ROUND, seed=1),
+        "large": workload.generate(rounds * PER_ROUND // 10, seed=2, candidates=15_000),
+        "mutes_200": workload.generate(rounds * PER_ROUND // 2, seed=3, muted_words=200),
+        "many blocks": workload.generate(40, seed=4, changes="many blocks"),
+        "many impressions": workload.generate(40, seed=5, changes="many impressions"),
+    }
+    with local_services() as services:
+        result = asyncio.run(measure(services, sets, rounds, logs))
+    (BUILD / "bench.json").write_text(json.dumps(result, indent=2) + "\n")
+    (BUILD / "bench.svg").write_text(chart_svg(result["requests_per_cpu_second"]))
+    print_report(result)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,109 @@
+"""A contender's process and topics, and the two ways of loading it: with a backlog, and at a steady rate."""
+
+import asyncio
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from time import perf_counter
+
+import psutil
+
+from feedsieve.config import load_settings
+from feedsieve.sandbox.downloads import find_java
+from feedsieve.sandbox.processes import Process
+from feedsieve.streams.kafka.session import open_session
+
+JAVA_FOLDER = Path(__file__).parent / "kafka_streams"
+REDIS_PREFIX = "bench."
+# Long enough for traces to be sent and stored, and for a commit. Every contender is charged for it.
+SETTLE_SECONDS = 1.0
+
+
+def build_java():
+    subprocess.run(["mvn", "-q", "-B", "package"], cwd=JAVA_FOLDER, check=True, stdout=subprocess.DEVNULL)
+
+
+def command_of(name, services, prefix, hop_sizes):
+    java = [find_java(), f"@{JAVA_FOLDER}/jvm.options", "-jar", f"{JAVA_FOLDER}/target/kafka-streams.jar"]
+    return {
+        "feedsieve": [sys.executable, "-m", "feedsieve.cli", "worker"],
+        "plain": [sys.executable, "-m", "benchmarks.plain"],
+        "passthrough": [sys.executable, "-m", "benchmarks.pass_through", *map(str, hop_sizes)],
+        "kafka_streams": [*java, services.kafka_address, services.redis_url, prefix, REDIS_PREFIX],
+    }[name]
+
+
+class Contender:
+    def __init__(self, name, services, folder, hop_sizes=()):
+        self.name = name
+        variables = services.variables() | {
+            "FEEDSIEVE_KAFKA_TOPIC_PREFIX": f"{name}.",
+            "FEEDSIEVE_REDIS_KEY_PREFIX": REDIS_PREFIX,
+            "FEEDSIEVE_WEB_PORT": "0",
+        }
+        self.settings = load_settings(environ=variables)
+        inherited = {key: value for key, value in os.environ.items() if not key.startswith("FEEDSIEVE_")}
+        command = command_of(name, services, f"{name}.", hop_sizes)
+        self.process = Process(name, command, folder / f"{name}.log", inherited | variables)
+        self._waiting = {}
+
+    async def open(self, stack):
+        self.session = await stack.enter_async_context(open_session(self.settings))
+        listening = asyncio.create_task(
+            self._listen(await stack.enter_async_context(self.session.read("feeds", since_ms=None)))
+        )
+        stack.callback(listening.cancel)
+        stack.callback(self.process.stop, signal.SIGKILL)
+        await self.start()
+
+    async def start(self):
+        self.process.launch()
+        await asyncio.to_thread(self.process.wait_until, lambda: "ready: running" in self.process.output())
+
+    def cpu_seconds(self):
+        return sum(psutil.Process(self.process.pid).cpu_times()[:2])
+
+    async def enqueue(self, requests):
+        """A future for each request's feed."""
+        feeds = [self._expect(key) for key, _ in requests]
+        for start in range(0, len(requests), 20):
+            await asyncio.gather(
+                *(self.session.publisher.send("candidates", *one) for one in requests[start : start + 20])
+            )
+        return asyncio.wait_for(asyncio.gather(*feeds), 300)
+
+    async def drain(self, requests):
+        """Lets a backlog build up while the process is paused. Gives its feeds, CPU seconds and wall seconds."""
+        self.process.send_signal(signal.SIGSTOP)
+        all_feeds = await self.enqueue(requests)
+        cpu, started = self.cpu_seconds(), perf_counter()
+        self.process.send_signal(signal.SIGCONT)
+        feeds = await all_feeds
+        wall = perf_counter() - started
+        await asyncio.sleep(SETTLE_SECONDS)
+        return feeds, self.cpu_seconds() - cpu, wall
+
+    async def latencies(self, requests, rate):
+        """Milliseconds from when each request was due to its feed, so a late send counts against us."""
+        started = perf_counter()
+
+        async def one(index, key, message):
+            due = started + index / rate
+            await asyncio.sleep(due - perf_counter())
+            feed = self._expect(key)
+            await self.session.publisher.send("candidates", key, message)
+            await asyncio.wait_for(feed, 60)
+            return 1000 * (perf_counter() - due)
+
+        return await asyncio.gather(*(one(index, *request) for index, request in enumerate(requests)))
+
+    def _expect(self, key):
+        self._waiting.setdefault(key, []).append(feed := asyncio.get_running_loop().create_future())
+        return feed
+
+    async def _listen(self, reader):
+        async for record in reader.follow():
+            if self._waiting.get(record.key):
+                self._waiting[record.key].pop(0).set_result(record.value)

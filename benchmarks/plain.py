@@ -1,0 +1,129 @@
+"""The pipeline as one would first write it: Faust, fastavro, and the tests' reference with a dict for each post."""
+
+import io
+import json
+import struct
+import time
+
+import fastavro
+from redis.asyncio import Redis
+
+from benchmarks.faust_host import run_steps
+from feedsieve.schemas.catalog import current_schema
+from feedsieve.streams.tables.connection import script
+from tests.reference import pipeline, policy
+
+SERVED_MS, SERVED_IDS, SEEN_MS = 30 * 60_000, 2000, 7 * 86_400_000
+
+
+def decode(kind, message):
+    return fastavro.schemaless_reader(io.BytesIO(message[10:]), current_schema(kind).parsed)
+
+
+def encode(kind, record):
+    out = io.BytesIO()
+    out.write(current_schema(kind).header)
+    fastavro.schemaless_writer(out, current_schema(kind).parsed, record)
+    return out.getvalue()
+
+
+class Bloom:
+    def __init__(self, stored):
+        self.bitmaps, at = [], 0
+        while at < len(stored):
+            power, _, _, written_ms = struct.unpack_from("<BIqq", stored, at)
+            at += 21 + 2**power // 8
+            if written_ms + SEEN_MS >= time.time() * 1000:
+                self.bitmaps.append(stored[at - 2**power // 8 : at])
+
+    def __contains__(self, tweet_id):
+        bitmaps = self.bitmaps
+        for step in range(1, 5):
+            z = (tweet_id + step * 0x9E3779B97F4A7C15) % 2**64
+            z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+            z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+            for word in divmod(z ^ z >> 31, 2**32):
+                bitmaps = [one for one in bitmaps if one[(word >> 3) % len(one)] << (word & 7) & 0x80]
+                if not bitmaps:
+                    return False
+        return True
+
+
+def passed_on(run):
+    progress = run.request["progress"] or {"attempt": 1, "degraded": [], "funnel": [], "unknown_features": []}
+    return {**run.request, "candidates": run.posts, "progress": {**progress, "funnel": progress["funnel"] + run.funnel}}
+
+
+def make_steps(settings):
+    redis, prefix = Redis.from_url(settings.redis.url.get_secret_value(), protocol=2), f"{settings.redis.key_prefix}v1:"
+
+    async def pre_scoring(message):
+        request = decode("request", message)
+        viewer = request["user_id"]
+        seen, pages = (
+            await redis.pipeline(False).get(f"{prefix}seen:{viewer}").hgetall(f"{prefix}served:{viewer}").execute()
+        )
+        pages.pop(request["request_id"].encode(), None)
+        live = [
+            page
+            for page in pages.values()
+            if struct.unpack_from("<q", page)[0] >= request["requested_at_ms"] - SERVED_MS
+        ]
+        served = {one for page in live for (one,) in struct.iter_unpack("<q", page[12:])}
+        run = pipeline.Run(request, pipeline.World(seen=Bloom(seen or b""), served=served))
+        pipeline.pre_scoring(run)
+        return encode("request", passed_on(run))
+
+    async def scorer(message):
+        request = decode("request", message)
+        scores = [pipeline.baseline_score(request, post) for post in request["candidates"]]
+        return encode("scored", {"request": message, "scores": scores})
+
+    async def visibility(message):
+        scored = decode("scored", message)
+        run = pipeline.Run(decode("request", scored["request"]), pipeline.World())
+        pipeline.top_k(run, scored["scores"])
+        shown = [one for post in run.posts for one in policy.shown_posts(post, None)]
+        targets = list({("post", one[0]) for one in shown} | {("author", one[1]) for one in shown if one[1]})
+        _, *rows = await redis.mget(
+            [f"{prefix}ready:labels", *(f"{prefix}labels:{kind}:{one}" for kind, one in targets)]
+        )
+        for target, row in zip(targets, rows, strict=True):
+            states = json.loads(row).items() if row else ()
+            run.world.labels[target] = {
+                name for name, (_, on, end) in states if on and (not end or end > time.time() * 1000)
+            }
+        pipeline.visibility(run)
+        scores, warnings = ([post[name] for post in run.posts] for name in ("score", "warning"))
+        return encode("visible", {"request": encode("request", passed_on(run)), "scores": scores, "warnings": warnings})
+
+    async def conversation(message):
+        visible = decode("visible", message)
+        request = decode("request", visible["request"])
+        for post, warning in zip(request["candidates"], visible["warnings"], strict=True):
+            post["warning"] = warning
+        run = pipeline.Run(request, pipeline.World())
+        pipeline.dedup_conversation(run)
+        related = [
+            (post["tweet_id"], post["retweeted_tweet_id"] or 0, post["in_reply_to_tweet_id"] or 0) for post in run.posts
+        ]
+        passed_over = await redis.execute_command(
+            *(*script("served_claim"), 1, f"{prefix}served:{request['user_id']}", request["request_id"]),
+            *(
+                request["requested_at_ms"],
+                SERVED_MS,
+                SERVED_IDS,
+                run.world.feed_size,
+                int(request["is_bottom_request"]),
+            ),
+            b"".join(struct.pack("<3q", *ids) for ids in related),
+        )
+        run.posts = [post for index, post in enumerate(run.posts) if index not in passed_over]
+        run.keep_first("feed_size", run.world.feed_size)
+        return encode("feed", {**request, **passed_on(run)["progress"], "posts": run.posts})
+
+    return pre_scoring, scorer, visibility, conversation
+
+
+if __name__ == "__main__":
+    run_steps(make_steps)

@@ -1,0 +1,61 @@
+"""One process with no Kafka: what each step costs, how large each hop is, and what Redis is asked for."""
+
+from collections import defaultdict
+from statistics import mean, median
+from time import process_time
+
+from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.pipeline.tracing import trace_of
+
+
+async def measure_steps(settings, codec, tables, requests):
+    stages, micros, sizes, round_trips = Stages(settings, codec, tables), defaultdict(list), defaultdict(list), []
+    call = tables.redis.call
+
+    async def counting(*commands):
+        round_trips[-1] += 1
+        return await call(*commands)
+
+    def timed(name, work, *arguments, **options):
+        started = process_time()
+        result = work(*arguments, **options)
+        micros[name].append(1e6 * (process_time() - started))
+        return result
+
+    tables.redis.call = counting
+    for _, message in requests:
+        round_trips.append(0)
+        sizes["candidates"].append(len(message))
+        sizes["traces"].append(0)
+        scanned = timed("scan", codec.scan_request, message, from_producer=True)
+        timed("splice", scanned.splice, b"", scanned.batch)
+        for name, stage in stages.by_name.items():
+            started = process_time()
+            outcome = await stage(Incoming(message, 0))
+            micros[f"stage {name}"].append(1e6 * (process_time() - started))
+            message = outcome.value
+            sizes[name].append(len(message))
+            sizes["posts kept by " + name].append(outcome.kept_count)
+            if outcome.steps:
+                sizes["traces"][-1] += len(codec.encode("trace", timed(f"trace {name}", trace_of, name, 1, outcome)))
+            for step in outcome.steps:
+                micros[f"filter {step.link.name}"].append(1e6 * step.seconds)
+    tables.redis.call = call
+    return {
+        "microseconds": {name: round(median(values)) for name, values in micros.items()},
+        "mean_sizes": {name: round(mean(values)) for name, values in sizes.items()},
+        "redis_round_trips": max(round_trips),
+    }
+
+
+async def redis_bytes(tables, viewer, heavy_viewer):
+    async def usage(key):
+        return await tables.redis.one("MEMORY", "USAGE", key, "SAMPLES", 0)
+
+    return {
+        "seen_5000": await usage(tables.seen.key(viewer)),
+        "seen_100000": await usage(tables.seen.key(heavy_viewer)),
+        "served": await usage(tables.served.key(viewer)),
+        "served_pages": await tables.redis.one("HLEN", tables.served.key(viewer)),
+    }
