@@ -13,7 +13,8 @@ install: .venv/installed
 
 test: .venv/dev-installed lint
 	@tests/install-tools.sh
-	$(BIN)/pytest $(PYTEST_ARGS)
+	@# Two at a time, since most of the time goes on waiting for Kafka.
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

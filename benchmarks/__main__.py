@@ -97,6 +97,10 @@ async def measure(services, sets, rounds, logs):
         tables = RedisTables(await stack.enter_async_context(Redis(ours.settings)), ours.settings, ours.session.codec)
         await workload.fill_redis(tables)
         steps = await measure_steps(ours.settings, ours.session.codec, tables, sets["warm-up"])
+        steps["cpu_ms_in_stages"] = {}
+        for kind in ("warm-up", "many blocks", "many impressions"):
+            costs = (await measure_steps(ours.settings, ours.session.codec, tables, sets[kind][:40]))["microseconds"]
+            steps["cpu_ms_in_stages"][kind] = sum(costs[f"stage {stage}"] for stage in MAIN_LINE) / 1000
         contenders = {"feedsieve": ours}
         for name in ("plain", "passthrough", "kafka_streams"):
             contenders[name] = Contender(name, services, logs, [steps["mean_sizes"][stage] for stage in MAIN_LINE])
