@@ -12,6 +12,6 @@ class DedupConversation(Filter):
     def apply(self, request: Request, batch: Batch) -> Verdict:
         ids, conversations = batch.tweet_id, batch.tweet_id
         for row, ancestors in batch.sparse("ancestors").items():
-            conversations[row] = min(ancestors, default=ids[row])
+            conversations[row] = min(filter(None, ancestors), default=ids[row])
         best = first_rows(conversations)
         return Verdict(batch).remove(best != np.arange(len(batch)), "post {} won its conversation", ids[best])

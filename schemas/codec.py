@@ -8,11 +8,11 @@ from typing import Any
 
 from feedsieve.schemas.catalog import KINDS, SINGLE_OBJECT_MARKER, VERSION_FOLDERS, Kind, WriterSchema, current_schema
 from feedsieve.schemas.errors import BadInputError, SchemaNeededError
-from feedsieve.schemas.evolution import check_is_a_version_of
+from feedsieve.schemas.evolution import check_is_a_version_of, first_block_of_candidates
 from feedsieve.schemas.general import read_resolved, refuse_leftovers
 from feedsieve.schemas.json_records import record_from_json, record_to_json
 from feedsieve.schemas.json_text import parse_message
-from feedsieve.schemas.limits import Limits, check_limit, inner_message_bytes
+from feedsieve.schemas.limits import Limits, check_candidate_count, check_limit, inner_message_bytes
 from feedsieve.schemas.plans import plan_for
 from feedsieve.schemas.records import Record
 from feedsieve.schemas.request import ScannedRequest, check_features
@@ -84,7 +84,9 @@ class Codec:
         elif message.startswith(_CONFLUENT_MAGIC):
             start = _CONFLUENT_BYTES
         elif message.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"[")):
-            return plan_for(kind).write(record_from_json(kind, parse_message(message, self._limits))), 0
+            document = parse_message(message, self._limits)
+            check_candidate_count(document, self._limits)
+            return plan_for(kind).write(record_from_json(kind, document)), 0
         else:
             raise BadInputError("the message is not JSON, single-object Avro or Confluent-framed Avro")
 
@@ -94,6 +96,7 @@ class Codec:
         if (writer.header, kind) not in self._checked:
             check_is_a_version_of(writer, ours)
             self._checked.add((writer.header, kind))
+        check_limit(self._limits, "candidates", first_block_of_candidates(writer, message[start:]), "candidates")
         stream = BytesIO(message[start:])
         record = read_resolved(stream, writer.parsed, ours.parsed)
         refuse_leftovers(stream)

@@ -1,11 +1,13 @@
-"""Checks that another writer's schema is a version of ours, and not a misspelling of it."""
+"""Checks on a message in another writer's schema, before fastavro turns it into ours."""
 
 from collections.abc import Iterator
 from difflib import get_close_matches
+from io import BytesIO
 from typing import Any
 
 from feedsieve.schemas.catalog import WriterSchema
 from feedsieve.schemas.errors import BadInputError
+from feedsieve.schemas.general import read_resolved
 
 
 def check_is_a_version_of(writer: WriterSchema, ours: WriterSchema) -> None:
@@ -18,6 +20,16 @@ def check_is_a_version_of(writer: WriterSchema, ours: WriterSchema) -> None:
         for name in fields - known:
             if meant := get_close_matches(name.lower(), known - fields, n=1, cutoff=0.85):
                 raise BadInputError(f"the writer's schema has the unknown field {name!r}; did you mean {meant[0]!r}?")
+
+
+def first_block_of_candidates(writer: WriterSchema, body: bytes) -> int:
+    """How many it claims, found without reading any. Writers nearly always use a single block."""
+    fields = writer.parsed.get("fields", [])
+    for index, field in enumerate(fields):
+        if field["name"] == "candidates" and isinstance(field["type"], dict):
+            up_to_the_count = writer.parsed | {"fields": [*fields[:index], {"name": "candidates", "type": "long"}]}
+            return int(abs(read_resolved(BytesIO(body), up_to_the_count, None)["candidates"]))
+    return 0
 
 
 def _short(name: str) -> str:

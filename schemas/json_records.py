@@ -73,6 +73,8 @@ def _converter(schema: Any, name: str) -> Converter:
         present = _converter(schema[1], name)
         return lambda value: None if value is None else present(value)
     if isinstance(schema, str):
+        if schema == "long" and not _ID_FIELD.search(name):
+            return _quantity
         return _BY_FIELD.get(name) or _BY_TYPE[schema]
     if schema["type"] == "record":
         return _record(schema)
@@ -153,7 +155,7 @@ def _long(value: Any) -> int:
     if isinstance(value, str):
         if not _DIGITS.fullmatch(value.strip()):
             raise _FieldError("expected a whole number, found a string that is not digits")
-        value = int(value)
+        value = int(value.strip())
     elif isinstance(value, float):
         raise _FieldError(f"{value!r} is a float, which may have lost digits; write it as an integer or a string")
     elif isinstance(value, bool) or not hasattr(value, "__index__"):
@@ -161,6 +163,11 @@ def _long(value: Any) -> int:
     if not -(2**63) <= value < 2**63:
         raise _FieldError("the number is outside 64 bits")
     return int(value)
+
+
+def _quantity(value: Any) -> int:
+    """Spreadsheets and data frames write 12 as 12.0. Unlike an id, a count or a time is small enough to be exact."""
+    return _long(int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value)
 
 
 def _int(value: Any) -> int:

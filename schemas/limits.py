@@ -22,6 +22,21 @@ def check_limit(limits: Limits, name: str, size: int, what: str) -> None:
         raise BadInputError(f"{what}: {size:,} is over the limit of {limit:,} (limits.{name})")
 
 
+# As milliseconds these would be early 1970; as seconds they are 2001 to 2286.
+LIKE_SECONDS = range(10**9, 10**10)
+
+
+def check_is_milliseconds(time: int, what: str) -> None:
+    if time in LIKE_SECONDS:
+        raise BadInputError(f"{what}: {time} looks like seconds; give Unix milliseconds")
+
+
+def check_candidate_count(document: object, limits: Limits) -> None:
+    """For parsed JSON, before each candidate is made many times larger by its absent fields."""
+    if isinstance(document, dict) and isinstance(candidates := document.get("candidates"), list):
+        check_limit(limits, "candidates", len(candidates), "candidates")
+
+
 def inner_message_bytes(limits: Limits) -> int:
     """Room for a legal request that has gained stored features, scores and counts."""
     return 2 * limits.message_bytes + 32 * limits.candidates + 2**16

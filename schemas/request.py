@@ -7,7 +7,7 @@ from feedsieve.schemas.batch import Batch
 from feedsieve.schemas.catalog import definition, field_types
 from feedsieve.schemas.columns import COLUMN, LENGTH_MASK
 from feedsieve.schemas.errors import BadInputError
-from feedsieve.schemas.limits import Limits, check_limit
+from feedsieve.schemas.limits import LIKE_SECONDS, Limits, check_is_milliseconds, check_limit
 from feedsieve.schemas.plans import Plan, splice
 from feedsieve.schemas.records import NO_IDS, Ids, Progress, Record, SensitiveMedia
 
@@ -64,8 +64,14 @@ class ScannedRequest:
         if not 0 < len(self.record["request_id"]) <= MAX_REQUEST_ID_CHARS:
             raise BadInputError(f"request_id: must have 1 to {MAX_REQUEST_ID_CHARS} characters")
         check_features(self.record["user_features"], limits)
+        check_is_milliseconds(self.record["requested_at_ms"] or 0, "requested_at_ms")
+        if (country := self.record["country_code"]) and not (len(country) == 2 and country.isalpha()):
+            raise BadInputError("country_code: expected two letters, such as DE")
         if not len(self.batch):
             return
+        times = self.batch.created_at_ms
+        row = ((times >= LIKE_SECONDS.start) & (times < LIKE_SECONDS.stop)).argmax()
+        check_is_milliseconds(int(times[row]), f"candidates[{row}].created_at_ms")
         for name, limit in (
             ("text", "text_bytes"),
             ("quoted_text", "text_bytes"),

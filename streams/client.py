@@ -43,7 +43,7 @@ class Client:
         self._resources = contextlib.AsyncExitStack()
         self._waiters: dict[bytes, list[asyncio.Future[Feed]]] = {}
         self._listener: asyncio.Task[None] | None = None
-        self._listener_lock = asyncio.Lock()
+        self._is_listening: asyncio.Future[None]
 
     async def __aenter__(self) -> Self:
         async with contextlib.AsyncExitStack() as resources:
@@ -95,7 +95,9 @@ class Client:
 
     async def put_viewer(self, user_id: int, user_features: Mapping[str, Any]) -> None:
         record = record_from_json("viewer", {"user_features": user_features})
-        await self._publish("viewers", b"%d" % int(user_id), self._session.codec.encode("viewer", record))
+        value = self._session.codec.encode("viewer", record)
+        self._session.codec.decode("viewer", value)  # the limits, while the caller can still be told
+        await self._publish("viewers", b"%d" % int(user_id), value)
 
     async def erase_viewer(self, user_id: int) -> None:
         """Erases the viewer's features, seen posts, served posts and traces from Redis."""
@@ -118,10 +120,21 @@ class Client:
             raise UnavailableError(f"Kafka at {servers} has not taken a message in {_SEND_SECONDS} s") from None
 
     async def _listen(self) -> None:
-        async with self._listener_lock:
-            if self._listener is None or self._listener.done():
-                opening = self._session.read("feeds", "dead-letters", since_ms=None)
-                self._listener = asyncio.create_task(self._answer(await self._resources.enter_async_context(opening)))
+        if self._listener is None or self._listener.done():
+            self._is_listening = asyncio.get_running_loop().create_future()
+            self._listener = asyncio.create_task(self._listen_until_failure())
+        await asyncio.shield(self._is_listening)
+
+    async def _listen_until_failure(self) -> None:
+        try:
+            async with self._session.read("feeds", "dead-letters", since_ms=None) as reader:
+                self._is_listening.set_result(None)
+                await self._answer(reader)
+        except Exception as error:
+            waiting: list[asyncio.Future[Any]] = [one for waiters in self._waiters.values() for one in waiters]
+            for waiter in [*waiting, self._is_listening]:
+                if not waiter.done():
+                    waiter.set_exception(error)
 
     async def _answer(self, reader: Reader) -> None:
         feeds_topic = full_name(self._settings, "feeds")

@@ -17,7 +17,7 @@ from feedsieve.config import Settings
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.records import DeadLetter
 from feedsieve.streams.kafka.publisher import RefusedError
-from feedsieve.streams.kafka.replay import Selection, read_letters, reason_to_skip, replay
+from feedsieve.streams.kafka.replay import Selection, read_letters, reason_to_skip, replay, run_of
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.timing import now_ms
 from feedsieve.streams.worker.stage_list import STAGES
@@ -145,16 +145,13 @@ async def _read(settings: Settings, selection: Selection, with_originals: bool) 
 
 async def _replay(settings: Settings, selection: Selection, dry_run: bool, include: dict[str, bool]) -> int:
     """Returns how many Kafka refused."""
-    sent, skipped, refused = set[tuple[str, int, int]](), 0, 0
+    sent, skipped, refused = set[object](), 0, 0
     async with open_session(settings) as session:
         async for letter_id, letter in read_letters(session, selection):
             name = f"{letter_id} ({letter['request_id'] or letter['stage']})"
-            source = letter["topic"], letter["partition"], letter["offset"]
-            if (
-                reason := "it shares its message with another"
-                if source in sent
-                else reason_to_skip(letter, settings, **include)
-            ):
+            source = run_of(letter)
+            reason = "an earlier letter covers it" if source in sent else reason_to_skip(letter, settings, **include)
+            if reason:
                 say(f"skipped {name}: {reason}")
                 skipped += 1
                 continue

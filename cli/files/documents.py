@@ -28,7 +28,7 @@ class InputFile:
         self.name = "standard input" if path == "-" else path
         self.bad_count = 0
         self._path = path
-        self._limits = limits
+        self.limits = limits
         self._bad_in_a_row = 0
 
     def reject(self, place: str, problem: object) -> None:
@@ -63,9 +63,9 @@ class InputFile:
             if start.startswith(_GZIP_MAGIC):
                 start, stream = _peek(gzip.GzipFile(fileobj=stream))
             if start == AVRO_MAGIC:
-                yield from read_container(stream, self._limits)
+                yield from read_container(stream, self.limits)
             else:
-                yield from JsonDocuments(stream, json.detect_encoding(start), self._limits)
+                yield from JsonDocuments(stream, json.detect_encoding(start), self.limits)
 
 
 class _Rejoined(io.RawIOBase):

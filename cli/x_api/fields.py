@@ -15,6 +15,8 @@ Json = Mapping[str, Any]
 _ENTITY = re.compile(r"&(?:amp|lt|gt|quot|apos|#\d{1,7}|#x[0-9a-fA-F]{1,6});")
 _SHORT_LINK = re.compile(r"https?://t\.co/[A-Za-z0-9]+")
 _REPOST_PREFIX = re.compile(r"^RT @\w+: ")
+# X's codes for "in all countries" and "after a copyright notice".
+_EVERYWHERE = {"XX", "XY"}
 # What a repost shows of its original.
 _SHOWN = ("text", "has_media", "quoted_tweet_id", "quoted_user_id", "quoted_text", "engagement_count")
 
@@ -49,7 +51,12 @@ def total(counts: Json, names: Iterable[str]) -> int | None:
 
 
 def withheld_labels(countries: Iterable[str] | None) -> list[str] | None:
-    return [f"withheld:{country.upper()}" for country in countries or ()] or None
+    codes = [country.upper() for country in countries or ()]
+    return ["policy_violation" if code in _EVERYWHERE else f"withheld:{code}" for code in codes] or None
+
+
+def _labels_of(*posts: Record) -> list[str] | None:
+    return sorted({label for post in posts for label in post["labels"] or ()}) or None
 
 
 def as_repost(repost: Record, original: Record) -> Record:
@@ -57,10 +64,10 @@ def as_repost(repost: Record, original: Record) -> Record:
     repost = repost | {"retweeted_tweet_id": original["tweet_id"], "retweeted_user_id": original["author_id"]}
     if original["text"] is None:
         return repost | {"text": _REPOST_PREFIX.sub("", repost["text"] or "")}
-    labels = sorted({*(repost["labels"] or ()), *(original["labels"] or ())}) or None
+    labels = _labels_of(repost, original)
     return repost | {name: original[name] for name in _SHOWN if original.get(name) is not None} | {"labels": labels}
 
 
 def as_quote(quote: Record, quoted: Record) -> Record:
     shown = {"quoted_tweet_id": "tweet_id", "quoted_user_id": "author_id", "quoted_text": "text"}
-    return quote | {name: quoted[source] for name, source in shown.items()}
+    return quote | {name: quoted[source] for name, source in shown.items()} | {"labels": _labels_of(quote, quoted)}

@@ -71,5 +71,5 @@ def link_threads(candidates: list[Record], max_ancestors: int) -> None:
     by_id = {candidate["tweet_id"]: candidate for candidate in candidates}
     for candidate in sorted(candidates, key=lambda one: one["tweet_id"]):
         if parent := by_id.get(candidate.get("in_reply_to_tweet_id")):
-            above = sorted({*candidate["ancestors"], *parent.get("ancestors", ())}, reverse=True)
+            above = sorted({*candidate.get("ancestors", ()), *parent.get("ancestors", ())}, reverse=True)
             candidate["ancestors"] = above[:-1][: max_ancestors - 1] + above[-1:]

@@ -1,7 +1,7 @@
 """Reads topics outside any consumer group, so that it moves nobody's offsets."""
 
 import contextlib
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Iterator, Mapping
 from time import monotonic
 from typing import Any
 
@@ -16,6 +16,14 @@ from feedsieve.streams.kafka.topics import full_name
 _GIVE_UP_SECONDS = 20
 
 
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except (KafkaError, UnicodeDecodeError) as error:
+        raise UnavailableError(f"cannot read from Kafka ({type(error).__name__})") from None
+
+
 class Reader:
     def __init__(self, consumer: Any, starts: Mapping[Any, int], ends: Mapping[Any, int]) -> None:
         self._consumer = consumer
@@ -24,7 +32,9 @@ class Reader:
 
     async def follow(self) -> AsyncIterator[Any]:
         while True:
-            for records in (await self._consumer.getmany(timeout_ms=1000)).values():
+            with _reading():
+                fetched = await self._consumer.getmany(timeout_ms=1000)
+            for records in fetched.values():
                 for record in records:
                     yield record
 
@@ -34,11 +44,9 @@ class Reader:
         progressed_at = monotonic()
         while unread:
             self._consumer.pause(*(self._ends.keys() - unread))
-            try:
+            with _reading():
                 fetched = await self._consumer.getmany(*unread, timeout_ms=500, max_records=500)
                 unread = {tp for tp in unread if await self._consumer.position(tp) < self._ends[tp]}
-            except KafkaError as error:
-                raise UnavailableError(f"cannot read from Kafka ({type(error).__name__})") from None
             yield [record for tp, records in fetched.items() for record in records if record.offset < self._ends[tp]]
             if fetched:
                 progressed_at = monotonic()
@@ -55,14 +63,12 @@ async def open_reader(
         assigned = [
             TopicPartition(full_name(settings, name), p) for name, numbers in partitions.items() for p in numbers
         ]
-        try:
+        with _reading():
             # Before assign(), since after it these would queue behind a waiting fetch.
             starts = ends = await consumer.end_offsets(assigned)
             if since_ms is not None:
                 found = await consumer.offsets_for_times(dict.fromkeys(assigned, max(since_ms, 0)))
                 starts = {tp: found[tp].offset if found[tp] else ends[tp] for tp in assigned}
-        except KafkaError as error:
-            raise UnavailableError(f"cannot read offsets from Kafka ({type(error).__name__})") from None
         consumer.assign(assigned)
         for tp, offset in starts.items():
             consumer.seek(tp, offset)

@@ -66,6 +66,13 @@ def reason_to_skip(letter: DeadLetter, settings: Settings, include_degraded: boo
     return None
 
 
+def run_of(letter: DeadLetter) -> tuple[object, ...]:
+    """Letters of one run need one replay: the first, which is from the earliest stage and redoes the rest."""
+    if letter["kind"] in DEGRADING_KINDS:
+        return letter["request_id"], letter["attempt"]
+    return letter["topic"], letter["partition"], letter["offset"]
+
+
 async def replay(session: KafkaSession, letter: DeadLetter) -> None:
     """With the first record's time, which stands in for a missing requested_at_ms or event_time_ms."""
     await session.publisher.send(

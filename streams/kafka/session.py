@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import AsyncIterator
-from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 
 from feedsieve.config import Settings
@@ -23,8 +22,11 @@ class KafkaSession:
     publisher: Publisher
     partitions: dict[str, list[int]]
 
-    def read(self, *topics: str, since_ms: int | None) -> AbstractAsyncContextManager[Reader]:
-        return open_reader(self.settings, {topic: self.partitions[topic] for topic in topics}, since_ms)
+    @contextlib.asynccontextmanager
+    async def read(self, *topics: str, since_ms: int | None) -> AsyncIterator[Reader]:
+        self.partitions = await create_missing_topics(self.settings)  # partitions may have been added
+        async with open_reader(self.settings, {topic: self.partitions[topic] for topic in topics}, since_ms) as reader:
+            yield reader
 
 
 @contextlib.asynccontextmanager

@@ -7,7 +7,7 @@ timeout to wait out, until a probe finds Redis answering again.
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -32,7 +32,6 @@ _PROBE_SECONDS = 0.25
 _PROBE_TIMEOUT_SECONDS = 10
 # Several times faster than through redis-py, which first encodes each argument in Python.
 _pack: Callable[[Any], bytes] = hiredis.pack_command
-_FAILURES = (exceptions.RedisError, OSError, TimeoutError)
 
 
 @cache
@@ -55,7 +54,7 @@ class Redis:
         if redis.ca_file:
             options["ssl_ca_certs"] = redis.ca_file
         self._connection: Any = ConnectionPool.from_url(redis.url.get_secret_value(), **options).make_connection()  # type: ignore[no-untyped-call]
-        self._calls: list[tuple[Sequence[Command], asyncio.Future[list[Any]]]] = []
+        self._calls: list[tuple[list[bytes], asyncio.Future[list[Any]]]] = []
         self._has_calls = asyncio.Event()
 
     async def __aenter__(self) -> Self:
@@ -77,7 +76,7 @@ class Redis:
         if self.problem:
             raise UnavailableError(self.problem)
         replies: asyncio.Future[list[Any]] = asyncio.get_running_loop().create_future()
-        self._calls.append((commands, replies))
+        self._calls.append((list(map(_pack, commands)), replies))
         self._has_calls.set()
         return await replies
 
@@ -91,7 +90,7 @@ class Redis:
             calls, self._calls = self._calls, []
             try:
                 replies = iter(await self._round_trip([c for commands, _ in calls for c in commands], self._timeout))
-            except _FAILURES as error:
+            except Exception as error:
                 await self._ride_out(calls, self._describe(error))
                 continue
             for commands, waiter in calls:
@@ -119,12 +118,12 @@ class Redis:
 
     async def _probe(self, timeout: float) -> str | None:
         try:
-            (reply,) = await self._round_trip([("PING",)], timeout)
-        except _FAILURES as error:
+            (reply,) = await self._round_trip([_pack(("PING",))], timeout)
+        except Exception as error:
             return self._describe(error)
         return self._describe(reply) if isinstance(reply, Exception) else None
 
-    async def _round_trip(self, commands: list[Command], timeout: float) -> list[Any]:
+    async def _round_trip(self, commands: list[bytes], timeout: float) -> list[Any]:
         async with PatientTimeout(timeout):
             if self._connection.is_connected:
                 # The server may have closed an idle connection. Every command of ours is safe to repeat.
@@ -132,11 +131,11 @@ class Redis:
                     return await self._exchange(commands)
             return await self._exchange(commands)
 
-    async def _exchange(self, commands: list[Command]) -> list[Any]:
+    async def _exchange(self, commands: list[bytes]) -> list[Any]:
         connection = self._connection
         replies: list[Any] = []
         try:
-            await connection.send_packed_command(list(map(_pack, commands)), check_health=False)
+            await connection.send_packed_command(commands, check_health=False)
             for _ in commands:
                 try:
                     replies.append(await connection.read_response())

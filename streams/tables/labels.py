@@ -6,7 +6,7 @@ A label that was taken back stays as inactive, so that a late event cannot bring
 import json
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from feedsieve.filters.queries import Labels, Target
 from feedsieve.schemas.records import Label
@@ -49,6 +49,12 @@ def label_key(label: Label) -> bytes:
     return f"{label['target']}:{label['target_id']}:{label['label']}".encode()
 
 
+def _as_event(target: Target, label: str, row: Row) -> Label:
+    return cast(
+        Label, {"target": target[0], "target_id": target[1], "label": label, **LabelState(*row[label])._asdict()}
+    )
+
+
 class LabelTable:
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
@@ -65,13 +71,12 @@ class LabelTable:
 
     async def apply(self, event: Label) -> Label:
         """Returns the event that now stands, which is an earlier one if this came late."""
-        row = await self._change((event["target"], event["target_id"]), lambda row: with_event(row, event))
-        state = LabelState(*row[event["label"]])
-        return event | {
-            "event_time_ms": state.event_time_ms,
-            "active": state.active,
-            "expires_at_ms": state.expires_at_ms,
-        }
+        target = event["target"], event["target_id"]
+        return _as_event(target, event["label"], await self._change(target, lambda row: with_event(row, event)))
+
+    async def standing(self, target: Target, label: str) -> Label | None:
+        row = await self._change(target, lambda row: row)
+        return _as_event(target, label, row) if label in row else None
 
     async def forget(self, target: Target, label: str) -> None:
         await self._change(target, lambda row: {name: state for name, state in row.items() if name != label})

@@ -13,7 +13,7 @@ from feedsieve.streams.tables.labels import LabelTable
 from feedsieve.streams.tables.seen import SeenTable
 from feedsieve.streams.tables.served import ServedTable
 from feedsieve.streams.tables.traces import TraceTable
-from feedsieve.streams.tables.viewers import ViewerTable
+from feedsieve.streams.tables.viewers import UNKNOWN, ViewerTable
 from feedsieve.streams.timing import now_ms
 
 
@@ -36,7 +36,7 @@ class RedisTables:
             seen=partial(in_bitmaps, bitmaps=self.seen.live_bitmaps(seen, now_ms())),
             served_ids=self.served.served_ids(pages, request),
             features=self._codec.decode_stored("viewer", row)["user_features"] if ready and row else {},
-            features_are_known=bool(ready),
+            features_are_known=bool(ready) and row != UNKNOWN,
         )
 
     async def claim(self, request: Request, claim: Claim) -> list[int]:

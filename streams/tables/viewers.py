@@ -5,6 +5,9 @@ from feedsieve.schemas.records import Record
 from feedsieve.streams.tables.connection import Command, Redis
 from feedsieve.streams.tables.readiness import ready_key
 
+# The row of a viewer whose features are lost. Reading it counts as a failed lookup.
+UNKNOWN = b""
+
 
 class ViewerTable:
     def __init__(self, redis: Redis) -> None:
@@ -18,6 +21,9 @@ class ViewerTable:
 
     async def put(self, user_id: int, viewer: Record) -> None:
         await self._redis.one("SET", self.key(user_id), stored_form("viewer", viewer))
+
+    async def mark_unknown_unless_stored(self, user_id: int) -> None:
+        await self._redis.one("SET", self.key(user_id), UNKNOWN, "NX")
 
     async def delete(self, user_id: int) -> None:
         await self._redis.one("DEL", self.key(user_id))

@@ -9,6 +9,7 @@ import contextlib
 import logging
 from collections import deque
 from collections.abc import Iterable
+from time import monotonic
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -32,7 +33,7 @@ _DAY_MS = 86_400_000
 
 class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, app: AppT, settings: Settings, topic: str, max_in_flight: int) -> None:
-        self.ledger = OffsetLedger()
+        self._ledger = OffsetLedger()
         self.has_joined = False
         self._app = app
         self._settings = settings
@@ -80,7 +81,7 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def owns(self, message: Any) -> bool:
         """False once a handover has passed; the partition's new owner then reads the message again."""
-        return self._in_flight.get(message) is self.ledger
+        return self._in_flight.get(message) is self._ledger
 
     def may_wait_for(self, message: Any) -> bool:
         return self.has_joined and self.owns(message)
@@ -100,13 +101,17 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
 
     on_buffer_drop = on_buffer_full
 
+    def longest_wait(self) -> float:
+        """Also of messages taken before a rebalance, since they still fill our slots."""
+        return monotonic() - min((message.time_in or 0 for message in self._in_flight), default=monotonic())
+
     async def positions(self) -> dict[Any, int]:
         """For each of our partitions, the first offset that is not done."""
         begun = self._committable()
         return {tp: begun[tp] if tp in begun else await self._kafka.position(tp) for tp in self._kafka.assignment()}
 
     def _committable(self) -> dict[Any, int]:
-        return {TopicPartition(*tp): offset for tp, offset in self.ledger.committable().items()}
+        return {TopicPartition(*tp): offset for tp, offset in self._ledger.committable().items()}
 
     async def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
         self.has_joined = False
@@ -114,7 +119,7 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
         self._fetched.clear()
-        self.ledger, self._committed = OffsetLedger(), {}
+        self._ledger, self._committed = OffsetLedger(), {}
         await self._app.topics.on_partitions_assigned({TP(*tp) for tp in assigned})
         self.has_joined = True
 
@@ -136,7 +141,7 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
             if self.has_joined:
                 for records in fetched.values():
                     self._fetched.extend(records)
-                    self.ledger.expect(TP(records[0].topic, records[0].partition), records[0].offset)
+                    self._ledger.expect(TP(records[0].topic, records[0].partition), records[0].offset)
 
     def _take(self, record: Any) -> ConsumerMessage:
         message = ConsumerMessage(
@@ -149,10 +154,11 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
             record.key,
             record.value,
             None,
+            time_in=monotonic(),
             generation_id=self._app.consumer_generation_id,
         )
-        self._in_flight[message] = self.ledger
-        self.ledger.begin(message.tp, message.offset)
+        self._in_flight[message] = self._ledger
+        self._ledger.begin(message.tp, message.offset)
         return message
 
     async def _hand_over(self, seconds: float) -> None:
@@ -163,7 +169,7 @@ class Consumer(ConsumerRebalanceListener):  # type: ignore[misc]
                     self._acked.clear()
                     await self._acked.wait()
         await self._commit()
-        self.ledger = OffsetLedger()
+        self._ledger = OffsetLedger()
 
     async def _commit_regularly(self) -> None:
         while True:

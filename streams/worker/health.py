@@ -81,7 +81,7 @@ class Health:
         return [problem for problem in problems if problem]
 
     def _stuck(self) -> list[str]:
-        waits = {agent.stage: agent.consumer.ledger.longest_wait() for agent in self._agents}
+        waits = {agent.stage: agent.consumer.longest_wait() for agent in self._agents}
         limit = self._session.settings.worker.stuck_seconds
         return [
             f"{stage} has been stuck on a message for {wait:.0f} s" for stage, wait in waits.items() if wait > limit

@@ -1,14 +1,13 @@
 """Which offset of each partition may be committed, while messages finish out of order."""
 
 from collections.abc import Hashable
-from time import monotonic
 from typing import Any
 
 
 class OffsetLedger:
     def __init__(self) -> None:
-        # When each unfinished message was taken. Dicts keep their order, so the first is the lowest offset.
-        self._unfinished: dict[Hashable, dict[int, float]] = {}
+        # Dicts as ordered sets, so the first is the lowest offset.
+        self._unfinished: dict[Hashable, dict[int, None]] = {}
         self._next: dict[Hashable, int] = {}
 
     def expect(self, partition: Hashable, offset: int) -> None:
@@ -17,7 +16,7 @@ class OffsetLedger:
         self._next[partition] = offset
 
     def begin(self, partition: Hashable, offset: int) -> None:
-        self._unfinished[partition][offset] = monotonic()
+        self._unfinished[partition][offset] = None
         self._next[partition] = offset + 1
 
     def finish(self, partition: Hashable, offset: int) -> None:
@@ -29,7 +28,3 @@ class OffsetLedger:
             partition: next(iter(unfinished), self._next[partition])
             for partition, unfinished in self._unfinished.items()
         }
-
-    def longest_wait(self) -> float:
-        now = monotonic()
-        return now - min((next(iter(taken.values())) for taken in self._unfinished.values() if taken), default=now)

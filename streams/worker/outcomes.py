@@ -16,6 +16,7 @@ from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.throttle import Throttle
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.worker.app import Handler
+from feedsieve.streams.worker.damaged_batches import DamagedRecord
 from feedsieve.streams.worker.dead_letters import DeadLetterWriter
 
 log = logging.getLogger("feedsieve.worker")
@@ -26,6 +27,9 @@ _RETRY_SECONDS = 0.25
 
 
 async def with_schemas(work: Work, message: Incoming, registry: Registry) -> None:
+    if isinstance(message.value, DamagedRecord):
+        message.value = None
+        raise BadInputError("its Kafka batch is unreadable: a wrong checksum, or a header name that is not UTF-8")
     while True:
         try:
             return await work(message)

@@ -5,13 +5,11 @@ restart or a failover the run id differs, and the table is rebuilt too, as the l
 """
 
 import asyncio
-import contextlib
 import logging
 import secrets
 from collections import defaultdict
 from typing import Any
 
-from feedsieve.schemas import BadInputError
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.throttle import Throttle
@@ -73,17 +71,19 @@ class Rebuilder:
                     by_key[record.key].append(record)
                 results = await asyncio.gather(*map(self._restore_in_order, by_key.values()), return_exceptions=True)
                 if error := next(filter(None, results), None):
-                    raise UnavailableError(str(error) if isinstance(error, UnavailableError) else type(error).__name__)
+                    raise error
                 count += len(records)
         return count
 
     async def _restore_in_order(self, records: list[Any]) -> None:
         for record in records:
-            # The table's own agent has made a dead letter of a bad one.
-            with contextlib.suppress(BadInputError):
-                await with_schemas(
-                    self._restore, Incoming(record.value, record.timestamp, record.key), self._session.registry
-                )
+            message = Incoming(record.value, record.timestamp, record.key)
+            try:
+                await with_schemas(self._restore, message, self._session.registry)
+            except UnavailableError:
+                raise
+            except Exception:
+                continue  # the table's own agent has made a dead letter of it
 
     async def _while_locked(self, *command: str | int) -> bool:
         return bool(await self._redis.one(*script("if_equal"), 1, self._lock, self._token, *command))

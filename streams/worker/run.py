@@ -20,6 +20,7 @@ from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.tables.server_info import eviction_warning
 from feedsieve.streams.web.server import serving
 from feedsieve.streams.worker.app import StageAgent
+from feedsieve.streams.worker.damaged_batches import tolerate_damaged_batches
 from feedsieve.streams.worker.dead_letters import DeadLetterWriter
 from feedsieve.streams.worker.health import Health
 from feedsieve.streams.worker.main_line import main_line_work
@@ -38,7 +39,8 @@ _TRACE_CONCURRENCY = 64
 
 async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping: asyncio.Event) -> None:
     names = choose_stages(settings, wanted_stages)
-    check_filters(settings)
+    _check_filters(settings)
+    tolerate_damaged_batches()
     async with open_session(settings) as session, Redis(settings) as redis:
         show_kafka_logs()
         if not COMPILED:
@@ -120,7 +122,7 @@ class _Worker:
         log.info("ready: running %s", ", ".join(agent.stage for agent in self._agents))
 
 
-def check_filters(settings: Settings) -> None:
+def _check_filters(settings: Settings) -> None:
     """A wrong import path is reported before anything connects."""
     for rules in settings.rules.values():
         build_chains(settings, rules)

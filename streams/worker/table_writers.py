@@ -4,6 +4,7 @@ import re
 
 from feedsieve.filters.queries import Target
 from feedsieve.schemas import BadInputError
+from feedsieve.schemas.limits import check_is_milliseconds
 from feedsieve.schemas.records import Label
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.pipeline.messages import Incoming
@@ -31,9 +32,13 @@ class TableWriters:
 
     async def labels(self, message: Incoming) -> None:
         await require_ready(self._tables.redis, "labels")
-        if standing := await self._apply_label(message):
-            # Compaction keeps the last record of a key, not the newest event. Make that the right one.
-            await self._session.publisher.send("labels", label_key(standing), self._codec.encode("label", standing))
+        try:
+            standing = await self._apply_label(message)
+        except BadInputError:
+            if _LABEL_KEY.fullmatch(message.key or b""):
+                await self._republish(await self._tables.labels.standing(*_label_of_key(message.key)))
+            raise
+        await self._republish(standing)
 
     async def restore_label(self, message: Incoming) -> None:
         await self._apply_label(message)
@@ -44,13 +49,25 @@ class TableWriters:
         if self._session.settings.viewers.enabled:
             # After a rebuild and not during one, which could write an older row over this.
             await require_ready(self._tables.redis, "viewers")
-            await self.restore_viewer(message)
+        await self._apply_viewer(message)
 
     async def restore_viewer(self, message: Incoming) -> None:
+        try:
+            await self._apply_viewer(message)
+        except BadInputError:
+            # Compaction may have kept this in place of the viewer's block list.
+            await self._tables.viewers.mark_unknown_unless_stored(_user_id(message))
+
+    async def _apply_viewer(self, message: Incoming) -> None:
         if message.value is None:
             await self._tables.viewers.delete(_user_id(message))
         else:
             await self._tables.viewers.put(_user_id(message), self._codec.decode("viewer", message.value))
+
+    async def _republish(self, label: Label | None) -> None:
+        """Compaction keeps a key's last record, even a late or a bad one. This makes the right one last."""
+        if label:
+            await self._session.publisher.send("labels", label_key(label), self._codec.encode("label", label))
 
     async def _apply_label(self, message: Incoming) -> Label | None:
         """Returns the event that stands, if the topic's last record under its key is not that."""
@@ -60,6 +77,8 @@ class TableWriters:
         event = self._codec.decode("label", message.value)
         if not event["label"]:
             raise BadInputError("label: must not be empty")
+        for name in ("event_time_ms", "expires_at_ms"):
+            check_is_milliseconds(event[name] or 0, name)
         if event["event_time_ms"] is None:
             event["event_time_ms"] = message.timestamp_ms
         standing = await self._tables.labels.apply(event)

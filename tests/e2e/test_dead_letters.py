@@ -1,4 +1,5 @@
 import json
+import subprocess
 
 import pytest
 
@@ -6,7 +7,7 @@ from feedsieve.sandbox import WorkerProcess
 from feedsieve.schemas.json_records import record_from_json
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import metric, records, wait_for
-from tests.support import HOUR, ROOT, cli, ids, json_lines, post, request
+from tests.support import HOUR, ROOT, cli, eventually, ids, json_lines, post, request
 
 pytestmark = pytest.mark.usefixtures("worker")
 
@@ -126,6 +127,29 @@ async def test_replay_leaves_out_degraded_and_old_requests_unless_told(client, s
     assert letters("list", old["request_id"], "--until", "1h") == "No dead letters.\n"
     assert old["request_id"] in letters("list", old["request_id"], "--since", "1h")
     assert letters("list", old["request_id"], "--filter", "explodes") == "No dead letters.\n"
+
+
+async def test_a_request_that_failed_in_two_stages_is_replayed_from_the_first(client, letters):
+    body = fresh(post(1, text="boom"), profile="twice")
+    assert (await client.request(body))["degraded"] == ["explodes", "explodes_later"]
+    first, second, _ = letters("replay", body["request_id"], "--include-degraded", "--dry-run").splitlines()
+    assert first.endswith("candidates as attempt 2")
+    assert second.endswith("an earlier letter covers it")
+
+
+async def test_a_record_that_aiokafka_cannot_parse_is_a_letter(client, session, feedsieve_settings):
+    kafka = feedsieve_settings.kafka
+    target = ["-b", kafka.bootstrap_servers, "-t", f"{kafka.topic_prefix}scored", "-p", "1"]
+    subprocess.run(["kcat", "-P", *target, "-H", b"\xe9=1"], input=b"x\n", check=True, timeout=30)
+
+    async def its_letter():
+        found = [session.codec.decode("dead_letter", one.value) for one in await records(session, "dead-letters")]
+        return [one for one in found if "header name that is not UTF-8" in one["error"]]
+
+    (letter,) = await eventually(its_letter)
+    assert (letter["stage"], letter["partition"], letter["original"]) == ("visibility", 1, None)
+    for number in range(6):
+        assert ids(await client.request(request(1, request_id=f"afterwards-{number}"))) == [1]
 
 
 async def test_a_request_id_cannot_forge_a_log_line(client, worker):

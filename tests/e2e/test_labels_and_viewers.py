@@ -1,7 +1,10 @@
 import json
 
 import pytest
+from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
 
+from feedsieve.schemas import BadInputError
+from feedsieve.streams.kafka.connection import client_options, connected
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import records, wait_for
 from tests.support import eventually, ids, post, request
@@ -49,6 +52,43 @@ async def test_a_label_under_a_wrong_key_counts_and_is_written_again_under_the_r
     await session.publisher.send("labels", b"post:31:spam", None)
     await feed_becomes(client, [31], 31)
     assert len(await records(session, "labels", "post:31:spam")) == 2
+
+
+async def test_a_bad_event_cannot_replace_a_label_by_compaction(client, session):
+    await client.send_label(label(35))
+    await session.publisher.send("labels", b"post:35:spam", json.dumps(label(35, expires_at_ms=1790000000)).encode())
+
+    async def is_written_again():
+        return (found := await records(session, "labels", "post:35:spam"))[2:] and found
+
+    first, _, last = await eventually(is_written_again)
+    assert last.value == first.value
+
+
+async def test_a_viewer_with_only_a_bad_row_is_unknown_after_a_rebuild(client, session, tables, viewer):
+    await session.publisher.send("viewers", b"%d" % viewer, b'{"blocked_users_ids": [1]}')
+    await tables.redis.one("DEL", f"{tables.redis.prefix}ready:viewers")
+    await eventually(lambda: tables.redis.one("EXISTS", f"{tables.redis.prefix}ready:viewers"))
+    feed = await client.request(request(36, user_id=viewer))
+    assert (ids(feed), feed["degraded"]) == ([], ["ineligible_subscription"])
+    await client.put_viewer(viewer, {})
+    await feed_becomes(client, [36], 36, user_id=viewer)
+
+
+async def test_the_client_refuses_features_past_a_limit(client, viewer):
+    with pytest.raises(BadInputError, match="muted_words"):
+        await client.put_viewer(viewer, {"muted_keywords": ["a"] * 1001})
+
+
+async def test_a_reader_finds_partitions_that_were_added_later(session, feedsieve_settings):
+    async with connected(AIOKafkaAdminClient(**client_options(feedsieve_settings)), feedsieve_settings) as admin:
+        await admin.create_partitions({f"{feedsieve_settings.kafka.topic_prefix}dead-letters": NewPartitions(3)})
+
+    async def partitions_read():
+        await records(session, "dead-letters")
+        return session.partitions["dead-letters"] == [0, 1, 2]
+
+    await eventually(partitions_read)
 
 
 async def test_stored_features_fill_in_what_a_request_leaves_out(client, viewer):

@@ -114,6 +114,12 @@ def test_a_producer_with_another_version(tmp_path, change):
         pipeline_with().run(message)
 
 
+def test_another_versions_count_is_checked_before_its_candidates_are_read(tmp_path):
+    message = written_with(tmp_path, lambda fields: fields["Candidate"].pop())
+    with pytest.raises(BadInputError, match="candidates: 2 is over"):
+        pipeline_with(schemas={"folder": str(tmp_path)}, limits={"candidates": 1}).run(message[:-20])
+
+
 def test_a_typo_in_a_producers_schema_is_refused(tmp_path):
     message = written_with(tmp_path, lambda fields: fields["UserFeatures"][1].update(name="blocked_users_ids"))
     with pytest.raises(BadInputError, match="did you mean 'blocked_user_ids'"):

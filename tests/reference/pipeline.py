@@ -148,7 +148,10 @@ def visibility(run):
 
 
 def dedup_conversation(run):
-    run.remove("dedup_conversation", is_repeat(lambda post: min(post.get("ancestors") or [post["tweet_id"]])))
+    run.remove(
+        "dedup_conversation",
+        is_repeat(lambda post: min(filter(None, post.get("ancestors") or ()), default=post["tweet_id"])),
+    )
 
 
 def run_all(request, world=None):

@@ -75,6 +75,12 @@ REFUSED = {
     "a boolean id": (lambda: as_json(1, user_id=True), "found a boolean"),
     "an id past 64 bits": (lambda: as_json(1, seen_ids=[1, str(2**63)]), r"seen_ids\[1\]: .*outside 64 bits"),
     "an id of a million digits": (lambda: b'{"user_id": ' + b"9" * 10**6 + b"}", "outside 64 bits"),
+    "a time in seconds": (lambda: as_json(1, requested_at_ms=1790000000), "requested_at_ms: .*looks like seconds"),
+    "a post's time in seconds": (
+        lambda: as_json(1, post(2, created_at_ms=1790000000)),
+        r"\[1\].created_at_ms: .*seconds",
+    ),
+    "a country's name": (lambda: as_json(1, country_code="Germany"), "country_code: expected two letters"),
     "an empty request id": (lambda: as_json(1, request_id=""), "request_id: must have 1 to 256"),
     "a typo": (lambda: as_json(1, user_features={"blocked_users_ids": [1]}), "did you mean 'blocked_user_ids'"),
     "a field out of place": (lambda: as_json(1, blocked_user_ids=[1]), "unknown field 'blocked_user_ids'"),
@@ -99,7 +105,7 @@ def test_input_at_every_limit_passes(feedsieve_pipeline):
 
 def test_extreme_numbers_and_half_an_emoji_pass(feedsieve_pipeline):
     posts = [
-        post(2**63 - 1, author_id="-5", text="cut \ud83d", created_at_ms=2**63 - 1),
+        post(2**63 - 1, author_id="-5\x1f", engagement_count=12.0, text="cut \ud83d", created_at_ms=2**63 - 1),
         post(1, created_at_ms=-(2**63)),
     ]
     feed = feedsieve_pipeline.run(as_json(*posts, **mutes(["cat"]))).feed
@@ -134,6 +140,7 @@ BOMBS = {
     "zeros": (lambda: gigabytes_of(b"\0"), "giving up"),
     "one string": (lambda: gigabytes_of(b"a", b'{"request_id": "'), "limits.message_bytes"),
     "empty lists": (lambda: gigabytes_of(b"[],", b'{"candidates": ['), "limits.message_bytes"),
+    "small candidates": (lambda: as_json(*[{"tweet_id": 1}] * 480_000), "480,000 is over the limit of 20,000"),
     "brackets": (lambda: gigabytes_of(b"["), "limits.json_depth"),
     "bad lines": (lambda: gigabytes_of(b"{}\n"), "1,000 bad records in a row"),
     "an Avro block": (lambda: container("deflate", request(post(1, payload=bytes(2**27)))), "unpacks to over"),

@@ -51,7 +51,7 @@ candidates = st.fixed_dictionaries(
         "retweeted_tweet_id": sometimes(post_ids),
         "retweeted_user_id": sometimes(authors),
         "in_reply_to_tweet_id": sometimes(post_ids),
-        "ancestors": sometimes(st.lists(post_ids, max_size=2)),
+        "ancestors": sometimes(st.lists(st.integers(0, 25), max_size=2)),
         "quoted_tweet_id": sometimes(post_ids),
         "quoted_user_id": sometimes(authors),
         "quoted_text": sometimes(st.sampled_from(["#cat", "no"])),

@@ -128,6 +128,16 @@ def test_a_thread_is_linked_to_its_root(run):
     assert json_lines(run(lines(thread)).stdout)[0]["candidates"][0]["ancestors"] == ["31", "30", "29"]
 
 
+def test_withholding_becomes_labels_and_reaches_a_quote(run):
+    quote = status("6", "x", withheld_in_countries=["de"], quoted_status=status("5", "y", withheld_in_countries=["XX"]))
+    assert json_lines(run(lines([quote])).stdout)[0]["candidates"][0]["labels"] == ["policy_violation", "withheld:DE"]
+
+
+def test_a_reply_to_itself_does_no_harm(run):
+    (request,) = json_lines(run(lines([tweet(ORIGINAL, "x", "replied_to")])).stdout)
+    assert request["candidates"][0]["in_reply_to_tweet_id"] == ORIGINAL
+
+
 def test_more_posts_than_a_request_takes_become_several(run):
     requests = json_lines(run(lines(V1), FEEDSIEVE_LIMITS_CANDIDATES="2").stdout)
     assert [len(one["candidates"]) for one in requests] == [2, 1]

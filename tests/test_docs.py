@@ -1,0 +1,55 @@
+"""The docs' examples are files that the tests run, or are run here."""
+
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from feedsieve.config import load_settings
+from tests.support import EXAMPLES, ROOT, ids, post, request
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["visibility.md", "author-gate.md", "writing-a-filter.md"])
+def test_code_in_a_page_is_from_an_example(page):
+    examples = [path.read_text() for path in EXAMPLES.iterdir() if path.is_file()]
+    quoted = blocks(f"docs/{page}", "(?:python|toml)")
+    assert quoted
+    assert [block for block in quoted if not any(block in example for example in examples)] == []
+
+
+def test_the_example_settings_load():
+    (block,) = blocks("docs/settings.md", "toml")
+    assert load_settings(overrides=tomllib.loads(block)).rules["explore"].selection.feed_size == 30
+
+
+def test_the_table_of_mutes_is_true(feedsieve_pipeline):
+    rows = re.findall(r"^\|.+\| `(.+)` \| (.+) \| (.+) \|$", (ROOT / "docs/filters.md").read_text(), re.MULTILINE)
+    assert len(rows) == 14
+    for mute, matches, does_not in rows:
+        body = request(post(1, text=matches), post(2, text=does_not), user_features={"muted_keywords": [mute]})
+        assert ids(feedsieve_pipeline.run(body).feed) == [2], mute
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_readme_example_gets_its_feed(feedsieve_worker, feedsieve_variables):
+    (block,) = blocks("README.md", "python")
+    result = subprocess.run([sys.executable, "-c", block], env=feedsieve_variables, capture_output=True, text=True)
+    assert (result.stdout, result.stderr) == ("[1]\n", "")
+
+
+def test_the_client_does_not_import_faust():
+    code = "import sys, feedsieve.streams.client; print('faust' in sys.modules, 'aiokafka' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False True\n"
