@@ -56,7 +56,7 @@ async def test_an_anomaly_shows_on_the_page_in_a_metric_and_in_the_log(client, p
     assert await page.locator(".anomaly").count() == metric(worker, "feedsieve_filter_anomaly") == 0
 
     await send(15, own_posts=8)
-    await expect(row).to_contain_text("spike, usually 10.0%")
+    await expect(row).to_contain_text("spike from 10.0%")
     assert metric(worker, "feedsieve_filter_anomaly", filter="self_tweet", kind="spike") == 1
     assert "removal rate spike: self_tweet removes 80.0%" in worker.output()
 

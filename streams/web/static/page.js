@@ -44,7 +44,7 @@ function trend(rates) {
 }
 
 function remark(filter) {
-  if (filter.anomaly) return badge(`${filter.anomaly}, usually ${percent(filter.usual)}`, "bad");
+  if (filter.anomaly) return badge(`${filter.anomaly} from ${percent(filter.usual)}`, "bad");
   if (filter.failures) return badge(`${number(filter.failures)} failures`, "bad");
   return filter.shadow ? badge("shadow", "quiet") : "";
 }
