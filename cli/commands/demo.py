@@ -36,6 +36,7 @@ def command(watch: bool) -> None:
 
     Starts all three as local processes, and stops them again. The first run downloads Kafka.
     """
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a script's background job starts with it ignored
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
     if not COMPILED:
