@@ -53,7 +53,10 @@ def find_kafka_jars() -> Path:
         # Moved into place whole, so that an interrupted download is never taken for a finished one.
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             jars = Path(scratch, "jars")
-            (_fetch_with_maven if shutil.which("mvn") else _fetch_with_jgo)(Path(scratch), jars)
+            if shutil.which("mvn"):
+                _fetch_with_maven(Path(scratch), jars)
+            else:
+                _fetch_with_jgo(jars)
             if not folder.is_dir():
                 jars.rename(folder)
     except (OSError, subprocess.TimeoutExpired) as error:
@@ -76,13 +79,14 @@ def _fetch_with_maven(scratch: Path, jars: Path) -> None:
         raise UnavailableError(f"Maven could not download Kafka: {cause[1][:300] if cause else 'it gave no reason'}")
 
 
-def _fetch_with_jgo(scratch: Path, jars: Path) -> None:
+def _fetch_with_jgo(jars: Path) -> None:
     try:
         import jgo
     except ImportError:
         raise UnavailableError(f"Kafka is downloaded with Maven; install it, {_LOCAL_EXTRA}") from None
     try:
-        found = jgo.build("+".join(_ARTIFACTS), cache_dir=scratch / "jgo").all_jars
+        # Not jgo.build(), which would also download a JDK.
+        found = [artifact.resolve() for artifact in jgo.resolve("+".join(_ARTIFACTS))]
     except Exception as error:
         raise UnavailableError(f"could not download Kafka: {str(error)[:300]}") from None
     jars.mkdir()
