@@ -79,6 +79,8 @@ class Metrics(Collector):
             if step.failure:
                 stats.failures[step.failure.kind] += 1
             if step.link.is_recheck:
+                # These count as received again, since `kept` is a counter and must not fall.
+                stats.received += counts["removed"]
                 continue
             stats.received += counts["received"]
             stats.shadowed += counts["shadowed"]
@@ -107,8 +109,7 @@ class Metrics(Collector):
         anomaly = GaugeMetricFamily("feedsieve_filter_anomaly", "1 during an anomaly.", labels=["filter", "kind"])
         for name, stats in self.filters.items():
             received.add_metric([name], stats.received)
-            # The served filter's second look may run on a worker that never ran its first.
-            kept.add_metric([name], max(stats.received - stats.removed, 0))
+            kept.add_metric([name], stats.received - stats.removed)
             removed.add_metric([name], stats.removed)
             shadowed.add_metric([name], stats.shadowed)
             for kind, count in stats.failures.items():

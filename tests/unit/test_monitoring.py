@@ -1,12 +1,19 @@
+import json
 import logging
 import random
+from collections import Counter
 
 import pytest
 
+from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.monitoring.anomalies import RemovalRate
 from feedsieve.streams.monitoring.logs import configure_logging
+from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.tables.memory import MemoryTables
 from feedsieve.streams.worker.offsets import OffsetLedger
-from tests.support import settings_with
+from tests.support import NOW, request, settings_with
 
 
 def anomalies_in(rates, requests_per_window=30):
@@ -36,6 +43,28 @@ def test_a_real_shift_fires_and_clears(usual, then, kind, caplog):
     states = anomalies_in([usual] * 20 + [then] * 5 + [usual] * 5)
     assert (states[19], states[23], states[-1]) == (None, kind, None)
     assert f"removal rate {kind}: age removes" in caplog.text
+
+
+async def test_no_counter_falls_when_the_last_stage_takes_a_post_back():
+    """Prometheus would read a fall as a restart, and the whole count as new."""
+    settings = settings_with()
+    stages = Stages(settings, build_codec(settings), MemoryTables(settings))
+    metrics, readings = Metrics(settings, stages.filter_names, Counter()), []
+    pages = [json.dumps(request(*posts, is_bottom_request=True)).encode() for posts in ([1, 2], [1, 2, 3])]
+    for stage in stages.by_name.values():
+        outcomes = [await stage(Incoming(page, NOW)) for page in pages]
+        pages = [outcome.value for outcome in outcomes]
+        for outcome in outcomes:
+            metrics.observe(outcome)
+        readings.append(
+            [
+                metrics.registry.get_sample_value(
+                    f"feedsieve_filter_{name}_total", {"filter": "previously_served_posts"}
+                )
+                for name in ("received", "kept", "removed")
+            ]
+        )
+    assert readings == [[5, 5, 0]] * 3 + [[7, 5, 2]]
 
 
 def test_a_text_log_line_cannot_be_forged(capsys, monkeypatch):
