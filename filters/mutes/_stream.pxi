@@ -1,0 +1,148 @@
+# Part of _words.pyx: writes folded Chars as the word stream.
+
+cdef inline char* put(char* out, Char c) noexcept:
+    cdef uint32_t point = code(c)
+    if point < 0x80:
+        out[0] = point
+        return out + 1
+    if point < 0x800:
+        out[0], out[1] = 0xC0 | point >> 6, 0x80 | point & 0x3F
+        return out + 2
+    if point < 0x10000:
+        out[0], out[1], out[2] = 0xE0 | point >> 12, 0x80 | point >> 6 & 0x3F, 0x80 | point & 0x3F
+        return out + 3
+    out[0], out[1] = 0xF0 | point >> 18, 0x80 | point >> 12 & 0x3F
+    out[2], out[3] = 0x80 | point >> 6 & 0x3F, 0x80 | point & 0x3F
+    return out + 4
+
+
+cdef inline char* put_all(char* out, const Char* at, const Char* end) noexcept:
+    while at < end:
+        out = put(out, at[0])
+        at += 1
+    return out
+
+
+cdef inline char* put_sign(char* out, const Char* gap, const Char* token, bint after_word) noexcept:
+    cdef const Char* before = token
+    while before > gap and code(before[-1]) == c"_":
+        before -= 1
+    if before == gap:
+        return out
+    cdef uint32_t sign = code(before[-1])
+    if sign == c"#" or sign == c"$" or (sign == c"@" and not (after_word and before - 1 == gap)):
+        out = put(out, sign)
+        if before != token:
+            out = put(out, c"^")
+    return out
+
+
+cdef char* put_pieces(char* out, const Char* word, const Char* end) noexcept:
+    """A word that holds an apostrophe."""
+    cdef const Char* stem_end = end - 2 if code(end[-2]) == c"'" and code(end[-1]) == c"s" else end
+    if stem_end - word >= 5 and code(word[1]) == c"'" and (code(word[0]) == c"l" or code(word[0]) == c"d"):
+        out = put(put(put_all(out, word, word + 2), c">"), c"<")
+        word += 2
+    out = put_all(out, word, stem_end)
+    if stem_end != end:
+        out = put_all(put(put(out, c">"), c"<"), stem_end, end)
+    return out
+
+
+cdef char* put_words(char* out, const Char* at, const Char* end) noexcept:
+    """end[0] must be a GAP, which stops every loop here."""
+    cdef const Char* gap = at
+    cdef const Char* token
+    cdef char* word_out
+    cdef Kind previous = GAP
+    while at < end:
+        if kind(at[0]) < LETTER or kind(at[0]) == TAG:
+            at += 1
+            continue
+        token = at
+        if previous == UNSPACED and kind(at[0]) == UNSPACED:
+            out = put(out, c" ")
+        if token > gap and kind(token[-1]) == IN_LINK:
+            out = put_sign(out, gap, token, previous == LETTER)
+        if in_word(at[0]):
+            previous = LETTER
+            word_out = out = put(out, c"<")
+            while in_word(at[0]):
+                out = put(out, at[0])
+                at += 1
+            if kind(at[0]) != IN_LINK:
+                out = put(out, c">")
+                gap = at
+                continue
+            gap = at
+            while code(at[0]) == c"'" and kind(at[-1]) == LETTER and kind(at[1]) == LETTER:
+                at += 1
+                while in_word(at[0]):
+                    at += 1
+            if at != gap:
+                out = put_pieces(word_out, token, at)
+            out = put(out, c"=" if code(at[0]) == c"_" else c">")
+            gap = at
+            while code(at[0]) == c"+" or code(at[0]) == c"#":
+                out = put(out, c"+" if code(at[0]) == c"+" else c"%")
+                at += 1
+        elif kind(at[0]) == UNSPACED:
+            previous = UNSPACED
+            while kind(at[0]) == UNSPACED:
+                out = put(out, at[0])
+                at += 1
+            gap = at
+        else:
+            previous = EMOJI
+            at += 1
+            if kind(token[0]) == FLAG_HALF:
+                at += kind(at[0]) == FLAG_HALF
+            else:
+                while kind(at[0]) == TAG:
+                    at += 1
+            out = put(put_all(put(out, c"<"), token, at), c">")
+            gap = at
+    return out
+
+
+cdef char* put_host(char* out, const Char* at, const Char* end) noexcept:
+    cdef const Char* host = at
+    while at < end and code(at[0]) not in (c"/", c"?", c"#", c"\\"):
+        at += 1
+        if code(at[-1]) == c"@":
+            host = at
+    at = host
+    while at < end and (in_word(at[0]) or code(at[0]) in (c".", c"_", c"-")):
+        at += 1
+    while at > host and code(at[-1]) == c".":
+        at -= 1
+    return put(put(put_all(put(put(out, c"|"), c"."), host, at), c"/"), c"|")
+
+
+cdef inline Char* scheme_before(Char* start, Char* colon) noexcept:
+    """Where the http:// or https:// round this colon starts, or NULL."""
+    if code(colon[1]) != c"/" or code(colon[2]) != c"/":
+        return NULL
+    cdef Char* after = colon - 1 if colon > start and code(colon[-1]) == c"s" else colon
+    if after - start < 4 or code(after[-4]) != c"h" or code(after[-1]) != c"p":
+        return NULL
+    return after - 4 if code(after[-3]) == c"t" and code(after[-2]) == c"t" else NULL
+
+
+cdef char* put_text(char* out, Char* start, Char* end) noexcept:
+    cdef Char colon = ASCII[c":"]
+    cdef Char* at = start
+    cdef Char* link
+    end[0] = 0
+    while at < end:
+        link = scheme_before(start, at) if at[0] == colon else NULL
+        at += 1
+        if link != NULL:
+            link[0] = 0
+            out = put_words(out, start, link)
+            link = at = at + 2
+            while in_word(at[0]) or kind(at[0]) == IN_LINK:
+                at += 1
+            out = put_host(out, link, at)
+            start = at
+    return put(put_words(out, start, end), 0)
