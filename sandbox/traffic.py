@@ -8,10 +8,10 @@ import random
 from functools import cache
 
 from feedsieve.schemas.records import Record
+from feedsieve.schemas.snowflake import EPOCH_MS, LOW_BITS
 
 HOUR_MS = 3_600_000
 
-_EPOCH_MS = 1288834974657
 _EMOJI = [*"😂🔥🎉👀😭✨🙏💯🚀🍋", "❤️", "👍🏽", "🇵🇹", "🇯🇵", "🧑‍🍳", "☀️"]
 _COMMON = "the a to and of in is it for on that this with my you we at be so but not just it's don't".split()  # noqa: SIM905
 # Consonants, vowels, and what stands between words.
@@ -27,7 +27,7 @@ _OTHER_SCRIPTS = [
 
 
 def snowflake(time_ms: int, rng: random.Random) -> int:
-    return (time_ms - _EPOCH_MS) << 22 | rng.getrandbits(22)
+    return (time_ms - EPOCH_MS) << LOW_BITS | rng.getrandbits(LOW_BITS)
 
 
 @cache

@@ -80,9 +80,7 @@ cdef inline int64_t read_count(Cursor* c, Node node, int64_t so_far) except -1:
         count = -count
         read_long(c, &block_bytes)
     if count > limit - so_far:
-        setting = "candidates" if node.type == CANDIDATES else "list_ids"
-        total = <object>count + so_far
-        raise BadInputError(f"{node.name}: {total:,} is over the limit of {limit:,} (limits.{setting})")
+        check_size(node.name, <object>count + so_far, limit, "candidates" if node.type == CANDIDATES else "list_ids")
     if count > c.end - c.at:
         return refuse(c, f"{node.name} claims {count:,} items, but the message is cut off before that")
     return count

@@ -15,6 +15,7 @@ import numpy as np
 
 from feedsieve.schemas.columns import Columns
 from feedsieve.schemas.errors import BadInputError
+from feedsieve.schemas.limits import check_size
 
 if sys.byteorder != "little":
     raise ImportError("the compiled scan needs a little-endian machine; set FEEDSIEVE_PURE_PYTHON=1")

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from feedsieve.schemas import snowflake
 from feedsieve.schemas.columns import CANDIDATE, COLUMN, LENGTH_MASK, NOT_BLANK, PRESENT, SPAN, Columns
 from feedsieve.schemas.plans import Plan
 from feedsieve.schemas.records import Ids, Mask, Post, Scores
 
 _CANDIDATE_PLAN = Plan(CANDIDATE)
 _SCORE = COLUMN["score"]
-_SNOWFLAKE_EPOCH_MS = 1288834974657
-_SNOWFLAKE_TIME_SHIFT = 22
 
 
 @dataclass(slots=True)
@@ -90,8 +89,8 @@ class Batch:
 
     def posted_at(self) -> tuple[Ids, Mask]:
         """Each post's time, from `created_at_ms` or else from its id, and where it has one."""
-        given, ticks = self.has("created_at_ms"), self.tweet_id >> _SNOWFLAKE_TIME_SHIFT
-        return np.where(given, self.created_at_ms, ticks + _SNOWFLAKE_EPOCH_MS), given | (ticks > 0)
+        given, in_id = self.has("created_at_ms"), snowflake.time_in(self.tweet_id)
+        return np.where(given, self.created_at_ms, in_id), given | (in_id > snowflake.EPOCH_MS)
 
     def strings(self, name: str = "text") -> list[str]:
         """A string field's values. Absent is empty."""

@@ -11,6 +11,7 @@ from fastavro import parse_schema, schemaless_reader, schemaless_writer
 from feedsieve.schemas.catalog import field_types
 from feedsieve.schemas.columns import COLUMN, COLUMN_COUNT, LENGTH_MASK, NOT_BLANK, PRESENT, SPAN, Columns
 from feedsieve.schemas.errors import BadInputError
+from feedsieve.schemas.limits import check_size
 from feedsieve.schemas.records import Ids, Record
 
 
@@ -84,7 +85,7 @@ class Plan:
             types = field_types(schema)
             return {key: self._checked(item, types[key], key, max_items) for key, item in value.items()}
         if schema["type"] != "enum":
-            _check_count(name, len(value), max_items, "list_ids")
+            check_size(name, len(value), max_items, "list_ids")
         if self._columnar and schema.get("items") in ("long", "double"):
             return np.array(value, np.int64 if schema["items"] == "long" else np.float64)
         return value
@@ -95,11 +96,6 @@ def splice(head: bytes, data: bytes, spans: Ids) -> bytes:
     count = Plan("long").write(len(spans)) if len(spans) else b""
     items = (data[span >> 32 : (span >> 32) + (span & LENGTH_MASK)] for span in spans.tolist())
     return b"".join([head, count, *items, b"\0"])
-
-
-def _check_count(name: str, count: int, limit: int, setting: str) -> None:
-    if count > limit:
-        raise BadInputError(f"{name}: {count:,} is over the limit of {limit:,} (limits.{setting})")
 
 
 def _without_arrays(value: Any) -> Any:
@@ -115,7 +111,7 @@ def _read_candidates(stream: BytesIO, schema: Any, limit: int) -> Columns:
     while count := read_resolved(stream, "long", None):
         if count < 0:
             read_resolved(stream, "long", None)  # the block's size in bytes
-        _check_count("candidates", len(rows) + abs(count), limit, "candidates")
+        check_size("candidates", len(rows) + abs(count), limit, "candidates")
         for _ in range(abs(count)):
             start = stream.tell()
             row = _row(schemaless_reader(stream, parsed, None), texts)

@@ -17,9 +17,12 @@ class Limits(Protocol):
 
 
 def check_limit(limits: Limits, name: str, size: int, what: str) -> None:
-    limit = getattr(limits, name)
+    check_size(what, size, getattr(limits, name), name)
+
+
+def check_size(what: str, size: int, limit: int, setting: str) -> None:
     if size > limit:
-        raise BadInputError(f"{what}: {size:,} is over the limit of {limit:,} (limits.{name})")
+        raise BadInputError(f"{what}: {size:,} is over the limit of {limit:,} (limits.{setting})")
 
 
 # As milliseconds these would be early 1970; as seconds they are 2001 to 2286.

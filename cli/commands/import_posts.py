@@ -13,6 +13,7 @@ from feedsieve.cli.x_api.responses import link_threads, read_candidates
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.records import Record
+from feedsieve.schemas.snowflake import time_in
 
 
 @click.command("import")
@@ -33,7 +34,7 @@ def command(file: str, user_id: int, mutes: tuple[str, ...], settings: Settings)
     source, requests = InputFile(file, settings.limits), 0
     for candidates in _batches(read_candidates(source), settings):
         link_threads(candidates, settings.limits.post_list_items)
-        times = [post.get("created_at_ms") or (post["tweet_id"] >> 22) + 1288834974657 for post in candidates]
+        times = [post.get("created_at_ms") or time_in(post["tweet_id"]) for post in candidates]
         request = {
             "user_id": user_id,
             "requested_at_ms": max(times),
