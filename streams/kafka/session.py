@@ -30,9 +30,9 @@ class KafkaSession:
 
 
 @contextlib.asynccontextmanager
-async def open_session(settings: Settings) -> AsyncIterator[KafkaSession]:
+async def open_session(settings: Settings, codec: Codec | None = None) -> AsyncIterator[KafkaSession]:
     """Creates missing topics first: a broker that made them on first use would give them the wrong limits."""
-    codec = build_codec(settings)
+    codec = codec or build_codec(settings)
     partitions = await create_missing_topics(settings)
     registry = Registry(settings, codec)
     try:

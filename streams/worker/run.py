@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from feedsieve.config import Settings, SettingsError
-from feedsieve.filters.order import build_chains
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
+from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.session import KafkaSession, open_session
 from feedsieve.streams.monitoring.logs import show_kafka_logs
@@ -39,28 +39,32 @@ _TRACE_CONCURRENCY = 64
 
 async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping: asyncio.Event) -> None:
     names = choose_stages(settings, wanted_stages)
-    _check_filters(settings)
+    codec = build_codec(settings)
+    tables = RedisTables(Redis(settings), settings, codec)
+    stages = Stages(settings, codec, tables)  # before anything connects, so that a wrong import path is told first
     tolerate_damaged_batches()
-    async with open_session(settings) as session, Redis(settings) as redis:
+    async with open_session(settings, codec) as session, tables.redis:
         show_kafka_logs()
         if not COMPILED:
             log.warning(SLOW_PATH_NOTICE)
-        if warning := await eviction_warning(redis):
+        if warning := await eviction_warning(tables.redis):
             log.warning(warning)
         try:
-            await _Worker(session, redis, names, stopping).run()
+            await _Worker(session, tables, stages, names, stopping).run()
         except* (UnavailableError, SettingsError) as errors:
-            raise _first(errors) from None
+            raise _first_cause(errors) from None
     log.info("stopped")
 
 
 class _Worker:
-    def __init__(self, session: KafkaSession, redis: Redis, names: list[str], stopping: asyncio.Event) -> None:
-        settings = session.settings
+    def __init__(
+        self, session: KafkaSession, tables: RedisTables, stages: Stages, names: list[str], stopping: asyncio.Event
+    ) -> None:
+        settings, redis = session.settings, tables.redis
         self._session = session
         self._stopping = stopping
-        self._tables = RedisTables(redis, settings, session.codec)
-        self._stages = Stages(settings, session.codec, self._tables)
+        self._tables = tables
+        self._stages = stages
         authors = self._stages.sources.authors
         self._metrics = Metrics(settings, self._stages.filter_names, authors.counts if authors else Counter())
         self._letters = DeadLetterWriter(session, self._metrics)
@@ -94,7 +98,7 @@ class _Worker:
         async with contextlib.aclosing(self._stages.sources), web, asyncio.TaskGroup() as tasks:
             loops = [self._health.run(), self._traces.run(), *(one.run() for one in self._rebuilders)]
             background = [tasks.create_task(loop) for loop in loops]
-            await self._prepare()
+            await self._await_registry_and_tables()
             if not self._stopping.is_set():
                 background.append(tasks.create_task(self._announce()))
                 await asyncio.wait([tasks.create_task(agent.run(self._stopping)) for agent in self._agents])
@@ -103,7 +107,7 @@ class _Worker:
             for task in background:
                 task.cancel()
 
-    async def _prepare(self) -> None:
+    async def _await_registry_and_tables(self) -> None:
         while not self._stopping.is_set():
             try:
                 await self._session.registry.register()
@@ -122,11 +126,5 @@ class _Worker:
         log.info("ready: running %s", ", ".join(agent.stage for agent in self._agents))
 
 
-def _check_filters(settings: Settings) -> None:
-    """A wrong import path is reported before anything connects."""
-    for rules in settings.rules.values():
-        build_chains(settings, rules)
-
-
-def _first(error: BaseException) -> BaseException:
-    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+def _first_cause(error: BaseException) -> BaseException:
+    return _first_cause(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
