@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator
 from typing import Any
 
-from feedsieve.filters.queries import Query
+from feedsieve.filters.queries import Query, ViewerPart
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Post, Request
 from feedsieve.schemas.records import Mask
@@ -41,6 +41,9 @@ class PostFilter(Filter):
 
 class LookupFilter(BaseFilter, ABC):
     """A filter that needs stored data. It yields a query and is sent the answer, so it does no I/O itself."""
+
+    # Declared ahead, so that the first filter to ask brings the others' parts too.
+    viewer_part: ViewerPart | None = None
 
     @abstractmethod
     def ask(self, request: Request, batch: Batch) -> Asking: ...

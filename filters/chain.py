@@ -11,7 +11,7 @@ import numpy as np
 
 from feedsieve.config.rules import FilterSettings
 from feedsieve.filters.base import Filter, LookupFilter
-from feedsieve.filters.queries import Answer, Query
+from feedsieve.filters.queries import Answer, Query, ViewerPart
 from feedsieve.filters.verdict import Verdict, checked_mask, spell_reason
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.records import FailureKind, FilterCount
@@ -76,6 +76,18 @@ class Step:
         }
         ids = self.received.tweet_id.tolist()
         return ((ids[row], by_row[row]) for row in sorted(by_row))
+
+
+def viewer_parts(links: Sequence[Link], request: Request) -> list[ViewerPart]:
+    """Those that this request's filters will ask for."""
+    return [
+        link.filter.viewer_part
+        for link in links
+        if isinstance(link.filter, LookupFilter)
+        and link.filter.viewer_part
+        and link.is_on(request)
+        and link.filter.applies_to(request)
+    ]
 
 
 async def run_chain(

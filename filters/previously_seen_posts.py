@@ -8,6 +8,8 @@ from feedsieve.schemas.idsets import among
 
 
 class PreviouslySeenPosts(LookupFilter):
+    viewer_part = "seen"
+
     def ask(self, request: Request, batch: Batch) -> Asking:
         ids = related_ids(batch)
         seen = among(ids, request.seen_ids)

@@ -15,6 +15,8 @@ NAME = "previously_served_posts"
 
 
 class PreviouslyServedPosts(LookupFilter):
+    viewer_part = "served"
+
     def __init__(self, settings: ServedSettings) -> None:
         self._always = settings.always
 

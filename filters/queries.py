@@ -8,6 +8,8 @@ from feedsieve.config.policy import Action, Level
 from feedsieve.schemas.records import Ids
 
 Target = tuple[Literal["post", "author"], int]
+# What is keyed by the viewer alone, and so can come in one round trip.
+ViewerPart = Literal["seen", "served", "features"]
 
 
 class Subject(NamedTuple):

@@ -1,7 +1,6 @@
 """Small builders and drivers that many tests share."""
 
 import asyncio
-import contextlib
 import inspect
 import json
 import os
@@ -10,8 +9,6 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-
-from aiohttp import web
 
 from feedsieve.config import load_settings
 from feedsieve.sandbox import InMemoryPipeline
@@ -51,6 +48,11 @@ def pipeline_with(**overrides):
     return InMemoryPipeline(settings_with(**overrides))
 
 
+def own_topics(partitions=1):
+    prefix = f"test-{secrets.token_hex(4)}."
+    return {"FEEDSIEVE_KAFKA_TOPIC_PREFIX": prefix, "FEEDSIEVE_KAFKA_PARTITIONS": str(partitions)}
+
+
 def cases(name):
     return [json.loads(line) for line in (ROOT / "tests/cases" / name).read_text().split("\n") if line]
 
@@ -77,17 +79,3 @@ async def eventually(check, seconds=30):
             return result
         assert time.monotonic() < deadline, f"still {result!r} after {seconds} s"
         await asyncio.sleep(0.05)
-
-
-@contextlib.asynccontextmanager
-async def serving(handler):
-    """The URL of a loopback server that gives every POST to `handler`."""
-    app = web.Application()
-    app.add_routes([web.post("/{path:.*}", handler)])
-    runner = web.AppRunner(app, shutdown_timeout=0.1, handler_cancellation=True)
-    await runner.setup()
-    await web.TCPSite(runner, "127.0.0.1", 0).start()
-    try:
-        yield f"http://127.0.0.1:{runner.addresses[0][1]}"
-    finally:
-        await runner.cleanup()

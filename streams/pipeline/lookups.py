@@ -1,8 +1,10 @@
 """Answers one request's queries from the tables and the users' services."""
 
+from collections.abc import Sequence
+
 from feedsieve.config import Settings
 from feedsieve.filters.chain import failure_from
-from feedsieve.filters.queries import Answer, AuthorFacts, Claim, Decisions, Labels, Query, Seen, Served
+from feedsieve.filters.queries import Answer, AuthorFacts, Claim, Decisions, Labels, Query, Seen, Served, ViewerPart
 from feedsieve.schemas import Request
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.sources.author_facts import AuthorDirectory
@@ -28,17 +30,17 @@ class Sources:
 
 
 class Lookups:
-    def __init__(self, sources: Sources, request: Request, with_features: bool = False) -> None:
+    def __init__(self, sources: Sources, request: Request, viewer_parts: Sequence[ViewerPart] = ()) -> None:
         self._sources = sources
         self._request = request
-        self._with_features = with_features
+        self._viewer_parts = viewer_parts
         self._viewer: ViewerState | str | None = None
 
     async def viewer(self) -> ViewerState | str:
         """Read once, in one round trip. A string says why that failed."""
         if self._viewer is None:
             try:
-                self._viewer = await self._sources.tables.viewer(self._request, self._with_features)
+                self._viewer = await self._sources.tables.viewer(self._request, self._viewer_parts)
             except Exception as error:
                 self._viewer = _describe(error)
         return self._viewer

@@ -4,7 +4,7 @@ import math
 from collections.abc import Awaitable, Callable
 
 from feedsieve.config import Settings
-from feedsieve.filters.chain import Link, Step, run_chain
+from feedsieve.filters.chain import Link, Step, run_chain, viewer_parts
 from feedsieve.filters.order import Chains, build_chains
 from feedsieve.filters.selection import best_first
 from feedsieve.schemas import BadInputError, Batch, Feed, Request
@@ -49,7 +49,8 @@ class Stages:
         }
         scanned.set("progress", progress)
         wants_stored = self._settings.viewers.enabled and len(scanned.given_features()) < len(FEATURE_NAMES)
-        lookups = Lookups(self.sources, request, wants_stored)
+        parts = viewer_parts(chain, request)
+        lookups = Lookups(self.sources, request, [*parts, "features"] if wants_stored else parts)
         if wants_stored:
             await _fill_in_features(scanned, lookups)
             request.user_features = scanned.request().user_features

@@ -1,17 +1,17 @@
 """What the stages need from their tables. Any of these may raise UnavailableError."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from feedsieve.filters.queries import Claim, Labels, Target
+from feedsieve.filters.queries import Claim, Labels, Target, ViewerPart
 from feedsieve.schemas import Request
 from feedsieve.schemas.records import Ids, Mask, Record
 
 
 @dataclass(slots=True)
 class ViewerState:
-    """All that is keyed by the viewer alone."""
+    """A part that was not asked for is empty."""
 
     seen: Callable[[Ids], Mask]
     served_ids: Ids
@@ -20,7 +20,7 @@ class ViewerState:
 
 
 class Tables(Protocol):
-    async def viewer(self, request: Request, with_features: bool) -> ViewerState: ...
+    async def viewer(self, request: Request, parts: Sequence[ViewerPart]) -> ViewerState: ...
 
     async def claim(self, request: Request, claim: Claim) -> list[int]: ...
 

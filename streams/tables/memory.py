@@ -1,12 +1,13 @@
 """All the tables, in memory: for files and unit tests. Seen is exact here, and only pages and labels expire."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Labels, Target
+from feedsieve.filters.queries import Claim, Labels, Target, ViewerPart
 from feedsieve.schemas import Request
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.records import NO_IDS, Ids, Label, Record, pack_ids, unpack_ids
@@ -33,11 +34,12 @@ class MemoryTables:
         target = event["target"], event["target_id"]
         self._labels[target] = with_event(self._labels.get(target, {}), event)
 
-    async def viewer(self, request: Request, with_features: bool) -> ViewerState:
+    async def viewer(self, request: Request, parts: Sequence[ViewerPart]) -> ViewerState:
+        user_id = request.user_id
         return ViewerState(
-            seen=partial(among, known=self._seen.get(request.user_id, NO_IDS)),
-            served_ids=on_other_pages(self._pages[request.user_id], request, self._keep_ms),
-            features=self.features.get(request.user_id, {}) if with_features else {},
+            seen=partial(among, known=self._seen.get(user_id, NO_IDS) if "seen" in parts else NO_IDS),
+            served_ids=on_other_pages(self._pages[user_id], request, self._keep_ms) if "served" in parts else NO_IDS,
+            features=self.features.get(user_id, {}) if "features" in parts else {},
         )
 
     async def claim(self, request: Request, claim: Claim) -> list[int]:

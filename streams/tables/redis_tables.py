@@ -1,12 +1,14 @@
 """All the tables, on Redis."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Labels, Target
+from feedsieve.filters.queries import Claim, Labels, Target, ViewerPart
 from feedsieve.schemas import Request
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.idsets import in_bitmaps
+from feedsieve.schemas.records import NO_IDS
 from feedsieve.streams.tables.base import ViewerState
 from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.tables.labels import LabelTable
@@ -26,15 +28,20 @@ class RedisTables:
         self.viewers = ViewerTable(redis)
         self.traces = TraceTable(redis, settings, codec)
         self._codec = codec
+        self._read_part = {
+            "seen": self.seen.read_command,
+            "served": self.served.read_command,
+            "features": self.viewers.read_command,
+        }
         self._cache_ms = max(1, round(settings.authors.cache_hours * 3_600_000))
 
-    async def viewer(self, request: Request, with_features: bool) -> ViewerState:
-        tables = (self.seen, self.served, self.viewers) if with_features else (self.seen, self.served)
-        seen, pages, *viewer = await self.redis.call(*[table.read_command(request.user_id) for table in tables])
-        ready, row = viewer[0] if viewer else (True, None)
+    async def viewer(self, request: Request, parts: Sequence[ViewerPart]) -> ViewerState:
+        replies = await self.redis.call(*[self._read_part[part](request.user_id) for part in parts])
+        stored = dict(zip(parts, replies, strict=True))
+        ready, row = stored.get("features", (True, None))
         return ViewerState(
-            seen=partial(in_bitmaps, bitmaps=self.seen.live_bitmaps(seen, now_ms())),
-            served_ids=self.served.served_ids(pages, request),
+            seen=partial(in_bitmaps, bitmaps=self.seen.live_bitmaps(stored.get("seen"), now_ms())),
+            served_ids=self.served.served_ids(stored["served"], request) if "served" in stored else NO_IDS,
             features=self._codec.decode_stored("viewer", row)["user_features"] if ready and row else {},
             features_are_known=bool(ready) and row != UNKNOWN,
         )

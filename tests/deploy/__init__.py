@@ -1,4 +1,3 @@
-from pathlib import Path
+from tests.support import ROOT
 
-ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"

@@ -3,7 +3,8 @@ import subprocess
 
 import yaml
 
-from tests.deploy import DEPLOY, ROOT
+from tests.deploy import DEPLOY
+from tests.support import ROOT
 
 FOLDER = DEPLOY / "prometheus"
 (GROUP,) = yaml.safe_load((FOLDER / "rules.yml").read_text())["groups"]

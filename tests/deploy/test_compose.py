@@ -5,7 +5,8 @@ import re
 import yaml
 
 from feedsieve.config import load_settings
-from tests.deploy import DEPLOY, ROOT
+from tests.deploy import DEPLOY
+from tests.support import ROOT
 
 TEXT = (ROOT / "docker-compose.yml").read_text()
 # As Compose reads it when no variable is set.

@@ -19,7 +19,8 @@ from feedsieve.sandbox.traffic import make_request
 from feedsieve.streams.client import Client
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.timing import now_ms
-from tests.deploy import DEPLOY, ROOT
+from tests.deploy import DEPLOY
+from tests.support import ROOT, own_topics
 
 PANELS = [one for one in json.loads((DEPLOY / "grafana/feedsieve.json").read_text())["panels"] if one["type"] != "row"]
 (GROUP,) = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"]
@@ -70,8 +71,7 @@ def prometheus(feedsieve_services, tmp_path_factory):
     variables = {
         **feedsieve_services.variables(),
         "PYTHONPATH": str(ROOT),
-        "FEEDSIEVE_KAFKA_TOPIC_PREFIX": "test-queries.",
-        "FEEDSIEVE_KAFKA_PARTITIONS": "1",
+        **own_topics(),
         "FEEDSIEVE_AUTHORS_SOURCE_CLASS": "tests.deploy.patchy_authors:PatchyAuthors",
         "FEEDSIEVE_FILTERS_AUTHOR_GATE_BLOCKED_COUNTRIES": "AQ",
         "FEEDSIEVE_FILTERS_AGE_SHADOW": "true",

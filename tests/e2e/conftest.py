@@ -4,7 +4,7 @@ import pytest
 
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.streams.kafka.session import open_session
-from tests.support import ROOT
+from tests.support import ROOT, own_topics
 
 
 @pytest.fixture(scope="module")
@@ -16,9 +16,8 @@ def worker_variables():
 @pytest.fixture(scope="module")
 def feedsieve_variables(feedsieve_services, worker_variables):
     """One set of topics, and one worker, for each module."""
-    topics = {"FEEDSIEVE_KAFKA_TOPIC_PREFIX": f"e2e-{secrets.token_hex(4)}.", "FEEDSIEVE_KAFKA_PARTITIONS": "2"}
     config = {"FEEDSIEVE_CONFIG": str(ROOT / "tests/e2e/settings.toml")}
-    return {**feedsieve_services.variables(), **topics, **config, **worker_variables}
+    return {**feedsieve_services.variables(), **own_topics(partitions=2), **config, **worker_variables}
 
 
 @pytest.fixture(scope="module")

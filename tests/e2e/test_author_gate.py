@@ -18,7 +18,8 @@ from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.sources import Engagement
-from tests.support import EXAMPLES, HOUR, NOW, ids, pipeline_with, post, request, serving
+from tests.support import EXAMPLES, HOUR, NOW, ids, pipeline_with, post, request
+from tests.web import serving
 
 GOOD, POOR = ({"posts": 20, "likes": likes, "reposts": 0, "replies": 0} for likes in (1000, 0))
 

@@ -13,8 +13,8 @@ import pytest
 
 from feedsieve.sandbox.downloads import find_kafka_jars
 from feedsieve.sandbox.processes import Process, free_ports
-from tests.e2e.topics import get
 from tests.support import cli, eventually
+from tests.web import get
 
 
 def test_services_up_and_down(tmp_path):
@@ -56,6 +56,14 @@ def test_an_unreachable_service_gets_one_line(feedsieve_variables, arguments, se
     assert result.returncode == 3
     assert line.startswith(f"feedsieve: cannot reach {service} at {address}")
     assert "feedsieve services up" in line
+
+
+@pytest.mark.parametrize("setting", ["filters.mine.path", "authors.source_class"])
+def test_a_wrong_import_path_is_told_before_anything_connects(tmp_path, setting):
+    (tmp_path / "settings.toml").write_text(f'{setting} = "tests.plugins:Missing"')
+    away = {"FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS": f"127.0.0.1:{free_ports(1)[0]}"}
+    result = cli("worker", "--config", tmp_path / "settings.toml", variables=away)
+    assert (result.returncode, f"{setting}: cannot import" in result.stderr) == (2, True)
 
 
 async def test_the_demo_ends_with_a_why_keeps_traffic_flowing_and_cleans_up_on_ctrl_c(tmp_path):

@@ -6,9 +6,10 @@ import pytest
 from feedsieve.sandbox.traffic import make_request
 from feedsieve.schemas.json_records import record_from_json
 from feedsieve.streams.timing import now_ms
-from tests.e2e.topics import metric, records, wait_for
+from tests.e2e.topics import records, wait_for
 from tests.reference.pipeline import run_all, shown
 from tests.support import HOUR, cases, cli, eventually, ids, json_lines, post, request
+from tests.web import metric
 
 pytestmark = pytest.mark.usefixtures("worker")
 

@@ -7,8 +7,9 @@ import math
 import pytest
 
 from feedsieve.filters.queries import Labels
-from tests.e2e.topics import metric, records, wait_for
+from tests.e2e.topics import records, wait_for
 from tests.support import eventually, ids, post, request
+from tests.web import metric
 
 pytestmark = pytest.mark.usefixtures("worker")
 

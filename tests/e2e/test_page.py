@@ -10,8 +10,8 @@ from playwright.async_api import async_playwright, expect
 
 from feedsieve.streams.web.access import check_access
 from feedsieve.streams.why import read_traces
-from tests.e2e.topics import get, metric
 from tests.support import post, request, settings_with
+from tests.web import get, metric
 
 TOKEN = "let-me-in"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}

@@ -66,9 +66,9 @@ def claim(ids, originals=None, parents=None, size=20, recheck=True):
 async def test_served_ids_last_thirty_minutes_and_number_two_thousand(tables, viewer):
     for number in range(101):
         await tables.claim(page(viewer, f"r{number}"), claim(range(1 + 20 * number, 21 + 20 * number)))
-    served = (await tables.viewer(page(viewer, "next", NOW + 30 * 60_000), False)).served_ids
+    served = (await tables.viewer(page(viewer, "next", NOW + 30 * 60_000), ["served"])).served_ids
     assert sorted(served) == list(range(21, 2021))
-    assert not len((await tables.viewer(page(viewer, "next", NOW + 30 * 60_000 + 1), False)).served_ids)
+    assert not len((await tables.viewer(page(viewer, "next", NOW + 30 * 60_000 + 1), ["served"])).served_ids)
 
 
 async def test_served_in_redis_equals_served_in_memory(tables, viewer, feedsieve_variables):
@@ -79,7 +79,7 @@ async def test_served_in_redis_equals_served_in_memory(tables, viewer, feedsieve
         columns = [rng.sample(range(1, 60), 8), *([rng.choice([0, 0, rng.randrange(60)]) for _ in range(8)],) * 2]
         wanted = claim(*columns, size=4, recheck=rng.random() < 0.7)
         assert await tables.claim(asking, wanted) == await memory.claim(asking, wanted)
-        states = [await one.viewer(page(viewer, "other"), False) for one in (tables, memory)]
+        states = [await one.viewer(page(viewer, "other"), ["served"]) for one in (tables, memory)]
         assert set(states[0].served_ids) == set(states[1].served_ids)
 
 

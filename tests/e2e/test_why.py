@@ -1,8 +1,8 @@
 import pytest
 
 from feedsieve.streams.why import explain, read_traces
-from tests.e2e.topics import metric
 from tests.support import HOUR, NOW, cli, post, request
+from tests.web import metric
 
 pytestmark = pytest.mark.usefixtures("worker")
 

@@ -1,7 +1,6 @@
 """Several workers, stages spread over them, and lookups that are slow."""
 
 import asyncio
-import secrets
 
 import pytest
 from aiohttp import web
@@ -11,15 +10,15 @@ from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.traffic import make_request
 from feedsieve.streams.kafka.connection import client_options, connected
 from feedsieve.streams.timing import now_ms
-from tests.e2e.topics import get, metric, records
+from tests.e2e.topics import records
 from tests.reference.pipeline import run_all, shown
-from tests.support import eventually, ids, post, request, serving
+from tests.support import eventually, ids, own_topics, post, request
+from tests.web import get, metric, serving
 
 
 @pytest.fixture
 def feedsieve_variables(feedsieve_services):
-    topics = {"FEEDSIEVE_KAFKA_TOPIC_PREFIX": f"e2e-{secrets.token_hex(4)}.", "FEEDSIEVE_KAFKA_PARTITIONS": "2"}
-    return {**feedsieve_services.variables(), **topics}
+    return {**feedsieve_services.variables(), **own_topics(partitions=2)}
 
 
 async def committed(settings, stage):
@@ -103,12 +102,15 @@ async def test_a_request_waits_for_at_most_four_redis_round_trips(client, tables
         return {name: int(stats.get(f"cmdstat_{name}", "0").split(",")[0]) for name in ("hgetall", "mget", "eval")}
 
     with WorkerProcess({**feedsieve_variables, "FEEDSIEVE_TRACES_SAMPLE_RATE": "0"}, tmp_path / "log"):
-        before = await calls()
-        await client.request(make_request(2, now_ms()))
-        after = await calls()
+        costs = []
+        for is_bottom_request in (True, False):
+            before = await calls()
+            await client.request(make_request(2, now_ms()) | {"is_bottom_request": is_bottom_request})
+            costs.append({name: count - before[name] for name, count in (await calls()).items()})
         assert await tables.traces.recent(5) == []
     # The viewer's keys in one pipeline, the labels, and the claim, which reads the pages again.
-    assert {name: after[name] - before[name] for name in after} == {"hgetall": 2, "mget": 1, "eval": 1}
+    # Only a bottom request reads them the first time.
+    assert costs == [{"hgetall": 2, "mget": 1, "eval": 1}, {"hgetall": 1, "mget": 1, "eval": 1}]
 
 
 async def test_the_slower_path_works_and_says_so(client, feedsieve_variables, tmp_path):

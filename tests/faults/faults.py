@@ -5,8 +5,8 @@ import math
 import signal
 from time import monotonic
 
-from tests.e2e.topics import get
 from tests.support import eventually
+from tests.web import get
 
 LARGE = 2**25
 

@@ -18,11 +18,11 @@ from feedsieve.streams.kafka.connection import client_options, connected
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.tables.redis_tables import RedisTables
-from tests.e2e.topics import get
 from tests.faults import world
 from tests.faults.checker import Checker
 from tests.faults.outside import UserServices, run_scorer
-from tests.support import ROOT, eventually, serving
+from tests.support import ROOT, eventually
+from tests.web import get, serving
 
 PARTITIONS = 4
 

@@ -138,7 +138,9 @@ async def test_a_redis_dump_opens_whole(folder, tables):
     for key, (command, *values) in dump.items():
         await tables.redis.one(command, prefix + key, *map(base64.b64decode, values))
 
-    viewer = await tables.viewer(Request("next", 9, NOW, True, None, None, None, None, None, {}), with_features=True)
+    viewer = await tables.viewer(
+        Request("next", 9, NOW, True, None, None, None, None, None, {}), ["served", "features"]
+    )
     assert (viewer.features["muted_keywords"], viewer.features["blocked_user_ids"].tolist()) == (["thé"], [666])
     assert sorted(viewer.served_ids) == [1, 70]
     bitmaps = tables.seen.live_bitmaps(await tables.redis.one(*tables.seen.read_command(9)), NOW)

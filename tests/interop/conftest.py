@@ -1,7 +1,7 @@
 import pytest
 
 from feedsieve.sandbox import WorkerProcess
-from tests.interop.support import own_topics
+from tests.support import own_topics
 
 
 @pytest.fixture(scope="module")

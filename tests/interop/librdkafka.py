@@ -5,7 +5,7 @@ import contextlib
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
-from tests.interop.support import eventually
+from tests.interop.support import wait_for
 
 
 class Topics:
@@ -28,7 +28,7 @@ class Topics:
             def matching():
                 return [one.value() for one in consumer.consume(100, 0.05) if one.key() == key.encode()]
 
-            return eventually(matching)[0]
+            return wait_for(matching)[0]
 
     def count(self, topic):
         with self._consumer("tests") as consumer:
@@ -43,7 +43,7 @@ class Topics:
         entry = ConfigEntry("max.message.bytes", str(size), incremental_operation=AlterConfigOpType.SET)
         resource.add_incremental_config(entry)
         admin.incremental_alter_configs([resource])[resource].result(30)
-        eventually(lambda: admin.describe_configs([resource])[resource].result(30)[entry.name].value == entry.value)
+        wait_for(lambda: admin.describe_configs([resource])[resource].result(30)[entry.name].value == entry.value)
 
     def _consumer(self, group):
         options = {"group.id": self.prefix + group, "enable.auto.commit": False, "fetch.wait.max.ms": 20}

@@ -1,7 +1,5 @@
 """What the tests of other clients and of security share."""
 
-import os
-import secrets
 import time
 
 NOW_MS = 1_800_000_000_000
@@ -27,20 +25,8 @@ def sample_request(request_id):
     }
 
 
-def tweet_ids(feed):
-    return [post["tweet_id"] for post in feed["posts"]]
-
-
-def own_topics():
-    return {"FEEDSIEVE_KAFKA_TOPIC_PREFIX": f"test-{secrets.token_hex(4)}.", "FEEDSIEVE_KAFKA_PARTITIONS": "1"}
-
-
-def environment_with(variables):
-    """For a child process, which must see none of the developer's own settings."""
-    return {name: value for name, value in os.environ.items() if not name.startswith("FEEDSIEVE_")} | variables
-
-
-def eventually(check, seconds=60):
+def wait_for(check, seconds=60):
+    """`eventually`, for tests that are not async."""
     deadline = time.monotonic() + seconds
     while not (result := check()):
         assert time.monotonic() < deadline, f"still false after {seconds} s"

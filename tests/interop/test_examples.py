@@ -1,10 +1,10 @@
 """The producer, the outside scorer and the feed consumer, run as a user runs them."""
 
 import contextlib
+import os
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -14,9 +14,8 @@ from feedsieve.sandbox.processes import Process
 from feedsieve.streams.client import Client
 from tests.interop.librdkafka import Topics
 from tests.interop.registry_stand_in import RegistryStandIn
-from tests.interop.support import environment_with, eventually, own_topics, sample_request
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
+from tests.interop.support import sample_request, wait_for
+from tests.support import EXAMPLES, own_topics
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +25,7 @@ def worker_options():
 
 @contextlib.contextmanager
 def running(name, variables, folder):
-    process = Process(name, [sys.executable, str(EXAMPLES / name)], folder / f"{name}.log", environment_with(variables))
+    process = Process(name, [sys.executable, str(EXAMPLES / name)], folder / f"{name}.log", os.environ | variables)
     process.launch()
     try:
         yield process
@@ -36,7 +35,7 @@ def running(name, variables, folder):
 
 def produce(variables):
     command = [sys.executable, EXAMPLES / "producer.py"]
-    return subprocess.check_output(command, env=environment_with(variables), text=True, timeout=60).strip()
+    return subprocess.check_output(command, env=os.environ | variables, text=True, timeout=60).strip()
 
 
 @pytest.mark.parametrize("name", ["producer.py", "feed_consumer.py", "outside_scorer.py"])
@@ -54,7 +53,7 @@ def test_the_three_together_give_each_feed_once_in_the_scorers_order(variables, 
         topics.write("feeds", first, topics.read("feeds", first))
         second = produce(variables)
         consumer.wait_until(lambda: second in consumer.output())
-        eventually(lambda: topics.committed("scorer", "scoring") == 2)
+        wait_for(lambda: topics.committed("scorer", "scoring") == 2)
 
         assert consumer.stop(signal.SIGINT) == 0
     # The baseline scorer would put post 4 first.
@@ -70,7 +69,7 @@ async def test_the_scorer_commits_nothing_when_its_output_is_refused(variables, 
     topics.limit_message_size("scored", 100)
 
     with running("outside_scorer.py", variables, tmp_path) as scorer:
-        eventually(lambda: not scorer.is_running())
+        wait_for(lambda: not scorer.is_running())
 
     assert "MessageSizeTooLargeError" in scorer.output()
     assert topics.committed("scorer", "scoring") == 0

@@ -10,7 +10,6 @@ import pytest
 
 from feedsieve.sandbox.downloads import KAFKA_VERSION, cache_folder
 from feedsieve.schemas import schema_json
-from tests.interop.support import environment_with
 
 AVRO_VERSION = "1.12.2"
 ARTIFACTS = [("org.apache.avro", "avro", AVRO_VERSION), ("org.apache.kafka", "kafka-clients", KAFKA_VERSION)]
@@ -41,7 +40,7 @@ def test_a_request_written_by_java_gives_a_feed_that_java_reads(jars, variables,
     result = subprocess.run(
         ["java", "-XX:TieredStopAtLevel=1", "-cp", jars, program, "request.avsc", "feed.avsc"],
         cwd=tmp_path,
-        env=environment_with(variables),
+        env=os.environ | variables,
         capture_output=True,
         text=True,
         timeout=120,

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from tests.interop.support import EXPECTED_IDS, sample_request, tweet_ids
+from tests.interop.support import EXPECTED_IDS, sample_request
 
 
 @pytest.fixture(scope="module")
@@ -31,5 +31,5 @@ def test_a_typed_request_gives_a_feed_even_after_a_mistyped_one(kcat):
 
     feed = json.loads(value)
     assert (key, feed["request_id"], feed["user_id"], feed["degraded"]) == ("typed", "typed", "7", [])
-    assert tweet_ids(feed) == [str(tweet_id) for tweet_id in EXPECTED_IDS]
+    assert [post["tweet_id"] for post in feed["posts"]] == [str(tweet_id) for tweet_id in EXPECTED_IDS]
     assert kcat("-C", "dead-letters", "-c", "1", "-f", "%o") == "0"

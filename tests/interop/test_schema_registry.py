@@ -1,8 +1,6 @@
 """confluent-kafka's Avro serializer and deserializer on either side of a worker that uses a registry."""
 
 import json
-import urllib.error
-import urllib.request
 
 import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient
@@ -17,7 +15,9 @@ from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.kafka import registry as registry_module
 from tests.interop.librdkafka import Topics
 from tests.interop.registry_stand_in import RegistryStandIn
-from tests.interop.support import EXPECTED_IDS, eventually, own_topics, sample_request, tweet_ids
+from tests.interop.support import EXPECTED_IDS, sample_request, wait_for
+from tests.support import ids, own_topics
+from tests.web import get
 
 UNAVAILABLE = (503, {"error_code": 50003, "message": "Error while forwarding the request to the leader"})
 
@@ -72,14 +72,6 @@ def newer_request_schema(new_field):
     return json.dumps(schema)
 
 
-def readiness(worker):
-    try:
-        with urllib.request.urlopen(f"{worker.url}/readyz") as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
-
-
 def test_the_worker_registers_a_schema_for_each_topic(registry, topics):
     first_versions = {
         subject.removeprefix(topics.prefix): registry.schemas[ids[0]]
@@ -108,7 +100,7 @@ def test_a_confluent_producer_and_consumer_get_the_feed(topics):
 
 async def test_the_client_and_every_stage_write_confluent_framing(registry, topics, variables):
     async with Client(load_settings(environ=variables)) as client:
-        assert tweet_ids(await client.request(sample_request("framed"))) == EXPECTED_IDS
+        assert ids(await client.request(sample_request("framed"))) == EXPECTED_IDS
 
     for topic in ("candidates", "scoring", "scored", "visible", "feeds", "traces"):
         schema_id = registry.subjects[f"{topics.prefix}{topic}-value"][0]
@@ -120,13 +112,13 @@ async def test_the_client_and_every_stage_write_confluent_framing(registry, topi
 def test_json_is_still_read(topics):
     topics.write("candidates", "typed", json.dumps(sample_request("typed")))
 
-    assert tweet_ids(topics.receive("feeds", "typed")) == EXPECTED_IDS
+    assert ids(topics.receive("feeds", "typed")) == EXPECTED_IDS
 
 
 def test_a_newer_schema_is_fetched_once_and_resolved(registry, topics):
     schema = newer_request_schema("experiment")
     topics.send(sample_request("newer"), schema)
-    assert tweet_ids(topics.receive("feeds", "newer")) == EXPECTED_IDS
+    assert ids(topics.receive("feeds", "newer")) == EXPECTED_IDS
 
     value = topics.serialize("candidates", schema, sample_request("newer-again"))
     registry.outage = UNAVAILABLE
@@ -151,8 +143,8 @@ def test_an_unknown_id_is_a_dead_letter_and_the_partition_moves_on(topics, worke
 
     assert (letter["kind"], letter["stage"], letter["original"]) == ("bad_input", "pre-scoring", value)
     assert letter["error"] == "unknown schema id 424242: the registry does not have it"
-    assert tweet_ids(topics.receive("feeds", "after-unknown")) == EXPECTED_IDS
-    assert readiness(worker) == (200, "ok\n")
+    assert ids(topics.receive("feeds", "after-unknown")) == EXPECTED_IDS
+    assert get(f"{worker.url}/readyz") == (200, "ok\n")
 
 
 @pytest.mark.parametrize(
@@ -165,16 +157,16 @@ def test_an_outage_is_waited_out(registry, topics, worker, name, outage):
     registry.outage = outage
     topics.write("candidates", name, value)
 
-    eventually(lambda: registry.failed_calls >= 3)
-    status, reason = readiness(worker)
+    wait_for(lambda: registry.failed_calls >= 3)
+    status, reason = get(f"{worker.url}/readyz")
     assert (status, f"the schema registry at {registry.address}" in reason) == (503, True)
     assert topics.count("feeds") == feeds
     assert topics.committed("pre-scoring", "candidates") < topics.count("candidates")
 
     registry.outage = None
-    assert tweet_ids(topics.receive("feeds", name)) == EXPECTED_IDS
+    assert ids(topics.receive("feeds", name)) == EXPECTED_IDS
     assert topics.count("dead-letters") == letters
-    assert readiness(worker) == (200, "ok\n")
+    assert get(f"{worker.url}/readyz") == (200, "ok\n")
 
 
 async def test_an_outage_is_forgotten_once_nothing_waits_for_the_registry(registry, variables, monkeypatch):

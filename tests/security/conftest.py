@@ -3,8 +3,8 @@ import signal
 import pytest
 from confluent_kafka.admin import AclOperation, ResourceType
 
-from tests.interop.support import own_topics
 from tests.security.secured_servers import REDIS_PASSWORD, Certificates, SecuredKafka, SecuredRedis
+from tests.support import own_topics
 
 
 @pytest.fixture(scope="session")

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives import serialization
 
 from feedsieve.sandbox.processes import free_ports
 from feedsieve.sandbox.servers import SINGLE_NODE_KAFKA, KafkaServer, RedisServer
-from tests.interop.support import eventually
+from tests.interop.support import wait_for
 
 KAFKA_PASSWORD = "kafka-hush-4be1"
 REDIS_PASSWORD = "redis-hush/@:77c2"
@@ -112,7 +112,7 @@ class SecuredKafka(KafkaServer):
         of_user = AclBindingFilter(
             ResourceType.ANY, None, ResourcePatternType.ANY, principal, None, AclOperation.ANY, AclPermissionType.ANY
         )
-        eventually(lambda: set(bindings) <= set(admin.describe_acls(of_user).result(30)))
+        wait_for(lambda: set(bindings) <= set(admin.describe_acls(of_user).result(30)))
 
 
 class SecuredRedis(RedisServer):

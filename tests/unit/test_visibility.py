@@ -7,7 +7,8 @@ from aiohttp import web
 from examples import visibility_service
 from feedsieve.config import SettingsError
 from tests.reference.pipeline import shown
-from tests.support import EXAMPLES, ids, pipeline_with, post, request, serving, settings_with
+from tests.support import EXAMPLES, ids, pipeline_with, post, request, settings_with
+from tests.web import serving
 
 
 def label(target_id, name, target="post", **fields):
