@@ -1,6 +1,7 @@
 """A Confluent-compatible schema registry: registers our schemas, and fetches other writers'."""
 
 import asyncio
+import re
 from time import monotonic
 from typing import Any
 
@@ -16,6 +17,7 @@ from feedsieve.streams.sources.http import HttpStatusError, JsonService
 _TIMEOUT_SECONDS = 5
 # A message that waits for the registry fails again within this time, unless it has moved to another worker.
 _PROBLEM_SECONDS = 2 * _TIMEOUT_SECONDS
+_NOT_FOUND_CODE = re.compile(rb'"error_code"\s*:\s*404\d\d')
 
 
 class Registry:
@@ -55,7 +57,7 @@ class Registry:
         try:
             text = await self._call(f"/schemas/ids/{schema_id}", None, "schema", str)
         except HttpStatusError as error:
-            if error.status == 404:
+            if _is_unknown_id(error):
                 raise BadInputError(f"unknown schema id {schema_id}: the registry does not have it") from None
             raise
         try:
@@ -79,7 +81,7 @@ class Registry:
         except TimeoutError:
             raise self._noted(UnavailableError(f"{self._service.name} gave no answer in time")) from None
         except UnavailableError as error:
-            if isinstance(error, HttpStatusError) and error.status == 404:
+            if _is_unknown_id(error):
                 self._problem = None
                 raise
             raise self._noted(error) from None
@@ -91,3 +93,8 @@ class Registry:
     def _noted(self, error: UnavailableError) -> UnavailableError:
         self._problem, self._failed_at = str(error), monotonic()
         return error
+
+
+def _is_unknown_id(error: UnavailableError) -> bool:
+    """Only on the registry's own word: a proxy in front of one that is down may answer 404 too."""
+    return isinstance(error, HttpStatusError) and error.status == 404 and bool(_NOT_FOUND_CODE.search(error.body))

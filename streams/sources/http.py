@@ -14,9 +14,10 @@ _MAX_ANSWER_BYTES = 2**24
 
 
 class HttpStatusError(UnavailableError):
-    def __init__(self, service: str, status: int) -> None:
+    def __init__(self, service: str, status: int, body: bytes) -> None:
         super().__init__(f"{service} answered {status}")
         self.status = status
+        self.body = body  # never shown, since it may repeat a secret
         self.may_pass = status in (408, 429) or status >= 500
 
 
@@ -39,13 +40,13 @@ class JsonService:
         method, data = ("GET", None) if body is None else ("POST", json.dumps(body))
         try:
             async with self._session.request(method, url.geturl(), data=data, allow_redirects=False) as response:
-                if response.status != 200:
-                    raise HttpStatusError(self.name, response.status)
                 answer = bytearray()
                 async for chunk in response.content.iter_any():
                     answer += chunk
                     if len(answer) > _MAX_ANSWER_BYTES:
                         raise UnavailableError(f"{self.name} sent an answer over 16 MiB")
+            if response.status != 200:
+                raise HttpStatusError(self.name, response.status, bytes(answer))
             return json.loads(answer)
         except (aiohttp.ClientError, OSError) as error:
             raise UnavailableError(f"cannot reach {self.name} ({type(error).__name__})") from None
