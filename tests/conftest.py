@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -7,6 +8,7 @@ from feedsieve.streams.client import Client
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.tables.redis_tables import RedisTables
+from tests.interop.registry import Apicurio
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
@@ -27,3 +29,13 @@ async def client(feedsieve_settings):
 async def tables(feedsieve_settings):
     async with Redis(feedsieve_settings) as redis:
         yield RedisTables(redis, feedsieve_settings, build_codec(feedsieve_settings))
+
+
+@pytest.fixture(scope="session")
+def apicurio(tmp_path_factory):
+    server = Apicurio(tmp_path_factory.mktemp("apicurio"))
+    try:
+        server.start()
+        yield server
+    finally:
+        server.stop(signal.SIGKILL)

@@ -13,7 +13,6 @@ from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.processes import Process
 from feedsieve.streams.client import Client
 from tests.interop.librdkafka import Topics
-from tests.interop.registry_stand_in import RegistryStandIn
 from tests.interop.support import sample_request, wait_for
 from tests.support import EXAMPLES, own_topics
 
@@ -75,11 +74,10 @@ async def test_the_scorer_commits_nothing_when_its_output_is_refused(variables, 
     assert topics.committed("scorer", "scoring") == 0
 
 
-async def test_the_scorer_reads_confluent_framing_too(variables, tmp_path):
-    with RegistryStandIn() as registry:
-        variables = variables | own_topics() | {"FEEDSIEVE_SCHEMAS_REGISTRY_URL": registry.url}
-        with WorkerProcess(variables, tmp_path / "worker.log"), running("outside_scorer.py", variables, tmp_path):
-            async with Client(load_settings(environ=variables)) as client:
-                feed = await client.request(sample_request("framed"), timeout=60)
+async def test_the_scorer_reads_confluent_framing_too(variables, apicurio, tmp_path):
+    variables = variables | own_topics() | {"FEEDSIEVE_SCHEMAS_REGISTRY_URL": apicurio.url}
+    with WorkerProcess(variables, tmp_path / "worker.log"), running("outside_scorer.py", variables, tmp_path):
+        async with Client(load_settings(environ=variables)) as client:
+            feed = await client.request(sample_request("framed"), timeout=60)
 
     assert [(post["tweet_id"], post["score"]) for post in feed["posts"]] == [(1, 22.0), (2**53 + 1, 13.0)]

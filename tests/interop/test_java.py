@@ -3,33 +3,17 @@
 import json
 import os
 import subprocess
-import tempfile
 from pathlib import Path
 
 import pytest
 
-from feedsieve.sandbox.downloads import KAFKA_VERSION, cache_folder
 from feedsieve.schemas import schema_json
-
-AVRO_VERSION = "1.12.2"
-ARTIFACTS = [("org.apache.avro", "avro", AVRO_VERSION), ("org.apache.kafka", "kafka-clients", KAFKA_VERSION)]
+from tests.interop.maven import built
 
 
 @pytest.fixture(scope="module")
 def jars():
-    folder = cache_folder() / f"java-client-avro-{AVRO_VERSION}-kafka-{KAFKA_VERSION}"
-    if not folder.is_dir():
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        entry = "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version></dependency>"
-        with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            Path(scratch, "pom.xml").write_text(
-                "<project><modelVersion>4.0.0</modelVersion><groupId>feedsieve</groupId><artifactId>client</artifactId>"
-                f"<version>1</version><dependencies>{''.join(entry.format(*one) for one in ARTIFACTS)}</dependencies>"
-                "</project>"
-            )
-            subprocess.run(["mvn", "-B", "-q", "dependency:copy-dependencies"], cwd=scratch, check=True)
-            Path(scratch, "target", "dependency").rename(folder)
-    return os.pathsep.join(map(str, folder.glob("*.jar")))
+    return str(built("java-client", "dependency:copy-dependencies") / "dependency/*")
 
 
 def test_a_request_written_by_java_gives_a_feed_that_java_reads(jars, variables, worker, tmp_path):

@@ -1,4 +1,4 @@
-"""confluent-kafka's Avro serializer and deserializer on either side of a worker that uses a registry."""
+"""confluent-kafka's Avro serializer and deserializer on either side of a worker that uses Apicurio Registry."""
 
 import json
 
@@ -14,18 +14,18 @@ from feedsieve.streams.client import Client, UnavailableError
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.kafka import registry as registry_module
 from tests.interop.librdkafka import Topics
-from tests.interop.registry_stand_in import RegistryStandIn
+from tests.interop.registry import Gateway
 from tests.interop.support import EXPECTED_IDS, sample_request, wait_for
-from tests.support import ids, own_topics
+from tests.support import cli, ids, own_topics
 from tests.web import get
 
 UNAVAILABLE = (503, {"error_code": 50003, "message": "Error while forwarding the request to the leader"})
 
 
 class ConfluentTopics(Topics):
-    def __init__(self, variables):
+    def __init__(self, variables, apicurio):
         super().__init__(variables)
-        self._registry = SchemaRegistryClient({"url": variables["FEEDSIEVE_SCHEMAS_REGISTRY_URL"]})
+        self._registry = SchemaRegistryClient({"url": apicurio.url})
 
     def serialize(self, topic, schema, record):
         return AvroSerializer(self._registry, schema)(record, self._context(topic))
@@ -37,13 +37,16 @@ class ConfluentTopics(Topics):
     def receive(self, topic, key):
         return AvroDeserializer(self._registry)(self.read(topic, key), self._context(topic))
 
+    def first_version(self, topic):
+        return self._registry.get_version(f"{self.prefix}{topic}-value", 1)
+
     def _context(self, topic):
         return SerializationContext(self.prefix + topic, MessageField.VALUE)
 
 
 @pytest.fixture(scope="module")
-def registry():
-    with RegistryStandIn() as registry:
+def registry(apicurio):
+    with Gateway(apicurio) as registry:
         yield registry
 
 
@@ -53,8 +56,8 @@ def worker_options(registry):
 
 
 @pytest.fixture(scope="module")
-def topics(variables, worker):
-    return ConfluentTopics(variables)
+def topics(variables, worker, apicurio):
+    return ConfluentTopics(variables, apicurio)
 
 
 @pytest.fixture(autouse=True)
@@ -72,16 +75,41 @@ def newer_request_schema(new_field):
     return json.dumps(schema)
 
 
-def test_the_worker_registers_a_schema_for_each_topic(registry, topics):
-    first_versions = {
-        subject.removeprefix(topics.prefix): registry.schemas[ids[0]]
-        for subject, ids in registry.subjects.items()
-        if subject.startswith(topics.prefix)
-    }
+def test_the_worker_registers_a_schema_for_each_topic(apicurio, topics):
     kinds = {"candidates": "request", "scoring": "request", "feeds": "feed", "labels": "label", "viewers": "viewer"}
     kinds |= {"traces": "trace", "dead-letters": "dead_letter"}
     kinds |= {name: name for name in ("scored", "visible", "impressions")}
-    assert first_versions == {f"{topic}-value": json.loads(schema_json(kind)) for topic, kind in kinds.items()}
+    for topic, kind in kinds.items():
+        assert json.loads(topics.first_version(topic).schema.schema_str) == json.loads(schema_json(kind))
+    subjects = [subject for subject in apicurio.call("GET", "/subjects")[1] if subject.startswith(topics.prefix)]
+    assert len(subjects) == len(kinds)
+
+
+def test_a_worker_starts_again_after_a_producer_has_registered_a_newer_schema(apicurio, variables, tmp_path):
+    variables = variables | own_topics()
+    topics = ConfluentTopics(variables, apicurio)
+    subject = f"{topics.prefix}candidates-value"
+    with WorkerProcess(variables, tmp_path / "first.log", ["pre-scoring"]):
+        assert apicurio.call("PUT", f"/config/{subject}", '{"compatibility": "FULL"}')[0] == 200
+    topics.send(sample_request("between"), newer_request_schema("later"))
+
+    with WorkerProcess(variables, tmp_path / "second.log", ["pre-scoring"]):
+        assert topics.receive("scoring", "between")["request_id"] == "between"
+    assert sorted(apicurio.call("GET", f"/subjects/{subject}/versions")[1]) == [1, 2]
+
+
+def test_a_subject_that_holds_an_incompatible_schema_is_a_wrong_setting(apicurio, registry, variables):
+    variables = variables | own_topics()
+    subject = f"{variables['FEEDSIEVE_KAFKA_TOPIC_PREFIX']}feeds-value"
+    apicurio.call("POST", f"/subjects/{subject}/versions", json.dumps({"schema": schema_json("label")}))
+    apicurio.call("PUT", f"/config/{subject}", '{"compatibility": "BACKWARD"}')
+
+    result = cli("send", "examples/request.json", variables=variables)
+
+    assert result.returncode == 2
+    assert result.stderr.endswith(
+        f"cannot register {subject}: the schema registry at {registry.address} answered 409\n"
+    )
 
 
 def test_a_confluent_producer_and_consumer_get_the_feed(topics):
@@ -98,12 +126,12 @@ def test_a_confluent_producer_and_consumer_get_the_feed(topics):
     ]
 
 
-async def test_the_client_and_every_stage_write_confluent_framing(registry, topics, variables):
+async def test_the_client_and_every_stage_write_confluent_framing(topics, variables):
     async with Client(load_settings(environ=variables)) as client:
         assert ids(await client.request(sample_request("framed"))) == EXPECTED_IDS
 
     for topic in ("candidates", "scoring", "scored", "visible", "feeds", "traces"):
-        schema_id = registry.subjects[f"{topics.prefix}{topic}-value"][0]
+        schema_id = topics.first_version(topic).schema_id
         assert topics.read(topic, "framed")[:5] == b"\0" + schema_id.to_bytes(4, "big"), topic
     assert [post["tweet_id"] for post in topics.receive("scoring", "framed")["candidates"]] == [1, 2**53 + 1]
     assert topics.receive("scored", "framed")["scores"] == [0.25, 0.75]
@@ -149,7 +177,13 @@ def test_an_unknown_id_is_a_dead_letter_and_the_partition_moves_on(topics, worke
 
 @pytest.mark.parametrize(
     ("name", "outage"),
-    [("unavailable", UNAVAILABLE), ("hangs_up", "hang up"), ("forbids", (403, {})), ("empty", (200, {"schema": None}))],
+    [
+        ("unavailable", UNAVAILABLE),
+        ("hangs_up", "hang up"),
+        ("forbids", (403, {})),
+        ("empty", (200, {"schema": None})),
+        ("proxy_has_no_route", (404, "404 page not found")),
+    ],
 )
 def test_an_outage_is_waited_out(registry, topics, worker, name, outage):
     letters, feeds = topics.count("dead-letters"), topics.count("feeds")
@@ -184,7 +218,7 @@ async def test_an_outage_is_forgotten_once_nothing_waits_for_the_registry(regist
     assert client.problem is None
 
 
-def test_a_worker_that_starts_in_an_outage_waits_for_the_registry(registry, variables, tmp_path):
+def test_a_worker_that_starts_in_an_outage_waits_for_the_registry(registry, apicurio, variables, tmp_path):
     variables = variables | own_topics()
     registry.outage = UNAVAILABLE
     worker = WorkerProcess(variables, tmp_path / "worker.log", ["pre-scoring"])
@@ -192,7 +226,7 @@ def test_a_worker_that_starts_in_an_outage_waits_for_the_registry(registry, vari
     try:
         worker.wait_until(lambda: "answered 503; trying again" in worker.output())
         registry.outage = None
-        topics = ConfluentTopics(variables)
+        topics = ConfluentTopics(variables, apicurio)
         topics.send(sample_request("early"))
 
         assert topics.receive("scoring", "early")["request_id"] == "early"

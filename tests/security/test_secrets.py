@@ -13,7 +13,7 @@ from feedsieve.config import SettingsError, load_settings
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.streams.client import Client
 from tests.interop.librdkafka import Topics
-from tests.interop.registry_stand_in import RegistryStandIn
+from tests.interop.registry import Gateway
 from tests.interop.support import sample_request
 from tests.security.secured_servers import REDIS_PASSWORD
 from tests.security.support import run_command
@@ -26,14 +26,14 @@ WEB_TOKEN = "web-hush"
 
 
 @pytest.fixture
-def registry():
-    with RegistryStandIn(REGISTRY_LOGIN) as registry:
+def registry(apicurio):
+    with Gateway(apicurio, REGISTRY_LOGIN) as registry:
         yield registry
 
 
 @pytest.fixture
 def secret_variables(variables, kafka, redis, registry):
-    """Every secret that can be set. The two services are at the stand-in, which refuses their login."""
+    """Every secret that can be set. The two services are at the gateway, which refuses their login."""
     return {
         **variables,
         **kafka.variables("SASLTLS", "SCRAM-SHA-512"),
@@ -77,7 +77,7 @@ async def test_a_worker_at_debug_level_tells_none_while_every_service_fails(
         topics.write("candidates", "cut-off", '{"candidates": [{"text": "Sunrise from the ferry')
         cut_off = topics.read("dead-letters", "cut-off")
         registry.outage = "hang up"
-        topics.write("candidates", "waiting", b"\0\0\0\0\1")
+        topics.write("candidates", "waiting", b"\0\1\2\3\4")
         worker.wait_until(lambda: "cannot reach the schema registry" in worker.output())
         served = await what_the_web_server_says(worker)
         registry.outage = None
