@@ -1,1 +1,1 @@
-"""Kafka without Faust: connections, topics, producing, reading, the schema registry, dead letters."""
+"""Kafka without Faust: connections, topics, producing, reading, the schema registry, replay."""

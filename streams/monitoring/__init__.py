@@ -1,1 +1,1 @@
-"""Metrics, anomalies, probes and logs."""
+"""Metrics, anomalies and logs."""
