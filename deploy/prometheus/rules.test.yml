@@ -29,13 +29,18 @@ tests:
       - {series: 'feedsieve_messages_total{stage="pre-scoring"}', values: 0x5}
       - {series: 'feedsieve_messages_total{stage="visibility"}', values: 0 0 stale}
       - {series: 'feedsieve_messages_total{stage="conversation"}', values: 0x5}
+      - {series: 'feedsieve_messages_total{stage="labels"}', values: 0 0 stale}
+      - {series: 'feedsieve_messages_total{stage="viewers"}', values: 0x5}
+      - {series: 'feedsieve_messages_total{stage="impressions"}', values: 0x5}
     alert_rule_test:
       - {alertname: FeedsieveStageMissing, eval_time: 3m}
       - alertname: FeedsieveStageMissing
         eval_time: 5m
         exp_alerts:
           - exp_labels: {stage: visibility, severity: critical}
-            exp_annotations: {summary: "No worker runs visibility, so no feed comes out."}
+            exp_annotations: {summary: "No worker runs visibility, so its topic is not read."}
+          - exp_labels: {stage: labels, severity: critical}
+            exp_annotations: {summary: "No worker runs labels, so its topic is not read."}
 
   - name: lag adds up over workers, and a burst is let pass
     interval: 1m
@@ -82,6 +87,13 @@ tests:
       - {alertname: FeedsieveDeadLetters, eval_time: 21m, exp_alerts: *dead-letter}
       - {alertname: FeedsieveDeadLetters, eval_time: 35m}
 
+  - name: a missed scrape does not make old dead letters new
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_dead_letters_total{stage="scorer", kind="bad_input"}', values: 3x30 stale 3x30}
+    alert_rule_test:
+      - {alertname: FeedsieveDeadLetters, eval_time: 41m}
+
   - name: degraded and empty feeds count as a share, and no traffic is no alarm
     interval: 1m
     input_series:
@@ -120,14 +132,14 @@ tests:
             exp_annotations: {summary: The removal rate of vf shows a collapse.}
       - {alertname: FeedsieveFilterAnomaly, eval_time: 3m}
 
-  - name: a silent scorer and a slow one, but not requests that were lost long ago
+  - name: a silent scorer and a slow one, but not requests that were lost long ago, nor a restart
     interval: 1m
     input_series:
-      - {series: 'feedsieve_unscored_requests{job="silent"}', values: 0 0 3x10}
+      - {series: 'feedsieve_unscored_requests{job="silent"}', values: -7 -7 -4x10}
       - {series: 'feedsieve_messages_total{job="silent", stage="visibility"}', values: 0 50x11}
       - {series: 'feedsieve_unscored_requests{job="slow"}', values: 0+300x12}
       - {series: 'feedsieve_messages_total{job="slow", stage="visibility"}', values: 0+50x12}
-      - {series: 'feedsieve_unscored_requests{job="idle"}', values: 5000x12}
+      - {series: 'feedsieve_unscored_requests{job="idle"}', values: 5000 NaN 5000x10}
       - {series: 'feedsieve_messages_total{job="idle", stage="visibility"}', values: 50x12}
     alert_rule_test:
       - alertname: FeedsieveScorerSilent

@@ -12,15 +12,19 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} does not answer."
 
+      # Only a worker that runs a stage reports its lag, so FeedsieveLag cannot see this.
       - alert: FeedsieveStageMissing
         expr: >-
           absent(feedsieve_messages_total{stage="pre-scoring"})
           or absent(feedsieve_messages_total{stage="visibility"})
           or absent(feedsieve_messages_total{stage="conversation"})
+          or absent(feedsieve_messages_total{stage="labels"})
+          or absent(feedsieve_messages_total{stage="viewers"})
+          or absent(feedsieve_messages_total{stage="impressions"})
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "No worker runs {{ $labels.stage }}, so no feed comes out."
+          summary: "No worker runs {{ $labels.stage }}, so its topic is not read."
 
       - alert: FeedsieveNotReady
         expr: feedsieve_ready == 0
@@ -43,12 +47,12 @@ groups:
         annotations:
           summary: More than 1% of feeds take over a second.
 
-      # A series that begins at 1 has no increase, so the second half catches the first letter of its kind.
+      # The second half catches letters from before a worker's first scrape, which show as no increase.
       - alert: FeedsieveDeadLetters
         expr: >-
           sum by (job, stage, kind) (
             increase(feedsieve_dead_letters_total[10m]) > 0
-            or (feedsieve_dead_letters_total > 0 unless feedsieve_dead_letters_total offset 10m)
+            or (feedsieve_dead_letters_total > 0 unless last_over_time(feedsieve_dead_letters_total[1h] offset 10m))
           )
         labels: {severity: warning}
         annotations:
@@ -76,7 +80,7 @@ groups:
         annotations:
           summary: "The removal rate of {{ $labels.filter }} shows a {{ $labels.kind }}."
 
-      # A request that was never answered stays in the gauge for good, so these two measure from the hour's low.
+      # A lost or a repeated answer shifts the gauge for good, so these two measure from the hour's low.
       - alert: FeedsieveScorerSilent
         expr: >-
           job:feedsieve_unscored_requests:max - min_over_time(job:feedsieve_unscored_requests:max[1h]) > 0

@@ -1,5 +1,6 @@
 """Every Prometheus metric. Labels come from the settings or from fixed lists, never from a message."""
 
+import math
 from collections import Counter as Tally
 from collections.abc import Iterator
 from time import monotonic
@@ -53,6 +54,7 @@ class Metrics(Collector):
         self.unscored = Gauge(
             "feedsieve_unscored_requests", "Messages on scoring, less those on scored.", registry=registry
         )
+        self.unscored.set(math.nan)  # until it is measured, or the alerts would take 0 for the hour's low
         self.traces_dropped = Counter(
             "feedsieve_traces_dropped", "Traces that could not be published.", registry=registry
         )

@@ -73,7 +73,7 @@ class Health:
         ends = await kafka.end_offsets(list({*scoring, *scored, *(tp for of in positions.values() for tp in of)}))
         for stage, of_stage in positions.items():
             self._metrics.lag.labels(stage).set(sum(max(ends[tp] - offset, 0) for tp, offset in of_stage.items()))
-        self._metrics.unscored.set(max(sum(ends[tp] for tp in scoring) - sum(ends[tp] for tp in scored), 0))
+        self._metrics.unscored.set(sum(ends[tp] for tp in scoring) - sum(ends[tp] for tp in scored))
 
     def _outages(self) -> list[str]:
         problems = [self._kafka_problem, self._redis.problem, self._session.registry.problem]

@@ -80,3 +80,11 @@ async def test_a_post_deleted_while_it_waits_for_the_scorer_stays_out(client, se
 async def test_an_unanswered_request_shows_in_a_metric(client, session, worker):
     await to_scorer(client, session, request(1))
     await eventually(lambda: metric(worker, "feedsieve_unscored_requests") == 1)
+
+
+async def test_repeated_answers_do_not_hide_a_later_backlog(client, session, worker):
+    body = request(1)
+    message = await to_scorer(client, session, body)
+    for _ in range(4):
+        await answer(session, body, message, [1.0])
+    await eventually(lambda: metric(worker, "feedsieve_unscored_requests") < 0)
