@@ -12,7 +12,13 @@ from feedsieve.schemas.evolution import check_is_a_version_of, first_block_of_ca
 from feedsieve.schemas.general import read_resolved, refuse_leftovers
 from feedsieve.schemas.json_records import record_from_json, record_to_json
 from feedsieve.schemas.json_text import parse_message
-from feedsieve.schemas.limits import Limits, check_candidate_count, check_limit, inner_message_bytes
+from feedsieve.schemas.limits import (
+    Limits,
+    check_candidate_count,
+    check_is_milliseconds,
+    check_limit,
+    inner_message_bytes,
+)
 from feedsieve.schemas.plans import plan_for
 from feedsieve.schemas.records import Record
 from feedsieve.schemas.request import ScannedRequest, check_features
@@ -59,7 +65,18 @@ class Codec:
         record, _ = plan_for(kind).scan(*self._as_current(kind, message), 0, self._limits.list_ids)
         if kind == "viewer":
             check_features(record["user_features"], self._limits)
+        elif kind == "label":
+            _check_label(record)
         return record
+
+    def encode_checked(self, kind: Kind, record: Mapping[str, Any]) -> bytes:
+        """For a producer: refuses what a worker would, while the caller can still be told."""
+        message = self.encode(kind, record)
+        if kind == "request":
+            self.scan_request(message, from_producer=True)
+        else:
+            self.decode(kind, message)
+        return message
 
     def decode_stored(self, kind: Kind, stored: bytes | None) -> Any:
         """With no limits, since what was legal when it was stored must still open."""
@@ -123,6 +140,13 @@ def to_json_line(record: Mapping[str, Any]) -> str:
 def stored_form(kind: Kind, record: Record) -> bytes:
     """Single-object Avro, whatever the topics use: what Redis holds must open with no registry."""
     return plan_for(kind).write(record, current_schema(kind).header)
+
+
+def _check_label(label: Record) -> None:
+    if not label["label"]:
+        raise BadInputError("label: must not be empty")
+    for name in ("event_time_ms", "expires_at_ms"):
+        check_is_milliseconds(label[name] or 0, name)
 
 
 def _load_schema(path: Path) -> WriterSchema:

@@ -85,19 +85,17 @@ class Client:
 
     async def send_impressions(self, user_id: int, tweet_ids: Iterable[int | str]) -> None:
         record = record_from_json("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)})
-        await self._publish("impressions", b"%d" % record["user_id"], self._session.codec.encode("impressions", record))
+        await self._publish("impressions", b"%d" % record["user_id"], self._encode("impressions", record))
 
     async def send_label(self, label: Mapping[str, Any]) -> None:
         record = record_from_json("label", label)
         if record["event_time_ms"] is None:
             record["event_time_ms"] = now_ms()
-        await self._publish("labels", label_key(cast(Label, record)), self._session.codec.encode("label", record))
+        await self._publish("labels", label_key(cast(Label, record)), self._encode("label", record))
 
     async def put_viewer(self, user_id: int, user_features: Mapping[str, Any]) -> None:
         record = record_from_json("viewer", {"user_features": user_features})
-        value = self._session.codec.encode("viewer", record)
-        self._session.codec.decode("viewer", value)  # the limits, while the caller can still be told
-        await self._publish("viewers", b"%d" % int(user_id), value)
+        await self._publish("viewers", b"%d" % int(user_id), self._encode("viewer", record))
 
     async def erase_viewer(self, user_id: int) -> None:
         """Erases the viewer's features, seen posts, served posts and traces from Redis."""
@@ -105,9 +103,10 @@ class Client:
 
     def _encode_request(self, request: Mapping[str, Any]) -> tuple[bytes, bytes]:
         record = record_from_json("request", request)
-        value = self._session.codec.encode("request", record)
-        self._session.codec.scan_request(value, from_producer=True)  # the limits, while the caller can still be told
-        return record["request_id"].encode(), value
+        return record["request_id"].encode(), self._encode("request", record)
+
+    def _encode(self, kind: Kind, record: Mapping[str, Any]) -> bytes:
+        return self._session.codec.encode_checked(kind, record)
 
     async def _publish(self, topic: str, key: bytes, value: bytes | None, headers: Headers | None = None) -> None:
         try:

@@ -3,15 +3,13 @@
 import asyncio
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypedDict, cast
-
-import numpy as np
+from typing import Any, TypedDict
 
 from feedsieve.config import Settings, load_settings
 from feedsieve.filters.chain import Step
 from feedsieve.schemas import Feed
+from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.json_records import record_from_json
-from feedsieve.schemas.records import Label
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
@@ -43,17 +41,17 @@ class InMemoryPipeline:
         self._stages = Stages(settings, self._codec, self._tables)
 
     def add_impressions(self, user_id: int, tweet_ids: Iterable[int]) -> None:
-        self._tables.add_seen(user_id, np.fromiter(tweet_ids, np.int64))
+        impressions = self._as_read("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)})
+        self._tables.add_seen(impressions["user_id"], impressions["tweet_ids"])
 
     def add_label(self, label: Mapping[str, Any]) -> None:
-        event = record_from_json("label", label)
+        event = self._as_read("label", label)
         if event["event_time_ms"] is None:
             event["event_time_ms"] = now_ms()
-        self._tables.apply_label(cast(Label, event))
+        self._tables.apply_label(event)
 
     def put_viewer(self, user_id: int, user_features: Mapping[str, Any]) -> None:
-        viewer = self._codec.encode("viewer", record_from_json("viewer", {"user_features": user_features}))
-        self._tables.features[user_id] = self._codec.decode("viewer", viewer)["user_features"]
+        self._tables.features[user_id] = self._as_read("viewer", {"user_features": user_features})["user_features"]
 
     def run(self, request: Mapping[str, Any] | bytes) -> Result:
         """`process`, for code that is not async."""
@@ -86,6 +84,10 @@ class InMemoryPipeline:
     async def close(self) -> None:
         """Closes the connections to an author source or a visibility service."""
         await self._stages.sources.aclose()
+
+    def _as_read(self, kind: Kind, document: Mapping[str, Any]) -> Any:
+        """As a worker would have it, after the same checks."""
+        return self._codec.decode(kind, self._codec.encode(kind, record_from_json(kind, document)))
 
 
 def _removals(steps: Iterable[Step]) -> list[Removed]:

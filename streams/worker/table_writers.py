@@ -4,7 +4,6 @@ import re
 
 from feedsieve.filters.queries import Target
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.limits import check_is_milliseconds
 from feedsieve.schemas.records import Label
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.pipeline.messages import Incoming
@@ -75,10 +74,6 @@ class TableWriters:
             await self._tables.labels.forget(*_label_of_key(message.key))
             return None
         event = self._codec.decode("label", message.value)
-        if not event["label"]:
-            raise BadInputError("label: must not be empty")
-        for name in ("event_time_ms", "expires_at_ms"):
-            check_is_milliseconds(event[name] or 0, name)
         if event["event_time_ms"] is None:
             event["event_time_ms"] = message.timestamp_ms
         standing = await self._tables.labels.apply(event)

@@ -133,3 +133,26 @@ async def test_a_tombstone_erases_all_that_redis_holds_on_a_viewer(client, table
     )
     assert str(viewer) not in repr(members)
     assert await keys_of(viewer + 1) == everything
+
+
+@pytest.mark.parametrize(
+    ("fields", "error"),
+    [
+        ({"label": ""}, "label: must not be empty"),
+        ({"event_time_ms": 1_790_000_000}, "event_time_ms: 1790000000 looks like seconds"),
+        ({"expires_at_ms": 1_790_000_000}, "expires_at_ms: 1790000000 looks like seconds"),
+    ],
+)
+async def test_the_sender_of_a_label_that_a_worker_would_refuse_is_told(client, feedsieve_pipeline, fields, error):
+    label = {"target": "post", "target_id": 1, "label": "deleted", **fields}
+    with pytest.raises(BadInputError, match=error):
+        await client.send_label(label)
+    with pytest.raises(BadInputError, match=error):
+        feedsieve_pipeline.add_label(label)
+
+
+async def test_so_is_the_sender_of_too_many_impressions(client, feedsieve_pipeline):
+    with pytest.raises(BadInputError, match="list_ids"):
+        await client.send_impressions(1, range(200_001))
+    with pytest.raises(BadInputError, match="list_ids"):
+        feedsieve_pipeline.add_impressions(1, range(200_001))
