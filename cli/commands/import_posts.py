@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import click
 
@@ -32,8 +32,7 @@ def command(file: str, user_id: int, mutes: tuple[str, ...], settings: Settings)
       feedsieve import search.jsonl.gz --user-id 1 --mute spoilers | feedsieve filter -
     """
     source, requests = InputFile(file, settings.limits), 0
-    for candidates in _batches(read_candidates(source), settings):
-        link_threads(candidates, settings.limits.post_list_items)
+    for candidates in _linked_batches(read_candidates(source), settings):
         times = [post.get("created_at_ms") or time_in(post["tweet_id"]) for post in candidates]
         request = {
             "user_id": user_id,
@@ -49,8 +48,14 @@ def command(file: str, user_id: int, mutes: tuple[str, ...], settings: Settings)
     sys.exit(1 if source.bad_count else 0)
 
 
-def _batches(candidates: Iterator[Record], settings: Settings) -> Iterator[list[Record]]:
-    batch, size, progress = list[Record](), 0, Progress("posts read")
+def _linked_batches(candidates: Iterable[Record], settings: Settings) -> Iterator[list[Record]]:
+    for batch in _batches(candidates, settings, Progress("posts read")):
+        link_threads(batch, settings.limits.post_list_items)
+        yield from _batches(batch, settings, Progress("posts linked"))  # their ancestors have made them larger
+
+
+def _batches(candidates: Iterable[Record], settings: Settings, progress: Progress) -> Iterator[list[Record]]:
+    batch, size = list[Record](), 0
     for candidate in candidates:
         progress.advance()
         batch.append(candidate)

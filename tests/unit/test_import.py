@@ -142,3 +142,11 @@ def test_more_posts_than_a_request_takes_become_several(run):
     requests = json_lines(run(lines(V1), FEEDSIEVE_LIMITS_CANDIDATES="2").stdout)
     assert [len(one["candidates"]) for one in requests] == [2, 1]
     assert requests[0]["request_id"] != requests[1]["request_id"]
+
+
+def test_a_thread_that_linking_makes_too_large_becomes_several_requests(run):
+    thread = [status(str(n), "x", in_reply_to_status_id_str=str(n - 1)) for n in range(10**18, 10**18 + 200)]
+    printed = run(lines(thread), FEEDSIEVE_LIMITS_MESSAGE_BYTES="200000").stdout
+    assert max(map(len, printed.splitlines())) <= 200_000
+    candidates = [candidate for request in json_lines(printed) for candidate in request["candidates"]]
+    assert [len(candidate["ancestors"]) for candidate in candidates] == list(range(1, 201))
