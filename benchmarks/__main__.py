@@ -53,7 +53,7 @@ async def throughput(contenders, sets, rounds):
     for number in range(rounds):
         for name, contender, kind in runs[number % len(runs) :] + runs[: number % len(runs)]:
             requests = sets[kind][number::rounds][: PER_ROUND_PLAIN if name == "plain" else None]
-            _, cpu, wall = await contender.drain(requests)
+            cpu, wall = await contender.drain(requests)
             rates[name].append(len(requests) / cpu)
             wall_rates += [len(requests) / wall] * (name == "feedsieve")
         say(f"round {number + 1}: " + ", ".join(f"{name} {values[-1]:.1f}" for name, values in rates.items()))

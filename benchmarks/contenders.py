@@ -75,15 +75,15 @@ class Contender:
         return asyncio.wait_for(asyncio.gather(*feeds), 300)
 
     async def drain(self, requests):
-        """Lets a backlog build up while the process is paused. Gives its feeds, CPU seconds and wall seconds."""
+        """Lets a backlog build up while the process is paused. Gives its CPU seconds and wall seconds."""
         self.process.send_signal(signal.SIGSTOP)
         all_feeds = await self.enqueue(requests)
         cpu, started = self.cpu_seconds(), perf_counter()
         self.process.send_signal(signal.SIGCONT)
-        feeds = await all_feeds
+        await all_feeds
         wall = perf_counter() - started
         await asyncio.sleep(SETTLE_SECONDS)
-        return feeds, self.cpu_seconds() - cpu, wall
+        return self.cpu_seconds() - cpu, wall
 
     async def latencies(self, requests, rate):
         """Milliseconds from when each request was due to its feed, so a late send counts against us."""

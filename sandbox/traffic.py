@@ -1,8 +1,4 @@
-"""Seeded requests that look like real ones, for `demo --watch`, the benchmark and the fault tests.
-
-At 1,500 candidates a request is about 280 KB, and about half of its posts reach scoring. A sixth of the
-texts are not Latin and a third hold emoji. No two requests share a text or a mute list.
-"""
+"""Seeded requests that look like real ones, for `demo --watch`, the benchmark and the fault tests."""
 
 import random
 from functools import cache
@@ -64,9 +60,9 @@ def _mutes(rng: random.Random, count: int) -> list[str]:
     return mutes + ([rng.choice(_EMOJI), *others[1:]] if others else [])
 
 
-def impressions_of(user_id: int, now_ms: int, count: int = 5000) -> list[int]:
+def impressions_of(user_id: int, now_ms: int) -> list[int]:
     """What this viewer has seen. Their requests offer some of these again."""
-    return _impressions(user_id, now_ms // HOUR_MS * HOUR_MS)[:count]
+    return _impressions(user_id, now_ms // HOUR_MS * HOUR_MS).copy()
 
 
 @cache

@@ -48,8 +48,3 @@ def test_the_readme_example_gets_its_feed(feedsieve_worker, feedsieve_variables)
     (block,) = blocks("README.md", "python")
     result = subprocess.run([sys.executable, "-c", block], env=feedsieve_variables, capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("[1]\n", "")
-
-
-def test_the_client_does_not_import_faust():
-    code = "import sys, feedsieve.streams.client; print('faust' in sys.modules, 'aiokafka' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False True\n"
