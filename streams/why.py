@@ -12,6 +12,8 @@ from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCO
 from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.tables.traces import TraceTable
 
+_DEAD_LETTER = "became a dead letter (see `feedsieve dead-letters list`)"
+
 
 class Fate(TypedDict):
     tweet_id: int
@@ -52,9 +54,16 @@ def fates(traces: list[Trace]) -> Iterator[Fate]:
                 }
 
 
+def no_trace_of(request_id: str) -> str:
+    return (
+        f"There is no trace of request {request_id}: it has expired, was not sampled, was never sent, "
+        f"or {_DEAD_LETTER}."
+    )
+
+
 def explain(request_id: str, tweet_id: int, traces: list[Trace]) -> str:
     if not traces:
-        return f"There is no trace of request {request_id}: it has expired, was not sampled, or was never sent."
+        return no_trace_of(request_id)
     mine = [fate for fate in fates(traces) if fate["tweet_id"] == tweet_id]
     copies = [fate for fate in mine if fate["filter"] == "drop_duplicates" and fate["fate"] == "removed"]
     ending = next((fate for fate in mine if fate["fate"] != "shadowed" and fate not in copies), None)
@@ -68,7 +77,8 @@ def explain(request_id: str, tweet_id: int, traces: list[Trace]) -> str:
     else:
         stages = ", ".join(trace["stage"] for trace in traces)
         sentences = [
-            f"Request {request_id} is traced only in part ({stages}), and post {tweet_id} was not removed there."
+            f"Request {request_id} is traced only in part ({stages}), and post {tweet_id} was not removed there.",
+            f"It may be on its way, or it {_DEAD_LETTER}.",
         ]
 
     if copies:

@@ -8,6 +8,8 @@ from aiohttp import web
 
 from feedsieve.config.settings import WebSettings
 
+PAGE_IS_OFF = "The page is off: on an address other than loopback it needs web.token."
+
 _COOKIE = "feedsieve_token"
 
 
@@ -18,17 +20,23 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def is_off(settings: WebSettings) -> bool:
+    return not (settings.token or is_loopback(settings.host))
+
+
 def check_access(request: web.Request, settings: WebSettings) -> None:
     if not _is_our_name(request.headers.get("Host", ""), settings):
         raise web.HTTPForbidden(text="This Host header is not in web.allowed_hosts.\n")
-    token = settings.token.get_secret_value()
-    if not token:
-        if is_loopback(settings.host):
-            return
-        raise web.HTTPForbidden(text="The page is off: on an address other than loopback it needs web.token.\n")
+    if is_off(settings):
+        raise web.HTTPForbidden(text=f"{PAGE_IS_OFF}\n")
+    if not (token := settings.token.get_secret_value()):
+        return
 
-    bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-    given = request.query.get("token") or bearer or request.cookies.get(_COOKIE, "")
+    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+    in_address = request.query.get("token", "")
+    if " " not in token:
+        in_address = in_address.replace(" ", "+")  # a + that was pasted into the address arrives as a space
+    given = in_address or (bearer if scheme.lower() == "bearer" else request.cookies.get(_COOKIE, ""))
     if not hmac.compare_digest(given.encode(errors="replace"), token.encode()):
         raise web.HTTPUnauthorized(text="Open /?token=TOKEN, or send it as a bearer token.\n")
     if "token" in request.query and request.path == "/":

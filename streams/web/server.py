@@ -16,8 +16,9 @@ from feedsieve.schemas.json_records import record_to_json
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.tables.traces import TraceTable
-from feedsieve.streams.web.access import check_access, is_loopback
+from feedsieve.streams.web.access import PAGE_IS_OFF, check_access, is_loopback, is_off
 from feedsieve.streams.web.views import funnel_view, request_summary, request_view
+from feedsieve.streams.why import no_trace_of
 
 log = logging.getLogger("feedsieve.web")
 
@@ -62,6 +63,8 @@ async def _listen(runner: web.AppRunner, settings: WebSettings) -> None:
         await web.TCPSite(runner, settings.host, 0).start()
     host, port = runner.addresses[0][:2]
     log.info("probes, metrics and the funnel page are at http://%s:%d/", f"[{host}]" if ":" in host else host, port)
+    if is_off(settings):
+        log.info(PAGE_IS_OFF)
 
 
 def _application(settings: WebSettings, probes: Probes, metrics: Metrics, traces: TraceTable) -> web.Application:
@@ -94,11 +97,10 @@ def _application(settings: WebSettings, probes: Probes, metrics: Metrics, traces
         return web.json_response(record_to_json([request_summary(one) for one in await traces.recent(12)]))
 
     async def one_request(request: web.Request) -> web.Response:
-        if found := await traces.read(request.query.get("id", "")):
+        request_id = request.query.get("id", "")
+        if found := await traces.read(request_id):
             return web.json_response(record_to_json(request_view(found)))
-        return web.Response(
-            status=404, text="No trace of this request: it has expired, was not sampled, or was never sent."
-        )
+        return web.Response(status=404, text=no_trace_of(request_id))
 
     application = web.Application(middlewares=[guard])
     routes: dict[str, Handler] = {

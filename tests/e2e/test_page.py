@@ -9,11 +9,11 @@ from aiohttp import web
 from playwright.async_api import async_playwright, expect
 
 from feedsieve.streams.web.access import check_access
-from feedsieve.streams.why import read_traces
-from tests.support import post, request, settings_with
+from feedsieve.streams.why import explain, read_traces
+from tests.support import eventually, post, request, settings_with
 from tests.web import get, metric
 
-TOKEN = "let-me-in"
+TOKEN = "let+me/in=="  # as base64 has them
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 
 
@@ -77,12 +77,26 @@ async def test_a_request_shows_each_fate_and_text_stays_text(client, page, feeds
     assert TOKEN not in page.url
 
 
+async def test_a_request_can_be_asked_for_again(client, page, feedsieve_settings):
+    for text in ("first", "second"):
+        await client.request(request(post(1, text=text), request_id="again", user_features={"muted_keywords": [text]}))
+        await eventually(lambda text=text: is_traced(feedsieve_settings, text))
+        await page.fill("#request-id", "again")
+        await page.press("#request-id", "Enter")
+        await expect(page.locator("#fates tbody")).to_contain_text(f'"{text}"')
+        await page.fill("#search", "matches nothing")
+
+
+async def is_traced(settings, mute):
+    return mute in explain("again", 1, await read_traces(settings, "again"))
+
+
 @pytest.mark.parametrize("path", ["/", "/page.js", "/api/funnel", "/api/requests"])
 def test_the_page_needs_the_token_and_our_own_host_name(worker, path):
     assert get(worker.url + path)[0] == 401
     assert get(worker.url + path, Authorization="Bearer wrong")[0] == 401
     assert get(worker.url + path, Host="rebound.example", **BEARER)[0] == 403
-    assert get(worker.url + path, **BEARER)[0] == 200
+    assert get(worker.url + path, **BEARER)[0] == get(worker.url + path, Authorization=f"bearer {TOKEN}")[0] == 200
 
 
 def test_probes_and_metrics_need_neither_and_faust_serves_nothing(worker):

@@ -45,7 +45,7 @@ function trend(rates) {
 
 function remark(filter) {
   if (filter.anomaly) return badge(`${filter.anomaly} from ${percent(filter.usual)}`, "bad");
-  if (filter.failures) return badge(`${number(filter.failures)} failures`, "bad");
+  if (filter.failures) return badge(`failed ${number(filter.failures)}×`, "bad");
   return filter.shadow ? badge("shadow", "quiet") : "";
 }
 
@@ -73,9 +73,9 @@ function showFunnel(funnel) {
 function showRequests(requests) {
   const rows = requests.map((request) =>
     element("tr", { className: request.degraded.length ? "bad" : "" },
-      cell(element("a", { href: `#${encodeURIComponent(request.request_id)}` }, request.request_id)),
-      cell(request.user_id),
-      cell(request.complete ? `${number(request.candidates)} → ${request.served}` : "in flight", "number"),
+      cell(element("a", { href: `#${encodeURIComponent(request.request_id)}`, title: request.request_id }, request.request_id)),
+      element("td", { title: request.user_id }, request.user_id),
+      cell(request.complete ? `${number(request.candidates)} → ${request.served}` : "unfinished", "number"),
       cell(new Date(request.traced_at_ms).toLocaleTimeString("en-GB"), "number quiet")));
   find("#requests tbody").replaceChildren(...(rows.length ? rows : [note("No traces yet.")]));
 }
@@ -104,7 +104,7 @@ function showFates() {
   const rows = matching.slice(0, MAX_ROWS).map((fate) =>
     element("tr", {}, cell(fate.tweet_id), cell(badge(fateName(fate), fate.filter ? "" : "good")), cell(fate.reason)));
   if (matching.length > MAX_ROWS) rows.push(note(`${number(matching.length - MAX_ROWS)} more; search to narrow them down.`));
-  find("#fates tbody").replaceChildren(...(rows.length ? rows : [note("No candidate of this request matches.")]));
+  find("#fates tbody").replaceChildren(...(rows.length ? rows : [note(fates.length ? "No candidate of this request matches." : "No post has a known fate.")]));
 }
 
 async function openRequest() {
@@ -112,10 +112,10 @@ async function openRequest() {
   try {
     const request = await load(`api/request?id=${location.hash.slice(1)}`);
     const remarks = [`viewer ${request.user_id}`];
-    if (!request.complete) remarks.push("traced only in part");
+    if (!request.complete) remarks.push("unfinished: on its way, or a dead letter");
     if (request.degraded.length) remarks.push(`degraded: ${request.degraded.join(", ")}`);
     find("#request-title").replaceChildren(`Request ${request.request_id}`, element("small", {}, remarks.join(" · ")));
-    [fates, chosenFate] = [request.fates, null];
+    [fates, chosenFate, find("#search").value] = [request.fates, null, ""];
     showFates();
     find("#request-body").hidden = false;
   } catch (error) {
@@ -141,7 +141,9 @@ async function refresh() {
 find("#search").addEventListener("input", showFates);
 find("#find").addEventListener("submit", (event) => {
   event.preventDefault();
-  location.hash = encodeURIComponent(find("#request-id").value.trim());
+  const hash = `#${encodeURIComponent(find("#request-id").value.trim())}`;
+  if (location.hash === hash) openRequest();
+  else location.hash = hash;
 });
 addEventListener("hashchange", openRequest);
 openRequest();
