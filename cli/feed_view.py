@@ -14,7 +14,8 @@ def show_feed(feed: Feed, request: Mapping[str, Any] | None = None, removed: Seq
     candidates = reversed(request["candidates"]) if request else ()
     texts = {post["tweet_id"]: _shorten(post.get("text") or "") for post in candidates}
     attempt = f", attempt {feed['attempt']}" if feed["attempt"] > 1 else ""
-    say(f"Feed {feed['request_id']} for viewer {feed['user_id']}{attempt}: {len(feed['posts'])} posts", "bold")
+    size = "1 post" if len(feed["posts"]) == 1 else f"{len(feed['posts'])} posts"
+    say(f"Feed {feed['request_id']} for viewer {feed['user_id']}{attempt}: {size}", "bold")
     if feed["degraded"]:
         say(f"Degraded: {', '.join(feed['degraded'])} failed", "bold red")
     if feed["posts"]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from feedsieve.cli.output import complain
+from feedsieve.cli.output import complain, exit_status
 from feedsieve.config import SettingsError
 from feedsieve.streams.errors import UnavailableError
 
@@ -42,12 +42,9 @@ class _Commands(click.Group):
         gc.set_threshold(50_000)  # parsing JSON makes many containers and no cycles
         try:
             return super().invoke(ctx)
-        except SettingsError as error:
+        except (SettingsError, UnavailableError) as error:
             complain(str(error))
-            sys.exit(2)
-        except UnavailableError as error:
-            complain(str(error))
-            sys.exit(3)
+            sys.exit(exit_status(error))
         except KeyboardInterrupt:
             sys.exit(128 + signal.SIGINT)
         except BrokenPipeError:

@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from feedsieve.config import SettingsError
+from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.monitoring.logs import printable
 
 _PROGRESS_SECONDS = 2
@@ -19,6 +21,10 @@ def say(line: str = "", style: str = "") -> None:
 
 def complain(line: str) -> None:
     print(f"feedsieve: {printable(line)}", file=sys.stderr, flush=True)
+
+
+def exit_status(error: SettingsError | UnavailableError) -> int:
+    return 2 if isinstance(error, SettingsError) else 3
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

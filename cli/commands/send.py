@@ -82,9 +82,10 @@ async def _send_all(source: InputFile, settings: Settings, timeout: float | None
                 source.reject(place, error)
                 continue
             except TimeoutError:
+                scorer = " And your scorer?" if settings.scorer == "external" else ""
                 raise UnavailableError(
                     f"no feed for {request['request_id']!r} in {timeout:g} s; is `feedsieve worker` running "
-                    "with the same settings?"
+                    f"with the same settings?{scorer}"
                 ) from None
             finally:
                 if latest.get(request["user_id"]) is task:

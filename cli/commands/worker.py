@@ -1,9 +1,14 @@
 """feedsieve worker"""
 
+import logging
+import sys
+
 import click
 
 from feedsieve.cli.options import settings_option
-from feedsieve.config import Settings
+from feedsieve.cli.output import exit_status
+from feedsieve.config import Settings, SettingsError
+from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.monitoring.logs import configure_logging
 from feedsieve.streams.worker.stage_list import STAGES
 
@@ -22,4 +27,10 @@ def command(stages: str, settings: Settings) -> None:
 
     wanted = stages.replace(",", " ").split()
     configure_logging(settings.logging)
-    run_until_signalled(lambda stopping: run_worker(settings, wanted, stopping))
+    try:
+        run_until_signalled(lambda stopping: run_worker(settings, wanted, stopping))
+    except (SettingsError, UnavailableError) as error:
+        if settings.logging.format != "json":
+            raise
+        logging.getLogger("feedsieve.worker").error("%s", error)
+        sys.exit(exit_status(error))

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from feedsieve.config.settings import LoggingSettings
 from feedsieve.streams.monitoring.throttle import Throttle
 
-_FIELDS = ("request_id", "stage", "filter", "traceparent")
+_FIELDS = ("request_id", "stage", "filter", "traceparent", "source", "kept", "removed")
 
 
 def printable(text: str) -> str:

@@ -5,7 +5,7 @@ from collections import Counter as Tally
 from collections.abc import Iterator
 from time import monotonic
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -31,6 +31,7 @@ class FilterStats:
 
 class Metrics(Collector):
     def __init__(self, settings: Settings, filter_names: list[str], author_lookups: Tally[tuple[str, str]]) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         registry = self.registry = CollectorRegistry()
         self.messages = Counter("feedsieve_messages", "Messages handled.", ["stage"], registry=registry)
         self.dead_letters = Counter(

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 
 from feedsieve.filters.chain import Failure
 from feedsieve.schemas.limits import inner_message_bytes
@@ -17,6 +18,8 @@ from feedsieve.streams.timing import now_ms
 log = logging.getLogger("feedsieve.worker")
 
 _MAX_KEY_BYTES = 4 * MAX_REQUEST_ID_CHARS
+# Not a parser, since the JSON may be what is wrong.
+_ID_IN_JSON = re.compile(rb'"request_id"\s{0,9}:\s{0,9}"([^"\\]{1,%d})"' % _MAX_KEY_BYTES)
 
 
 class DeadLetterWriter:
@@ -34,7 +37,13 @@ class DeadLetterWriter:
             failure.kind.replace("_", " "),
             filter_name or stage,
             failure.summary,
-            extra={"request_id": letter["request_id"], "stage": stage, "filter": filter_name},
+            extra={
+                "request_id": letter["request_id"],
+                "stage": stage,
+                "filter": filter_name,
+                "traceparent": message.traceparent,
+                "source": _source(letter),
+            },
         )
         if failure.kind != "lookup_failed":
             await self._publish(letter)
@@ -42,7 +51,7 @@ class DeadLetterWriter:
             self._in_background[filter_name] = asyncio.create_task(self._publish(letter | {"original": None}))
 
     async def _publish(self, letter: DeadLetter) -> None:
-        key = (letter["request_id"] or f"{letter['topic']}-{letter['partition']}-{letter['offset']}").encode()
+        key = (letter["request_id"] or _source(letter)).encode()
         limit = self._session.settings.limits
         while True:
             try:
@@ -62,15 +71,24 @@ class DeadLetterWriter:
                 return
 
 
+def _source(letter: DeadLetter) -> str:
+    return f"{letter['topic']}-{letter['partition']}-{letter['offset']}"
+
+
+def _id_in_json(value: bytes) -> bytes | None:
+    found = _ID_IN_JSON.search(value) if value.lstrip().startswith(b"{") else None
+    return found[1] if found else None
+
+
 def _letter(stage: str, message: Incoming, failure: Failure, filter_name: str | None) -> DeadLetter:
     request, key = message.request, message.key and message.key[:_MAX_KEY_BYTES]
-    id_from_key = key.decode(errors="replace") if key and stage in MAIN_LINE else None
+    likely_id = (key or _id_in_json(message.value or b"")) if stage in MAIN_LINE else None
     return {
         "kind": failure.kind,
         "stage": stage,
         "filter": filter_name,
         "error": failure.in_full(),
-        "request_id": request.request_id if request else id_from_key,
+        "request_id": request.request_id if request else likely_id.decode(errors="replace") if likely_id else None,
         "attempt": message.attempt,
         "failed_at_ms": now_ms(),
         "topic": message.topic,

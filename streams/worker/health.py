@@ -1,6 +1,7 @@
 """What the probes say, and the lag that goes with it."""
 
 import asyncio
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.worker.app import StageAgent
 from feedsieve.streams.worker.rebuild import Rebuilder
+
+log = logging.getLogger("feedsieve.kafka")
 
 _POLL_SECONDS = 2
 _KAFKA_TIMEOUT_SECONDS = 4
@@ -57,12 +60,20 @@ class Health:
                 try:
                     async with asyncio.timeout(_KAFKA_TIMEOUT_SECONDS):
                         await self._measure_lag(kafka)
-                    self._kafka_problem = None
+                    self._note_kafka(is_away=False)
                 except IllegalStateError:
                     pass  # a rebalance took a partition away meanwhile
                 except (KafkaError, TimeoutError):
-                    self._kafka_problem = f"cannot reach Kafka at {settings.kafka.bootstrap_servers}"
+                    self._note_kafka(is_away=True)
                 await asyncio.sleep(_POLL_SECONDS)
+
+    def _note_kafka(self, is_away: bool) -> None:
+        kafka, was_away = f"Kafka at {self._session.settings.kafka.bootstrap_servers}", bool(self._kafka_problem)
+        self._kafka_problem = f"cannot reach {kafka}" if is_away else None
+        if is_away and not was_away:
+            log.error("%s; everything waits until it is back", self._kafka_problem)
+        elif was_away and not is_away:
+            log.info("%s is back", kafka)
 
     async def _measure_lag(self, kafka: Any) -> None:
         positions = {one.stage: await one.consumer.positions() for one in self._agents if one.consumer.has_joined}

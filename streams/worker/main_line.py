@@ -42,10 +42,15 @@ def main_line_work(
 def _log_counts(name: str, message: Incoming, outcome: Outcome) -> None:
     removed = {step.link.name: step.counts["removed"] for step in outcome.steps if step.counts["removed"]}
     log.debug(
-        "%s kept %d and removed %d %s",
+        "%s kept %d and removed %d",
         name,
         outcome.kept_count,
         sum(removed.values()),
-        removed,
-        extra={"request_id": outcome.request.request_id, "stage": name, "traceparent": message.traceparent},
+        extra={
+            "request_id": outcome.request.request_id,
+            "stage": name,
+            "traceparent": message.traceparent,
+            "kept": outcome.kept_count,
+            "removed": removed,
+        },
     )

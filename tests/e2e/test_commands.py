@@ -51,11 +51,19 @@ def test_an_unreachable_service_gets_one_line(feedsieve_variables, arguments, se
         "Kafka": {"FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS": address},
         "Redis": {"FEEDSIEVE_REDIS_URL": f"redis://{address}"},
     }
-    result = cli(*arguments, variables=feedsieve_variables | away[service])
+    result = cli(*arguments, variables=feedsieve_variables | away[service] | {"FEEDSIEVE_LOGGING_FORMAT": "text"})
     (line,) = [line for line in result.stderr.splitlines() if "created the topics" not in line]
     assert result.returncode == 3
     assert line.startswith(f"feedsieve: cannot reach {service} at {address}")
     assert "feedsieve services up" in line
+
+
+def test_with_json_logs_a_failed_start_is_json_too():
+    address = f"127.0.0.1:{free_ports(1)[0]}"
+    result = cli("worker", variables={"FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS": address, "FEEDSIEVE_LOGGING_FORMAT": "json"})
+    line = json.loads(result.stderr)
+    assert (result.returncode, line["level"]) == (3, "error")
+    assert line["message"].startswith(f"cannot reach Kafka at {address}")
 
 
 @pytest.mark.parametrize("setting", ["filters.mine.path", "authors.source_class"])

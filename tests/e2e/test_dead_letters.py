@@ -28,8 +28,9 @@ def fresh(*posts, **fields):
 
 
 async def test_a_failing_filter_degrades_the_feed_and_leaves_a_letter(client, session, worker):
-    body = request(post(1, text="boom secret-words"), 2, user_features={"muted_keywords": ["hidden-mute"]})
-    feed = await client.request(body)
+    body = request(post(1, text="boom secret-words"), 2, 2, user_features={"muted_keywords": ["hidden-mute"]})
+    traceparent = f"00-{'a' * 32}-{'b' * 16}-01"
+    feed = await client.request(body, traceparent=traceparent)
     assert (ids(feed), feed["degraded"]) == ([1, 2], ["explodes"])
 
     (letter,) = await wait_for(session, "dead-letters", body["request_id"])
@@ -42,7 +43,13 @@ async def test_a_failing_filter_degrades_the_feed_and_leaves_a_letter(client, se
 
     lines = [line for line in json_lines(worker.output()) if line.get("request_id") == body["request_id"]]
     assert [line["filter"] for line in lines if line["level"] == "error"] == ["explodes"]
-    assert "pre-scoring kept 2 and removed 0 {}" in [line["message"] for line in lines]
+    (error,) = (line for line in lines if line["level"] == "error")
+    assert (error["source"], error["traceparent"]) == (
+        f"{source.topic}-{source.partition}-{source.offset}",
+        traceparent,
+    )
+    counts = next(line for line in lines if line["level"] == "debug")
+    assert (counts["stage"], counts["kept"], counts["removed"]) == ("pre-scoring", 2, {"drop_duplicates": 1})
     assert "secret-words" not in worker.output()
     assert "hidden-mute" not in worker.output()
 
@@ -66,6 +73,14 @@ async def test_an_unreadable_message_is_a_letter_and_its_partition_moves_on(clie
     assert (letter["kind"], letter["original"]) == ("bad_input", value)
     assert error in letter["error"]
     assert ids(await client.request(body)) == [1]
+
+
+async def test_a_mistyped_request_with_no_key_is_found_by_its_id(session, letters, feedsieve_variables):
+    text = json.dumps({"candidates": [post(1, text='"request_id": "other"')], "request_id": "typo", "user": 7})
+    await session.publisher.send("candidates", b"", text.encode())
+    await wait_for(session, "dead-letters", "typo")
+    assert "did you mean 'user_id'?" in letters("list", "typo")
+    assert "became a dead letter" in cli("why", "typo", 1, variables=feedsieve_variables).stdout
 
 
 @pytest.mark.parametrize("topic", ["impressions", "labels", "viewers", "traces"])

@@ -45,6 +45,7 @@ async def kafka_restarts(rig, rng):
     await asyncio.to_thread(rig.kafka.stop, rng.choice([signal.SIGTERM, signal.SIGKILL]))
     await eventually(lambda: "cannot reach Kafka" in get(f"{rig.workers[0].url}/readyz")[1])
     assert get(f"{rig.workers[0].url}/healthz")[0] == 200
+    assert f"cannot reach Kafka at {rig.kafka.address}; everything waits" in rig.workers[0].output()
     await asyncio.to_thread(rig.kafka.start)
 
 
