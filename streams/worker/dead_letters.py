@@ -75,20 +75,27 @@ def _source(letter: DeadLetter) -> str:
     return f"{letter['topic']}-{letter['partition']}-{letter['offset']}"
 
 
-def _id_in_json(value: bytes) -> bytes | None:
+def _request_id(stage: str, message: Incoming, key: bytes | None) -> str | None:
+    """Of a request that could not be read, the key or else what its JSON seems to say."""
+    if message.request:
+        return message.request.request_id
+    if stage not in MAIN_LINE:
+        return None
+    if key:
+        return key.decode(errors="replace")
+    value = message.value or b""
     found = _ID_IN_JSON.search(value) if value.lstrip().startswith(b"{") else None
-    return found[1] if found else None
+    return found[1].decode(errors="replace") if found else None
 
 
 def _letter(stage: str, message: Incoming, failure: Failure, filter_name: str | None) -> DeadLetter:
     request, key = message.request, message.key and message.key[:_MAX_KEY_BYTES]
-    likely_id = (key or _id_in_json(message.value or b"")) if stage in MAIN_LINE else None
     return {
         "kind": failure.kind,
         "stage": stage,
         "filter": filter_name,
         "error": failure.in_full(),
-        "request_id": request.request_id if request else likely_id.decode(errors="replace") if likely_id else None,
+        "request_id": _request_id(stage, message, key),
         "attempt": message.attempt,
         "failed_at_ms": now_ms(),
         "topic": message.topic,
