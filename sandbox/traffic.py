@@ -1,6 +1,7 @@
 """Seeded requests that look like real ones, for `demo --watch`, the benchmark and the fault tests."""
 
 import random
+from collections.abc import Sequence
 from functools import cache
 
 from feedsieve.schemas.records import Record
@@ -60,9 +61,9 @@ def _mutes(rng: random.Random, count: int) -> list[str]:
     return mutes + ([rng.choice(_EMOJI), *others[1:]] if others else [])
 
 
-def impressions_of(user_id: int, now_ms: int) -> list[int]:
+def impressions_of(user_id: int, now_ms: int) -> Sequence[int]:
     """What this viewer has seen. Their requests offer some of these again."""
-    return _impressions(user_id, now_ms // HOUR_MS * HOUR_MS).copy()
+    return _impressions(user_id, now_ms // HOUR_MS * HOUR_MS)
 
 
 @cache
@@ -99,7 +100,7 @@ def make_request(
 
 
 def _candidate(
-    rng: random.Random, now_ms: int, user_id: int, authors: list[int], seen_before: list[int], earlier: list[Record]
+    rng: random.Random, now_ms: int, user_id: int, authors: list[int], seen_before: Sequence[int], earlier: list[Record]
 ) -> Record:
     kind, origin = rng.random(), rng.random()
     if earlier and kind < 0.04:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import itertools
-import secrets
 import signal
 from time import monotonic
 
@@ -21,7 +20,7 @@ from feedsieve.streams.tables.redis_tables import RedisTables
 from tests.faults import world
 from tests.faults.checker import Checker
 from tests.faults.outside import UserServices, run_scorer
-from tests.support import ROOT, eventually
+from tests.support import ROOT, eventually, own_topics
 from tests.web import get, serving
 
 PARTITIONS = 4
@@ -37,8 +36,7 @@ async def open_rig(services, folder, rate=40, outside=False, **more_variables):
             **services.variables(),
             "PYTHONPATH": str(ROOT),
             "FEEDSIEVE_CONFIG": str(ROOT / "tests/faults/settings.toml"),
-            "FEEDSIEVE_KAFKA_TOPIC_PREFIX": f"faults-{secrets.token_hex(4)}.",
-            "FEEDSIEVE_KAFKA_PARTITIONS": str(PARTITIONS),
+            **own_topics(PARTITIONS),
             "FEEDSIEVE_AUTHORS_SOURCE_URL": url,
             **({"FEEDSIEVE_SCORER": "external", "FEEDSIEVE_VISIBILITY_SERVICE_URL": url} if outside else {}),
             **more_variables,
