@@ -1,5 +1,5 @@
 # cython: wraparound=True
-"""word_streams() of words.py, compiled. That file describes the stream; a test holds the two equal.
+"""words.py and automaton.py, compiled. Those files describe the work; tests hold the twins equal.
 
 No Unicode rule is repeated here: the first time a character is met, words.py is asked about it.
 """
@@ -7,32 +7,19 @@ No Unicode rule is repeated here: the first time a character is met, words.py is
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
+
+import numpy as np
 
 from feedsieve.filters.mutes.fold import fold
 from feedsieve.filters.mutes.words import describe, kind_of
 
+include "_buffer.pxi"
 include "_fold.pxi"
 include "_stream.pxi"
 include "_screen.pxi"
-
-
-cdef class Buffer:
-    cdef char* start
-    cdef Py_ssize_t capacity
-
-    cdef char* reserve(self, Py_ssize_t size) except NULL:
-        cdef char* grown
-        if size > self.capacity:
-            grown = <char*>PyMem_Realloc(self.start, size + size // 2)
-            if grown == NULL:
-                raise MemoryError
-            self.start, self.capacity = grown, size + size // 2
-        return self.start
-
-    def __dealloc__(self):
-        PyMem_Free(self.start)
+include "_automaton.pxi"
 
 
 def word_streams(bytes texts not None, const int64_t[::1] spans, Screen screen = None):

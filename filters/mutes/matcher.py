@@ -1,45 +1,62 @@
-"""Looks for all of a viewer's mutes in all of a request's texts at once."""
+"""Looks for all of a viewer's words in all of a request's texts at once."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
-from ahocorasick_rs import BytesAhoCorasick, Implementation
 
-from feedsieve.filters.mutes.engine import Screen, word_streams
+from feedsieve.filters.mutes.engine import Automaton, Screen, word_streams
 from feedsieve.filters.mutes.patterns import View, patterns_of
 from feedsieve.schemas.columns import LENGTH_MASK
 from feedsieve.schemas.records import Ids
 
 NO_MATCH = -1
-# Bounds the memory of one pass, however much the texts grow when folded and however often they match.
+# Bounds the memory of one pass, however much the texts grow when folded.
 _BYTES_PER_PASS = 2**18
 
 
-class Matcher:
-    def __init__(self, mutes: Sequence[str]) -> None:
-        by_view: dict[View, dict[bytes, int]] = {}
-        for index, mute in enumerate(mutes):
-            for view, pattern in patterns_of(mute):
-                by_view.setdefault(view, {}).setdefault(pattern, index)
-        self._screen = Screen([pattern for patterns in by_view.values() for pattern in patterns])
-        # The automaton that is quickest to build, since the screen leaves it little to read.
-        self._searches = [
-            (view, BytesAhoCorasick(patterns, implementation=Implementation.NoncontiguousNFA), list(patterns.values()))
-            for view, patterns in by_view.items()
-        ]
+def match_groups(groups: Sequence[Sequence[str]], texts: bytes, spans: Ids) -> list[tuple[Ids, Ids]]:
+    """For each group, the ascending indexes of the spans that it matches, and for each a word's index in the group."""
+    by_view: dict[View, list[tuple[bytes, int, int]]] = defaultdict(list)
+    for group, words in enumerate(groups):
+        for index, word in enumerate(words):
+            for view, pattern in patterns_of(word):
+                by_view[view].append((pattern, group, index))
+    screen = Screen([pattern for entries in by_view.values() for pattern, _, _ in entries])
+    searches = [_Search(view, entries) for view, entries in by_view.items()]
 
-    def match(self, texts: bytes, spans: Ids) -> Ids:
-        """For the text at each span, the index of a mute that matches it, or NO_MATCH."""
-        found = np.full(len(spans), NO_MATCH)
-        for rows in _passes(spans) if self._searches else ():
-            stream = word_streams(texts, spans[rows], self._screen)
-            for view, automaton, mute_of in self._searches:
-                haystack = view.of(stream)
-                if hits := automaton.find_matches_as_indexes(haystack):
-                    text_ends = (np.frombuffer(haystack, np.uint8) == 0).nonzero()[0]
-                    hit_rows = rows[text_ends.searchsorted([start for _, start, _ in hits])]
-                    found[hit_rows] = [mute_of[pattern] for pattern, _, _ in hits]
-        return found
+    found = [np.empty(0, np.int64)]
+    for rows in _passes(spans) if searches else ():
+        stream = word_streams(texts, spans[rows], screen)
+        found += [search.hits(stream, rows) for search in searches]
+    return _by_group(np.concatenate(found), len(groups))
+
+
+# A hit is one number that sorts by group, then span, then word.
+_GROUP_SHIFT, _SPAN_SHIFT = 48, 20
+
+
+class _Search:
+    def __init__(self, view: View, entries: list[tuple[bytes, int, int]]) -> None:
+        patterns, groups, _ = zip(*entries, strict=True)
+        self._view, self._automaton = view, Automaton(patterns, groups)
+        self._owners = np.array([group << _GROUP_SHIFT | word for _, group, word in entries])
+
+    def hits(self, stream: bytes, rows: Ids) -> Ids:
+        texts, patterns = self._automaton.find(self._view.of(stream)).T
+        hits: Ids = self._owners[patterns] | rows[texts] << _SPAN_SHIFT
+        return hits
+
+
+def _by_group(hits: Ids, count: int) -> list[tuple[Ids, Ids]]:
+    hits.sort()
+    is_first = np.ones(len(hits), bool)
+    is_first[1:] = (hits[1:] ^ hits[:-1]) >= 1 << _SPAN_SHIFT
+    hits = hits[is_first]
+    rows, words = (hits & (1 << _GROUP_SHIFT) - 1) >> _SPAN_SHIFT, hits & (1 << _SPAN_SHIFT) - 1
+    bounds = hits.searchsorted(np.arange(count + 1) << _GROUP_SHIFT).tolist()
+    return [(rows[start:stop], words[start:stop]) for start, stop in pairwise(bounds)]
 
 
 def _passes(spans: Ids) -> Iterator[Ids]:
@@ -50,3 +67,15 @@ def _passes(spans: Ids) -> Iterator[Ids]:
         stop = int(ends.searchsorted(ends[start] + _BYTES_PER_PASS, "right"))
         yield rows[start:stop]
         start = stop
+
+
+class Matcher:
+    def __init__(self, mutes: Sequence[str]) -> None:
+        self._mutes = mutes
+
+    def match(self, texts: bytes, spans: Ids) -> Ids:
+        """For the text at each span, the index of a mute that matches it, or NO_MATCH."""
+        ((rows, words),) = match_groups([self._mutes], texts, spans)
+        found = np.full(len(spans), NO_MATCH)
+        found[rows] = words
+        return found
