@@ -1,9 +1,9 @@
 # Part of _words.pyx: folds UTF-8 into Chars, through tables that fill as characters are met.
 
 cdef enum Kind:
-    GAP, IN_LINK, LETTER, DIGIT, UNSPACED, EMOJI, FLAG_HALF, TAG
+    END, SPACE, GAP, IN_LINK, LETTER, DIGIT, UNSPACED, EMOJI, FLAG_HALF, TAG
 
-# A Char is a folded code point, with its Kind in the top byte.
+# A Char is a folded code point, with its Kind in the top byte. A 0, of the kind END, follows each text.
 ctypedef uint32_t Char
 
 cdef enum:
@@ -47,7 +47,7 @@ cdef inline uint32_t code(Char c) noexcept:
 
 
 cdef inline bint in_word(Char c) noexcept:
-    return c >> 25 == 1  # LETTER or DIGIT
+    return c >> 25 == 2  # LETTER or DIGIT
 
 
 cdef int learn(uint32_t point) except -1:

@@ -23,6 +23,13 @@ cdef inline char* put_all(char* out, const Char* at, const Char* end) noexcept:
     return out
 
 
+cdef inline char* put_lead(char* out, const Char* gap, const Char* token, bint after_word) noexcept:
+    cdef const Char* lead = token
+    while lead > gap and code(lead[-1]) in (c"!", c".", c"/"):
+        lead -= 1
+    return out if lead == token or (after_word and lead == gap) else put_all(put(out, c"~"), lead, token)
+
+
 cdef inline char* put_sign(char* out, const Char* gap, const Char* token, bint after_word) noexcept:
     cdef const Char* before = token
     while before > gap and code(before[-1]) == c"_":
@@ -50,7 +57,7 @@ cdef char* put_pieces(char* out, const Char* word, const Char* end) noexcept:
 
 
 cdef char* put_words(char* out, const Char* at, const Char* end) noexcept:
-    """end[0] must be a GAP, which stops every loop here."""
+    """end[0] must be 0, which stops every loop here."""
     cdef const Char* gap = at
     cdef const Char* token
     cdef char* word_out
@@ -63,6 +70,7 @@ cdef char* put_words(char* out, const Char* at, const Char* end) noexcept:
         if previous == UNSPACED and kind(at[0]) == UNSPACED:
             out = put(out, c" ")
         if token > gap and kind(token[-1]) == IN_LINK:
+            out = put_lead(out, gap, token, previous == LETTER)
             out = put_sign(out, gap, token, previous == LETTER)
         if in_word(at[0]):
             previous = LETTER
@@ -105,20 +113,6 @@ cdef char* put_words(char* out, const Char* at, const Char* end) noexcept:
     return out
 
 
-cdef char* put_host(char* out, const Char* at, const Char* end) noexcept:
-    cdef const Char* host = at
-    while at < end and code(at[0]) not in (c"/", c"?", c"#", c"\\"):
-        at += 1
-        if code(at[-1]) == c"@":
-            host = at
-    at = host
-    while at < end and (in_word(at[0]) or code(at[0]) in (c".", c"_", c"-")):
-        at += 1
-    while at > host and code(at[-1]) == c".":
-        at -= 1
-    return put(put(put_all(put(put(out, c"|"), c"."), host, at), c"/"), c"|")
-
-
 cdef inline Char* scheme_before(Char* start, Char* colon) noexcept:
     """Where the http:// or https:// round this colon starts, or NULL."""
     if code(colon[1]) != c"/" or code(colon[2]) != c"/":
@@ -129,20 +123,34 @@ cdef inline Char* scheme_before(Char* start, Char* colon) noexcept:
     return after - 4 if code(after[-3]) == c"t" and code(after[-2]) == c"t" else NULL
 
 
-cdef char* put_text(char* out, Char* start, Char* end) noexcept:
+cdef inline Char* next_link(Char* start, Char* end) noexcept:
+    """Where the first link starts, or else the end."""
     cdef Char colon = ASCII[c":"]
     cdef Char* at = start
     cdef Char* link
-    end[0] = 0
     while at < end:
         link = scheme_before(start, at) if at[0] == colon else NULL
-        at += 1
         if link != NULL:
-            link[0] = 0
-            out = put_words(out, start, link)
-            link = at = at + 2
-            while in_word(at[0]) or kind(at[0]) == IN_LINK:
-                at += 1
-            out = put_host(out, link, at)
-            start = at
-    return put(put_words(out, start, end), 0)
+            return link
+        at += 1
+    return end
+
+
+cdef inline Char* end_of_address(Char* at) noexcept:
+    while in_word(at[0]) or kind(at[0]) == IN_LINK:
+        at += 1
+    return at
+
+
+cdef char* put_text(char* out, Char* start, Char* end) noexcept:
+    cdef Char* link
+    cdef Char first
+    while True:
+        link = next_link(start, end)
+        first, link[0] = link[0], 0
+        out = put_words(out, start, link)
+        link[0] = first
+        if link == end:
+            return out
+        out = put(out, c"|")
+        start = end_of_address(link)

@@ -1,7 +1,7 @@
 # cython: wraparound=True
-"""words.py and automaton.py, compiled. Those files describe the work; tests hold the twins equal.
+"""words.py, literals.py and automaton.py, compiled. Those files describe the work; tests hold the twins equal.
 
-No Unicode rule is repeated here: the first time a character is met, words.py is asked about it.
+No Unicode rule is repeated here: the first time a character is met, characters.py is asked about it.
 """
 
 cimport cython
@@ -12,17 +12,18 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
+from feedsieve.filters.mutes.characters import describe, kind_of
 from feedsieve.filters.mutes.fold import fold
-from feedsieve.filters.mutes.words import describe, kind_of
 
 include "_buffer.pxi"
 include "_fold.pxi"
 include "_stream.pxi"
+include "_literals.pxi"
 include "_screen.pxi"
 include "_automaton.pxi"
 
 
-def word_streams(bytes texts not None, const int64_t[::1] spans, Screen screen = None):
+def word_streams(bytes texts not None, const int64_t[::1] spans, Screen screen = None, bint with_literals = False):
     cdef Buffer folded = Buffer(), stream = Buffer()
     cdef const uint8_t* first = <const uint8_t*>PyBytes_AS_STRING(texts)
     cdef Py_ssize_t index, start, length, count, size = 0
@@ -43,9 +44,12 @@ def word_streams(bytes texts not None, const int64_t[::1] spans, Screen screen =
             for character in slowly:
                 chars[count] = char_of(character)
                 count += 1
-        if screen is not None and not screen.lets_through(chars, chars + count):
-            count = 0
-        # No character gives more than four bytes and its two markers.
-        out = stream.reserve(size + 6 * count + 1)
-        size = put_text(out + size, chars, chars + count) - out
+        # No character gives more than four bytes and three markers, or stands in more than four literals.
+        out = stream.reserve(size + (7 + 4 * 5 * with_literals) * count + 2) + size
+        chars[count] = 0
+        if screen is None or screen.lets_through(chars, chars + count):
+            out = put_text(out, chars, chars + count)
+            if with_literals:
+                out = put_literals(out, chars, chars + count)
+        size = put(out, 0) - stream.start
     return PyBytes_FromStringAndSize(stream.start, size)

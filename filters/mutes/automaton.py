@@ -3,42 +3,60 @@
 Libraries report every occurrence, and 200 patterns that end in each other occur 200 times at each place in a text.
 """
 
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
 
 from feedsieve.schemas.records import Ids
 
+_NONE = -1
+
 
 class Automaton:
+    """A state is the start of a pattern, and 0 is the empty one. There may be millions, hence the arrays."""
+
     def __init__(self, patterns: Sequence[bytes], groups: Sequence[int]) -> None:
         self._groups = groups
-        self._children: dict[int, int] = {}  # by state << 8 | byte
-        self._fallbacks = [0]
+        self._bytes = array("h", [_NONE])  # leads to the state after this one. Most states have no other child.
+        self._branches: dict[int, int] = {}  # the other children, by state << 8 | byte
         self._ending_at: dict[int, list[int]] = {}
-        self._outputs = [0]  # the nearest state at which a pattern ends: the state itself, a fallback, or else 0
-        # Depth by depth, so that a state's fallback is there before it.
-        growing, depth = dict.fromkeys(range(len(patterns)), 0), 0
-        while growing:
-            growing = {index: self._grow(state, patterns[index][depth]) for index, state in growing.items()}
-            depth += 1
-            for index in [index for index in growing if len(patterns[index]) == depth]:
-                state = growing.pop(index)
-                self._ending_at.setdefault(state, []).append(index)
-                self._outputs[state] = state
+        for index, pattern in enumerate(patterns):
+            self._ending_at.setdefault(self._insert(pattern), []).append(index)
+        self._fallbacks = array("i", [0]) * len(self._bytes)
+        self._outputs = self._fallbacks[:]  # where a pattern ends: the state itself, its nearest fallback, or else 0
+        self._link_fallbacks(patterns)
 
-    def _grow(self, state: int, byte: int) -> int:
-        if state << 8 | byte not in self._children:
-            fallback = self._step(self._fallbacks[state], byte) if state else 0
-            self._children[state << 8 | byte] = len(self._fallbacks)
-            self._fallbacks.append(fallback)
-            self._outputs.append(self._outputs[fallback])
-        return self._children[state << 8 | byte]
+    def _insert(self, pattern: bytes) -> int:
+        state = 0
+        for depth, byte in enumerate(pattern):
+            if not (child := self._child(state, byte)):
+                self._branches[state << 8 | byte] = len(self._bytes)
+                self._bytes.extend([*pattern[depth + 1 :], _NONE])
+                return len(self._bytes) - 1
+            state = child
+        return state
+
+    def _link_fallbacks(self, patterns: Sequence[bytes]) -> None:
+        """Depth by depth, so that a state's fallback is complete before it."""
+        growing, depth = [(pattern, 0) for pattern in patterns], 0
+        while growing:
+            parents, growing = growing, []
+            for pattern, parent in parents:
+                state = self._child(parent, pattern[depth])
+                self._fallbacks[state] = fallback = self._step(self._fallbacks[parent], pattern[depth]) if depth else 0
+                self._outputs[state] = state if state in self._ending_at else self._outputs[fallback]
+                if depth + 1 < len(pattern):
+                    growing.append((pattern, state))
+            depth += 1
+
+    def _child(self, state: int, byte: int) -> int:
+        return state + 1 if self._bytes[state] == byte else self._branches.get(state << 8 | byte, 0)
 
     def _step(self, state: int, byte: int) -> int:
-        while state and state << 8 | byte not in self._children:
+        while not (child := self._child(state, byte)) and state:
             state = self._fallbacks[state]
-        return self._children.get(state << 8 | byte, 0)
+        return child
 
     def find(self, stream: bytes) -> Ids:
         """Rows of a text's number and a pattern's: the first of each group to end in each NUL-ended text."""
@@ -46,16 +64,13 @@ class Automaton:
         return np.array(hits, np.int64).reshape(-1, 2)
 
     def _find_in(self, text: bytes) -> list[int]:
-        child_of, fallbacks, outputs = self._children.get, self._fallbacks, self._outputs
         state, reported, first_of_group = 0, {0}, dict[int, int]()
         for byte in text:
-            while not (child := child_of(state << 8 | byte, 0)) and state:
-                state = fallbacks[state]
-            state = child
-            output = outputs[state]
+            state = self._step(state, byte)
+            output = self._outputs[state]
             while output not in reported:
                 reported.add(output)
                 for index in self._ending_at[output]:
                     first_of_group.setdefault(self._groups[index], index)
-                output = outputs[fallbacks[output]]
+                output = self._outputs[self._fallbacks[output]]
         return list(first_of_group.values())

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from feedsieve.filters.mutes.engine import Automaton, Screen, word_streams
-from feedsieve.filters.mutes.patterns import View, patterns_of
+from feedsieve.filters.mutes.patterns import LITERAL, View, patterns_of
 from feedsieve.schemas.columns import LENGTH_MASK
 from feedsieve.schemas.records import Ids
 
@@ -28,7 +28,7 @@ def match_groups(groups: Sequence[Sequence[str]], texts: bytes, spans: Ids) -> l
 
     found = [np.empty(0, np.int64)]
     for rows in _passes(spans) if searches else ():
-        stream = word_streams(texts, spans[rows], screen)
+        stream = word_streams(texts, spans[rows], screen, with_literals=LITERAL in by_view)
         found += [search.hits(stream, rows) for search in searches]
     return _by_group(np.concatenate(found), len(groups))
 

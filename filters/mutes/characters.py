@@ -1,0 +1,52 @@
+"""The kinds of folded character, as sets for regular expressions (version 1) and as numbers for _words.pyx."""
+
+import unicodedata
+from enum import IntEnum
+
+import regex
+
+from feedsieve.filters.mutes.fold import fold_alone
+
+_SCRIPTS = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Bopomofo}\p{Hangul}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}"
+UNSPACED = rf"[[[{_SCRIPTS}]&&[\p{{L}}\p{{M}}\p{{N}}]]\u30FC\u3006\u3031-\u3035\u3099\u309A]"
+FLAG_HALF = r"[\U0001F1E6-\U0001F1FF]"
+EMOJI = rf"[[\p{{Extended_Pictographic}}\p{{So}}\u20E3]--[{FLAG_HALF}\p{{L}}]]"
+TAG = r"[\U000E0020-\U000E007F]"
+LETTER = rf"[[\p{{L}}\p{{M}}]--[{UNSPACED}\u20E3]]"
+DIGIT = rf"[\p{{N}}--{UNSPACED}]"
+WORD = f"[{LETTER}{DIGIT}]"
+IN_LINK = r'[[!-~]--[<>"]]'
+SPACE = r"[\s\p{Cc}]"
+PUNCTUATION = rf"[^\p{{L}}\p{{M}}\p{{N}}{EMOJI}{FLAG_HALF}{TAG}{SPACE}]"
+
+
+class CharacterKind(IntEnum):
+    """For _words.pyx, which has the same list."""
+
+    SPACE, GAP, IN_LINK, LETTER, DIGIT, UNSPACED, EMOJI, FLAG_HALF, TAG = range(1, 10)
+
+
+_KINDS = [
+    (regex.compile(f"(?V1){pattern}"), kind)
+    for pattern, kind in [
+        (LETTER, CharacterKind.LETTER),
+        (DIGIT, CharacterKind.DIGIT),
+        (UNSPACED, CharacterKind.UNSPACED),
+        (EMOJI, CharacterKind.EMOJI),
+        (FLAG_HALF, CharacterKind.FLAG_HALF),
+        (TAG, CharacterKind.TAG),
+        (IN_LINK, CharacterKind.IN_LINK),
+        (SPACE, CharacterKind.SPACE),
+    ]
+]
+_MARK = regex.compile(r"\p{M}")
+
+
+def kind_of(folded: str) -> int:
+    return next((kind for pattern, kind in _KINDS if pattern.match(folded)), CharacterKind.GAP)
+
+
+def describe(character: str) -> tuple[str | None, int]:
+    """What it folds to alone, and -1 or, if that starts with a mark, the mark's combining class."""
+    folded = fold_alone(character)
+    return folded, unicodedata.combining(folded[0]) if folded and _MARK.match(folded) else -1
