@@ -28,11 +28,20 @@ public final class MuteMatcher {
     private boolean matchesExactly(String folded) {
         String stream = null;
         for (Needle needle : needles) {
-            if (folded.contains(needle.anchor())) {
+            if (!folded.contains(needle.anchor())) {
+                continue;
+            }
+            String haystack;
+            if (needle.view() instanceof View.Words words) {
                 stream = stream != null ? stream : WordStream.of(folded);
-                if (needle.view().of(stream).contains(needle.pattern())) {
-                    return true;
-                }
+                haystack = words.of(stream);
+            } else {
+                haystack = needle.view() == View.Literal.ADDRESSES
+                        ? Literals.addresses(folded)
+                        : Literals.barePunctuation(folded);
+            }
+            if (haystack.contains(needle.pattern())) {
+                return true;
             }
         }
         return false;

@@ -1,24 +1,30 @@
 package feedsieve.bench.mutes;
 
-/** Which marks a mute cares about. It is looked for in a word stream that has lost the others. */
-record View(boolean signs, boolean endings) {
-    static final View PLAIN = new View(false, false);
-    static final View SIGNED = new View(true, false);
+/** The form of a text that a mute is looked for in. */
+sealed interface View {
+    Words PLAIN = new Words(false, false, false);
+    Words SIGNED = new Words(false, true, false);
 
-    String of(String stream) {
-        char[] out = new char[stream.length()];
-        int length = 0;
-        for (int at = 0; at < stream.length(); at++) {
-            char c = stream.charAt(at);
-            boolean wanted = switch (c) {
-                case '#', '@', '$', '^' -> signs;
-                case '+', '%' -> endings;
-                default -> true;
-            };
-            if (wanted) {
-                out[length++] = c == '=' && !signs ? '>' : c;
+    enum Literal implements View { ADDRESSES, BARE_PUNCTUATION }
+
+    /** A word stream that has lost the marks that the mute does not care about. */
+    record Words(boolean leads, boolean signs, boolean endings) implements View {
+        String of(String stream) {
+            char[] out = new char[stream.length()];
+            int length = 0;
+            for (int at = 0; at < stream.length(); at++) {
+                char c = stream.charAt(at);
+                boolean wanted = switch (c) {
+                    case '~', '!', '.', '/' -> leads;
+                    case '#', '@', '$', '^' -> signs;
+                    case '+', '%' -> endings;
+                    default -> true;
+                };
+                if (wanted) {
+                    out[length++] = c == '=' && !signs ? '>' : c;
+                }
             }
+            return new String(out, 0, length);
         }
-        return new String(out, 0, length);
     }
 }

@@ -2,14 +2,15 @@ package feedsieve.bench.mutes;
 
 /** Rewrites a folded text as marked words, in the notation that filters/mutes/words.py describes. */
 final class WordStream {
+    static final String LEADS = "!./";
+
     static String of(String folded) {
         StringBuilder out = new StringBuilder(2 * folded.length());
         int at = 0;
         for (int link = findLink(folded, 0); link >= 0; link = findLink(folded, at)) {
             appendWords(out, folded.substring(at, link));
-            int address = folded.indexOf("://", link) + 3;
-            at = Token.skip(folded, address, WordStream::isInLink);
-            out.append("|.").append(host(folded.substring(address, at))).append("/|");
+            at = Token.skip(folded, link, WordStream::isInLink);
+            out.append('|');
         }
         appendWords(out, folded.substring(at));
         return out.toString();
@@ -23,17 +24,8 @@ final class WordStream {
         return at;
     }
 
-    private static boolean isInLink(int code) {
+    static boolean isInLink(int code) {
         return code >= '!' && code <= '~' ? "<>\"".indexOf(code) < 0 : Kind.of(code).isWord();
-    }
-
-    private static String host(String address) {
-        int start = address.lastIndexOf('@', Token.skip(address, 0, code -> "/?#\\".indexOf(code) < 0)) + 1;
-        int end = Token.skip(address, start, code -> Kind.of(code).isWord() || "._-".indexOf(code) >= 0);
-        while (end > start && address.charAt(end - 1) == '.') {
-            end--;
-        }
-        return address.substring(start, end);
     }
 
     private static void appendWords(StringBuilder out, String text) {
@@ -43,6 +35,7 @@ final class WordStream {
             if (token.kind() == Kind.UNSPACED && previous == Kind.UNSPACED) {
                 out.append(' ');
             }
+            appendLead(out, text, gapStart, token.start(), previous == Kind.LETTER);
             appendSign(out, text, gapStart, token.start(), previous == Kind.LETTER);
             switch (token.kind()) {
                 case LETTER -> appendWord(out, text, token.start(), token.end());
@@ -51,6 +44,16 @@ final class WordStream {
             }
             gapStart = token.end();
             previous = token.kind();
+        }
+    }
+
+    private static void appendLead(StringBuilder out, String text, int gapStart, int gapEnd, boolean afterWord) {
+        int at = gapEnd;
+        while (at > gapStart && LEADS.indexOf(text.charAt(at - 1)) >= 0) {
+            at--;
+        }
+        if (at < gapEnd && !(afterWord && at == gapStart)) {
+            out.append('~').append(text, at, gapEnd);
         }
     }
 
