@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 FOLDERS := schemas config filters streams sandbox cli
-BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*.pyx */*.pxi */*/*.pyx */*/*.pxi)
+BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*.pyx */*.pxi */*.h */*/*.pyx */*/*.pxi)
 
 .PHONY: demo install test lint chaos bench fuzz clean
 

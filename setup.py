@@ -17,7 +17,10 @@ def module_name(path: Path) -> str:
 
 
 extensions = cythonize(
-    [Extension(module_name(path), [str(path)], extra_compile_args=["-O3"]) for path in find("*.pyx")],
+    [
+        Extension(module_name(path), [str(path)], include_dirs=[str(path.parent)], extra_compile_args=["-O3"])
+        for path in find("*.pyx")
+    ],
     build_dir="build/cython",
     compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True},
 )
@@ -28,7 +31,9 @@ for extension in extensions:
 setup(
     packages=[module_name(path.parent) for path in find("__init__.py")],
     package_dir={f"feedsieve.{folder}": folder for folder in FOLDERS},
-    package_data={"": ["py.typed", "*.pyi", "*.pyx", "*.pxi", "*.toml", "lua/*.lua", "avro/*/*.avsc", "static/*"]},
+    package_data={
+        "": ["py.typed", "*.pyi", "*.pyx", "*.pxi", "*.h", "*.toml", "lua/*.lua", "avro/*/*.avsc", "static/*"]
+    },
     include_package_data=False,
     ext_modules=extensions,
 )

@@ -9,7 +9,7 @@ import fastavro
 from redis.asyncio import Redis
 
 from benchmarks.faust_host import run_steps
-from feedsieve.schemas.catalog import current_schema
+from feedsieve.schemas.catalog import our_schema
 from feedsieve.streams.tables.connection import script
 from tests.reference import pipeline, policy
 
@@ -17,13 +17,13 @@ SERVED_MS, SERVED_IDS, SEEN_MS = 30 * 60_000, 2000, 7 * 86_400_000
 
 
 def decode(kind, message):
-    return fastavro.schemaless_reader(io.BytesIO(message[10:]), current_schema(kind).parsed)
+    return fastavro.schemaless_reader(io.BytesIO(message[10:]), our_schema(kind).parsed)
 
 
 def encode(kind, record):
     out = io.BytesIO()
-    out.write(current_schema(kind).header)
-    fastavro.schemaless_writer(out, current_schema(kind).parsed, record)
+    out.write(our_schema(kind).header)
+    fastavro.schemaless_writer(out, our_schema(kind).parsed, record)
     return out.getvalue()
 
 

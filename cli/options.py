@@ -2,15 +2,29 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 import click
 
 from feedsieve.config import Settings, load_settings
+from feedsieve.schemas import BadInputError, Id
+from feedsieve.schemas.json_records import checked_id
 
 CONFIG_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
-ID = click.IntRange(-(2**63), 2**63 - 1)
-ID.name = "id"
+
+
+class _IdType(click.ParamType):
+    name = "id"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Id:
+        try:
+            return checked_id(value, "the id")
+        except BadInputError as error:
+            self.fail(str(error), param, ctx)
+
+
+ID = _IdType()
 
 
 def _load(context: click.Context, _: click.Parameter, path: Path | None) -> Settings:

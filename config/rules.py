@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, StringConstraints, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    StrictInt,
+    StringConstraints,
+    model_validator,
+)
 
 from feedsieve.config.toml_files import Section, SettingsError, unknown_key, validate
 
@@ -10,6 +19,8 @@ from feedsieve.config.toml_files import Section, SettingsError, unknown_key, val
 class Selection(Section):
     top_k: PositiveInt
     feed_size: PositiveInt
+    refill_up_to: NonNegativeInt
+    max_per_author: NonNegativeInt
 
 
 class FilterSettings(Section):
@@ -23,6 +34,41 @@ class AgeSettings(FilterSettings):
     max_age_hours: PositiveFloat
     popular_max_age_hours: PositiveFloat
     popular_engagement: NonNegativeInt | None = None
+
+
+def _fits_an_id(text: str) -> str:
+    if not 0 < len(text.encode()) <= 512:
+        raise ValueError("a string id must have 1 to 512 bytes")
+    return text
+
+
+_Id = Annotated[StrictInt, Field(ge=-(2**63), lt=2**63)] | Annotated[str, AfterValidator(_fits_an_id)]
+
+
+class FeedRule(Section):
+    """As a viewer's rule. An empty list is no condition."""
+
+    name: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+    words: list[str] = Field(default_factory=list)
+    author_ids: list[_Id] = Field(default_factory=list)
+    user_ids: list[_Id] = Field(default_factory=list)
+    post_ids: list[_Id] = Field(default_factory=list)
+    tags: list[str] = Field(default_factory=list)
+    unless_tags: list[str] = Field(default_factory=list)
+    action: Literal["drop", "warn"] = "drop"
+    expires_at_ms: int | None = None
+
+    @model_validator(mode="after")
+    def _can_hit(self) -> "FeedRule":
+        if not (self.words or self.author_ids or self.user_ids or self.post_ids or self.tags or self.unless_tags):
+            raise ValueError("it has no condition; give words, author_ids, user_ids, post_ids, tags or unless_tags")
+        if self.expires_at_ms is not None and not 10**10 <= self.expires_at_ms < 10**15:
+            raise ValueError("expires_at_ms: give Unix milliseconds")
+        return self
+
+
+class FeedRulesSettings(FilterSettings):
+    rules: list[FeedRule] = Field(default_factory=list)
 
 
 class RetweetSettings(FilterSettings):
@@ -62,6 +108,7 @@ BUILT_IN: dict[str, type[FilterSettings]] = {
     "core_data_hydration": FilterSettings,
     "age": AgeSettings,
     "self_tweet": FilterSettings,
+    "feed_rules": FeedRulesSettings,
     "retweet_deduplication": RetweetSettings,
     "ineligible_subscription": FilterSettings,
     "previously_seen_posts": FilterSettings,
@@ -88,10 +135,13 @@ def check_rules(given: dict[str, Any], where: str) -> Rules:
     unchecked = validate(_UncheckedRules, given, where)
     filters = {}
     for name, values in unchecked.filters.items():
-        if name in Selection.model_fields:
+        if name == "author_cap" and "path" not in values:
+            raise SettingsError(f"{where}filters.{name}: set it as max_per_author under [selection]")
+        if name in ("top_k", "feed_size"):
             raise SettingsError(f"{where}filters.{name}: set it as {name} under [selection]")
         if name not in BUILT_IN and "path" not in values:
             problem = unknown_key(name, BUILT_IN, "filter")
             raise SettingsError(f'{where}filters: {problem} (a filter of your own needs path = "module:Class")')
-        filters[name] = validate(BUILT_IN.get(name, PluginSettings), values, f"{where}filters.{name}.")
+        is_users_own = name not in BUILT_IN or (name == "feed_rules" and "path" in values)
+        filters[name] = validate(PluginSettings if is_users_own else BUILT_IN[name], values, f"{where}filters.{name}.")
     return Rules(selection=unchecked.selection, filters=filters)

@@ -1,4 +1,4 @@
-"""Removes stale posts. Age is measured from the request's own time, so a redelivery gives the same answer."""
+"""Removes stale posts, and those from the future. "Now" is the request's own time, so a redelivery changes nothing."""
 
 from feedsieve.config.rules import AgeSettings
 from feedsieve.filters.base import Filter
@@ -6,6 +6,8 @@ from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 
 _HOUR_MS = 3_600_000
+# Clocks and time zones may be wrong by this much.
+_AHEAD_HOURS = 24
 
 
 class Age(Filter):
@@ -17,6 +19,8 @@ class Age(Filter):
         posted_at, has_time = batch.posted_at()
         age = now - posted_at
         verdict = Verdict(batch).remove(~has_time, "it has no created_at_ms, and its id holds no time")
+        ahead = posted_at > now + _AHEAD_HOURS * _HOUR_MS
+        verdict.remove(ahead, f"it is dated {{hours}} ahead, and the limit is {_AHEAD_HOURS} h", -age)
 
         stale = posted_at < now - round(settings.max_age_hours * _HOUR_MS)
         limit = f"the limit is {settings.max_age_hours:g} h"

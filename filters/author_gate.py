@@ -9,7 +9,8 @@ from feedsieve.filters.base import Asking, LookupFilter
 from feedsieve.filters.queries import AuthorFacts, Fact, Query
 from feedsieve.filters.verdict import Verdict
 from feedsieve.filters.x_score import x_score
-from feedsieve.schemas import Batch, Request
+from feedsieve.schemas import Batch, Id, Request
+from feedsieve.schemas.ids import plain_id
 from feedsieve.schemas.records import Check
 
 _UNKNOWN = Fact(None, fetched=False)
@@ -17,11 +18,11 @@ _UNKNOWN = Fact(None, fetched=False)
 
 @dataclass(slots=True)
 class _Author:
-    id: int
+    id: Id
     verified: bool | None = None
     followers: int | None = None
     country: str | None = None
-    tweet_ids: list[int] = field(default_factory=list)
+    tweet_ids: list[Id] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     rejection: str | None = None
 
@@ -61,7 +62,7 @@ class AuthorGate(LookupFilter):
             {"author_id": author.id, "tweet_ids": author.tweet_ids, "checks": author.checks}
             for author in authors.values()
         ]
-        return verdict.remove_each([authors[a].rejection if a else None for a in batch.author_id.tolist()])
+        return verdict.remove_each([authors[a].rejection if a else None for a in batch.ids("author_id")])
 
     def _check_verified(self, authors: list[_Author]) -> None:
         wanted = self._settings.verified
@@ -69,11 +70,12 @@ class AuthorGate(LookupFilter):
             passed = None if wanted is None or author.verified is None else author.verified == wanted
             author.note("verified", author.verified, passed, "is not verified" if wanted else "is verified")
 
-    def _check_followers(self, authors: list[_Author]) -> None:
+    def _check_followers(self, authors: list[_Author], fetched: bool = False) -> None:
         least = self._settings.min_followers
         for author in authors:
             passed = None if least is None or author.followers is None else author.followers >= least
-            author.note("min_followers", author.followers, passed, f"has {author.followers} followers, under {least}")
+            reason = f"has {author.followers} followers, under {least}"
+            author.note("min_followers", author.followers, passed, reason, fetched)
 
     def _check_country(self, authors: list[_Author]) -> Generator[Query, Any, None]:
         blocked = self._settings.blocked_countries
@@ -86,10 +88,14 @@ class AuthorGate(LookupFilter):
 
     def _check_x_score(self, authors: list[_Author]) -> Generator[Query, Any, None]:
         least = self._settings.min_x_score
-        scorable = [author.id for author in authors if least is not None and author.followers is not None]
-        facts = yield from self._fetch("engagement", scorable)
+        facts = yield from self._fetch("engagement", [author.id for author in authors if least is not None])
         for author in authors:
             fact = facts.get(author.id, _UNKNOWN)
+            if author.followers is None and fact.value and fact.value.followers is not None:
+                author.followers = fact.value.followers
+                self._check_followers([author], fact.fetched)
+                if author.rejection:
+                    continue
             if least is None or fact.value is None or author.followers is None:
                 author.note("x_score", None, None, "", fact.fetched)
             else:
@@ -97,20 +103,20 @@ class AuthorGate(LookupFilter):
                 author.note("x_score", score, score >= least, f"scores {score:g}, under {least:g}", fact.fetched)
 
     def _fetch(
-        self, fact: Literal["country", "engagement"], author_ids: list[int]
-    ) -> Generator[Query, Any, dict[int, Fact]]:
+        self, fact: Literal["country", "engagement"], author_ids: list[Id]
+    ) -> Generator[Query, Any, dict[Id, Fact]]:
         if not (author_ids and self._has_source):
             return {}
         return dict((yield AuthorFacts(fact, author_ids)))
 
 
-def _authors_of(batch: Batch) -> dict[int, _Author]:
+def _authors_of(batch: Batch) -> dict[Id, _Author]:
     """Where an author's posts disagree, the first value given counts."""
-    authors: dict[int, _Author] = {}
+    authors: dict[Id, _Author] = {}
     for post in batch.posts():
         if not post.author_id:
             continue
-        author = authors.get(post.author_id) or authors.setdefault(post.author_id, _Author(post.author_id))
+        author = authors.get(post.author_id) or authors.setdefault(post.author_id, _Author(plain_id(post.author_id)))
         author.tweet_ids.append(post.tweet_id)
         author.verified = post.author_verified if author.verified is None else author.verified
         author.followers = post.author_followers if author.followers is None else author.followers

@@ -1,11 +1,13 @@
-"""Removes posts whose author, reposted author or quoted author is blocked, muted or blocks the viewer."""
+"""Removes posts that show, reply to or mention someone who is blocked or muted, or who blocks the viewer."""
 
 import numpy as np
 
 from feedsieve.filters.base import Filter
+from feedsieve.filters.related import authors_replied_to, ties
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.idsets import among
+from feedsieve.schemas.records import Ids
 
 _ROLES = ("its author", "the reposted author", "the quoted author")
 _RELATIONS = {
@@ -19,11 +21,24 @@ class AuthorSocialgraph(Filter):
     needs_features = tuple(_RELATIONS)
 
     def apply(self, request: Request, batch: Batch) -> Verdict:
-        authors = np.concatenate([batch.author_id, batch.retweeted_user_id, batch.quoted_user_id])
         verdict = Verdict(batch)
-        for feature, relation in _RELATIONS.items():
-            if len(listed := getattr(request.user_features, feature)):
-                found = among(authors, listed).reshape(3, -1)
-                for role, mask, ids in zip(_ROLES, found, authors.reshape(3, -1), strict=True):
-                    verdict.remove(mask, f"{role}, {{}}, {relation}", ids)
+        if not (lists := hidden_authors(request)):
+            return verdict
+        shown = np.concatenate([batch.author_id, batch.retweeted_user_id, batch.quoted_user_id])
+        replied_to, mentioned = authors_replied_to(request, batch), ties(batch, "mentioned_user_ids")
+        for feature, listed in lists.items():
+            relation, found = _RELATIONS[feature], among(shown, listed).reshape(3, -1)
+            for role, mask, ids in zip(_ROLES, found, shown.reshape(3, -1), strict=True):
+                verdict.remove(mask, f"{role}, {{}}, {relation}", ids)
+            if len(replied_to.ids):
+                ids = replied_to.first_among(listed, batch)
+                verdict.remove(ids != 0, f"it replies to {{}}, who {relation}", ids)
+            if len(mentioned.ids) and feature != "blocked_by_user_ids":
+                ids = mentioned.first_among(listed, batch)
+                verdict.remove(ids != 0, f"it mentions {{}}, who {relation}", ids)
         return verdict
+
+
+def hidden_authors(request: Request) -> dict[str, Ids]:
+    """The lists that are not empty, by their feature's name."""
+    return {name: listed for name in _RELATIONS if len(listed := getattr(request.user_features, name))}

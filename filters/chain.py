@@ -13,7 +13,8 @@ from feedsieve.config.rules import FilterSettings
 from feedsieve.filters.base import Filter, LookupFilter
 from feedsieve.filters.queries import Answer, Query, ViewerPart
 from feedsieve.filters.verdict import Verdict, checked_mask, spell_reason
-from feedsieve.schemas import Batch, Request
+from feedsieve.schemas import Batch, Id, Request
+from feedsieve.schemas.plans import by_hash
 from feedsieve.schemas.records import FailureKind, FilterCount
 
 Lookup = Callable[[Query], Awaitable[Answer]]
@@ -67,15 +68,20 @@ class Step:
             "shadowed": rejected - removed,
         }
 
-    def reasons(self) -> Iterator[tuple[int, str]]:
+    @property
+    def is_degraded(self) -> bool:
+        return bool(self.failure or self.verdict.is_degraded)
+
+    def reasons(self) -> Iterator[tuple[Id, str]]:
         """Each rejected post's id and reason, in the batch's order."""
-        by_row = {
-            row: spell_reason(reason, None if evidence is None else int(evidence[index]))
-            for rows, reason, evidence in self.verdict.groups
-            for index, row in enumerate(rows.tolist())
-        }
-        ids = self.received.tweet_id.tolist()
-        return ((ids[row], by_row[row]) for row in sorted(by_row))
+        by_row = {}
+        for rows, reason, evidence in self.verdict.groups:
+            string_ids = {} if evidence is None else by_hash(self.received.string_ids_among(evidence))
+            for index, row in enumerate(rows.tolist()):
+                by_row[row] = spell_reason(reason, None if evidence is None else int(evidence[index]), string_ids)
+        rejected = sorted(by_row)
+        ids = self.received.select(np.array(rejected, np.int64)).ids()
+        return ((one, by_row[row]) for one, row in zip(ids, rejected, strict=True))
 
 
 def viewer_parts(links: Sequence[Link], request: Request) -> list[ViewerPart]:
@@ -99,7 +105,7 @@ async def run_chain(
             continue
         started = perf_counter()
         try:
-            if not link.filter.applies_to(request):
+            if not (link.filter.applies_to(request) or _lacks_features(link, unknown_features)):
                 continue
             verdict, failure = await _judge(link, request, batch, lookup, unknown_features)
         except Exception as error:
@@ -124,11 +130,15 @@ async def _judge(
         verdict, failure = await _answer_queries(link.filter, request, batch, lookup)
     else:
         verdict, failure = _as_verdict(link.filter.apply(request, batch), batch), None
-    if unknown_features and any(name in unknown_features for name in link.filter.needs_features):
+    if _lacks_features(link, unknown_features):
         failure = Failure("lookup_failed", "the viewer's stored features could not be read")
         if link.settings.on_error == "drop":
             verdict = _on_error(link, batch)
     return verdict, failure
+
+
+def _lacks_features(link: Link, unknown_features: Collection[str]) -> bool:
+    return bool(unknown_features) and any(name in unknown_features for name in link.filter.needs_features)
 
 
 async def _answer_queries(

@@ -1,11 +1,13 @@
-"""Removes posts whose text or quoted text matches a muted word. The matching is in mutes/."""
-
-import numpy as np
+"""Removes others' posts in which any text matches a muted word."""
 
 from feedsieve.filters.base import Filter
-from feedsieve.filters.mutes.matcher import NO_MATCH, Matcher
+from feedsieve.filters.related import is_viewers_own
+from feedsieve.filters.texts import match_words, matches_in
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
+
+# Where feed_rules leaves the matches of the muted words, if it had to read the texts anyway.
+MATCHES = "muted words"
 
 
 class MutedKeyword(Filter):
@@ -15,12 +17,8 @@ class MutedKeyword(Filter):
         verdict, mutes = Verdict(batch), request.user_features.muted_keywords
         if not mutes:
             return verdict
-        texts, own = batch.text_spans("text")
-        _, quoted = batch.text_spans("quoted_text")
-        in_text, in_quote = Matcher(mutes).match(texts, np.concatenate([own, quoted])).reshape(2, -1)
-
-        for where, found in (("its text", in_text), ("the quoted text", in_quote)):
-            rows = (found != NO_MATCH).nonzero()[0]
-            reasons = [f'{where} matches the muted word "{mutes[mute]}"' for mute in found[rows].tolist()]
-            verdict.remove_rows(rows.tolist(), reasons)
-        return verdict
+        matches = batch.memo[MATCHES] if MATCHES in batch.memo else match_words([mutes], batch)[0]
+        own = is_viewers_own(request, batch)
+        found = [match for match in matches_in(batch, matches) if not own[match[0]]]
+        reasons = [f'{where} matches the muted word "{word}"' for _, where, word in found]
+        return verdict.remove_rows([index for index, _, _ in found], reasons)

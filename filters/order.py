@@ -3,23 +3,28 @@
 from typing import Any, NamedTuple
 
 from feedsieve.config import Settings
-from feedsieve.config.rules import FilterSettings, Rules
+from feedsieve.config.rules import FeedRulesSettings, FilterSettings, PluginSettings, Rules, Selection
 from feedsieve.filters.age import Age
+from feedsieve.filters.author_cap import AuthorCap
 from feedsieve.filters.author_gate import AuthorGate
 from feedsieve.filters.author_socialgraph import AuthorSocialgraph
 from feedsieve.filters.chain import Link
 from feedsieve.filters.core_data_hydration import CoreDataHydration
 from feedsieve.filters.dedup_conversation import DedupConversation
 from feedsieve.filters.drop_duplicates import DropDuplicates
+from feedsieve.filters.feed_rules import DroppingRules, WarningRules
 from feedsieve.filters.ineligible_subscription import IneligibleSubscription
 from feedsieve.filters.muted_keyword import MutedKeyword
 from feedsieve.filters.plugins import insert_plugins
 from feedsieve.filters.previously_seen_posts import PreviouslySeenPosts
 from feedsieve.filters.previously_served_posts import PreviouslyServedPosts, RecordServed
 from feedsieve.filters.retweet_deduplication import RetweetDeduplication
-from feedsieve.filters.selection import KeepFirst
+from feedsieve.filters.scroll import EarlierInScroll, RecordScroll
+from feedsieve.filters.selection import FeedSize, TopK
 from feedsieve.filters.self_tweet import SelfTweet
 from feedsieve.filters.vf import Visibility
+
+_ALWAYS = FilterSettings(allow_flag_off=False)
 
 
 class Chains(NamedTuple):
@@ -28,41 +33,52 @@ class Chains(NamedTuple):
     pre_scoring: list[Link]
     visibility: list[Link]
     conversation: list[Link]
+    selection: Selection
 
 
 def build_chains(settings: Settings, rules: Rules) -> Chains:
-    of: dict[str, Any] = rules.filters
-    top_k, feed_size = rules.selection.top_k, rules.selection.feed_size
-    has_author_source = bool(settings.authors.source_url or settings.authors.source_class)
+    # A user's own filter may have a name that a built-in one took later.
+    of: dict[str, Any] = {name: one for name, one in rules.filters.items() if not isinstance(one, PluginSettings)}
+    of.setdefault("feed_rules", FeedRulesSettings())
+    selection = rules.selection
     has_visibility_service = bool(settings.visibility.service_url)
 
     def link(name: str, filter_: Any) -> Link:
-        return Link(name, filter_, of.get(name) or FilterSettings(allow_flag_off=False))
+        return Link(name, filter_, of.get(name) or _ALWAYS)
 
-    chains = Chains(
-        pre_scoring=[
-            link("drop_duplicates", DropDuplicates()),
-            link("core_data_hydration", CoreDataHydration()),
-            link("age", Age(of["age"])),
-            link("self_tweet", SelfTweet()),
-            link("retweet_deduplication", RetweetDeduplication(of["retweet_deduplication"])),
-            link("ineligible_subscription", IneligibleSubscription()),
-            link("previously_seen_posts", PreviouslySeenPosts()),
-            link("previously_served_posts", PreviouslyServedPosts(of["previously_served_posts"])),
-            link("muted_keyword", MutedKeyword()),
-            link("author_socialgraph", AuthorSocialgraph()),
-            link("author_gate", AuthorGate(of["author_gate"], has_author_source)),
-        ],
-        visibility=[
-            link("top_k", KeepFirst(top_k, f"it ranked {{}} by score, and only the best {top_k} go on")),
-            link("vf", Visibility(of["vf"], settings.policy, has_visibility_service)),
-        ],
-        conversation=[
-            link("dedup_conversation", DedupConversation()),
-            link("feed_size", KeepFirst(feed_size, f"it came in place {{}}, and a feed holds {feed_size}")),
-        ],
-    )
-    insert_plugins(chains, rules)
+    pre_scoring = [
+        link("drop_duplicates", DropDuplicates()),
+        link("core_data_hydration", CoreDataHydration()),
+        link("age", Age(of["age"])),
+        link("self_tweet", SelfTweet()),
+        link("feed_rules", DroppingRules(of["feed_rules"])),
+        link("retweet_deduplication", RetweetDeduplication(of["retweet_deduplication"])),
+        link("ineligible_subscription", IneligibleSubscription()),
+        link("previously_seen_posts", PreviouslySeenPosts()),
+        served := link("previously_served_posts", PreviouslyServedPosts(of["previously_served_posts"])),
+        link("muted_keyword", MutedKeyword()),
+        link("author_socialgraph", AuthorSocialgraph()),
+        link(
+            "author_gate",
+            AuthorGate(of["author_gate"], bool(settings.authors.source_url or settings.authors.source_class)),
+        ),
+    ]
+    visibility = [
+        link("top_k", TopK(selection.top_k)),
+        link("vf", Visibility(of["vf"], settings.policy, has_visibility_service)),
+    ]
+    conversation = [
+        dedup := link("dedup_conversation", DedupConversation()),
+        link("author_cap", AuthorCap(selection.max_per_author)),
+        link("feed_size", FeedSize(selection)),
+    ]
+    insert_plugins([pre_scoring, visibility, conversation], rules)
+
+    # These share a name with a link above, so they come in once users' filters have found their places.
+    pre_scoring.insert(pre_scoring.index(served), Link(served.name, EarlierInScroll(dedup), _ALWAYS))
     # Right before feed_size, so that what is recorded as served is exactly the feed.
-    chains.conversation.insert(-1, RecordServed(of["previously_served_posts"], feed_size).link())
-    return chains
+    conversation.insert(-1, RecordServed(of["previously_served_posts"], selection).link())
+    conversation.append(Link(served.name, RecordScroll(dedup), _ALWAYS, is_recheck=True))
+    warning_settings = of["feed_rules"].model_copy(update={"on_error": "keep"})
+    conversation.append(Link("feed_rules", WarningRules(of["feed_rules"]), warning_settings, is_recheck=True))
+    return Chains(pre_scoring, visibility, conversation, selection)

@@ -32,6 +32,13 @@ def insert_plugins(chains: Sequence[list[Link]], rules: Rules) -> None:
 
 def _find(chains: Sequence[list[Link]], name: str, setting: str) -> tuple[list[Link], int]:
     places = {link.name: (chain, index) for chain in chains for index, link in enumerate(chain)}
+    # Of two with one name, the user's own is meant.
+    places |= {
+        link.name: (chain, index)
+        for chain in chains
+        for index, link in enumerate(chain)
+        if isinstance(link.settings, PluginSettings)
+    }
     if name not in places:
         raise SettingsError(f"{setting}: {unknown_key(name, places, 'filter')}")
     return places[name]

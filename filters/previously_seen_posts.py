@@ -1,5 +1,7 @@
 """Removes posts that the viewer has seen, with their reposts and replies."""
 
+import numpy as np
+
 from feedsieve.filters.base import Asking, LookupFilter
 from feedsieve.filters.queries import Seen
 from feedsieve.filters.related import related_ids, remove_related
@@ -15,4 +17,7 @@ class PreviouslySeenPosts(LookupFilter):
         seen = among(ids, request.seen_ids)
         if (in_table := (yield Seen(ids))) is not None:
             seen |= in_table
+        if again := request.notes.get("again"):
+            # The viewer may have seen this very page, which a cursor that is given again must still show.
+            seen &= ~np.tile(among(batch.tweet_id, np.array(again, np.int64)), 3)
         return remove_related(batch, ids, seen, "was already seen")

@@ -1,12 +1,13 @@
-"""Keeps the posts of earlier pages off the next one."""
+"""Keeps the posts of earlier pages off the next one, for requests with no cursor. scroll.py serves the others."""
 
 import numpy as np
 
-from feedsieve.config.rules import FilterSettings, ServedSettings
+from feedsieve.config.rules import FilterSettings, Selection, ServedSettings
 from feedsieve.filters.base import Asking, LookupFilter
 from feedsieve.filters.chain import Link
 from feedsieve.filters.queries import Claim, Served
 from feedsieve.filters.related import related_ids, remove_related
+from feedsieve.filters.selection import page_size
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.idsets import among
@@ -21,7 +22,7 @@ class PreviouslyServedPosts(LookupFilter):
         self._always = settings.always
 
     def applies_to(self, request: Request) -> bool:
-        return self._always or request.is_bottom_request
+        return (self._always or request.is_bottom_request) and request.cursor is None
 
     def ask(self, request: Request, batch: Batch) -> Asking:
         ids, served = related_ids(batch), request.served_ids
@@ -33,9 +34,9 @@ class PreviouslyServedPosts(LookupFilter):
 class RecordServed(LookupFilter):
     """Checks again and records the page in one atomic step, so that two pages in flight share no post."""
 
-    def __init__(self, settings: ServedSettings, feed_size: int) -> None:
+    def __init__(self, settings: ServedSettings, selection: Selection) -> None:
         self._first_check = Link(NAME, PreviouslyServedPosts(settings), settings)
-        self._feed_size = feed_size
+        self._selection = selection
 
     def link(self) -> Link:
         on_error = "keep" if self._first_check.settings.shadow else self._first_check.settings.on_error
@@ -43,14 +44,13 @@ class RecordServed(LookupFilter):
 
     def applies_to(self, request: Request) -> bool:
         # A page whose own check is flagged off is still recorded, for the pages after it.
-        return self._first_check.settings.enabled or self._first_check.is_on(request)
+        return (self._first_check.settings.enabled or self._first_check.is_on(request)) and request.cursor is None
 
     def ask(self, request: Request, batch: Batch) -> Asking:
         first = self._first_check
         recheck = first.is_on(request) and first.filter.applies_to(request) and not first.settings.shadow
-        passed_over = yield Claim(
-            batch.tweet_id, batch.retweeted_tweet_id, batch.in_reply_to_tweet_id, self._feed_size, recheck
-        )
+        size = page_size(request, self._selection)
+        passed_over = yield Claim(batch.tweet_id, batch.retweeted_tweet_id, batch.in_reply_to_tweet_id, size, recheck)
         taken = np.zeros(len(batch), np.bool_)
         taken[passed_over or []] = True
         return Verdict(batch).remove(taken, "another page took it while this one was being scored")

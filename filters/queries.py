@@ -5,18 +5,19 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from feedsieve.config.policy import Action, Level
+from feedsieve.schemas import Id
 from feedsieve.schemas.records import Ids
 
-Target = tuple[Literal["post", "author"], int]
+Target = tuple[Literal["post", "author"], Id]
 # What is keyed by the viewer alone, and so can come in one round trip.
-ViewerPart = Literal["seen", "served", "features"]
+ViewerPart = Literal["seen", "served", "scroll", "features"]
 
 
 class Subject(NamedTuple):
     """A post to judge: a candidate, or a post that a candidate shows."""
 
-    tweet_id: int
-    author_id: int | None = None
+    tweet_id: Id
+    author_id: Id | None = None
     labels: tuple[str, ...] = ()
 
 
@@ -28,12 +29,13 @@ class Decision(NamedTuple):
 
 @dataclass(frozen=True)
 class Engagement:
-    """What an author's recent posts have earned, in total."""
+    """What an author's recent posts have earned, in total. `followers` serves where a candidate has no count."""
 
     posts: int
     likes: int
     reposts: int
     replies: int
+    followers: int | None = None
 
 
 class Fact(NamedTuple):
@@ -66,11 +68,30 @@ class Claim(NamedTuple):
     recheck: bool
 
 
+class Scroll(NamedTuple):
+    """What a cursor stands for."""
+
+    shown: Ids  # the thread ids of the pages before it
+    again: Ids  # the page that it gave last time, if it has been used
+    has_expired: bool = False
+
+
+class Scrolled(NamedTuple):
+    """Answered with the request's Scroll, or None on failure."""
+
+
+class ScrollPage(NamedTuple):
+    """Records a page of the request's scroll."""
+
+    tweet_ids: Ids
+    thread_ids: Ids
+
+
 class Labels(NamedTuple):
     """Answered with the live labels of each target that has any, or None on failure."""
 
-    post_ids: Collection[int]
-    author_ids: Collection[int]
+    post_ids: Collection[Id]
+    author_ids: Collection[Id]
 
 
 class Decisions(NamedTuple):
@@ -83,10 +104,10 @@ class AuthorFacts(NamedTuple):
     """Answered with a Fact for each author that could be looked up."""
 
     fact: Literal["country", "engagement"]
-    author_ids: list[int]
+    author_ids: list[Id]
 
 
-Query = Seen | Served | Claim | Labels | Decisions | AuthorFacts
+Query = Seen | Served | Claim | Scrolled | ScrollPage | Labels | Decisions | AuthorFacts
 
 
 class Answer(NamedTuple):

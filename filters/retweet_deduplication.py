@@ -3,10 +3,11 @@
 import numpy as np
 
 from feedsieve.config.rules import RetweetSettings
+from feedsieve.filters.author_socialgraph import hidden_authors
 from feedsieve.filters.base import Filter
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import first_rows
+from feedsieve.schemas.idsets import among, index_in
 
 
 class RetweetDeduplication(Filter):
@@ -16,8 +17,13 @@ class RetweetDeduplication(Filter):
     def apply(self, request: Request, batch: Batch) -> Verdict:
         ids, originals = batch.tweet_id, batch.retweeted_tweet_id
         is_repost = originals != 0
-        first = first_rows(np.where(is_repost, originals, ids))
-        is_later = first != np.arange(len(batch))
+        shows = np.where(is_repost, originals, ids)
+        # A copy that a later filter may well remove must not take the others with it.
+        in_doubt = batch.has_text("labels") | batch.has("visibility_reason")
+        for listed in hidden_authors(request).values():
+            in_doubt |= among(batch.author_id, listed)
+        first = index_in(shows, np.where(in_doubt, 0, shows))
+        is_later = (first >= 0) & (first < np.arange(len(batch)))
 
         verdict = Verdict(batch).remove(is_later & is_repost, "it reposts what post {} already shows", ids[first])
         if self._one_copy:

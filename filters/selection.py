@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from feedsieve.config.rules import Selection
 from feedsieve.filters.base import Filter
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
@@ -16,11 +17,27 @@ def best_first(batch: Batch) -> Batch:
     return batch.select(order if (ranked[:-1] < ranked[1:]).all() else costs.argsort(kind="stable"))
 
 
-class KeepFirst(Filter):
-    def __init__(self, count: int, reason: str) -> None:
+def page_size(request: Request, selection: Selection) -> int:
+    return request.limit or min(selection.feed_size, selection.top_k)
+
+
+class TopK(Filter):
+    def __init__(self, count: int) -> None:
         self._count = count
-        self._reason = reason
 
     def apply(self, request: Request, batch: Batch) -> Verdict:
-        place = np.arange(1, len(batch) + 1)
-        return Verdict(batch).remove(place > self._count, self._reason, place)
+        return _keep_first(batch, self._count, f"it ranked {{}} by score, and only the best {self._count} go on")
+
+
+class FeedSize(Filter):
+    def __init__(self, selection: Selection) -> None:
+        self._selection = selection
+
+    def apply(self, request: Request, batch: Batch) -> Verdict:
+        size = page_size(request, self._selection)
+        return _keep_first(batch, size, f"it came in place {{}}, and the page holds {size}")
+
+
+def _keep_first(batch: Batch, count: int, reason: str) -> Verdict:
+    place = np.arange(1, len(batch) + 1)
+    return Verdict(batch).remove(place > count, reason, place)

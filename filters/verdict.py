@@ -1,6 +1,6 @@
 """A filter's answer: which posts go, and why."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ class Group(NamedTuple):
 class Verdict:
     """Starts by keeping every post of the batch. The first reason given for a post is the one recorded."""
 
-    __slots__ = ("authors", "groups", "keep", "warnings")
+    __slots__ = ("authors", "groups", "is_degraded", "keep", "warnings")
 
     def __init__(self, batch: Batch) -> None:
         self.keep: Mask = np.empty(len(batch), np.bool_)
@@ -31,6 +31,7 @@ class Verdict:
         self.groups: list[Group] = []
         self.warnings: dict[int, str] = {}
         self.authors: list[AuthorChecks] = []
+        self.is_degraded = False  # it judged on less than it should, though nothing failed
 
     def remove(self, mask: Mask, reason: str, evidence: Ids | None = None) -> "Verdict":
         """`evidence` has one integer a post, which stands for {} in that post's reason."""
@@ -75,7 +76,10 @@ def checked_mask(mask: object, size: int) -> Mask:
     return mask
 
 
-def spell_reason(reason: str, evidence: int | None) -> str:
+def spell_reason(reason: str, evidence: int | None, string_ids: Mapping[int, str]) -> str:
+    """`string_ids` is by hash."""
     if evidence is None:
         return reason
-    return reason.replace("{}", str(evidence)).replace("{hours}", f"{evidence / 3_600_000:,.1f} h")
+    return reason.replace("{hours}", f"{evidence / 3_600_000:,.1f} h").replace(
+        "{}", str(string_ids.get(evidence, evidence))
+    )

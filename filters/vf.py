@@ -1,5 +1,6 @@
 """Visibility filtering: upstream verdicts, then the policy on a post's labels and on the posts it shows."""
 
+from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain
 from typing import Any, NamedTuple
@@ -10,11 +11,15 @@ from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level, Policy
 from feedsieve.config.rules import VisibilityFilterSettings
 from feedsieve.filters.base import Asking, LookupFilter
 from feedsieve.filters.queries import Decision, Decisions, Labels, Query, Subject, Target
+from feedsieve.filters.related import ABOVE_FIELDS, Ties, authors_replied_to, is_in_network, ties
 from feedsieve.filters.verdict import Verdict
-from feedsieve.schemas import Batch, Post, Request
+from feedsieve.schemas import Batch, Id, Post, Request
 from feedsieve.schemas.idsets import among
+from feedsieve.schemas.plans import hashes_of
 from feedsieve.schemas.records import Ids, Mask
 
+_SHOWN_POSTS = ("retweeted_tweet_id", "quoted_tweet_id", *ABOVE_FIELDS)
+_SHOWN_AUTHORS = ("author_id", "retweeted_user_id", "quoted_user_id")
 _ALLOW = Decision("allow")
 _UNANSWERED = "its labels could not be looked up, and on_lookup_error is {!r}"
 
@@ -41,18 +46,22 @@ class Visibility(LookupFilter):
         self._has_service = has_service
 
     def ask(self, request: Request, batch: Batch) -> Asking:
-        stored = None if self._has_service else (yield _labels_query(batch))
-        rows = np.arange(len(batch)) if stored is None else _may_be_affected(batch, stored).nonzero()[0]
+        authors = dict(request.notes.get("authors", ()))
+        stored = None if self._has_service else (yield _labels_query(batch, authors))
+        shown = ties(batch, *_SHOWN_POSTS)
+        labels = _labels_of_candidates(batch, shown.ids)
+        if stored is None:
+            rows = np.arange(len(batch))
+        else:
+            rows = _may_be_affected(request, batch, shown, [*labels, *(one for _, one in stored)]).nonzero()[0]
         verdict, judged = Verdict(batch), batch.select(rows)
         if not len(judged):
             return verdict
 
-        posts, followed = judged.posts(), among(judged.author_id, request.user_features.followed_user_ids).tolist()
+        posts = judged.posts()
         questions = [
-            list(
-                _questions(post, HOME if (follows if post.in_network is None else post.in_network) else RECOMMENDATIONS)
-            )
-            for post, follows in zip(posts, followed, strict=True)
+            list(_questions(post, HOME if in_network else RECOMMENDATIONS, authors, labels))
+            for post, in_network in zip(posts, is_in_network(request, judged).tolist(), strict=True)
         ]
 
         def by_table(subject: Subject, level: Level) -> Decision | None:
@@ -84,7 +93,7 @@ class Visibility(LookupFilter):
             if decision is None:
                 unanswered, decision = True, self._by_policy(request, subject, level, {})
             if decision.action == "drop":
-                who = who.format(subject.tweet_id)
+                who = who.format(subject.tweet_id or "").rstrip()
                 who = f"the author of {who}" if decision.on_author else who
                 return f"{who} has the label {decision.label}, which {level} drops", None
             if decision.action == "warn" and may_warn:
@@ -111,46 +120,55 @@ class Visibility(LookupFilter):
         return decision
 
 
-def _shown_ids(batch: Batch) -> tuple[Ids, Ids]:
-    """Rows of post ids and rows of author ids, with a column for each candidate."""
-    posts = batch.columns("tweet_id", "retweeted_tweet_id", "quoted_tweet_id", "in_reply_to_tweet_id")
-    return posts, batch.columns("author_id", "retweeted_user_id", "quoted_user_id")
+def _labels_query(batch: Batch, authors: dict[Id, Id]) -> Labels:
+    posts = batch.ids_in("tweet_id", *_SHOWN_POSTS)
+    of_parents = {authors[post] for post in posts & authors.keys()}
+    return Labels(posts, batch.ids_in(*_SHOWN_AUTHORS, "in_reply_to_user_id", "ancestor_user_ids") | of_parents)
 
 
-def _labels_query(batch: Batch) -> Labels:
-    posts, authors = (set(ids[ids != 0].tolist()) for ids in _shown_ids(batch))
-    for ancestors in batch.sparse("ancestors").values():
-        posts.update(ancestors)
-    return Labels(posts, authors)
+def _labels_of_candidates(batch: Batch, shown: Ids) -> dict[Id, tuple[str, ...]]:
+    """Of the posts that are shown, those that reached scoring as candidates with labels."""
+    if not batch.uses("labels"):
+        return {}
+    candidates, labels = batch.everything(), defaultdict[Id, tuple[str, ...]](tuple)
+    labelled = candidates.select(candidates.has("labels") & among(candidates.tweet_id, shown))
+    for tweet_id, names in zip(labelled.ids(), labelled.values("labels"), strict=True):
+        labels[tweet_id] += tuple(names)
+    return dict(labels)
 
 
-def _may_be_affected(batch: Batch, stored: dict[Target, tuple[str, ...]]) -> Mask:
+def _may_be_affected(request: Request, batch: Batch, shown: Ties, labelled: list[Id]) -> Mask:
     """Most posts have nothing against them, and need no judging one by one."""
-    affected = batch.has("labels") | batch.has("visibility_reason")
-    if stored:
-        labelled = np.array([target_id for _, target_id in stored])
-        ids = np.concatenate(_shown_ids(batch))
-        affected |= among(ids.ravel(), labelled).reshape(ids.shape).any(axis=0) | batch.has("ancestors")
+    affected = batch.has("labels", "visibility_reason")
+    if labelled:
+        all_ties = shown.plus(ties(batch, "tweet_id", *_SHOWN_AUTHORS)).plus(authors_replied_to(request, batch))
+        affected |= all_ties.first_among(hashes_of(labelled), batch) != 0
     return affected
 
 
-def _questions(post: Post, level: Level) -> Iterator[_Question]:
+def _questions(
+    post: Post, level: Level, authors: dict[Id, Id], labels: dict[Id, tuple[str, ...]]
+) -> Iterator[_Question]:
+    def shown(tweet_id: Id | None, author_id: Id | None) -> Subject:
+        return Subject(tweet_id or 0, author_id, labels.get(tweet_id or 0, ()))
+
     yield _Question("the post", Subject(post.tweet_id, post.author_id, tuple(post.labels or ())), level, True)
     if post.retweeted_tweet_id or post.retweeted_user_id:
-        original = Subject(post.retweeted_tweet_id or 0, post.retweeted_user_id)
-        yield _Question("the original {}", original, level, True)
+        yield _Question("the original {}", shown(post.retweeted_tweet_id, post.retweeted_user_id), level, True)
     if post.quoted_tweet_id or post.quoted_user_id:
-        quoted = Subject(post.quoted_tweet_id or 0, post.quoted_user_id)
-        yield _Question("the quoted post {}", quoted, RECOMMENDATIONS, False)
-    if post.in_reply_to_tweet_id:
-        yield _Question("the parent {}", Subject(post.in_reply_to_tweet_id), RECOMMENDATIONS, False)
+        yield _Question("the quoted post {}", shown(post.quoted_tweet_id, post.quoted_user_id), RECOMMENDATIONS, False)
+    parent = post.in_reply_to_tweet_id or 0
+    for author in dict.fromkeys(filter(None, [post.in_reply_to_user_id, authors.get(parent)])) or [None] * bool(parent):
+        yield _Question("the parent {}", shown(parent, author), RECOMMENDATIONS, False)
     for ancestor in post.ancestors or ():
-        if ancestor and ancestor != post.in_reply_to_tweet_id:
-            yield _Question("the ancestor {}", Subject(ancestor), RECOMMENDATIONS, False)
+        if ancestor and ancestor != parent:
+            yield _Question("the ancestor {}", shown(ancestor, authors.get(ancestor)), RECOMMENDATIONS, False)
+    for author in filter(None, post.ancestor_user_ids or ()):
+        yield _Question("a post above it", shown(None, author), RECOMMENDATIONS, False)
 
 
 def _ask_service(questions: Iterable[_Question]) -> Generator[Query, Any, _Judge]:
-    by_level: dict[Level, dict[int, Subject]] = {}
+    by_level: dict[Level, dict[Id, Subject]] = {}
     for _, subject, level, _ in questions:
         if subject.tweet_id:
             # A post that is both a candidate and shown by one is sent once, with all that is known of it.

@@ -62,6 +62,17 @@ cdef inline int read_choice(Cursor* c, uint8_t yes) except -1:
     return byte != 0
 
 
+cdef inline int read_branch(Cursor* c, int count) except -1:
+    """The index into one of our unions, which takes one byte."""
+    if c.at == c.end:
+        return refuse(c, "the message is cut off")
+    cdef uint8_t byte = c.at[0]
+    if byte & 1 or byte >= 2 * count:
+        return refuse(c, "a union index is out of range")
+    c.at += 1
+    return byte >> 1
+
+
 cdef inline const uint8_t* take(Cursor* c, int64_t length) except NULL:
     if length < 0 or length > c.end - c.at:
         refuse(c, f"a value claims {length:,} bytes, but the message is cut off before that")

@@ -55,6 +55,54 @@ def among(const int64_t[::1] ids, const int64_t[::1] known):
     return result
 
 
+def index_in(const int64_t[::1] ids, const int64_t[::1] known):
+    result = np.full(ids.shape[0], -1, np.int64)
+    if not ids.shape[0] or not known.shape[0]:
+        return result
+    cdef int64_t[::1] found = result
+    cdef uint64_t mask
+    cdef Py_ssize_t index
+    cdef int32_t* slots = new_slots(known.shape[0], &mask)
+    for index in range(known.shape[0] - 1, -1, -1):
+        slot_of(slots, mask, &known[0], known[index])[0] = index + 1
+    for index in range(ids.shape[0]):
+        if ids[index]:
+            found[index] = slot_of(slots, mask, &known[0], ids[index])[0] - 1
+    PyMem_Free(slots)
+    return result
+
+
+def flatten(const int64_t[::1] spans, const int64_t[::1] items):
+    cdef Py_ssize_t row, at, start, length, count = 0
+    for row in range(spans.shape[0]):
+        if spans[row] < 0 or (spans[row] >> 32) + (spans[row] & 0xFFFFFFFFLL) > items.shape[0]:
+            raise IndexError("a span is outside the items")
+        count += spans[row] & 0xFFFFFFFFLL
+    result = np.empty((2, count), np.int64)
+    cdef int64_t[:, ::1] pairs = result
+    count = 0
+    for row in range(spans.shape[0]):
+        start, length = spans[row] >> 32, spans[row] & 0xFFFFFFFFLL
+        for at in range(start, start + length):
+            pairs[0, count], pairs[1, count] = row, items[at]
+            count += 1
+    return result[0], result[1]
+
+
+def distinct_texts(bytes texts not None, const int64_t[::1] spans):
+    result = np.empty(spans.shape[0], np.int64)
+    cdef int64_t[::1] codes = result
+    cdef dict known = {}
+    cdef Py_ssize_t index
+    for index in range(spans.shape[0]):
+        text = texts[spans[index] >> 32 : (spans[index] >> 32) + (spans[index] & 0xFFFFFFFFLL)]
+        code = known.get(text)
+        if code is None:
+            code = known[text] = len(known)
+        codes[index] = code
+    return list(known), result
+
+
 def first_rows(const int64_t[::1] ids):
     result = np.empty(ids.shape[0], np.int64)
     cdef int64_t[::1] first = result

@@ -1,4 +1,7 @@
-# Part of _scan.pyx: reads values as Python objects, and candidates as columns.
+# Part of _scan.pyx: reads values as Python objects.
+
+cdef tuple ATTRIBUTE_NODES = tuple([Node(kind, "attributes", False) for kind in ("boolean", "long", "double", "string")])
+
 
 cdef str read_string(Cursor* c, Node node):
     cdef int64_t length
@@ -10,6 +13,8 @@ cdef str read_string(Cursor* c, Node node):
 
 
 cdef object read_value(Cursor* c, Node node):
+    if node.type == ID:
+        return read_id_as_given(c, node)
     if node.optional and not read_choice(c, 2):
         return None
     return read_present(c, node)
@@ -21,6 +26,10 @@ cdef object read_present(Cursor* c, Node node):
     cdef Node field
     cdef dict record
     cdef list items
+    if node.type == NUMBERS:
+        return read_numbers(c, node)
+    if node.type == ATTRIBUTE:
+        return read_present(c, ATTRIBUTE_NODES[read_branch(c, 4)])
     if node.type == LONG or node.type == INT:
         read_long(c, &number)
         if node.type == INT and not INT32_MIN <= number <= INT32_MAX:
@@ -52,99 +61,36 @@ cdef object read_present(Cursor* c, Node node):
         if not count:
             break
         total += count
-        if node.type == CANDIDATES:
-            items.append(read_candidates(c, node.item, count))
-        elif node.type == NUMBERS:
-            items.append(read_numbers(c, node.item, count))
-        else:
-            for _ in range(count):
-                items.append(
-                    (read_string(c, node), read_value(c, node.item))
-                    if node.type == MAP else read_value(c, node.item)
-                )
-    if node.type == ARRAY:
-        return items
-    if node.type == MAP:
-        return dict(items)
-    if not items:
-        return read_numbers(c, node.item, 0) if node.type == NUMBERS else read_candidates(c, node.item, 0)
-    return items[0] if len(items) == 1 else np.concatenate(items, axis=-1)
+        for _ in range(count):
+            items.append(
+                (read_string(c, node), read_value(c, node.item)) if node.type == MAP else read_value(c, node.item)
+            )
+    return dict(items) if node.type == MAP else items
 
 
-cdef object read_numbers(Cursor* c, Node item, int64_t count):
-    cdef int64_t index
-    cdef int64_t* out
-    if item.type == DOUBLE:
-        return np.frombuffer(PyBytes_FromStringAndSize(<const char*>take(c, 8 * count), 8 * count))
-    packed = PyBytes_FromStringAndSize(NULL, 8 * count)
-    out = <int64_t*>PyBytes_AS_STRING(packed)
-    for index in range(count):
-        read_long(c, out + index)
-    return np.frombuffer(packed, np.int64)
-
-
-cdef int64_t skip_longs(Cursor* c, Node node) except -1:
-    cdef int64_t number, count, total = 0
+cdef object read_numbers(Cursor* c, Node node):
+    cdef const uint8_t* start = c.at
+    cdef Output out = Output()
+    cdef int64_t count, number, span, total = 0
+    cdef Unhashed unhashed = Unhashed()
     while True:
         count = read_count(c, node, total)
         if not count:
-            return total
+            break
         total += count
+        if node.item.type == DOUBLE:
+            write_raw(out, take(c, 8 * count), 8 * count)
+            continue
+        room(out, 8 * count)
         for _ in range(count):
-            read_long(c, &number)
-
-
-cdef object read_candidates(Cursor* c, Node record, int64_t count):
-    """Fills the table that columns.py describes."""
-    cdef int width = len(record.fields), column, nulls
-    cdef Type types[MAX_FIELDS]
-    cdef int64_t row, value, present, not_blank
-    cdef const uint8_t* row_start
-    cdef const uint8_t* text
-    cdef uint64_t word
-    for column in range(width):
-        types[column] = (<Node>record.fields[column]).type
-        assert (<Node>record.fields[column]).optional == (column > 0)
-    result = np.zeros((width + 3, count), np.int64)
-    cdef int64_t[:, ::1] table = result
-    for row in range(count):
-        row_start = c.at
-        present = not_blank = 0
-        column = -1
-        while True:
-            column += 1
-            if column and c.end - c.at >= 8:
-                # Most fields are null, which is one zero byte. Pass over a run of them at once.
-                memcpy(&word, c.at, 8)
-                nulls = min(trailing_zeros(word) // 8 if word else 8, width - column)
-                c.at += nulls
-                column += nulls
-            if column == width:
-                break
-            if column and not read_choice(c, 2):
-                continue
-            present |= <int64_t>1 << column
-            if types[column] == LONG:
-                read_long(c, &value)
-            elif types[column] == BOOLEAN:
-                value = read_choice(c, 1)
-            elif types[column] == DOUBLE:
-                memcpy(&value, take(c, 8), 8)
-            elif types[column] == STRING or types[column] == BYTES:
-                read_long(c, &value)
-                text = take(c, value)
-                if types[column] == STRING:
-                    if not is_utf8(text, c.at):
-                        refuse(c, f"candidates[{row}].{(<Node>record.fields[column]).name} is not valid UTF-8")
-                    not_blank |= <int64_t>(not is_blank(text, c.at)) << column
-                value |= (text - c.start) << 32
-            elif types[column] == ARRAY and (<Node>record.fields[column]).item.type == LONG:
-                value = skip_longs(c, <Node>record.fields[column])
-            else:
-                nested = read_present(c, <Node>record.fields[column])
-                value = len(nested) if types[column] == ARRAY else 0
-            table[column, row] = value
-        table[width, row] = present
-        table[width + 1, row] = not_blank
-        table[width + 2, row] = (row_start - c.start) << 32 | (c.at - row_start)
-    return result
+            if node.item.type == LONG:
+                read_long(c, &number)
+            elif read_id(c, node.item, &number, &span) == A_STRING:
+                unhashed.add(span, out.size // 8)
+            write_word(out, number)
+    if not unhashed.spans.size:
+        return np.frombuffer(written(out), np.float64 if node.item.type == DOUBLE else np.int64)
+    unhashed.hash_into(c.start, <int64_t*>out.start)
+    numbers = np.frombuffer(written(out), np.int64).view(HashedIds)
+    numbers.encoded = PyBytes_FromStringAndSize(<const char*>start, c.at - start)
+    return numbers

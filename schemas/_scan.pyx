@@ -3,18 +3,23 @@
 Every read checks the bytes that are left first, and no count is trusted before it is checked.
 """
 
+cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.unicode cimport Py_UNICODE_ISSPACE, PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
 from libc.stdint cimport INT32_MAX, INT32_MIN, INT64_MIN, int64_t, uint8_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memchr, memcpy, memmove, memset
 
 import sys
 
 import numpy as np
 
+from feedsieve.schemas.catalog import branches
 from feedsieve.schemas.columns import Columns
-from feedsieve.schemas.errors import BadInputError
+from feedsieve.schemas.errors import BadInputError, NeedsLatestVersionError
+from feedsieve.schemas.ids import HashedIds, as_id
+from feedsieve.schemas.json_records import converter
 from feedsieve.schemas.limits import check_size
 
 if sys.byteorder != "little":
@@ -24,7 +29,7 @@ cdef extern from *:
     int trailing_zeros "__builtin_ctzll"(unsigned long long)
 
 cdef enum Type:
-    BOOLEAN, INT, LONG, DOUBLE, STRING, BYTES, ENUM, ARRAY, MAP, RECORD, NUMBERS, CANDIDATES
+    BOOLEAN, INT, LONG, DOUBLE, STRING, BYTES, ENUM, ARRAY, MAP, RECORD, ID, ATTRIBUTE, NUMBERS, CANDIDATES
 
 cdef enum:
     MAX_FIELDS = 62  # one bit each in an int64 column
@@ -37,40 +42,53 @@ cdef dict TYPES = {
 }
 
 
+@cython.final
 cdef class Node:
-    """One type of a schema."""
+    """One type of a schema. ID is the union of long and string, and ATTRIBUTE the one of four types."""
 
     cdef Type type
-    cdef bint optional
+    cdef bint optional, is_new
     cdef str name
     cdef Node item
     cdef tuple fields, symbols
+    cdef dict places
+    cdef object schema, string_id, convert
 
-    def __init__(self, schema, str name, bint columnar):
-        self.name = name
-        self.optional = isinstance(schema, list)
-        if self.optional:
-            schema = schema[1]
+    def __init__(self, schema, str name, bint columnar, string_id=None, bint is_new=False):
+        self.schema, self.name, self.string_id, self.is_new = schema, name, string_id, is_new
+        self.optional = isinstance(schema, list) and "null" in schema
+        schema, *others = branches(schema)
+        if others:
+            self.type = ID if schema == "long" else ATTRIBUTE
+            return
         self.type = TYPES[schema if isinstance(schema, str) else schema["type"]]
         if self.type == ENUM:
             self.symbols = tuple(schema["symbols"])
         elif self.type == MAP:
             self.item = Node(schema["values"], name, columnar)
         elif self.type == RECORD:
-            self.fields = tuple([Node(f["type"], sys.intern(f["name"]), columnar) for f in schema["fields"]])
+            fields = schema["fields"]
+            self.places = {sys.intern(field["name"]): place for place, field in enumerate(fields)}
+            self.fields = tuple(
+                [Node(f["type"], sys.intern(f["name"]), columnar, string_id, f.get("is_new", False)) for f in fields]
+            )
             assert len(self.fields) <= MAX_FIELDS
         elif self.type == ARRAY:
-            self.item = Node(schema["items"], name, False)
+            self.item = Node(schema["items"], name, False, string_id)
             if columnar and name == "candidates":
                 self.type = CANDIDATES
-            elif columnar and schema["items"] in ("long", "double"):
+            elif columnar and self.item.type in (LONG, DOUBLE, ID):
                 self.type = NUMBERS
 
 
 include "_cursor.pxi"
 include "_utf8.pxi"
-include "_read.pxi"
 include "_write.pxi"
+include "_ids.pxi"
+include "_read.pxi"
+include "_columns.pxi"
+include "_documents.pxi"
+include "_resolve.pxi"
 
 
 cdef Cursor cursor(bytes data, Py_ssize_t start, Py_ssize_t end, int64_t max_candidates, int64_t max_items) except *:
@@ -81,12 +99,15 @@ cdef Cursor cursor(bytes data, Py_ssize_t start, Py_ssize_t end, int64_t max_can
 
 
 cdef class Plan:
-    """With `columnar`, lists of numbers are read as NumPy arrays and candidates as Columns."""
+    """With `columnar`, lists of numbers are read as NumPy arrays and candidates as Columns.
+
+    `string_id` is the type in which a string id is given.
+    """
 
     cdef Node root
 
-    def __init__(self, schema, bint columnar=False):
-        self.root = Node(schema, "the record", columnar)
+    def __init__(self, schema, bint columnar=False, string_id=None):
+        self.root = Node(schema, "the record", columnar, string_id)
 
     def scan(self, bytes data not None, Py_ssize_t start, int64_t max_candidates, int64_t max_items):
         """The record that fills data[start:], and the offsets between which its fields lie."""
@@ -95,8 +116,7 @@ cdef class Plan:
         cdef dict record = {}
         cdef list bounds = [start]
         for field in self.root.fields:
-            value = read_value(&c, field)
-            record[field.name] = Columns(value, data) if field.type == CANDIDATES else value
+            record[field.name] = read_columns(&c, field, data) if field.type == CANDIDATES else read_value(&c, field)
             bounds.append(c.at - c.start)
         if c.at != c.end:
             refuse(&c, "bytes are left over after the record")
@@ -111,7 +131,7 @@ cdef class Plan:
         cdef Output out = Output()
         write_raw(out, PyBytes_AS_STRING(prefix), len(prefix))
         write_value(out, self.root, value)
-        return PyBytes_FromStringAndSize(out.start, out.size)
+        return written(out)
 
 
 def splice(bytes head not None, bytes data not None, const int64_t[::1] spans):

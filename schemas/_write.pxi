@@ -1,5 +1,6 @@
 # Part of _scan.pyx: writes values.
 
+@cython.final
 cdef class Output:
     cdef char* start
     cdef Py_ssize_t size, capacity
@@ -24,6 +25,14 @@ cdef inline int write_raw(Output out, const void* source, Py_ssize_t length) exc
     return 0
 
 
+cdef inline int write_word(Output out, int64_t word) except -1:
+    return write_raw(out, &word, 8)
+
+
+cdef inline bytes written(Output out):
+    return PyBytes_FromStringAndSize(out.start, out.size)
+
+
 cdef inline int write_long(Output out, int64_t number) except -1:
     cdef char* at = room(out, 10)
     cdef uint64_t rest = (<uint64_t>number << 1) ^ <uint64_t>(number >> 63)
@@ -43,12 +52,23 @@ cdef int write_string(Output out, text) except -1:
     return write_raw(out, encoded, length)
 
 
+cdef inline int attribute_branch(value) except -1:
+    return 0 if isinstance(value, bool) else 3 if isinstance(value, str) else 2 if isinstance(value, float) else 1
+
+
 cdef int write_value(Output out, Node node, value) except -1:
     cdef Node field
     cdef double real
     cdef char flag
     cdef const int64_t[::1] numbers
     cdef Py_ssize_t index
+    if node.type == ID and value is not None:
+        write_long(out, node.optional + isinstance(value, str))
+        return write_string(out, value) if isinstance(value, str) else write_long(out, value)
+    if node.type == ATTRIBUTE:
+        index = attribute_branch(value)
+        write_long(out, index)
+        return write_value(out, ATTRIBUTE_NODES[index], value)
     if node.optional:
         write_long(out, value is not None)
         if value is None:
@@ -72,6 +92,8 @@ cdef int write_value(Output out, Node node, value) except -1:
         for field in node.fields:
             write_value(out, field, value.get(field.name))
         return 0
+    if node.type == NUMBERS and node.item.type == ID and (encoded := getattr(value, "encoded", None)):
+        return write_raw(out, PyBytes_AS_STRING(<bytes?>encoded), len(encoded))
     if len(value):
         write_long(out, len(value))
         if node.type == MAP:
@@ -81,9 +103,11 @@ cdef int write_value(Output out, Node node, value) except -1:
         elif node.type == NUMBERS and node.item.type == DOUBLE:
             numbers = np.ascontiguousarray(value, np.float64).view(np.int64)
             write_raw(out, &numbers[0], 8 * numbers.shape[0])
-        elif node.type == NUMBERS:
+        elif node.type == NUMBERS and isinstance(value, np.ndarray):
             numbers = np.ascontiguousarray(value, np.int64)
             for index in range(numbers.shape[0]):
+                if node.item.type == ID:
+                    write_long(out, 0)
                 write_long(out, numbers[index])
         else:
             for item in value:

@@ -1,16 +1,32 @@
 """A request's candidates as NumPy columns."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from feedsieve.schemas import snowflake
-from feedsieve.schemas.columns import CANDIDATE, COLUMN, LENGTH_MASK, NOT_BLANK, PRESENT, SPAN, Columns
-from feedsieve.schemas.plans import Plan
-from feedsieve.schemas.records import Ids, Mask, Post, Scores
+from feedsieve.schemas.columns import (
+    ATTRIBUTE_TYPES,
+    CANDIDATE,
+    COLUMN,
+    ITEMS_PER_ATTRIBUTE,
+    LENGTH_MASK,
+    LIST_FIELDS,
+    NOT_BLANK,
+    PRESENT,
+    SPAN,
+    Columns,
+    cut,
+)
+from feedsieve.schemas.ids import Id, StringId
+from feedsieve.schemas.idsets import distinct_texts, first_rows, flatten, index_in
+from feedsieve.schemas.plans import Plan, string_array
+from feedsieve.schemas.records import NO_IDS, Attribute, Ids, Mask, Post, Record, Scores
 
-_CANDIDATE_PLAN = Plan(CANDIDATE)
+_RECORD_PLANS = {version: Plan(schema) for version, schema in CANDIDATE.items()}
+_POST_PLANS = {version: Plan(schema, False, StringId) for version, schema in CANDIDATE.items()}
 _SCORE = COLUMN["score"]
 
 
@@ -19,25 +35,31 @@ class _Shared:
     """What all selections from one message have in common."""
 
     message: bytes
+    version: int
     table: Ids
     texts: bytes
+    items: Ids
+    string_ids: Ids
+    used: int
     warnings: dict[int, str] = field(default_factory=dict)
+    records: dict[int, Record] = field(default_factory=dict)
+    memo: dict[str, Any] = field(default_factory=dict)
 
 
 class _Column:
-    """A field's values for the batch's posts, as a fresh array. Absent is 0."""
+    """A field's values for the batch's posts, as a fresh array. Absent is 0, and a string id is its hash."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._index = COLUMN[name]
 
     def __get__(self, batch: "Batch", owner: type) -> Ids:
-        return batch._values(self._index)
+        return batch._field(self._index)
 
 
 class Batch:
     """Some of a message's candidates, in order. Selecting from it copies only row numbers."""
 
-    __slots__ = ("_rows", "_shared")
+    __slots__ = ("_shared", "rows")
 
     tweet_id = _Column()
     author_id = _Column()
@@ -50,37 +72,42 @@ class Batch:
     subscription_author_id = _Column()
     engagement_count = _Column()
     author_followers = _Column()
+    conversation_id = _Column()
+    in_reply_to_user_id = _Column()
 
     def __init__(self, shared: _Shared, rows: Ids) -> None:
         self._shared = shared
-        self._rows = rows
+        self.rows = rows  # the posts' places in the message
 
     @classmethod
-    def of(cls, message: bytes, columns: Columns) -> "Batch":
-        return cls(_Shared(message, columns.table, columns.texts), np.arange(columns.table.shape[1]))
+    def of(cls, message: bytes, version: int, columns: Columns) -> "Batch":
+        return cls(_Shared(message, version, *columns), np.arange(columns.table.shape[1]))
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self.rows)
 
     def _values(self, column: int) -> Ids:
-        values: Ids = self._shared.table[column].take(self._rows)
+        values: Ids = self._shared.table[column].take(self.rows)
         return values
+
+    def _field(self, column: int) -> Ids:
+        return self._values(column) if self._shared.used >> column & 1 else np.zeros(len(self.rows), np.int64)
 
     def select(self, which: Mask | Ids) -> "Batch":
         """The posts under a mask, or at some indexes."""
-        return Batch(self._shared, self._rows[which])
+        return Batch(self._shared, self.rows[which])
 
-    def has(self, name: str) -> Mask:
-        """Where a field is not absent."""
-        return (self._values(PRESENT) & 1 << COLUMN[name]).astype(np.bool_)
+    def has(self, *names: str) -> Mask:
+        """Where a field, or any of several, is not absent."""
+        return (self._values(PRESENT) & _bits(names)).astype(np.bool_)
 
     def is_true(self, name: str) -> Mask:
         """Where a boolean field is true."""
-        return self._values(COLUMN[name]).astype(np.bool_)
+        return self._field(COLUMN[name]).astype(np.bool_)
 
-    def has_text(self) -> Mask:
-        """Where `text` is more than white space."""
-        return (self._values(NOT_BLANK) & 1 << COLUMN["text"]).astype(np.bool_)
+    def has_text(self, *names: str) -> Mask:
+        """Where `text`, or any of the named fields, holds more than white space."""
+        return (self._values(NOT_BLANK) & _bits(names or ("text",))).astype(np.bool_)
 
     @property
     def score(self) -> Scores:
@@ -97,41 +124,152 @@ class Batch:
         texts, spans = self.text_spans(name)
         return [texts[span >> 32 : (span >> 32) + (span & LENGTH_MASK)].decode() for span in spans.tolist()]
 
+    def ids(self, name: str = "tweet_id") -> list[Id]:
+        """An id field's values as they were given. Absent is 0."""
+        if not self.has_string_ids:
+            return list(self._field(COLUMN[name]).tolist())
+        return [record.get(name) or 0 for record in self._records()]
+
+    def has_tag(self, tag: str) -> Mask:
+        """Where `tags` holds it. Case is ignored, and lang:* is any tag that starts so."""
+        if "tags" not in self.memo:
+            rows, spans = self.everything().items("tags")
+            tags, codes = distinct_texts(self._shared.texts, spans)
+            folded = [one.decode().casefold() for one in tags]
+            order = np.array(sorted(range(len(folded)), key=folded.__getitem__), np.int64)
+            self.memo["tags"] = rows, order.argsort()[codes], sorted(folded)
+        rows, ranks, in_order = self.memo["tags"]
+        first, end = tags_like(tag, in_order)
+        found = np.zeros(self._shared.table.shape[1], np.bool_)
+        found[rows[(ranks >= first) & (ranks < end)]] = True
+        return found[self.rows]
+
+    def attribute(self, name: str) -> list[Attribute | None]:
+        """One of `attributes`, whatever its type."""
+        found: list[Attribute | None] = [None] * len(self)
+        rows, types, words = self._attribute(name)
+        for row, type_, word, real in zip(
+            *(one.tolist() for one in (rows, types, words, words.view("f8"))), strict=True
+        ):
+            kind = ATTRIBUTE_TYPES[type_]
+            found[row] = (
+                real if kind is float else cut(self._shared.texts, word).decode() if kind is str else kind(word)
+            )
+        return found
+
+    def numbers(self, name: str) -> Scores:
+        """One of `attributes`, as floats. A boolean is 0 or 1; absent, or a string, is NaN."""
+        found = np.full(len(self), np.nan)
+        rows, types, words = self._attribute(name)
+        found[rows] = np.choose(types, [words, words, words.view(np.float64), np.nan])
+        return found
+
+    def _attribute(self, name: str) -> tuple[Ids, Ids, Ids]:
+        rows, items = self.items("attributes")
+        keys, types, words = items.reshape(-1, ITEMS_PER_ATTRIBUTE).T
+        names, codes = distinct_texts(self._shared.texts, np.ascontiguousarray(keys))
+        wanted = np.array([one == name.encode() for one in names], np.bool_)[codes]
+        return rows[::ITEMS_PER_ATTRIBUTE][wanted], types[wanted], words[wanted]
+
     def posts(self) -> list[Post]:
         """One object a post: simple, and slower than the columns."""
-        message, read = self._shared.message, _CANDIDATE_PLAN.read
         posts = []
         for span, score in zip(self._values(SPAN).tolist(), self.score.tolist(), strict=True):
-            post = Post(*read(message, span >> 32, (span >> 32) + (span & LENGTH_MASK)).values())
+            post = Post(*self._read(_POST_PLANS, span).values())
             post.score = score if score == score else None
             posts.append(post)
         return posts
 
     # The rest serves the stages and the built-in filters.
 
+    def everything(self) -> "Batch":
+        """All the message's candidates, also those that have been removed."""
+        return Batch(self._shared, np.arange(self._shared.table.shape[1]))
+
+    @property
+    def memo(self) -> dict[str, Any]:
+        """For what several filters of a stage need, worked out once."""
+        return self._shared.memo
+
+    def uses(self, name: str) -> bool:
+        """False if no candidate of the message has the field."""
+        return bool(self._shared.used >> COLUMN[name] & 1)
+
     def columns(self, *names: str) -> Ids:
         """Several integer fields, one to a row."""
-        return np.array([self._values(COLUMN[name]) for name in names])
+        return np.array([self._field(COLUMN[name]) for name in names])
 
-    def sparse(self, name: str) -> dict[int, Any]:
-        """A list or bytes field of the posts that have it, by their index."""
-        message, read = self._shared.message, _CANDIDATE_PLAN.read
-        indexes = self.has(name).nonzero()[0]
-        spans = zip(indexes.tolist(), self._values(SPAN)[indexes].tolist(), strict=True)
-        return {index: read(message, span >> 32, (span >> 32) + (span & LENGTH_MASK))[name] for index, span in spans}
+    def items(self, name: str) -> tuple[Ids, Ids]:
+        """All the items of a list field: for each, its post's index and its id, or its text's span."""
+        return flatten(self._values(COLUMN[name]), self._shared.items) if self.uses(name) else (NO_IDS, NO_IDS)
+
+    def values(self, name: str) -> list[Any]:
+        """Any field's values as they were given. They are shared, and must not be changed."""
+        return [record.get(name) for record in self._records()]
+
+    def _records(self) -> list[Record]:
+        known = self._shared.records
+        return [
+            known.get(span) or known.setdefault(span, self._read(_RECORD_PLANS, span))
+            for span in self._values(SPAN).tolist()
+        ]
+
+    def _read(self, plans: dict[int, Plan], span: int) -> Record:
+        start, plan = span >> 32, plans[self._shared.version]
+        record: Record = plan.read(self._shared.message, start, start + (span & LENGTH_MASK))
+        return record
+
+    def ids_in(self, *names: str) -> set[Id]:
+        """Every id in these fields, lists too, as it was given."""
+        found: set[Id] = set()
+        for name in filter(self.uses, names):
+            is_list = name in LIST_FIELDS
+            if not self.has_string_ids:
+                found.update((self.items(name)[1] if is_list else self._values(COLUMN[name])).tolist())
+            elif is_list:
+                found.update(*filter(None, self.values(name)))
+            else:
+                found.update(self.ids(name))
+        return found - {0}
+
+    def string_ids_among(self, values: Ids) -> bytes | None:
+        """The string ids whose hashes are among these values, as an Avro array. by_hash() reads it."""
+        if not self.has_string_ids:
+            return None
+        hashes, spans = self._shared.string_ids
+        values = np.ascontiguousarray(values, np.int64)
+        found = index_in(values, hashes)
+        found = found[(found >= 0) & (first_rows(values) == np.arange(len(values)))]
+        return string_array(self._shared.texts, spans[found])
+
+    @property
+    def has_string_ids(self) -> bool:
+        return bool(self._shared.string_ids.size)
 
     def text_spans(self, name: str) -> tuple[bytes, Ids]:
-        return self._shared.texts, self._values(COLUMN[name])
+        return self._shared.texts, self._field(COLUMN[name])
 
     def message_spans(self) -> tuple[bytes, Ids]:
         return self._shared.message, self._values(SPAN)
 
     def set_scores(self, scores: Scores) -> None:
-        self._shared.table[_SCORE][self._rows] = scores.view(np.int64)
+        self._shared.table[_SCORE][self.rows] = scores.view(np.int64)
         self._shared.table[PRESENT] |= 1 << _SCORE
+        self._shared.used |= 1 << _SCORE
 
     def set_warning(self, index: int, warning: str) -> None:
-        self._shared.warnings[int(self._rows[index])] = warning
+        self._shared.warnings[int(self.rows[index])] = warning
 
     def warnings(self) -> list[str | None]:
-        return list(map(self._shared.warnings.get, self._rows.tolist()))
+        return list(map(self._shared.warnings.get, self.rows.tolist()))
+
+
+def tags_like(wanted: str, in_order: list[str]) -> tuple[int, int]:
+    """Where in a sorted list of folded tags those start and end that it stands for."""
+    start = wanted.casefold().removesuffix("*")
+    key = (lambda tag: tag[: len(start)]) if wanted.endswith("*") else str
+    return bisect_left(in_order, start), bisect_right(in_order, start, key=key)
+
+
+def _bits(names: tuple[str, ...]) -> int:
+    return sum([1 << COLUMN[name] for name in names])

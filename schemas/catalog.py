@@ -1,6 +1,8 @@
-"""The .avsc files. avro/vN holds format version N; the highest is written, and all are read."""
+"""The .avsc files. avro/vN holds format version N. All are read, and a record is written in the lowest that fits."""
 
+import copy
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,11 +13,13 @@ from fastavro.schema import fingerprint, parse_schema, to_parsing_canonical_form
 Kind = Literal["request", "scored", "visible", "feed", "impressions", "label", "viewer", "trace", "dead_letter"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
-VERSION_FOLDERS = sorted((Path(__file__).parent / "avro").glob("v*"), key=lambda path: int(path.name[1:]))
+VERSIONS = (1, 2)
+LATEST = VERSIONS[-1]
+VERSION_FOLDERS = [Path(__file__).parent / f"avro/v{version}" for version in VERSIONS]
 SINGLE_OBJECT_MARKER = b"\xc3\x01"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class WriterSchema:
     """A schema that a message may have been written with."""
 
@@ -31,21 +35,48 @@ class WriterSchema:
         return cls(name, parsed, SINGLE_OBJECT_MARKER + bytes.fromhex(crc))
 
 
-def schema_json(kind: Kind) -> str:
-    """The text of the current schema for one kind of record."""
-    return (VERSION_FOLDERS[-1] / f"{kind}.avsc").read_text()
+def schema_json(kind: Kind, version: int = 1) -> str:
+    """The text of the schema for one kind of record."""
+    if version not in VERSIONS:
+        raise ValueError(f"there is no format version {version!r}; the latest is {LATEST}")
+    return (VERSION_FOLDERS[version - 1] / f"{kind}.avsc").read_text()
 
 
 @cache
-def current_schema(kind: Kind) -> WriterSchema:
-    return WriterSchema.from_json(schema_json(kind))
+def our_schema(kind: Kind, version: int = 1) -> WriterSchema:
+    return WriterSchema.from_json(schema_json(kind, version))
 
 
 @cache
-def definition(kind: Kind) -> dict[str, Any]:
+def definition(kind: Kind, version: int = LATEST) -> dict[str, Any]:
     """The schema as written. Ours use each named type once, so there is no reference to resolve."""
-    return dict(json.loads(schema_json(kind)))
+    return dict(json.loads(schema_json(kind, version)))
+
+
+@cache
+def with_new_fields_marked(kind: Kind) -> dict[str, Any]:
+    """The latest definition, in which a field that version 1 lacks has "is_new"."""
+    old = {record["name"]: field_types(record) for record in types_in(definition(kind, 1)) if "fields" in record}
+    marked = copy.deepcopy(definition(kind))
+    for record in types_in(marked):
+        for field in record.get("fields", ()):
+            field["is_new"] = record["name"] in old and field["name"] not in old[record["name"]]
+    return marked
 
 
 def field_types(record: dict[str, Any]) -> dict[str, Any]:
     return {field["name"]: field["type"] for field in record["fields"]}
+
+
+def branches(schema: Any) -> list[Any]:
+    """What a value may be, apart from null."""
+    return [branch for branch in schema if branch != "null"] if isinstance(schema, list) else [schema]
+
+
+def types_in(schema: Any) -> Iterator[dict[str, Any]]:
+    """Every type that is written as an object, outermost first."""
+    for branch in branches(schema):
+        if isinstance(branch, dict):
+            yield branch
+            for inner in (branch.get("items"), branch.get("values"), *(f["type"] for f in branch.get("fields", ()))):
+                yield from types_in(inner)

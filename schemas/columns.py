@@ -1,26 +1,38 @@
 """The table that a scan makes of a request's candidates: one int64 column for each field.
 
-A number or a boolean is its value, a double its bits, a list its length, and a text its span.
-An absent field is 0, and has its bit cleared in the PRESENT column.
+A number or a boolean is its value, a string id its hash, a double its bits, a text its span in the texts,
+and a list or a map its span in the items. An absent field is 0, and has its bit cleared in the PRESENT column.
 """
 
 from typing import NamedTuple
 
-from feedsieve.schemas.catalog import definition, field_types
+from feedsieve.schemas.catalog import VERSIONS, definition, field_types
 from feedsieve.schemas.records import Ids
 
-CANDIDATE = field_types(definition("request"))["candidates"]["items"]
-COLUMN = {name: index for index, name in enumerate(field_types(CANDIDATE))}
+CANDIDATE = {version: field_types(definition("request", version))["candidates"]["items"] for version in VERSIONS}
+# A later version only adds columns at the end, and a table has those of its own version.
+COLUMN = {name: index for index, name in enumerate(field_types(CANDIDATE[VERSIONS[-1]]))}
+LIST_FIELDS = ("ancestors", "labels", "ancestor_user_ids", "mentioned_user_ids", "other_texts", "tags", "attributes")
 
-PRESENT = len(COLUMN)  # bit N: field N is not null
-NOT_BLANK = PRESENT + 1  # bit N: field N is a string with more than white space
-SPAN = PRESENT + 2  # where the whole candidate is in the message
-COLUMN_COUNT = PRESENT + 3
+PRESENT = -3  # bit N: field N is not null
+NOT_BLANK = -2  # bit N: field N is, or holds, a string with more than white space
+SPAN = -1  # where the whole candidate is in the message
 
 # A span is start << 32 | length.
 LENGTH_MASK = 2**32 - 1
 
+# An attribute takes three items: its name's span, its type's place here, and its value.
+ATTRIBUTE_TYPES = (bool, int, float, str)
+ITEMS_PER_ATTRIBUTE = 3
+
 
 class Columns(NamedTuple):
-    table: Ids  # COLUMN_COUNT rows of one value a candidate
+    table: Ids  # a row for each field and three more, of one value a candidate
     texts: bytes  # what the spans of the texts point into
+    items: Ids  # the ids, and the spans of the texts, in all the lists
+    string_ids: Ids  # two rows: the hash and the span of each string id
+    used: int  # bit N: some candidate has field N
+
+
+def cut(data: bytes, span: int) -> bytes:
+    return data[span >> 32 : (span >> 32) + (span & LENGTH_MASK)]

@@ -1,7 +1,9 @@
-"""The two ways in which reading a message fails."""
+"""The ways in which reading or writing a message fails."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+from feedsieve.schemas.catalog import Kind
 
 
 class BadInputError(ValueError):
@@ -12,11 +14,15 @@ class BadInputError(ValueError):
 
 
 class SchemaNeededError(Exception):
-    """The message can be read once this schema has been fetched from the registry."""
+    """The work can go on once the registry has been asked: for the schema of an id, or for the id of a kind's."""
 
-    def __init__(self, schema_id: int) -> None:
-        super().__init__(f"schema id {schema_id} is not known yet")
-        self.schema_id = schema_id
+    def __init__(self, wanted: int | Kind) -> None:
+        super().__init__(f"the schema registry has yet to be asked about {wanted}")
+        self.wanted = wanted
+
+
+class NeedsLatestVersionError(Exception):
+    """The record uses something that version 1 cannot hold."""
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from feedsieve.schemas.columns import LENGTH_MASK, cut
 from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.records import Ids, Mask
 
@@ -13,6 +14,32 @@ if COMPILED:
 def among(ids: Ids, known: Ids) -> Mask:
     """Which of `ids` are in `known`."""
     return _idsets.among(ids, known) if COMPILED else np.isin(ids, known[known != 0])
+
+
+def index_in(ids: Ids, known: Ids) -> Ids:
+    """For each id, the index at which it first occurs in `known`, or -1."""
+    if COMPILED:
+        return _idsets.index_in(ids, known)
+    first = {one: index for index, one in reversed(list(enumerate(known.tolist()))) if one}
+    return np.array([first.get(one, -1) for one in ids.tolist()], np.int64)
+
+
+def flatten(spans: Ids, items: Ids) -> tuple[Ids, Ids]:
+    """The items at these spans: for each, the index of its span, and its value."""
+    if COMPILED:
+        return _idsets.flatten(spans, items)
+    lengths = spans & LENGTH_MASK
+    rows = np.repeat(np.arange(len(spans)), lengths)
+    return rows, items[((spans >> 32) - lengths.cumsum() + lengths)[rows] + np.arange(len(rows))]
+
+
+def distinct_texts(texts: bytes, spans: Ids) -> tuple[list[bytes], Ids]:
+    """The different texts at these spans, and for each span the index of its own among them."""
+    if COMPILED:
+        return _idsets.distinct_texts(texts, spans)
+    known: dict[bytes, int] = {}
+    codes = [known.setdefault(cut(texts, span), len(known)) for span in spans.tolist()]
+    return list(known), np.array(codes, np.int64)
 
 
 def first_rows(ids: Ids) -> Ids:

@@ -7,20 +7,22 @@ import re
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
+from uuid import UUID
 
-from feedsieve.schemas.catalog import Kind, definition
+import numpy as np
+
+from feedsieve.schemas.catalog import Kind, branches, definition
 from feedsieve.schemas.errors import BadInputError, unknown_name
+from feedsieve.schemas.ids import DIGITS, Id, as_id, is_id_field
 from feedsieve.schemas.records import Record
 
 Converter = Callable[[Any], Any]
 
-_DIGITS = re.compile(r"-?[0-9]{1,30}")
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_ID_FIELD = re.compile(r"_ids?$|^ancestors$")
 _JSON_TYPES = {dict: "an object", list: "a list", str: "a string", bool: "a boolean", type(None): "null"}
 
 
-class _FieldError(Exception):
+class FieldError(Exception):
     """Gathers the path on its way up, so that good input pays nothing for it."""
 
     def __init__(self, problem: str) -> None:
@@ -30,23 +32,37 @@ class _FieldError(Exception):
 
 def record_from_json(kind: Kind, value: Any) -> Record:
     """Also takes records that hold Python's own bytes, tuples and integers."""
-    if kind == "viewer" and isinstance(value, Mapping) and "user_features" not in value:
-        value = {"user_features": value}
     try:
-        return dict(_converter_for(kind)(value))
-    except _FieldError as error:
+        return dict(_converter_for(kind)(in_full_shape(kind, value)))
+    except FieldError as error:
         raise BadInputError(f"{error.path.lstrip('.') or f'the {kind}'}: {error.problem}") from None
+
+
+def in_full_shape(kind: Kind, value: Any) -> Any:
+    """A viewer's features may stand bare."""
+    is_bare = kind == "viewer" and isinstance(value, Mapping) and "user_features" not in value
+    return {"user_features": value} if is_bare else value
+
+
+def checked_id(value: Any, name: str) -> Id:
+    """For an id that is in no record."""
+    try:
+        return _id(value)
+    except FieldError as error:
+        raise BadInputError(f"{name}: {error.problem}") from None
 
 
 def record_to_json(value: Any, name: str = "") -> Any:
     """Ids become strings, since JavaScript and jq round large numbers."""
+    if isinstance(value, Mapping) and name == "attributes":
+        return {key: record_to_json(item) for key, item in value.items()}
     if isinstance(value, Mapping):
         return dict(_json_field(key, item) for key, item in value.items())
     if isinstance(value, list):
         return [record_to_json(item, name) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return str(value) if type(value) is int and _ID_FIELD.search(name) else value
+    return str(value) if type(value) is int and is_id_field(name) else value
 
 
 def _json_field(name: str, value: Any) -> tuple[str, Any]:
@@ -65,33 +81,32 @@ def mend_surrogates(text: str) -> str:
 
 @cache
 def _converter_for(kind: Kind) -> Converter:
-    return _converter(definition(kind), "")
+    return converter(definition(kind), "")
 
 
-def _converter(schema: Any, name: str) -> Converter:
+def converter(schema: Any, name: str) -> Converter:
     if isinstance(schema, list):
-        present = _converter(schema[1], name)
-        return lambda value: None if value is None else present(value)
+        first, *others = branches(schema)
+        present = (_id if is_id_field(name) else _attribute) if others else converter(first, name)
+        return (lambda value: None if value is None else present(value)) if "null" in schema else present
     if isinstance(schema, str):
-        if schema == "long" and not _ID_FIELD.search(name):
-            return _quantity
         return _BY_FIELD.get(name) or _BY_TYPE[schema]
     if schema["type"] == "record":
         return _record(schema)
     if schema["type"] == "enum":
         return _enum(schema["symbols"])
     if schema["type"] == "map":
-        return _map(_converter(schema["values"], name))
-    return _array(_converter(schema["items"], name))
+        return _map(converter(schema["values"], name))
+    return _array(converter(schema["items"], name))
 
 
-def _wrong_type(wanted: str, value: Any) -> _FieldError:
+def _wrong_type(wanted: str, value: Any) -> FieldError:
     found = "a number" if isinstance(value, int | float) else type(value).__name__
-    return _FieldError(f"expected {wanted}, found {_JSON_TYPES.get(type(value), found)}")
+    return FieldError(f"expected {wanted}, found {_JSON_TYPES.get(type(value), found)}")
 
 
 def _record(schema: Any) -> Converter:
-    converters = {field["name"]: _converter(field["type"], field["name"]) for field in schema["fields"]}
+    converters = {field["name"]: converter(field["type"], field["name"]) for field in schema["fields"]}
     defaults = {field["name"]: field["default"] for field in schema["fields"] if "default" in field}
     binary = {f"{field['name']}_base64" for field in schema["fields"] if field["type"] == ["null", "bytes"]}
 
@@ -101,17 +116,17 @@ def _record(schema: Any) -> Converter:
         record = dict(defaults)
         for name, item in value.items():
             if name not in converters and name not in binary:
-                raise _FieldError(unknown_name("field", str(name), converters))
+                raise FieldError(unknown_name("field", str(name), converters))
             try:
                 if item is not None and name in binary:
                     record[name.removesuffix("_base64")] = _base64(item)
                 elif item is not None:
                     record[name] = converters[name](item)
-            except _FieldError as error:
+            except FieldError as error:
                 error.path = f".{name}{error.path}"
                 raise
         if len(record) < len(converters):
-            raise _FieldError(f"{next(name for name in converters if name not in record)} is required")
+            raise FieldError(f"{next(name for name in converters if name not in record)} is required")
         return record
 
     return convert
@@ -125,7 +140,7 @@ def _array(convert_item: Converter) -> Converter:
         try:
             for item in value:
                 items.append(convert_item(item))
-        except _FieldError as error:
+        except FieldError as error:
             error.path = f"[{len(items)}]{error.path}"
             raise
         return items
@@ -137,7 +152,15 @@ def _map(convert_item: Converter) -> Converter:
     def convert(value: Any) -> Record:
         if not isinstance(value, Mapping):
             raise _wrong_type("an object", value)
-        return {_string(key): convert_item(item) for key, item in value.items() if item is not None}
+        entries = {}
+        for key, item in value.items():
+            try:
+                if item is not None:
+                    entries[_string(key)] = convert_item(item)
+            except FieldError as error:
+                error.path = f".{mend_surrogates(str(key))[:80]}"
+                raise
+        return entries
 
     return convert
 
@@ -145,7 +168,7 @@ def _map(convert_item: Converter) -> Converter:
 def _enum(symbols: list[str]) -> Converter:
     def convert(value: Any) -> str:
         if _string(value) not in symbols:
-            raise _FieldError(unknown_name("value", value, symbols))
+            raise FieldError(unknown_name("value", value, symbols))
         return str(value)
 
     return convert
@@ -153,16 +176,36 @@ def _enum(symbols: list[str]) -> Converter:
 
 def _long(value: Any) -> int:
     if isinstance(value, str):
-        if not _DIGITS.fullmatch(value.strip()):
-            raise _FieldError("expected a whole number, found a string that is not digits")
+        if not DIGITS.fullmatch(value.strip()):
+            raise FieldError("expected a whole number, found a string that is not digits")
         value = int(value.strip())
     elif isinstance(value, float):
-        raise _FieldError(f"{value!r} is a float, which may have lost digits; write it as an integer or a string")
+        raise FieldError(f"{value!r} is a float, which may have lost digits; write it as an integer or a string")
     elif isinstance(value, bool) or not hasattr(value, "__index__"):
         raise _wrong_type("a whole number", value)
     if not -(2**63) <= value < 2**63:
-        raise _FieldError("the number is outside 64 bits")
+        raise FieldError("the number is outside 64 bits")
     return int(value)
+
+
+def _id(value: Any) -> Id:
+    if isinstance(value, bool) or not (isinstance(value, str | float) or hasattr(value, "__index__")):
+        if isinstance(value, UUID):
+            return str(value)
+        raise _wrong_type("a whole number or a string", value)
+    try:
+        return as_id(_string(value)) if isinstance(value, str) else _long(value)
+    except BadInputError as error:
+        raise FieldError(str(error)) from None
+
+
+def _attribute(value: Any) -> bool | int | float | str:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, bool | float):
+        return value if isinstance(value, bool) else float(value)
+    if not isinstance(value, int | str):
+        raise _wrong_type("a string, a number or a boolean", value)
+    return _post_text(value) if isinstance(value, str) else _long(value)
 
 
 def _quantity(value: Any) -> int:
@@ -172,7 +215,7 @@ def _quantity(value: Any) -> int:
 
 def _int(value: Any) -> int:
     if not -(2**31) <= (number := _long(value)) < 2**31:
-        raise _FieldError("the number is outside 32 bits")
+        raise FieldError("the number is outside 32 bits")
     return number
 
 
@@ -197,7 +240,7 @@ def _string(value: Any) -> str:
     if not isinstance(value, str):
         raise _wrong_type("a string", value)
     if not value.isascii() and _SURROGATE.search(value):
-        raise _FieldError("the string holds a lone surrogate")
+        raise FieldError("the string holds a lone surrogate")
     return value
 
 
@@ -213,15 +256,18 @@ def _base64(value: Any) -> bytes:
     try:
         return value if isinstance(value, bytes) else base64.b64decode(_string(value), validate=True)
     except (binascii.Error, ValueError):
-        raise _FieldError("expected base64") from None
+        raise FieldError("expected base64") from None
 
 
 _BY_TYPE: dict[str, Converter] = {
-    "long": _long,
+    "long": _quantity,
     "int": _int,
     "double": _double,
     "boolean": _boolean,
     "string": _string,
     "bytes": _bytes,
 }
-_BY_FIELD: dict[str, Converter] = {"text": _post_text, "quoted_text": _post_text, "request": _base64}
+_BY_FIELD: dict[str, Converter] = {
+    **dict.fromkeys(("text", "quoted_text", "other_texts"), _post_text),
+    "request": _base64,
+}

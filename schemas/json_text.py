@@ -1,14 +1,21 @@
 """Parses JSON text strictly: no repeated field, no deep nesting."""
 
+import codecs
+import contextlib
 import json
 import re
 from collections import Counter
 from typing import Any
 
+import msgspec
 import numpy as np
 
+from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.errors import BadInputError
 from feedsieve.schemas.limits import Limits, check_limit
+
+if COMPILED:
+    from feedsieve.schemas._scan import count_members, outline
 
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
 _DEPTH_STEP = np.zeros(256, np.int8)
@@ -48,6 +55,19 @@ def parse_value(text: str, start: int, limits: Limits) -> tuple[Any, int]:
 
 
 def parse_message(data: bytes, limits: Limits) -> Any:
+    """By msgspec where that finds nothing wrong. It passes over a repeated field, so the members are counted."""
+    if COMPILED:
+        depth, members = outline(data)
+        with contextlib.suppress(msgspec.DecodeError, ValueError):
+            if depth <= limits.json_depth:
+                value = msgspec.json.decode(data.removeprefix(codecs.BOM_UTF8))
+                if count_members(value) == members:
+                    return value
+    return parse_message_slowly(data, limits)
+
+
+def parse_message_slowly(data: bytes, limits: Limits) -> Any:
+    """Says what is wrong, and takes NaN and half an emoji."""
     check_depth(data, limits)
     try:
         text = data.decode("utf-8-sig").strip()

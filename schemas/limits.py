@@ -27,6 +27,7 @@ def check_size(what: str, size: int, limit: int, setting: str) -> None:
 
 # As milliseconds these would be early 1970; as seconds they are 2001 to 2286.
 LIKE_SECONDS = range(10**9, 10**10)
+LIKE_MICROSECONDS = range(10**15, 10**16)
 
 
 def check_is_milliseconds(time: int, what: str) -> None:

@@ -1,20 +1,51 @@
-"""The reader and writer for each of our schemas: compiled where possible, else fastavro."""
+"""The readers and writers for each of our schemas: compiled where possible, else in Python on fastavro."""
 
+from collections.abc import Sequence
 from functools import cache
 
 from feedsieve.schemas.catalog import Kind, definition
 from feedsieve.schemas.compiled import COMPILED
+from feedsieve.schemas.ids import Id
+from feedsieve.schemas.records import Ids
 
 if COMPILED:
-    from feedsieve.schemas._scan import Plan, splice
+    from feedsieve.schemas._scan import DocumentWriter, Plan, Resolver, splice, string_array
 else:
-    from feedsieve.schemas.general import Plan, splice
+    from feedsieve.schemas.general import DocumentWriter, Plan, splice, string_array
+    from feedsieve.schemas.slow_resolver import Resolver
 
-__all__ = ["Plan", "plan_for", "splice"]
+__all__ = ["DocumentWriter", "Plan", "Resolver", "by_hash", "hashes_of", "plan_for", "splice", "string_array"]
 
 _COLUMNAR: frozenset[Kind] = frozenset({"request", "scored", "visible", "impressions", "viewer"})
 
 
 @cache
-def plan_for(kind: Kind) -> Plan:
-    return Plan(definition(kind), kind in _COLUMNAR)
+def plan_for(kind: Kind, version: int, in_columns: bool = True) -> Plan:
+    return Plan(definition(kind, version), in_columns and kind in _COLUMNAR)
+
+
+_ID_LIST = Plan(
+    {
+        "type": "record",
+        "name": "Ids",
+        "fields": [{"name": "ids", "type": {"type": "array", "items": ["long", "string"]}}],
+    },
+    True,
+)
+
+
+def hashes_of(ids: Sequence[Id]) -> Ids:
+    """id_hash() of each, at the speed of the scan."""
+    hashes: Ids = _ID_LIST.scan(_ID_LIST.write({"ids": ids}), 0, 0, len(ids))[0]["ids"]
+    return hashes
+
+
+_STRINGS = Plan(
+    {"type": "record", "name": "All", "fields": [{"name": "all", "type": {"type": "array", "items": "string"}}]}
+)
+
+
+def by_hash(string_ids: bytes | None) -> dict[int, str]:
+    """The ids in an Avro array of strings."""
+    ids = _STRINGS.scan(string_ids, 0, 0, len(string_ids))[0]["all"] if string_ids else []
+    return dict(zip(hashes_of(ids).tolist(), ids, strict=True))

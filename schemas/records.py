@@ -1,16 +1,19 @@
 """The small records, as Python types. The .avsc files say what each field means."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
+
+from feedsieve.schemas.ids import Id
 
 Ids = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Scores = NDArray[np.float64]
 Record = dict[str, Any]
+Attribute = bool | int | float | str
 SensitiveMedia = Literal["hide", "warn", "show"]
 
 NO_IDS: Ids = np.frombuffer(b"", np.int64)
@@ -25,19 +28,19 @@ class VisibilityReason(TypedDict):
 class Post:
     """One candidate. An absent field is None."""
 
-    tweet_id: int
-    author_id: int | None
+    tweet_id: Id
+    author_id: Id | None
     text: str | None
     has_media: bool | None
     created_at_ms: int | None
-    retweeted_tweet_id: int | None
-    retweeted_user_id: int | None
-    in_reply_to_tweet_id: int | None
-    ancestors: Sequence[int] | None
-    quoted_tweet_id: int | None
-    quoted_user_id: int | None
+    retweeted_tweet_id: Id | None
+    retweeted_user_id: Id | None
+    in_reply_to_tweet_id: Id | None
+    ancestors: Sequence[Id] | None
+    quoted_tweet_id: Id | None
+    quoted_user_id: Id | None
     quoted_text: str | None
-    subscription_author_id: int | None
+    subscription_author_id: Id | None
     engagement_count: int | None
     score: float | None
     in_network: bool | None
@@ -47,6 +50,28 @@ class Post:
     labels: Sequence[str] | None
     visibility_reason: VisibilityReason | None
     payload: bytes | None
+    conversation_id: Id | None = None
+    in_reply_to_user_id: Id | None = None
+    ancestor_user_ids: Sequence[Id] | None = None
+    mentioned_user_ids: Sequence[Id] | None = None
+    other_texts: Sequence[str] | None = None
+    tags: Sequence[str] | None = None
+    attributes: Mapping[str, Attribute] | None = None
+
+
+class Rule(TypedDict):
+    name: str
+    words: Sequence[str] | None
+    author_ids: Sequence[Id] | None
+    user_ids: Sequence[Id] | None
+    post_ids: Sequence[Id] | None
+    tags: Sequence[str] | None
+    unless_tags: Sequence[str] | None
+    action: Literal["drop", "warn"] | None
+    expires_at_ms: int | None
+
+
+RULE_CONDITIONS = ("words", "author_ids", "user_ids", "post_ids", "tags", "unless_tags")
 
 
 class FilterCount(TypedDict):
@@ -65,9 +90,17 @@ class Progress(TypedDict):
     traceparent: str | None
 
 
+class Notes(TypedDict, total=False):
+    """What later stages need, and a request on `scoring` has no field for."""
+
+    authors: list[tuple[Id, Id]]  # each candidate that another replies to, and its author
+    again: list[int]  # the page that this cursor gave before, as in a column
+    rules: list[Rule]  # the viewer's stored warning rules, where the request is in version 1
+
+
 class FeedPost(TypedDict):
-    tweet_id: int
-    author_id: int | None
+    tweet_id: Id
+    author_id: Id | None
     score: float | None
     payload: bytes | None
     warning: str | None
@@ -76,15 +109,16 @@ class FeedPost(TypedDict):
 class Feed(TypedDict):
     request_id: str
     attempt: int
-    user_id: int
+    user_id: Id
     posts: list[FeedPost]
     degraded: list[str]
     funnel: list[FilterCount]
+    cursor: NotRequired[str | None]  # not in version 1
 
 
 class Label(TypedDict):
     target: Literal["post", "author"]
-    target_id: int
+    target_id: Id
     label: str
     active: bool
     event_time_ms: int
@@ -107,15 +141,15 @@ class Check(TypedDict):
 
 
 class AuthorChecks(TypedDict):
-    author_id: int
-    tweet_ids: list[int]
+    author_id: Id
+    tweet_ids: list[Id]
     checks: list[Check]
 
 
 class Trace(TypedDict):
     request_id: str
     attempt: int
-    user_id: int
+    user_id: Id
     stage: str
     traced_at_ms: int
     removals: list[Removal]
@@ -123,6 +157,11 @@ class Trace(TypedDict):
     degraded: list[str]
     kept_count: int
     served_ids: bytes | None
+    string_ids: NotRequired[bytes | None]  # not in version 1
+
+
+def version_of_trace(trace: Trace) -> int:
+    return 2 if "string_ids" in trace else 1
 
 
 FailureKind = Literal["bad_input", "refused", "stage_failed", "filter_failed", "lookup_failed"]

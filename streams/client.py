@@ -4,20 +4,20 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncGenerator, Iterable, Mapping
-from typing import Any, Self, cast
+from typing import Any, Self
 
 from feedsieve.config import Settings, load_settings
-from feedsieve.schemas import BadInputError, Feed
+from feedsieve.schemas import BadInputError, Feed, Id
 from feedsieve.schemas.catalog import Kind
-from feedsieve.schemas.json_records import record_from_json
-from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter, Label
+from feedsieve.schemas.json_records import checked_id
+from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.headers import Headers, write_headers
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.reader import Reader
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.kafka.topics import full_name
-from feedsieve.streams.tables.labels import label_key
+from feedsieve.streams.tables.label_keys import label_key
 from feedsieve.streams.timing import now_ms
 
 __all__ = ["Client", "RequestFailedError", "UnavailableError"]
@@ -60,11 +60,11 @@ class Client:
 
     async def send(self, request: Mapping[str, Any], *, traceparent: str | None = None) -> None:
         """Returns once Kafka has the request."""
-        await self._publish("candidates", *self._encode_request(request), write_headers(1, traceparent))
+        await self._publish("candidates", *await self._encode_request(request), write_headers(1, traceparent))
 
     async def request(self, request: Mapping[str, Any], *, timeout: float = 30, traceparent: str | None = None) -> Feed:
         """Sends a request and waits for its feed. Raises RequestFailedError or TimeoutError."""
-        key, value = self._encode_request(request)
+        key, value = await self._encode_request(request)
         await self._listen()
         waiter: asyncio.Future[Feed] = asyncio.get_running_loop().create_future()
         self._waiters.setdefault(key, []).append(waiter)
@@ -83,30 +83,30 @@ class Client:
                 if feed := await self._decode("feed", record):
                     yield feed
 
-    async def send_impressions(self, user_id: int, tweet_ids: Iterable[int | str]) -> None:
-        record = record_from_json("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)})
-        await self._publish("impressions", b"%d" % record["user_id"], self._encode("impressions", record))
+    async def send_impressions(self, user_id: Id, tweet_ids: Iterable[Id]) -> None:
+        value, record = await self._encode("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)})
+        await self._publish("impressions", _viewer_key(record["user_id"]), value)
 
     async def send_label(self, label: Mapping[str, Any]) -> None:
-        record = record_from_json("label", label)
-        if record["event_time_ms"] is None:
-            record["event_time_ms"] = now_ms()
-        await self._publish("labels", label_key(cast(Label, record)), self._encode("label", record))
+        if isinstance(label, Mapping) and label.get("event_time_ms") is None:
+            label = {**label, "event_time_ms": now_ms()}
+        value, record = await self._encode("label", label)
+        await self._publish("labels", label_key(record), value)
 
-    async def put_viewer(self, user_id: int, user_features: Mapping[str, Any]) -> None:
-        record = record_from_json("viewer", {"user_features": user_features})
-        await self._publish("viewers", b"%d" % int(user_id), self._encode("viewer", record))
+    async def put_viewer(self, user_id: Id, user_features: Mapping[str, Any]) -> None:
+        value, _ = await self._encode("viewer", {"user_features": user_features})
+        await self._publish("viewers", _viewer_key(user_id), value)
 
-    async def erase_viewer(self, user_id: int) -> None:
-        """Erases the viewer's features, seen posts, served posts and traces from Redis."""
-        await self._publish("viewers", b"%d" % int(user_id), None)
+    async def erase_viewer(self, user_id: Id) -> None:
+        """Erases the viewer's features, seen posts, served posts, scrolls and traces from Redis."""
+        await self._publish("viewers", _viewer_key(user_id), None)
 
-    def _encode_request(self, request: Mapping[str, Any]) -> tuple[bytes, bytes]:
-        record = record_from_json("request", request)
-        return record["request_id"].encode(), self._encode("request", record)
+    async def _encode_request(self, request: Mapping[str, Any]) -> tuple[bytes, bytes]:
+        value, record = await self._encode("request", request)
+        return record["request_id"].encode(), value
 
-    def _encode(self, kind: Kind, record: Mapping[str, Any]) -> bytes:
-        return self._session.codec.encode_checked(kind, record)
+    async def _encode(self, kind: Kind, document: Mapping[str, Any]) -> tuple[bytes, Any]:
+        return await self._session.registry.with_schemas(lambda: self._session.codec.encode_document(kind, document))
 
     async def _publish(self, topic: str, key: bytes, value: bytes | None, headers: Headers | None = None) -> None:
         try:
@@ -158,3 +158,7 @@ class Client:
             except UnavailableError as error:
                 log.warning("%s; trying again", error)
                 await asyncio.sleep(1)
+
+
+def _viewer_key(user_id: Id) -> bytes:
+    return str(checked_id(user_id, "user_id")).encode()

@@ -6,6 +6,8 @@ from typing import Literal, TypedDict
 
 from feedsieve.config import Settings
 from feedsieve.filters.verdict import spell_reason
+from feedsieve.schemas import Id
+from feedsieve.schemas.plans import by_hash
 from feedsieve.schemas.records import Check, Trace, unpack_ids
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, VISIBILITY
@@ -16,7 +18,7 @@ _DEAD_LETTER = "became a dead letter (see `feedsieve dead-letters list`)"
 
 
 class Fate(TypedDict):
-    tweet_id: int
+    tweet_id: Id
     fate: Literal["served", "removed", "shadowed"]
     filter: str | None
     reason: str
@@ -39,18 +41,23 @@ def is_complete(traces: list[Trace]) -> bool:
 
 def fates(traces: list[Trace]) -> Iterator[Fate]:
     """The feed, then the removals in the order of the filters."""
+    string_ids = {hashed: text for trace in traces for hashed, text in by_hash(trace.get("string_ids")).items()}
+
+    def as_given(packed: bytes | None) -> list[Id]:
+        return [string_ids.get(one, one) for one in unpack_ids(packed or b"").tolist()]
+
     for trace in traces:
-        for place, tweet_id in enumerate(unpack_ids(trace["served_ids"] or b"").tolist(), 1):
+        for place, tweet_id in enumerate(as_given(trace["served_ids"]), 1):
             yield {"tweet_id": tweet_id, "fate": "served", "filter": None, "reason": f"in place {place} of the feed"}
     for stage in MAIN_LINE:
         for removal in (removal for trace in traces if trace["stage"] == stage for removal in trace["removals"]):
             evidence = unpack_ids(removal["evidence"]).tolist()
-            for index, tweet_id in enumerate(unpack_ids(removal["tweet_ids"]).tolist()):
+            for index, tweet_id in enumerate(as_given(removal["tweet_ids"])):
                 yield {
                     "tweet_id": tweet_id,
                     "fate": "shadowed" if removal["shadow"] else "removed",
                     "filter": removal["filter"],
-                    "reason": spell_reason(removal["reason"], evidence[index] if evidence else None),
+                    "reason": spell_reason(removal["reason"], evidence[index] if evidence else None, string_ids),
                 }
 
 
@@ -61,7 +68,7 @@ def no_trace_of(request_id: str) -> str:
     )
 
 
-def explain(request_id: str, tweet_id: int, traces: list[Trace]) -> str:
+def explain(request_id: str, tweet_id: Id, traces: list[Trace]) -> str:
     if not traces:
         return no_trace_of(request_id)
     mine = [fate for fate in fates(traces) if fate["tweet_id"] == tweet_id]

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 from feedsieve.config import load_settings
-from tests.support import EXAMPLES, ROOT, ids, post, request
+from tests.support import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -28,14 +28,6 @@ def test_code_in_a_page_is_from_an_example(page):
 def test_the_example_settings_load():
     (block,) = blocks("docs/settings.md", "toml")
     assert load_settings(overrides=tomllib.loads(block)).rules["explore"].selection.feed_size == 30
-
-
-def test_the_table_of_mutes_is_true(feedsieve_pipeline):
-    rows = re.findall(r"^\|.+\| `(.+)` \| (.+) \| (.+) \|$", (ROOT / "docs/filters.md").read_text(), re.MULTILINE)
-    assert len(rows) == 14
-    for mute, matches, does_not in rows:
-        body = request(post(1, text=matches), post(2, text=does_not), user_features={"muted_keywords": [mute]})
-        assert ids(feedsieve_pipeline.run(body).feed) == [2], mute
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -13,7 +13,7 @@ from feedsieve.cli.files.requests import read_requests
 from feedsieve.cli.options import CONFIG_FILE, file_argument, json_option
 from feedsieve.cli.output import Progress, complain, print_table, say
 from feedsieve.config import load_settings
-from feedsieve.schemas import BadInputError
+from feedsieve.schemas import BadInputError, Id
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.records import Record
 from feedsieve.streams.pipeline.in_memory import InMemoryPipeline, Result
@@ -61,11 +61,11 @@ def command(file: str, configs: tuple[Path, ...], as_json: bool) -> None:
     sys.exit(1 if source.bad_count else 0)
 
 
-def _feed_ids(result: Result) -> list[int]:
+def _feed_ids(result: Result) -> list[Id]:
     return [post["tweet_id"] for post in result.feed["posts"]]
 
 
-def _fates(result: Result) -> dict[int, tuple[str, str]]:
+def _fates(result: Result) -> dict[Id, tuple[str, str]]:
     """Of an id's copies, the one that got furthest counts."""
     fates = {removed["tweet_id"]: (removed["filter"], removed["reason"]) for removed in result.removed}
     return fates | {

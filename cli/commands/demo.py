@@ -17,7 +17,7 @@ from feedsieve.sandbox import InMemoryPipeline, WorkerProcess
 from feedsieve.sandbox.sample import MUTED_POST_TEXT, VIEWER, sample_pages
 from feedsieve.sandbox.services import local_services
 from feedsieve.sandbox.traffic import impressions_of, make_request
-from feedsieve.schemas import Feed
+from feedsieve.schemas import Feed, Id
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
 from feedsieve.schemas.records import Record
 from feedsieve.streams.client import Client, UnavailableError
@@ -88,7 +88,7 @@ async def _one_page(client: Client, settings: Settings, request: Record) -> Feed
     return feed
 
 
-def _read_by_viewer(feed: Feed) -> list[int]:
+def _read_by_viewer(feed: Feed) -> list[Id]:
     say(f"The viewer reads the first {_POSTS_READ} posts, which become impressions, and scrolls down.", "bold")
     return [post["tweet_id"] for post in feed["posts"][:_POSTS_READ]]
 

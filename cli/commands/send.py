@@ -15,7 +15,7 @@ from feedsieve.cli.files.requests import read_requests
 from feedsieve.cli.options import file_argument, json_option, settings_option
 from feedsieve.cli.output import Progress
 from feedsieve.config import Settings
-from feedsieve.schemas import BadInputError, Feed
+from feedsieve.schemas import BadInputError, Feed, Id
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.records import Record
 from feedsieve.streams.client import Client, RequestFailedError, UnavailableError
@@ -50,7 +50,7 @@ def command(file: str, wait: bool, timeout: float, as_json: bool, settings: Sett
 
 async def _send_all(source: InputFile, settings: Settings, timeout: float | None, as_json: bool) -> None:
     sending: asyncio.Queue[Sending | None] = asyncio.Queue(_IN_FLIGHT)
-    latest: dict[int, asyncio.Task[Feed | None]] = {}
+    latest: dict[Id, asyncio.Task[Feed | None]] = {}
 
     async def send(request: Record, previous: asyncio.Task[Feed | None] | None) -> Feed | None:
         if previous:

@@ -7,6 +7,7 @@ import click
 from feedsieve.cli.options import ID, settings_option
 from feedsieve.cli.output import say
 from feedsieve.config import Settings
+from feedsieve.schemas import Id
 from feedsieve.schemas.json_records import mend_surrogates
 from feedsieve.streams.why import explain, read_traces
 
@@ -15,7 +16,7 @@ from feedsieve.streams.why import explain, read_traces
 @click.argument("request_id")
 @click.argument("tweet_id", type=ID)
 @settings_option
-def command(request_id: str, tweet_id: int, settings: Settings) -> None:
+def command(request_id: str, tweet_id: Id, settings: Settings) -> None:
     """Say why a post is missing from a feed.
 
     Names the filter that removed it, and the evidence. It reads the request's trace from Redis, where

@@ -1,17 +1,15 @@
 """Reads requests from an Avro container. fastavro's own reader would unpack a block of any size."""
 
 from collections.abc import Iterator
-from io import BytesIO
 from typing import Any, BinaryIO
 
 import cramjam
 import numpy as np
-from fastavro import schemaless_reader
 
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.catalog import WriterSchema, current_schema
-from feedsieve.schemas.evolution import check_is_a_version_of
-from feedsieve.schemas.general import read_resolved, refusing_bad_avro
+from feedsieve.schemas.catalog import WriterSchema
+from feedsieve.schemas.conversion import from_avro, resolvers
+from feedsieve.schemas.general import read_long, refusing_bad_avro
 from feedsieve.schemas.limits import Limits, check_limit
 
 AVRO_MAGIC = b"Obj\x01"
@@ -30,48 +28,43 @@ _UNPACKERS: dict[bytes, Any] = {
 def read_container(stream: BinaryIO, limits: Limits) -> Iterator[tuple[str, Any]]:
     _read(stream, len(AVRO_MAGIC), limits)
     metadata = _read_metadata(stream, limits)
-    sync, codec, ours = (
-        _read(stream, _SYNC_BYTES, limits),
-        metadata.get(b"avro.codec", b"null"),
-        current_schema("request"),
-    )
+    sync, codec = _read(stream, _SYNC_BYTES, limits), metadata.get(b"avro.codec", b"null")
     if codec != b"null" and codec not in _UNPACKERS:
         raise BadInputError(f"the Avro codec {codec[:40]!r} is not supported")
     with refusing_bad_avro():
         writer = WriterSchema.from_json(metadata[b"avro.schema"].decode())
-    check_is_a_version_of(writer, ours)
+    resolvers("request", writer)
 
     number = 0
     while stream.peek(1):  # type: ignore[attr-defined]
-        count = _read_long(stream)
-        block = BytesIO(_unpack(codec, _read(stream, _read_long(stream), limits), limits))
+        count = read_long(stream)
+        block, at = _unpack(codec, _read(stream, read_long(stream), limits), limits), 0
         if _read(stream, _SYNC_BYTES, limits) != sync:
             raise BadInputError(f"the Avro container is damaged after record {number}")
         for _ in range(count):
             number += 1
             try:
-                yield f"record {number}", read_resolved(block, writer.parsed, ours.parsed)
+                body, at = from_avro("request", writer, block, at, limits)
             except BadInputError as error:
                 yield f"record {number} and the rest of its block", error
                 break
+            try:
+                yield f"record {number}", body.as_document("request", limits)
+            except BadInputError as error:
+                yield f"record {number}", error
 
 
 def _read_metadata(stream: BinaryIO, limits: Limits) -> dict[bytes, bytes]:
     metadata, size = {}, 0
-    while count := _read_long(stream):
+    while count := read_long(stream):
         if count < 0:
-            _read_long(stream)
+            read_long(stream)
         for _ in range(abs(count)):
-            key, value = (_read(stream, _read_long(stream), limits) for _ in range(2))
+            key, value = (_read(stream, read_long(stream), limits) for _ in range(2))
             metadata[key] = value
             size += 100 + len(key) + len(value)
             check_limit(limits, "message_bytes", size, "the Avro header")
     return metadata
-
-
-def _read_long(stream: BinaryIO) -> int:
-    with refusing_bad_avro():
-        return int(schemaless_reader(stream, "long", None))  # type: ignore[arg-type]
 
 
 def _block_limit(limits: Limits) -> int:

@@ -11,7 +11,6 @@ from feedsieve.filters.mutes.patterns import LITERAL, View, patterns_of
 from feedsieve.schemas.columns import LENGTH_MASK
 from feedsieve.schemas.records import Ids
 
-NO_MATCH = -1
 # Bounds the memory of one pass, however much the texts grow when folded.
 _BYTES_PER_PASS = 2**18
 
@@ -67,15 +66,3 @@ def _passes(spans: Ids) -> Iterator[Ids]:
         stop = int(ends.searchsorted(ends[start] + _BYTES_PER_PASS, "right"))
         yield rows[start:stop]
         start = stop
-
-
-class Matcher:
-    def __init__(self, mutes: Sequence[str]) -> None:
-        self._mutes = mutes
-
-    def match(self, texts: bytes, spans: Ids) -> Ids:
-        """For the text at each span, the index of a mute that matches it, or NO_MATCH."""
-        ((rows, words),) = match_groups([self._mutes], texts, spans)
-        found = np.full(len(spans), NO_MATCH)
-        found[rows] = words
-        return found

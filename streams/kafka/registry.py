@@ -2,17 +2,20 @@
 
 import asyncio
 import re
+from collections.abc import Callable
 from time import monotonic
-from typing import Any
+from typing import Any, TypeVar
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.schemas import BadInputError, schema_json
-from feedsieve.schemas.catalog import Kind, WriterSchema
+from feedsieve.schemas.catalog import KINDS, LATEST, Kind, WriterSchema
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.errors import SchemaNeededError
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.topics import TOPICS, full_name
 from feedsieve.streams.sources.http import HttpStatusError, JsonService
+
+Result = TypeVar("Result")
 
 _TIMEOUT_SECONDS = 5
 # A message that waits for the registry fails again within this time, unless it has moved to another worker.
@@ -38,19 +41,34 @@ class Registry:
         return self._problem if monotonic() - self._failed_at < _PROBLEM_SECONDS else None
 
     async def register(self) -> None:
-        """Registers each topic's schema under TOPIC-value, and makes the codec write with those ids."""
-        if not self._settings.schemas.registry_url:
-            return
-        for name, topic in TOPICS.items():
+        """Registers version 1 of every schema. A later one waits until it is first written."""
+        if self._settings.schemas.registry_url:
+            for kind in KINDS:
+                await self._register(kind, 1)
+
+    async def _register(self, kind: Kind, version: int) -> None:
+        """Under TOPIC-value for each topic of that kind. The codec then writes with its id."""
+        for name in (name for name, topic in TOPICS.items() if topic.kind == kind):
             subject = f"{full_name(self._settings, name)}-value"
-            body = {"schema": schema_json(topic.kind)}
+            body = {"schema": schema_json(kind, version)}
             try:
                 schema_id = await self._call(f"/subjects/{subject}/versions", body, "id", int)
             except HttpStatusError as error:
                 if error.may_pass:
                     raise
                 raise SettingsError(f"schemas.registry_url: cannot register {subject}: {error}") from None
-            self._codec.write_as(topic.kind, schema_id)
+            self._codec.write_as(kind, version, schema_id)
+
+    async def supply(self, needed: SchemaNeededError) -> None:
+        await (self.fetch(needed.wanted) if isinstance(needed.wanted, int) else self._register(needed.wanted, LATEST))
+
+    async def with_schemas(self, work: Callable[[], Result]) -> Result:
+        """For a call of the codec."""
+        while True:
+            try:
+                return work()
+            except SchemaNeededError as needed:
+                await self.supply(needed)
 
     async def fetch(self, schema_id: int) -> None:
         """Teaches the codec a schema. An outage raises UnavailableError, never BadInputError."""
@@ -66,11 +84,7 @@ class Registry:
             raise BadInputError(f"schema id {schema_id} is not a self-contained Avro schema") from None
 
     async def decode(self, kind: Kind, message: bytes | None) -> Any:
-        try:
-            return self._codec.decode(kind, message)
-        except SchemaNeededError as needed:
-            await self.fetch(needed.schema_id)
-            return self._codec.decode(kind, message)
+        return await self.with_schemas(lambda: self._codec.decode(kind, message))
 
     async def close(self) -> None:
         await self._service.close()

@@ -7,9 +7,9 @@ from typing import Any, TypedDict
 
 from feedsieve.config import Settings, load_settings
 from feedsieve.filters.chain import Step
-from feedsieve.schemas import Feed
+from feedsieve.schemas import Feed, Id
 from feedsieve.schemas.catalog import Kind
-from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.json_records import checked_id
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
@@ -18,7 +18,7 @@ from feedsieve.streams.timing import now_ms
 
 
 class Removed(TypedDict):
-    tweet_id: int
+    tweet_id: Id
     filter: str
     reason: str
 
@@ -40,7 +40,7 @@ class InMemoryPipeline:
         self._tables = MemoryTables(settings)
         self._stages = Stages(settings, self._codec, self._tables)
 
-    def add_impressions(self, user_id: int, tweet_ids: Iterable[int]) -> None:
+    def add_impressions(self, user_id: Id, tweet_ids: Iterable[Id]) -> None:
         impressions = self._as_read("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)})
         self._tables.add_seen(impressions["user_id"], impressions["tweet_ids"])
 
@@ -50,8 +50,9 @@ class InMemoryPipeline:
             event["event_time_ms"] = now_ms()
         self._tables.apply_label(event)
 
-    def put_viewer(self, user_id: int, user_features: Mapping[str, Any]) -> None:
-        self._tables.features[user_id] = self._as_read("viewer", {"user_features": user_features})["user_features"]
+    def put_viewer(self, user_id: Id, user_features: Mapping[str, Any]) -> None:
+        viewer = self._as_read("viewer", {"user_features": user_features})
+        self._tables.features[checked_id(user_id, "user_id")] = viewer["user_features"]
 
     def run(self, request: Mapping[str, Any] | bytes) -> Result:
         """`process`, for code that is not async."""
@@ -67,7 +68,7 @@ class InMemoryPipeline:
     async def process(self, request: Mapping[str, Any] | bytes) -> Result:
         """Takes a request in its JSON shape, or a message. Raises BadInputError for a bad one."""
         if not isinstance(request, bytes):
-            request = self._codec.encode("request", record_from_json("request", request))
+            request, _ = self._codec.encode_document("request", request)
         steps: list[Step] = []
         for stage in self._stages.by_name.values():
             outcome = await stage(Incoming(request, now_ms()))
@@ -87,7 +88,7 @@ class InMemoryPipeline:
 
     def _as_read(self, kind: Kind, document: Mapping[str, Any]) -> Any:
         """As a worker would have it, after the same checks."""
-        return self._codec.decode(kind, self._codec.encode(kind, record_from_json(kind, document)))
+        return self._codec.encode_document(kind, document)[1]
 
 
 def _removals(steps: Iterable[Step]) -> list[Removed]:

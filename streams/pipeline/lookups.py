@@ -4,7 +4,19 @@ from collections.abc import Sequence
 
 from feedsieve.config import Settings
 from feedsieve.filters.chain import failure_from
-from feedsieve.filters.queries import Answer, AuthorFacts, Claim, Decisions, Labels, Query, Seen, Served, ViewerPart
+from feedsieve.filters.queries import (
+    Answer,
+    AuthorFacts,
+    Claim,
+    Decisions,
+    Labels,
+    Query,
+    Scrolled,
+    ScrollPage,
+    Seen,
+    Served,
+    ViewerPart,
+)
 from feedsieve.schemas import Request
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.sources.author_facts import AuthorDirectory
@@ -48,19 +60,24 @@ class Lookups:
     async def answer(self, query: Query) -> Answer:
         sources = self._sources
         match query:
-            case Seen() | Served():
+            case Seen() | Served() | Scrolled():
                 viewer = await self.viewer()
                 if isinstance(viewer, str):
                     return Answer(None, viewer)
-                return Answer(viewer.seen(query.ids) if isinstance(query, Seen) else viewer.served_ids)
+                if isinstance(query, Seen):
+                    return Answer(viewer.seen(query.ids))
+                return Answer(viewer.served_ids if isinstance(query, Served) else viewer.scroll)
             case AuthorFacts() if sources.authors:
                 return await sources.authors.look_up(query)
             case Decisions() if sources.visibility:
                 return await sources.visibility.judge(self._request, query)
-            case Claim() | Labels():
+            case Claim() | ScrollPage() | Labels():
                 try:
                     if isinstance(query, Claim):
                         return Answer(await sources.tables.claim(self._request, query))
+                    if isinstance(query, ScrollPage):
+                        await sources.tables.add_to_scroll(self._request, query)
+                        return Answer(None)
                     return Answer(await sources.tables.read_labels(query))
                 except Exception as error:
                     return Answer(None, _describe(error))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from feedsieve.filters.chain import Step
-from feedsieve.schemas import Feed, Request
+from feedsieve.schemas import Batch, Feed, Request
 
 PRE_SCORING, SCORER, VISIBILITY, CONVERSATION = MAIN_LINE = ("pre-scoring", "scorer", "visibility", "conversation")
 
@@ -30,3 +30,4 @@ class Outcome:
     kept_count: int
     steps: Sequence[Step] = ()
     feed: Feed | None = None
+    page: Batch | None = None  # the feed's posts

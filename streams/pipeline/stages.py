@@ -1,21 +1,32 @@
 """The four stages of the main line. Each reads a message, runs its chain and returns what to publish."""
 
+import logging
 import math
 from collections.abc import Awaitable, Callable
 
 from feedsieve.config import Settings
-from feedsieve.filters.chain import Link, Step, run_chain, viewer_parts
+from feedsieve.config.notices import idle_settings
+from feedsieve.filters.chain import Step, run_chain, viewer_parts
 from feedsieve.filters.order import Chains, build_chains
+from feedsieve.filters.queries import Scrolled
+from feedsieve.filters.refill import run_in_rounds
+from feedsieve.filters.related import authors_above
+from feedsieve.filters.scroll import as_last_time, next_cursor
 from feedsieve.filters.selection import best_first
 from feedsieve.schemas import BadInputError, Batch, Feed, Request
 from feedsieve.schemas.codec import Codec, to_json_line
+from feedsieve.schemas.cursors import place_of
 from feedsieve.schemas.errors import unknown_name
+from feedsieve.schemas.ids import plain_id
 from feedsieve.schemas.records import Progress, Record
 from feedsieve.schemas.request import FEATURE_NAMES, ScannedRequest
 from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
 from feedsieve.streams.pipeline.lookups import Lookups, Sources
 from feedsieve.streams.pipeline.messages import MAIN_LINE, Incoming, Outcome
+from feedsieve.streams.pipeline.notes import read_notes, write_notes
 from feedsieve.streams.tables.base import Tables
+
+log = logging.getLogger("feedsieve.settings")
 
 Stage = Callable[[Incoming], Awaitable[Outcome]]
 
@@ -28,8 +39,12 @@ class Stages:
         self.by_name: dict[str, Stage] = dict(zip(MAIN_LINE, stages, strict=True))
         self._settings = settings
         self._codec = codec
-        links = [link for of_stage in zip(*self.chains.values(), strict=True) for chain in of_stage for link in chain]
-        self.filter_names = list(dict.fromkeys(link.name for link in links))
+        by_stage = zip(*(chains[:3] for chains in self.chains.values()), strict=True)
+        self.filter_names = list(
+            dict.fromkeys(link.name for of_stage in by_stage for chain in of_stage for link in chain)
+        )
+        for notice in idle_settings(settings):
+            log.warning("%s", notice)
 
     async def pre_scoring(self, message: Incoming) -> Outcome:
         scanned = self._codec.scan_request(message.value, from_producer=True)
@@ -39,6 +54,9 @@ class Stages:
         chain = self._chains_for(request).pre_scoring
         for name in request.flags.keys() - self.filter_names:
             raise BadInputError(f"flags: {unknown_name('filter', name, self.filter_names)}")
+
+        if request.cursor:
+            place_of(request)  # refuses one that is not ours
 
         progress: Progress = {
             "attempt": message.attempt,
@@ -52,11 +70,15 @@ class Stages:
         parts = viewer_parts(chain, request)
         lookups = Lookups(self.sources, request, [*parts, "features"] if wants_stored else parts)
         if wants_stored:
-            await _fill_in_features(scanned, lookups)
-            request.user_features = scanned.request().user_features
+            await _fill_in_features(scanned, request, lookups)
+        if request.cursor and (scroll := (await lookups.answer(Scrolled())).value):
+            request.notes["again"] = scroll.again.tolist()
 
-        kept, steps = await _run(chain, scanned, request, scanned.batch, lookups)
-        return Outcome(request, scanned.splice(self._codec.header("request"), kept), len(kept), steps)
+        kept, steps = await run_chain(chain, request, scanned.batch, lookups.answer, progress["unknown_features"])
+        request.notes["authors"] = authors_above(kept)
+        write_notes(progress, request.notes)
+        _count(scanned, steps)
+        return Outcome(request, self._spliced(scanned, kept), len(kept), steps)
 
     async def scorer(self, message: Incoming) -> Outcome:
         scanned, request = self._open(message.value, message)
@@ -65,10 +87,12 @@ class Stages:
 
     async def visibility(self, message: Incoming) -> Outcome:
         scanned, request = self._open_scored(self._codec.decode("scored", message.value), message)
-        chain = self._chains_for(request).visibility
-        kept, steps = await _run(chain, scanned, request, best_first(scanned.batch), Lookups(self.sources, request))
+        ranked, lookup = as_last_time(request, best_first(scanned.batch)), Lookups(self.sources, request).answer
+        unknown = scanned.progress["unknown_features"]
+        kept, steps = await run_in_rounds(self._chains_for(request), request, ranked, lookup, unknown)
+        _count(scanned, steps)
         visible = {
-            "request": scanned.splice(self._codec.header("request"), kept),
+            "request": self._spliced(scanned, kept),
             "scores": kept.score,
             "warnings": kept.warnings(),
         }
@@ -82,22 +106,30 @@ class Stages:
         for row, warning in enumerate(visible["warnings"]):
             if warning is not None:
                 scanned.batch.set_warning(row, warning)
-        chain = self._chains_for(request).conversation
-        kept, steps = await _run(chain, scanned, request, scanned.batch, Lookups(self.sources, request))
+        chain, lookup = self._chains_for(request).conversation, Lookups(self.sources, request).answer
+        kept, steps = await run_chain(chain, request, scanned.batch, lookup, scanned.progress["unknown_features"])
+        _count(scanned, steps)
 
         feed = _feed(request, scanned.progress, kept)
+        if scanned.version > 1:
+            feed["cursor"] = next_cursor(request, kept, feed["funnel"])
         as_json = self._settings.kafka.feeds_format == "json"
-        value = to_json_line(feed).encode() if as_json else self._codec.encode("feed", feed)
-        return Outcome(request, value, len(kept), steps, feed)
+        value = to_json_line(feed).encode() if as_json else self._codec.encode("feed", feed, scanned.version)
+        return Outcome(request, value, len(kept), steps, feed, kept)
+
+    def _spliced(self, scanned: ScannedRequest, kept: Batch) -> bytes:
+        return scanned.splice(self._codec.header("request", scanned.version), kept)
 
     def _open(self, value: bytes | None, message: Incoming) -> tuple[ScannedRequest, Request]:
         scanned = self._codec.scan_request(value, from_producer=False)
-        message.request = scanned.request()
+        request = message.request = scanned.request()
         # An outside scorer need not copy headers, so both also travel inside the request.
         progress = scanned.progress
         message.attempt = progress["attempt"] = max(progress["attempt"], message.attempt)
         message.traceparent = progress["traceparent"]
-        return scanned, message.request
+        request.notes = read_notes(progress)
+        request.user_features.rules = request.notes.get("rules", request.user_features.rules)
+        return scanned, request
 
     def _open_scored(self, scored: Record, message: Incoming) -> tuple[ScannedRequest, Request]:
         scanned, request = self._open(scored["request"], message)
@@ -113,44 +145,43 @@ class Stages:
         raise BadInputError(f"profile: {unknown_name('profile', request.profile or '', filter(None, self.chains))}")
 
 
-async def _fill_in_features(scanned: ScannedRequest, lookups: Lookups) -> None:
+async def _fill_in_features(scanned: ScannedRequest, request: Request, lookups: Lookups) -> None:
     """A field that the request gives, even empty, beats the stored one."""
     given, viewer = scanned.given_features(), await lookups.viewer()
     if isinstance(viewer, str) or not viewer.features_are_known:
         scanned.progress["unknown_features"] = [name for name in FEATURE_NAMES if name not in given]
     elif viewer.features:
         scanned.set("user_features", viewer.features | given)
+        features = request.user_features = scanned.request().user_features
+        if scanned.version == 1:
+            request.notes["rules"] = [rule for rule in features.rules if rule["action"] == "warn"]
 
 
-async def _run(
-    chain: list[Link], scanned: ScannedRequest, request: Request, batch: Batch, lookups: Lookups
-) -> tuple[Batch, list[Step]]:
+def _count(scanned: ScannedRequest, steps: list[Step]) -> None:
     progress = scanned.progress
-    kept, steps = await run_chain(chain, request, batch, lookups.answer, progress["unknown_features"])
     for step in steps:
         progress["funnel"].append(step.counts)
-        if step.failure and step.link.name not in progress["degraded"]:
+        if step.is_degraded and step.link.name not in progress["degraded"]:
             progress["degraded"].append(step.link.name)
     scanned.set("progress", progress)
-    return kept, steps
 
 
 def _feed(request: Request, progress: Progress, kept: Batch) -> Feed:
-    payloads = kept.sparse("payload")
-    columns = zip(kept.tweet_id.tolist(), kept.author_id.tolist(), kept.score.tolist(), kept.warnings(), strict=True)
+    payloads = kept.values("payload") if kept.uses("payload") else [None] * len(kept)
+    columns = zip(kept.ids(), kept.ids("author_id"), kept.score.tolist(), payloads, kept.warnings(), strict=True)
     return {
         "request_id": request.request_id,
         "attempt": progress["attempt"],
-        "user_id": request.user_id,
+        "user_id": plain_id(request.user_id),
         "posts": [
             {
                 "tweet_id": tweet_id,
                 "author_id": author_id or None,
                 "score": None if math.isnan(score) else score,
-                "payload": payloads.get(index),
+                "payload": payload,
                 "warning": warning,
             }
-            for index, (tweet_id, author_id, score, warning) in enumerate(columns)
+            for tweet_id, author_id, score, payload, warning in columns
         ],
         "degraded": progress["degraded"],
         "funnel": progress["funnel"],

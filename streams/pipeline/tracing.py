@@ -2,7 +2,7 @@
 
 import zlib
 
-from feedsieve.schemas.records import Removal, Trace, pack_ids
+from feedsieve.schemas.records import Removal, Trace, pack_ids, unpack_ids
 from feedsieve.streams.pipeline.messages import Outcome
 from feedsieve.streams.timing import now_ms
 
@@ -13,6 +13,7 @@ def is_sampled(request_id: str, rate: float) -> bool:
 
 
 def trace_of(stage: str, attempt: int, outcome: Outcome) -> Trace:
+    """It has `string_ids` if it needs version 2."""
     removals: list[Removal] = []
     for step in outcome.steps:
         if step.verdict.groups:
@@ -27,8 +28,8 @@ def trace_of(stage: str, attempt: int, outcome: Outcome) -> Trace:
                 }
                 for rows, reason, evidence in step.verdict.groups
             ]
-    feed = outcome.feed
-    return {
+    served = None if outcome.page is None else pack_ids(outcome.page.tweet_id)
+    trace: Trace = {
         "request_id": outcome.request.request_id,
         "attempt": attempt,
         "user_id": outcome.request.user_id,
@@ -36,7 +37,12 @@ def trace_of(stage: str, attempt: int, outcome: Outcome) -> Trace:
         "traced_at_ms": now_ms(),
         "removals": removals,
         "authors": [author for step in outcome.steps for author in step.verdict.authors],
-        "degraded": [step.link.name for step in outcome.steps if step.failure],
+        "degraded": [step.link.name for step in outcome.steps if step.is_degraded],
         "kept_count": outcome.kept_count,
-        "served_ids": pack_ids([post["tweet_id"] for post in feed["posts"]]) if feed else None,
+        "served_ids": served,
     }
+    batch = outcome.steps[0].received if outcome.steps else None
+    if batch is not None and (batch.has_string_ids or isinstance(trace["user_id"], str)):
+        packed = [served or b"", *(one["tweet_ids"] + one["evidence"] for one in removals)]
+        trace["string_ids"] = batch.string_ids_among(unpack_ids(b"".join(packed)))
+    return trace

@@ -9,6 +9,7 @@ from typing import Any
 
 from feedsieve.config.settings import AuthorSettings
 from feedsieve.filters.queries import Answer, AuthorFacts, Engagement, Fact
+from feedsieve.schemas.ids import Id
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.sources.author_source import AuthorSource
 from feedsieve.streams.sources.guard import Guard
@@ -23,7 +24,7 @@ class AuthorDirectory:
         self._tables = tables
         self._batch_size = settings.batch_size
         self._guard = Guard("the author source", settings.timeout_seconds, settings.retries)
-        self._in_flight: dict[tuple[str, int], asyncio.Task[Answer]] = {}
+        self._in_flight: dict[tuple[str, Id], asyncio.Task[Answer]] = {}
 
     async def look_up(self, query: AuthorFacts) -> Answer:
         fact = query.fact
@@ -46,9 +47,9 @@ class AuthorDirectory:
                 self.counts[fact, "shared" if load is not own else "fetched" if found.fetched else "cached"] += 1
         return Answer(facts, error)
 
-    async def _load(self, fact: str, authors: list[int]) -> Answer:
+    async def _load(self, fact: str, authors: list[Id]) -> Answer:
         try:
-            facts: dict[int, Fact] = {}
+            facts: dict[Id, Fact] = {}
             with contextlib.suppress(UnavailableError):
                 cached = await self._tables.cached_facts(fact, authors)
                 facts = {author: Fact(_from_cache(value), fetched=False) for author, value in cached.items()}
@@ -60,8 +61,8 @@ class AuthorDirectory:
             for author in authors:
                 del self._in_flight[fact, author]
 
-    async def _fetch(self, fact: str, authors: list[int], facts: dict[int, Fact]) -> str | None:
-        async def ask() -> dict[int, Any]:
+    async def _fetch(self, fact: str, authors: list[Id], facts: dict[Id, Fact]) -> str | None:
+        async def ask() -> dict[Id, Any]:
             return dict(await (self.source.countries if fact == "country" else self.source.engagement)(authors))
 
         try:
@@ -83,11 +84,15 @@ def _is_valid(fact: str, value: object) -> bool:
         return True
     if fact == "country":
         return isinstance(value, str) and value.isprintable()
-    return isinstance(value, Engagement) and all(type(n) is int and 0 <= n < 2**63 for n in astuple(value))
+    return isinstance(value, Engagement) and all(type(n) is int and 0 <= n < 2**63 for n in _counts(value))
+
+
+def _counts(history: Engagement) -> tuple[Any, ...]:
+    return astuple(history)[: -1 if history.followers is None else None]
 
 
 def _to_cache(value: str | Engagement | None) -> bytes:
-    return json.dumps(astuple(value) if isinstance(value, Engagement) else value).encode()
+    return json.dumps(_counts(value) if isinstance(value, Engagement) else value).encode()
 
 
 def _from_cache(stored: bytes) -> str | Engagement | None:

@@ -8,6 +8,7 @@ import aiohttp
 from pydantic import SecretStr
 
 from feedsieve.config.settings import address_of
+from feedsieve.schemas.ids import Id, as_id
 from feedsieve.streams.errors import UnavailableError
 
 _MAX_ANSWER_BYTES = 2**24
@@ -53,11 +54,11 @@ class JsonService:
         except (ValueError, RecursionError):
             raise UnavailableError(f"{self.name} did not answer with JSON") from None
 
-    async def answers_by_id(self, path: str, body: object, field: str) -> dict[int, Any]:
+    async def answers_by_id(self, path: str, body: object, field: str) -> dict[Id, Any]:
         """For answers of the shape {field: {"id": ...}}."""
         answer = await self.call(path, body)
         try:
-            return {int(key): value for key, value in answer[field].items()}
+            return {as_id(key): value for key, value in answer[field].items()}
         except (KeyError, TypeError, AttributeError, ValueError):
             raise UnavailableError(f'{self.name} did not answer with {{"{field}": {{"<id>": ...}}}}') from None
 

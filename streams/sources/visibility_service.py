@@ -5,7 +5,7 @@ import asyncio
 from feedsieve.config.policy import Action, Level
 from feedsieve.config.settings import VisibilitySettings
 from feedsieve.filters.queries import Answer, Decision, Decisions, Subject
-from feedsieve.schemas import Request
+from feedsieve.schemas import Id, Request
 from feedsieve.schemas.json_records import mend_surrogates, record_to_json
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.sources.guard import Guard
@@ -20,14 +20,14 @@ class VisibilityService:
         self._guard = Guard(self.service.name, settings.timeout_seconds)
 
     async def judge(self, request: Request, query: Decisions) -> Answer:
-        decisions: dict[tuple[Level, int], Decision] = {}
+        decisions: dict[tuple[Level, Id], Decision] = {}
         errors = await asyncio.gather(
             *(self._judge_level(request, level, subjects, decisions) for level, subjects in query.subjects.items())
         )
         return Answer(decisions, next(filter(None, errors), None))
 
     async def _judge_level(
-        self, request: Request, level: Level, subjects: list[Subject], decisions: dict[tuple[Level, int], Decision]
+        self, request: Request, level: Level, subjects: list[Subject], decisions: dict[tuple[Level, Id], Decision]
     ) -> str | None:
         body = {
             "level": level,

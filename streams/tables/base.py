@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from feedsieve.filters.queries import Claim, Labels, Target, ViewerPart
-from feedsieve.schemas import Request
+from feedsieve.filters.queries import Claim, Labels, Scroll, ScrollPage, Target, ViewerPart
+from feedsieve.schemas import Id, Request
 from feedsieve.schemas.records import Ids, Mask, Record
 
 
@@ -17,6 +17,7 @@ class ViewerState:
     served_ids: Ids
     features: Record
     features_are_known: bool = True
+    scroll: Scroll | None = None
 
 
 class Tables(Protocol):
@@ -24,8 +25,10 @@ class Tables(Protocol):
 
     async def claim(self, request: Request, claim: Claim) -> list[int]: ...
 
+    async def add_to_scroll(self, request: Request, page: ScrollPage) -> None: ...
+
     async def read_labels(self, query: Labels) -> dict[Target, tuple[str, ...]]: ...
 
-    async def cached_facts(self, fact: str, author_ids: list[int]) -> dict[int, bytes]: ...
+    async def cached_facts(self, fact: str, author_ids: list[Id]) -> dict[Id, bytes]: ...
 
-    async def cache_facts(self, fact: str, values: dict[int, bytes]) -> None: ...
+    async def cache_facts(self, fact: str, values: dict[Id, bytes]) -> None: ...

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 from feedsieve.filters.queries import Labels, Target
+from feedsieve.schemas.ids import id_in_key
 from feedsieve.schemas.records import Label
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.tables.connection import Redis, script
@@ -44,11 +45,6 @@ def targets_of(query: Labels) -> list[Target]:
     return [*(("post", one) for one in query.post_ids), *(("author", one) for one in query.author_ids)]
 
 
-def label_key(label: Label) -> bytes:
-    """The Kafka key, by which the topic is compacted."""
-    return f"{label['target']}:{label['target_id']}:{label['label']}".encode()
-
-
 def _as_event(target: Target, label: str, row: Row) -> Label:
     return cast(
         Label, {"target": target[0], "target_id": target[1], "label": label, **LabelState(*row[label])._asdict()}
@@ -61,8 +57,8 @@ class LabelTable:
         self._prefix = f"{redis.prefix}labels:"
 
     async def read(self, query: Labels, now_ms: int) -> dict[Target, tuple[str, ...]]:
-        keys = [f"{self._prefix}post:{one}" for one in query.post_ids]
-        keys += [f"{self._prefix}author:{one}" for one in query.author_ids]
+        keys = [f"{self._prefix}post:{id_in_key(one)}" for one in query.post_ids]
+        keys += [f"{self._prefix}author:{id_in_key(one)}" for one in query.author_ids]
         ready, *rows = await self._redis.one("MGET", ready_key(self._redis, "labels"), *keys)
         if ready is None:
             raise UnavailableError(not_ready("labels"))
@@ -82,7 +78,7 @@ class LabelTable:
         await self._change(target, lambda row: {name: state for name, state in row.items() if name != label})
 
     async def _change(self, target: Target, change: Callable[[Row], Row]) -> Row:
-        key = f"{self._prefix}{target[0]}:{target[1]}"
+        key = f"{self._prefix}{target[0]}:{id_in_key(target[1])}"
         while True:
             stored = await self._redis.one("GET", key)
             old = json.loads(stored or "{}")

@@ -7,27 +7,30 @@ from functools import partial
 import numpy as np
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Labels, Target, ViewerPart
-from feedsieve.schemas import Request
+from feedsieve.filters.queries import Claim, Labels, ScrollPage, Target, ViewerPart
+from feedsieve.schemas import Id, Request
+from feedsieve.schemas.cursors import place_of
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.records import NO_IDS, Ids, Label, Record, pack_ids, unpack_ids
 from feedsieve.streams.tables.base import ViewerState
 from feedsieve.streams.tables.labels import Row, live_labels, targets_of, with_event
+from feedsieve.streams.tables.scrolls import packed_page, scroll_at
 from feedsieve.streams.tables.served import PAGE_HEADER, on_other_pages
 from feedsieve.streams.timing import now_ms
 
 
 class MemoryTables:
     def __init__(self, settings: Settings) -> None:
-        self.features: dict[int, Record] = {}
+        self.features: dict[Id, Record] = {}
         self._keep_ms = round(settings.served.minutes * 60_000)
         self._max_ids = settings.served.max_ids
-        self._seen: dict[int, Ids] = {}
-        self._pages: defaultdict[int, dict[bytes, bytes]] = defaultdict(dict)
+        self._seen: dict[Id, Ids] = {}
+        self._pages: defaultdict[Id, dict[bytes, bytes]] = defaultdict(dict)
+        self._scrolls: defaultdict[tuple[Id, bytes], dict[bytes, bytes]] = defaultdict(dict)
         self._labels: dict[Target, Row] = {}
-        self._facts: defaultdict[str, dict[int, bytes]] = defaultdict(dict)
+        self._facts: defaultdict[str, dict[Id, bytes]] = defaultdict(dict)
 
-    def add_seen(self, user_id: int, tweet_ids: Ids) -> None:
+    def add_seen(self, user_id: Id, tweet_ids: Ids) -> None:
         self._seen[user_id] = np.concatenate([self._seen.get(user_id, NO_IDS), tweet_ids])
 
     def apply_label(self, event: Label) -> None:
@@ -40,6 +43,7 @@ class MemoryTables:
             seen=partial(among, known=self._seen.get(user_id, NO_IDS) if "seen" in parts else NO_IDS),
             served_ids=on_other_pages(self._pages[user_id], request, self._keep_ms) if "served" in parts else NO_IDS,
             features=self.features.get(user_id, {}) if "features" in parts else {},
+            scroll=scroll_at(self._scroll(request), request, self._keep_ms) if "scroll" in parts else None,
         )
 
     async def claim(self, request: Request, claim: Claim) -> list[int]:
@@ -55,12 +59,18 @@ class MemoryTables:
             del pages[next(iter(pages))]
         return list(passed_over.nonzero()[0].tolist())
 
+    async def add_to_scroll(self, request: Request, page: ScrollPage) -> None:
+        self._scroll(request).update([packed_page(request, page)])
+
+    def _scroll(self, request: Request) -> dict[bytes, bytes]:
+        return self._scrolls[request.user_id, place_of(request).scroll]
+
     async def read_labels(self, query: Labels) -> dict[Target, tuple[str, ...]]:
         targets = targets_of(query)
         return {target: live_labels(self._labels[target], now_ms()) for target in targets if target in self._labels}
 
-    async def cached_facts(self, fact: str, author_ids: list[int]) -> dict[int, bytes]:
+    async def cached_facts(self, fact: str, author_ids: list[Id]) -> dict[Id, bytes]:
         return {author: self._facts[fact][author] for author in author_ids if author in self._facts[fact]}
 
-    async def cache_facts(self, fact: str, values: dict[int, bytes]) -> None:
+    async def cache_facts(self, fact: str, values: dict[Id, bytes]) -> None:
         self._facts[fact].update(values)

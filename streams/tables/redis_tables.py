@@ -1,17 +1,19 @@
 """All the tables, on Redis."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Labels, Target, ViewerPart
+from feedsieve.filters.queries import Claim, Labels, ScrollPage, Target, ViewerPart
 from feedsieve.schemas import Request
 from feedsieve.schemas.codec import Codec
+from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.idsets import in_bitmaps
 from feedsieve.schemas.records import NO_IDS
 from feedsieve.streams.tables.base import ViewerState
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.connection import Command, Redis
 from feedsieve.streams.tables.labels import LabelTable
+from feedsieve.streams.tables.scrolls import ScrollTable
 from feedsieve.streams.tables.seen import SeenTable
 from feedsieve.streams.tables.served import ServedTable
 from feedsieve.streams.tables.traces import TraceTable
@@ -24,19 +26,21 @@ class RedisTables:
         self.redis = redis
         self.seen = SeenTable(redis, settings)
         self.served = ServedTable(redis, settings)
+        self.scrolls = ScrollTable(redis, settings)
         self.labels = LabelTable(redis)
         self.viewers = ViewerTable(redis)
         self.traces = TraceTable(redis, settings, codec)
         self._codec = codec
-        self._read_part = {
-            "seen": self.seen.read_command,
-            "served": self.served.read_command,
-            "features": self.viewers.read_command,
+        self._read_part: dict[ViewerPart, Callable[[Request], Command]] = {
+            "seen": lambda request: self.seen.read_command(request.user_id),
+            "served": lambda request: self.served.read_command(request.user_id),
+            "scroll": self.scrolls.read_command,
+            "features": lambda request: self.viewers.read_command(request.user_id),
         }
         self._cache_ms = max(1, round(settings.authors.cache_hours * 3_600_000))
 
     async def viewer(self, request: Request, parts: Sequence[ViewerPart]) -> ViewerState:
-        replies = await self.redis.call(*[self._read_part[part](request.user_id) for part in parts])
+        replies = await self.redis.call(*[self._read_part[part](request) for part in parts])
         stored = dict(zip(parts, replies, strict=True))
         ready, row = stored.get("features", (True, None))
         return ViewerState(
@@ -44,26 +48,31 @@ class RedisTables:
             served_ids=self.served.served_ids(stored["served"], request) if "served" in stored else NO_IDS,
             features=self._codec.decode_stored("viewer", row)["user_features"] if ready and row else {},
             features_are_known=bool(ready) and row != UNKNOWN,
+            scroll=self.scrolls.scroll(stored["scroll"], request) if "scroll" in stored else None,
         )
 
     async def claim(self, request: Request, claim: Claim) -> list[int]:
         return await self.served.claim(request, claim)
 
+    async def add_to_scroll(self, request: Request, page: ScrollPage) -> None:
+        await self.scrolls.add(request, page)
+
     async def read_labels(self, query: Labels) -> dict[Target, tuple[str, ...]]:
         return await self.labels.read(query, now_ms())
 
-    async def cached_facts(self, fact: str, author_ids: list[int]) -> dict[int, bytes]:
+    async def cached_facts(self, fact: str, author_ids: list[Id]) -> dict[Id, bytes]:
         values = await self.redis.one("MGET", *[self._fact_key(fact, author) for author in author_ids])
         return {author: value for author, value in zip(author_ids, values, strict=True) if value is not None}
 
-    async def cache_facts(self, fact: str, values: dict[int, bytes]) -> None:
+    async def cache_facts(self, fact: str, values: dict[Id, bytes]) -> None:
         await self.redis.call(
             *[("SET", self._fact_key(fact, author), value, "PX", self._cache_ms) for author, value in values.items()]
         )
 
-    async def erase_viewer(self, user_id: int) -> None:
+    async def erase_viewer(self, user_id: Id) -> None:
         keys = [table.key(user_id) for table in (self.viewers, self.seen, self.served)]
         await self.redis.call(("DEL", *keys), self.traces.erase_command(user_id))
+        await self.scrolls.erase(user_id)
 
-    def _fact_key(self, fact: str, author_id: int) -> str:
-        return f"{self.redis.prefix}author:{fact}:{author_id}"
+    def _fact_key(self, fact: str, author_id: Id) -> str:
+        return f"{self.redis.prefix}author:{fact}:{id_in_key(author_id)}"

@@ -7,6 +7,7 @@ one id for 24 bits, for at most a day, and counts until `seen.days` after its la
 import struct
 
 from feedsieve.config import Settings
+from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.idsets import bloom_words
 from feedsieve.schemas.records import Ids
 from feedsieve.streams.tables.connection import Command, Redis, script
@@ -21,10 +22,10 @@ class SeenTable:
         self._redis = redis
         self._keep_ms = round(settings.seen.days * 86_400_000)
 
-    def key(self, user_id: int) -> str:
-        return f"{self._redis.prefix}seen:{user_id}"
+    def key(self, user_id: Id) -> str:
+        return f"{self._redis.prefix}seen:{id_in_key(user_id)}"
 
-    def read_command(self, user_id: int) -> Command:
+    def read_command(self, user_id: Id) -> Command:
         return "GET", self.key(user_id)
 
     def live_bitmaps(self, stored: bytes | None, now_ms: int) -> list[memoryview]:
@@ -38,7 +39,7 @@ class SeenTable:
                 bitmaps.append(view[at - 2**power // 8 : at])
         return bitmaps
 
-    async def add(self, user_id: int, tweet_ids: Ids, now_ms: int) -> None:
+    async def add(self, user_id: Id, tweet_ids: Ids, now_ms: int) -> None:
         for start in range(0, len(tweet_ids), _IDS_PER_CALL):
             hashes = bloom_words(tweet_ids[start : start + _IDS_PER_CALL]).tobytes()
             await self._redis.one(*script("seen_add"), 1, self.key(user_id), now_ms, self._keep_ms, hashes)

@@ -12,6 +12,7 @@ import numpy as np
 from feedsieve.config import Settings
 from feedsieve.filters.queries import Claim
 from feedsieve.schemas import Request
+from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.records import Ids, pack_ids, unpack_ids
 from feedsieve.streams.tables.connection import Command, Redis, script
@@ -40,10 +41,10 @@ class ServedTable:
         self._keep_ms = round(settings.served.minutes * 60_000)
         self._max_ids = settings.served.max_ids
 
-    def key(self, user_id: int) -> str:
-        return f"{self._redis.prefix}served:{user_id}"
+    def key(self, user_id: Id) -> str:
+        return f"{self._redis.prefix}served:{id_in_key(user_id)}"
 
-    def read_command(self, user_id: int) -> Command:
+    def read_command(self, user_id: Id) -> Command:
         return "HGETALL", self.key(user_id)
 
     def served_ids(self, fields: list[bytes], request: Request) -> Ids:

@@ -6,7 +6,8 @@ trace-viewer:REQUEST, listed in trace-index and traces-of:USER, and weighed in t
 
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import Codec, stored_form
-from feedsieve.schemas.records import Trace
+from feedsieve.schemas.ids import Id, id_in_key
+from feedsieve.schemas.records import Trace, version_of_trace
 from feedsieve.streams.tables.connection import Command, Redis, script
 
 
@@ -22,13 +23,13 @@ class TraceTable:
             *self._script(trace["user_id"]),
             trace["request_id"],
             trace["stage"],
-            stored_form("trace", dict(trace)),
+            stored_form("trace", dict(trace), version_of_trace(trace)),
             now_ms,
             self._max_age_ms,
             self._max_bytes,
         )
 
-    def erase_command(self, user_id: int) -> Command:
+    def erase_command(self, user_id: Id) -> Command:
         return self._script(user_id)
 
     async def read(self, request_id: str) -> list[Trace]:
@@ -45,5 +46,5 @@ class TraceTable:
         replies = await self._redis.call(*(("HVALS", prefix + member) for member in members))
         return [[self._codec.decode("trace", stored) for stored in reply] for reply in replies]
 
-    def _script(self, user_id: int) -> Command:
-        return *script("traces"), 0, self._redis.prefix, user_id
+    def _script(self, user_id: Id) -> Command:
+        return *script("traces"), 0, self._redis.prefix, id_in_key(user_id)

@@ -5,9 +5,9 @@ import logging
 import re
 
 from feedsieve.filters.chain import Failure
+from feedsieve.schemas.checks import MAX_REQUEST_ID_CHARS
 from feedsieve.schemas.limits import inner_message_bytes
 from feedsieve.schemas.records import DeadLetter
-from feedsieve.schemas.request import MAX_REQUEST_ID_CHARS
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics

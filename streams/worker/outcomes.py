@@ -34,7 +34,7 @@ async def with_schemas(work: Work, message: Incoming, registry: Registry) -> Non
         try:
             return await work(message)
         except SchemaNeededError as needed:
-            await registry.fetch(needed.schema_id)
+            await registry.supply(needed)
 
 
 def never_losing(stage: str, work: Work, registry: Registry, letters: DeadLetterWriter, metrics: Metrics) -> Handler:

@@ -1,19 +1,14 @@
 """The work of the agents that write Redis tables. While Redis is away their messages wait."""
 
-import re
-
-from feedsieve.filters.queries import Target
 from feedsieve.schemas import BadInputError
+from feedsieve.schemas.ids import Id, as_id
 from feedsieve.schemas.records import Label
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.pipeline.messages import Incoming
-from feedsieve.streams.tables.labels import label_key
+from feedsieve.streams.tables.label_keys import label_key, label_of_key
 from feedsieve.streams.tables.readiness import require_ready
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.timing import now_ms
-
-_LABEL_KEY = re.compile(rb"(post|author):(-?\d{1,19}):(.+)", re.DOTALL)
-_VIEWER_KEY = re.compile(rb"-?\d{1,19}")
 
 
 class TableWriters:
@@ -34,8 +29,8 @@ class TableWriters:
         try:
             standing = await self._apply_label(message)
         except BadInputError:
-            if _LABEL_KEY.fullmatch(message.key or b""):
-                await self._republish(await self._tables.labels.standing(*_label_of_key(message.key)))
+            if named := label_of_key(message.key):
+                await self._republish(await self._tables.labels.standing(*named))
             raise
         await self._republish(standing)
 
@@ -66,12 +61,16 @@ class TableWriters:
     async def _republish(self, label: Label | None) -> None:
         """Compaction keeps a key's last record, even a late or a bad one. This makes the right one last."""
         if label:
-            await self._session.publisher.send("labels", label_key(label), self._codec.encode("label", label))
+            version = 2 if isinstance(label["target_id"], str) else 1
+            value = await self._session.registry.with_schemas(lambda: self._codec.encode("label", label, version))
+            await self._session.publisher.send("labels", label_key(label), value)
 
     async def _apply_label(self, message: Incoming) -> Label | None:
         """Returns the event that stands, if the topic's last record under its key is not that."""
         if message.value is None:
-            await self._tables.labels.forget(*_label_of_key(message.key))
+            if not (named := label_of_key(message.key)):
+                raise BadInputError("the key of a labels tombstone must be target:target_id:label")
+            await self._tables.labels.forget(*named)
             return None
         event = self._codec.decode("label", message.value)
         if event["event_time_ms"] is None:
@@ -80,13 +79,8 @@ class TableWriters:
         return standing if standing != event or message.key != label_key(event) else None
 
 
-def _user_id(message: Incoming) -> int:
-    if not (message.key and _VIEWER_KEY.fullmatch(message.key)):
-        raise BadInputError("the key of a viewers message must be the user id, in digits")
-    return int(message.key)
-
-
-def _label_of_key(key: bytes | None) -> tuple[Target, str]:
-    if not (parts := _LABEL_KEY.fullmatch(key or b"")):
-        raise BadInputError("the key of a labels tombstone must be target:target_id:label")
-    return ("post" if parts[1] == b"post" else "author", int(parts[2])), parts[3].decode(errors="replace")
+def _user_id(message: Incoming) -> Id:
+    try:
+        return as_id((message.key or b"").decode())
+    except (BadInputError, UnicodeDecodeError):
+        raise BadInputError("the key of a viewers message must be the user id, as text") from None

@@ -2,6 +2,8 @@
 
 import asyncio
 
+from feedsieve.schemas.plans import plan_for
+from feedsieve.schemas.records import version_of_trace
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import Outcome
@@ -15,7 +17,7 @@ class TraceSender:
     def __init__(self, session: KafkaSession, metrics: Metrics) -> None:
         self._session = session
         self._metrics = metrics
-        self._waiting: list[tuple[bytes, bytes]] = []
+        self._waiting: list[tuple[bytes, int, bytes]] = []
         self._waiting_bytes = 0
 
     def add(self, stage: str, attempt: int, outcome: Outcome) -> None:
@@ -25,9 +27,11 @@ class TraceSender:
         if self._waiting_bytes > _MAX_WAITING_BYTES:
             self._metrics.traces_dropped.inc()
             return
-        value = self._session.codec.encode("trace", trace_of(stage, attempt, outcome))
-        self._waiting.append((request_id.encode(), value))
-        self._waiting_bytes += len(value)
+        trace = trace_of(stage, attempt, outcome)
+        version = version_of_trace(trace)
+        body = plan_for("trace", version).write(trace)
+        self._waiting.append((request_id.encode(), version, body))
+        self._waiting_bytes += len(body)
 
     async def run(self) -> None:
         while True:
@@ -36,6 +40,9 @@ class TraceSender:
 
     async def flush(self) -> None:
         traces, self._waiting, self._waiting_bytes = self._waiting, [], 0
-        sends = [self._session.publisher.send("traces", key, value) for key, value in traces]
-        results = await asyncio.gather(*sends, return_exceptions=True)
+        results = await asyncio.gather(*(self._send(*trace) for trace in traces), return_exceptions=True)
         self._metrics.traces_dropped.inc(sum(result is not None for result in results))
+
+    async def _send(self, key: bytes, version: int, body: bytes) -> None:
+        header = await self._session.registry.with_schemas(lambda: self._session.codec.header("trace", version))
+        await self._session.publisher.send("traces", key, header + body)

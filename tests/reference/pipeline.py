@@ -1,11 +1,14 @@
 """The stages, filter by filter."""
 
+import copy
 import math
+from collections import Counter
 from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 
-from tests.reference import policy
-from tests.reference.mutes import Mute, Text
+from tests.reference import policy, rules
+from tests.reference.mutes import Mute
+from tests.reference.posts import authors_by_post, replied_to, texts_of, thread_ids
 
 HOUR = 3_600_000
 DROP_ON_ERROR = {"vf", "author_socialgraph", "ineligible_subscription"}
@@ -26,13 +29,26 @@ class World:
     popular_engagement: int | None = None
     top_k: int = 50
     feed_size: int = 20
+    refill_up_to: int = 500
+    max_per_author: int = 0
+    rules: tuple = ()
+    scrolled: Container = frozenset()  # the thread ids of the scroll's earlier pages
 
 
 class Run:
     def __init__(self, request, world):
         self.request, self.world = request, world
         self.posts = request["candidates"]
+        self.authors = authors_by_post(self.posts)
         self.removed, self.funnel = [], []
+
+    def branch(self):
+        other = copy.copy(self)
+        other.removed, other.funnel = list(self.removed), list(self.funnel)
+        return other
+
+    def page_size(self):
+        return self.request.get("limit") or min(self.world.feed_size, self.world.top_k)
 
     def remove(self, name, goes):
         if (self.request.get("flags") or {}).get(name) is False and name not in DROP_ON_ERROR:
@@ -66,7 +82,7 @@ def is_repeat(key_of):
 def posted_at(post):
     if post.get("created_at_ms") is not None:
         return post["created_at_ms"]
-    return (post["tweet_id"] >> 22) + 1288834974657
+    return (post["tweet_id"] >> 22) + 1288834974657 if isinstance(post["tweet_id"], int) else 0
 
 
 def related(post):
@@ -80,10 +96,17 @@ def pre_scoring(run):
     seen, served = set(request.get("seen_ids") or ()), set(request.get("served_ids") or ())
     mutes = [Mute(mute) for mute in features.get("muted_keywords", ())]
     shunned = {a for name in ("blocked", "muted", "blocked_by") for a in features.get(f"{name}_user_ids", ())} - {0}
+    unmentionable = {a for name in ("blocked", "muted") for a in features.get(f"{name}_user_ids", ())} - {0}
     first_showing = {}
 
+    def has_content(post):
+        texts = [post.get("text"), post.get("quoted_text"), *(post.get("other_texts") or ())]
+        return any((text or "").strip() for text in texts) or post.get("has_media") or post.get("quoted_tweet_id")
+
     def is_stale(post):
-        if post.get("created_at_ms") is None and post["tweet_id"] < 2**22:
+        if post.get("created_at_ms") is None and posted_at(post) <= 1288834974657:
+            return True
+        if posted_at(post) - request["requested_at_ms"] > 24 * HOUR:
             return True
         least = world.popular_engagement
         hours = 168 if least is not None and (post.get("engagement_count") or 0) >= least else 48
@@ -92,36 +115,47 @@ def pre_scoring(run):
     def shows_again(post):
         original = post.get("retweeted_tweet_id") or post["tweet_id"]
         if original not in first_showing:
-            first_showing[original] = post
+            in_doubt = (
+                post.get("labels") or post.get("visibility_reason") is not None or post.get("author_id") in shunned
+            )
+            if not in_doubt:
+                first_showing[original] = post
             return False
         return post.get("retweeted_tweet_id") or (world.one_copy and first_showing[original].get("retweeted_tweet_id"))
 
     def is_muted(post):
-        texts = [Text(text) for text in (post.get("text"), post.get("quoted_text")) if text and mutes]
+        texts = texts_of(post) if mutes and post.get("author_id") != request["user_id"] else ()
         return any(mute.matches(text) for text in texts for mute in mutes)
 
+    def involves_the_shunned(post):
+        shown = [post.get(role) for role in ("author_id", "retweeted_user_id", "quoted_user_id")]
+        if any(author in shunned for author in (*shown, *replied_to(post, run.authors))):
+            return True
+        return any(author in unmentionable for author in post.get("mentioned_user_ids") or ())
+
     run.remove("drop_duplicates", is_repeat(lambda post: post["tweet_id"]))
-    run.remove(
-        "core_data_hydration",
-        lambda post: not post.get("author_id") or not ((post.get("text") or "").strip() or post.get("has_media")),
-    )
+    run.remove("core_data_hydration", lambda post: not post.get("author_id") or not has_content(post))
     run.remove("age", is_stale)
     run.remove("self_tweet", lambda post: post.get("author_id") == request["user_id"])
+    if rules.live(run):
+        run.remove("feed_rules", lambda post: rules.first_hit(run, post, "drop"))
     run.remove("retweet_deduplication", shows_again)
     run.remove(
         "ineligible_subscription",
         lambda post: post.get("subscription_author_id") and post["subscription_author_id"] not in subscribed,
     )
     run.remove("previously_seen_posts", lambda post: any(one in seen or one in world.seen for one in related(post)))
-    if request.get("is_bottom_request") or world.always_served:
+    if request.get("cursor") is not None:
+        run.remove(
+            "previously_served_posts",
+            lambda post: any(one in served or one in world.scrolled for one in thread_ids(post)),
+        )
+    elif request.get("is_bottom_request") or world.always_served:
         run.remove(
             "previously_served_posts", lambda post: any(one in served or one in world.served for one in related(post))
         )
     run.remove("muted_keyword", is_muted)
-    run.remove(
-        "author_socialgraph",
-        lambda post: any(post.get(role) in shunned for role in ("author_id", "retweeted_user_id", "quoted_user_id")),
-    )
+    run.remove("author_socialgraph", involves_the_shunned)
     if world.gated_authors:
         run.remove("author_gate", lambda post: post["author_id"] in world.gated_authors)
 
@@ -133,34 +167,77 @@ def baseline_score(request, post):
     return (1 + math.log1p(max(post.get("engagement_count") or 0, 0))) * 2 ** (-age_hours / 6)
 
 
-def top_k(run, scores):
+def rank(run, scores):
     scored = [{**post, "score": score} for post, score in zip(run.posts, scores, strict=True)]
     run.posts = sorted(scored, key=lambda post: (True, 0) if math.isnan(post["score"]) else (False, -post["score"]))
-    run.keep_first("top_k", run.world.top_k)
 
 
-def visibility(run):
+def rounds(run):
+    """Each top_k to try."""
+    count = max(run.world.top_k, run.request.get("limit") or 0)
+    yield count
+    while count < min(run.world.refill_up_to, len(run.posts)):
+        count = min(3 * count, run.world.refill_up_to)
+        yield count
+
+
+def one_round(ranked, count):
+    run, labels = ranked.branch(), policy.labels_by_post(ranked.posts)
+
     def is_hidden(post):
-        stays, post["warning"] = policy.judge(run.request, post, run.world)
+        stays, post["warning"] = policy.judge(run.request, post, run.world, run.authors, labels)
         return not stays
 
+    run.keep_first("top_k", count)
     run.remove("vf", is_hidden)
+    return run
 
 
-def dedup_conversation(run):
-    run.remove(
-        "dedup_conversation",
-        is_repeat(lambda post: min(filter(None, post.get("ancestors") or ()), default=post["tweet_id"])),
-    )
+def fills_the_page(run):
+    rehearsal = run.branch()
+    thin_out(rehearsal)
+    return len(rehearsal.posts) >= run.page_size() + (run.request.get("cursor") is not None)
+
+
+def visibility(ranked):
+    for count in rounds(ranked):
+        if fills_the_page(run := one_round(ranked, count)):
+            break
+    return run
+
+
+def thin_out(run):
+    taken, by_author = set(), Counter()
+
+    def shares_a_thread(post):
+        if taken & thread_ids(post):
+            return True
+        taken.update(thread_ids(post))
+        return False
+
+    def is_one_too_many(post):
+        by_author[post.get("author_id")] += 1
+        return post.get("author_id") and by_author[post["author_id"]] > run.world.max_per_author
+
+    run.remove("dedup_conversation", shares_a_thread)
+    if run.world.max_per_author:
+        run.remove("author_cap", is_one_too_many)
+
+
+def cut_and_warn(run):
+    run.keep_first("feed_size", run.page_size())
+    if (run.request.get("flags") or {}).get("feed_rules") is not False:
+        for post in run.posts:
+            post["warning"] = post.get("warning") or rules.first_hit(run, post, "warn")
 
 
 def run_all(request, world=None):
     run = Run(request, world or World())
     pre_scoring(run)
-    top_k(run, [baseline_score(request, post) for post in run.posts])
-    visibility(run)
-    dedup_conversation(run)
-    run.keep_first("feed_size", run.world.feed_size)
+    rank(run, [baseline_score(request, post) for post in run.posts])
+    run = visibility(run)
+    thin_out(run)
+    cut_and_warn(run)
     return run
 
 

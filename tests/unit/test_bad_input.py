@@ -11,7 +11,7 @@ import fastavro
 import pytest
 
 from feedsieve.schemas import BadInputError, general
-from feedsieve.schemas.catalog import current_schema
+from feedsieve.schemas.catalog import our_schema
 from feedsieve.schemas.json_records import record_from_json
 from feedsieve.streams.codecs import build_codec
 from tests.support import ROOT, cli, ids, json_lines, post, request, settings_with
@@ -19,7 +19,7 @@ from tests.support import ROOT, cli, ids, json_lines, post, request, settings_wi
 CODEC = build_codec(settings_with())
 long = general.Plan("long").write
 # A request up to its candidates: the id "r", viewer 9, and nine nulls.
-HEAD = current_schema("request").header + b"\2r" + long(9) + bytes(9)
+HEAD = our_schema("request").header + b"\2r" + long(9) + bytes(9)
 
 
 def avro(body):
@@ -32,6 +32,10 @@ def as_json(*posts, **fields):
 
 def mutes(words):
     return {"user_features": {"muted_keywords": words}}
+
+
+def rules(*given):
+    return {"user_features": {"rules": given}}
 
 
 REFUSED = {
@@ -73,7 +77,45 @@ REFUSED = {
     "a null candidate": (lambda: as_json(None), r"candidates\[0\]: expected an object, found null"),
     "a float id": (lambda: as_json(post(1, author_id=1.5e18)), r"candidates\[0\].author_id: 1.5e\+18 is a float"),
     "a boolean id": (lambda: as_json(1, user_id=True), "found a boolean"),
-    "an id past 64 bits": (lambda: as_json(1, seen_ids=[1, str(2**63)]), r"seen_ids\[1\]: .*outside 64 bits"),
+    "an id past 64 bits": (lambda: as_json(1, seen_ids=[1, 2**63]), r"seen_ids\[1\]: .*outside 64 bits"),
+    "an empty id": (lambda: as_json(post(1, author_id="")), r"candidates\[0\].author_id: .*1 to 512 bytes, not 0"),
+    "too long an id": (lambda: as_json(1, seen_ids=["é" * 257]), r"seen_ids\[0\]: .*1 to 512 bytes, not 514"),
+    "too long an id in Avro": (
+        lambda: CODEC.encode("request", request(post(1, ancestors=["a" * 513])), version=2),
+        "ancestors: .*1 to 512 bytes, not 513",
+    ),
+    "a time in microseconds": (lambda: as_json(post(1, created_at_ms=1790 * 10**12)), "looks like microseconds"),
+    "a limit of 0": (lambda: as_json(1, limit=0), "limit: must be from 1 to 500"),
+    "a limit of 501": (lambda: as_json(1, limit=501), "limit: must be from 1 to 500"),
+    "a list as an attribute": (
+        lambda: as_json(post(1, attributes={"shop": [1]})),
+        r"candidates\[0\].attributes.shop: expected a string, a number or a boolean, found a list",
+    ),
+    "too many tags": (lambda: as_json(post(1, tags=["a"] * 1001)), r"\[0\].tags: 1,001 is over"),
+    "too many attributes": (
+        lambda: as_json(post(1, attributes=dict.fromkeys(map(str, range(1001)), 1))),
+        r"\[0\].attributes: 1,001 is over",
+    ),
+    "too long an alt text": (lambda: as_json(1, post(2, other_texts=["", "a" * 65_537])), r"\[1\].other_texts: 65,537"),
+    "a rule with no condition": (
+        lambda: as_json(1, **rules({"name": "r", "words": []})),
+        r"rules\[0\]: it has no cond",
+    ),
+    "a rule with no name": (lambda: as_json(1, **rules({"words": ["a"]})), r"rules\[0\]: name is required"),
+    "a rule with a blank name": (lambda: as_json(1, **rules({"name": " ", "words": ["a"]})), "name: must have 1 to"),
+    "a typo in a rule": (lambda: as_json(1, **rules({"name": "r", "word": ["a"]})), "did you mean 'words'"),
+    "a rule that ends in seconds": (
+        lambda: as_json(1, **rules({"name": "r", "words": ["a"], "expires_at_ms": 1790000000})),
+        "expires_at_ms: .*seconds",
+    ),
+    "too many rules": (
+        lambda: as_json(1, **rules(*[{"name": "r", "tags": ["a"]}] * 201)),
+        "201 is over the limit of 200",
+    ),
+    "too many words in rules": (
+        lambda: as_json(1, **rules(*[{"name": "r", "words": ["a"] * 501}] * 2)),
+        "1,002 is over",
+    ),
     "an id of a million digits": (lambda: b'{"user_id": ' + b"9" * 10**6 + b"}", "outside 64 bits"),
     "a time in seconds": (lambda: as_json(1, requested_at_ms=1790000000), "requested_at_ms: .*looks like seconds"),
     "a post's time in seconds": (
@@ -105,7 +147,8 @@ def test_input_at_every_limit_passes(feedsieve_pipeline):
 
 def test_extreme_numbers_and_half_an_emoji_pass(feedsieve_pipeline):
     posts = [
-        post(2**63 - 1, author_id="-5\x1f", engagement_count=12.0, text="cut \ud83d", created_at_ms=2**63 - 1),
+        post(2**63 - 1, author_id="-5\x1f", engagement_count=12.0, text="cut \ud83d", score=1),
+        post(2, created_at_ms=2**63 - 1),
         post(1, created_at_ms=-(2**63)),
     ]
     feed = feedsieve_pipeline.run(as_json(*posts, **mutes(["cat"]))).feed
@@ -131,7 +174,7 @@ def gigabytes_of(filler, start=b""):
 
 def container(codec, body):
     file = io.BytesIO()
-    fastavro.writer(file, current_schema("request").parsed, [record_from_json("request", body)], codec)
+    fastavro.writer(file, our_schema("request").parsed, [record_from_json("request", body)], codec)
     return file.getvalue()
 
 

@@ -1,37 +1,12 @@
 import math
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from feedsieve.filters.mutes.matcher import NO_MATCH, Matcher
 from feedsieve.sandbox.traffic import impressions_of, make_request
-from tests.reference import mutes
 from tests.reference.pipeline import World, run_all, shown
 from tests.support import HOUR, NOW, pipeline_with
-
-PIECES = [
-    *("cat", "CAT", "tea", "c", "s", "l", "d", "é", "e\u0301", "ß", "ss", "й", "и", "İ", "ＴＥＡ", "9", "™"),
-    *("'", "’", "'s", "l'", " ", " ", " ", "\n", ".", "-", "_", "#", "@", "$", "+", "\u200b", "\ufe0f"),
-    *("咖", "啡", "ハ", "ﾟ", "바", "다", "ข้", "🍋", "👍", "🏽", "🇩", "🇪", "מִ", "पा", "https://", "cat.tea", "/"),
-]
-texts = st.lists(st.sampled_from(PIECES), max_size=12)
-
-
-@settings(max_examples=1500)
-@given(st.lists(texts, min_size=1, max_size=4), st.data())
-def test_mutes_match_as_in_the_reference(pieces_of_texts, data):
-    # Cut from a text, a mute often matches or only just fails to.
-    start, length = data.draw(st.integers(0, 6)), data.draw(st.integers(1, 5))
-    words = ["".join(pieces_of_texts[0][start : start + length]), "".join(data.draw(texts)[:3])]
-    encoded = ["".join(pieces).encode() for pieces in pieces_of_texts]
-    lengths = np.array([len(one) for one in encoded])
-    found = Matcher(words).match(b"".join(encoded), (lengths.cumsum() - lengths) << 32 | lengths)
-    for text, index in zip(encoded, found, strict=True):
-        matching = [n for n, word in enumerate(words) if mutes.Mute(word).matches(mutes.Text(text.decode()))]
-        assert index in (matching or [NO_MATCH])
-
 
 post_ids, authors = st.integers(1, 25), st.integers(0, 9)
 labels = st.sampled_from(["spam", "nsfw", "gore", "possible_spam", "new", "withheld:DE", "withheld:fr"])

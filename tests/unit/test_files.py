@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from feedsieve.cli.main import main
-from feedsieve.schemas.catalog import current_schema
+from feedsieve.schemas.catalog import our_schema
 from feedsieve.schemas.json_records import record_from_json, record_to_json
 from tests.support import HOUR, NOW, cli, ids, json_lines, post, request
 
@@ -24,9 +24,7 @@ LINES = "".join(json.dumps(one, ensure_ascii=False) + "\n" for one in REQUESTS)
 
 def container(codec):
     file = io.BytesIO()
-    fastavro.writer(
-        file, current_schema("request").parsed, [record_from_json("request", one) for one in REQUESTS], codec
-    )
+    fastavro.writer(file, our_schema("request").parsed, [record_from_json("request", one) for one in REQUESTS], codec)
     return file.getvalue()
 
 

@@ -97,10 +97,10 @@ function showFates() {
   }));
 
   const wanted = find("#search").value.trim().toLowerCase();
-  const isId = /^\d+$/.test(wanted);
+  const isNumber = /^\d+$/.test(wanted);
   const matching = fates.filter((fate) =>
     (!chosenFate || fateName(fate) === chosenFate) &&
-    (isId ? fate.tweet_id : fate.reason.toLowerCase()).includes(wanted));
+    (isNumber ? fate.tweet_id : `${fate.tweet_id} ${fate.reason}`).toLowerCase().includes(wanted));
   const rows = matching.slice(0, MAX_ROWS).map((fate) =>
     element("tr", {}, cell(fate.tweet_id), cell(badge(fateName(fate), fate.filter ? "" : "good")), cell(fate.reason)));
   if (matching.length > MAX_ROWS) rows.push(note(`${number(matching.length - MAX_ROWS)} more; search to narrow them down.`));

@@ -1,0 +1,49 @@
+"""Finds settings that are valid, but cannot take effect."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from feedsieve.config.loading import DEFAULTS
+from feedsieve.config.rules import Rules
+from feedsieve.config.settings import Settings
+from feedsieve.config.toml_files import read_toml
+
+
+def idle_settings(settings: Settings) -> list[str]:
+    """What a profile only takes over from the rest is told once."""
+    has_source, defaults = bool(settings.authors.source_url or settings.authors.source_class), read_toml(DEFAULTS)
+    found = {profile: list(_idle_in(rules, has_source, defaults)) for profile, rules in settings.rules.items()}
+    notices = found[None] + [
+        f"profiles.{name}.{one}" for name in found for one in found[name] if one not in found[None]
+    ]
+    gates: list[Any] = [rules.filters["author_gate"] for rules in settings.rules.values()]
+    if has_source and not any(gate.blocked_countries or gate.min_x_score is not None for gate in gates):
+        notices.append("authors: the source is never asked, since no author_gate sets blocked_countries or min_x_score")
+    return notices
+
+
+def _idle_in(rules: Rules, has_source: bool, defaults: dict[str, Any]) -> Iterator[str]:
+    selection = rules.selection
+    filters: dict[str, Any] = rules.filters
+    if selection.top_k < selection.feed_size:
+        yield f"selection.feed_size: a page holds {selection.top_k} posts, since top_k is the lesser"
+    if (
+        0 < selection.refill_up_to <= selection.top_k
+        and selection.refill_up_to != defaults["selection"]["refill_up_to"]
+    ):
+        yield "selection.refill_up_to: no page is refilled, since it is not over top_k"
+    if filters["author_gate"].min_x_score is not None and not has_source:
+        yield "filters.author_gate.min_x_score: every author passes, since [authors] sets no source_url or source_class"
+    age = filters["age"]
+    if age.popular_engagement is None:
+        if age.popular_max_age_hours != defaults["filters"]["age"]["popular_max_age_hours"]:
+            yield "filters.age.popular_max_age_hours: no post counts as popular, since popular_engagement is not set"
+    elif age.popular_max_age_hours <= age.max_age_hours:
+        yield "filters.age.popular_engagement: popular posts live no longer, as max_age_hours is at least their limit"
+    for rule in getattr(filters["feed_rules"], "rules", ()):
+        if rule.expires_at_ms is not None and rule.expires_at_ms <= time.time() * 1000:
+            yield f"filters.feed_rules.rules: the rule {rule.name!r} has expired"
+    for name, one in filters.items():
+        if one.shadow and not one.enabled:
+            yield f"filters.{name}.shadow: it records nothing unless a request's flags switch it on, as enabled = false"

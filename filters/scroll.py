@@ -1,0 +1,58 @@
+"""previously_served_posts for a request with a cursor: keeps a scroll's earlier posts and threads off its next page."""
+
+import numpy as np
+
+from feedsieve.filters.base import Asking, LookupFilter
+from feedsieve.filters.chain import Link
+from feedsieve.filters.queries import Scrolled, ScrollPage
+from feedsieve.filters.related import THREAD_FIELDS, Ties, ties
+from feedsieve.filters.verdict import Verdict
+from feedsieve.schemas import Batch, Request
+from feedsieve.schemas.cursors import cursor_after
+from feedsieve.schemas.idsets import index_in
+from feedsieve.schemas.records import FilterCount
+
+
+class _ScrollFilter(LookupFilter):
+    def __init__(self, dedup_conversation: Link) -> None:
+        self._dedup = dedup_conversation
+
+    def applies_to(self, request: Request) -> bool:
+        return request.cursor is not None
+
+    def _not_twice(self, request: Request, batch: Batch) -> Ties:
+        """Where a page may hold several posts of a thread, so may a scroll."""
+        by_thread = self._dedup.is_on(request) and not self._dedup.settings.shadow
+        return ties(batch, *(THREAD_FIELDS if by_thread else ("tweet_id", "retweeted_tweet_id")))
+
+
+class EarlierInScroll(_ScrollFilter):
+    viewer_part = "scroll"
+
+    def ask(self, request: Request, batch: Batch) -> Asking:
+        verdict, scroll = Verdict(batch), (yield Scrolled())
+        shown = np.concatenate([request.served_ids, scroll.shown]) if scroll else request.served_ids
+        verdict.is_degraded = bool(scroll and scroll.has_expired)
+        found = self._not_twice(request, batch).first_among(shown, batch)
+        verdict.remove((found != 0) & (found == batch.tweet_id), "it, or its thread, was on an earlier page")
+        return verdict.remove(found != 0, "post {}, or its thread, was on an earlier page", found)
+
+
+class RecordScroll(_ScrollFilter):
+    def ask(self, request: Request, batch: Batch) -> Asking:
+        yield ScrollPage(batch.tweet_id, np.unique(self._not_twice(request, batch).ids))
+        return Verdict(batch)
+
+
+def as_last_time(request: Request, ranked: Batch) -> Batch:
+    """For a cursor that is given again: its page's posts first, in their old order."""
+    if not (again := request.notes.get("again")):
+        return ranked
+    places = index_in(ranked.tweet_id, np.array(again, np.int64))
+    return ranked.select(np.where(places < 0, len(again), places).argsort(kind="stable"))
+
+
+def next_cursor(request: Request, page: Batch, funnel: list[FilterCount]) -> str | None:
+    """A scroll goes on while some post was left out only for want of room."""
+    more = any(count["removed"] for count in funnel if count["filter"] in ("top_k", "author_cap", "feed_size"))
+    return cursor_after(request, page.tweet_id) if request.cursor is not None and more and len(page) else None

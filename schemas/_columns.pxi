@@ -1,0 +1,138 @@
+# Part of _scan.pyx: reads candidates into the table that columns.py describes.
+
+NO_STRING_IDS = np.empty((2, 0), np.int64)
+
+
+@cython.final
+cdef class Filling:
+    """What is gathered beside the table."""
+
+    cdef Output items
+    cdef Unhashed in_table, in_items
+    cdef int64_t used, row
+    cdef bint not_blank  # set by a text with more than white space
+
+    def __cinit__(self):
+        self.items, self.in_table, self.in_items = Output(), Unhashed(), Unhashed()
+
+
+cdef object read_columns(Cursor* c, Node node, bytes data):
+    cdef Filling filling = Filling()
+    cdef int64_t[:, ::1] table
+    cdef list tables = [], string_ids = []
+    cdef int64_t count
+    while True:
+        count = read_count(c, node, filling.row)
+        if count or not tables:
+            tables.append(np.zeros((len(node.item.fields) + 3, count), np.int64))
+        if not count:
+            break
+        table = tables[len(tables) - 1]
+        read_candidates(c, node.item, table, filling)
+        if filling.in_table.spans.size:
+            string_ids.append(filling.in_table.hash_into(c.start, &table[0, 0]))
+    if filling.in_items.spans.size:
+        string_ids.append(filling.in_items.hash_into(c.start, <int64_t*>filling.items.start))
+    items = np.frombuffer(written(filling.items), np.int64)
+    return Columns(side_by_side(tables), data, items, side_by_side(string_ids or [NO_STRING_IDS]), filling.used)
+
+
+cdef object side_by_side(list tables):
+    return tables[0] if len(tables) == 1 else np.concatenate(tables, axis=1)
+
+
+cdef int read_candidates(Cursor* c, Node record, int64_t[:, ::1] table, Filling filling) except -1:
+    cdef int width = len(record.fields), column, nulls
+    cdef Type types[MAX_FIELDS]
+    cdef int64_t row, value, span, present, not_blank
+    cdef const uint8_t* row_start
+    cdef uint64_t word
+    for column in range(width):
+        types[column] = (<Node>record.fields[column]).type
+        assert (<Node>record.fields[column]).optional == (column > 0)
+    for row in range(table.shape[1]):
+        row_start = c.at
+        present = not_blank = 0
+        column = -1
+        while True:
+            column += 1
+            # Most fields are null, which is one zero byte. Pass over a run of them at once.
+            nulls = 8
+            while nulls == 8 and column and c.end - c.at >= 8:
+                memcpy(&word, c.at, 8)
+                nulls = min(trailing_zeros(word) // 8 if word else 8, width - column)
+                c.at += nulls
+                column += nulls
+            if column == width:
+                break
+            if types[column] == ID:
+                kind = read_id(c, <Node>record.fields[column], &value, &span)
+                if kind == NO_ID:
+                    continue
+                if kind == A_STRING:
+                    filling.in_table.add(span, column * table.shape[1] + row)
+            elif column and not read_choice(c, 2):
+                continue
+            elif types[column] == LONG:
+                read_long(c, &value)
+            else:
+                filling.not_blank = False
+                read_cell(c, <Node>record.fields[column], filling, &value)
+                not_blank |= <int64_t>filling.not_blank << column
+            present |= <int64_t>1 << column
+            table[column, row] = value
+        table[width, row] = present
+        table[width + 1, row] = not_blank
+        table[width + 2, row] = (row_start - c.start) << 32 | (c.at - row_start)
+        filling.used |= present
+        filling.row += 1
+    return 0
+
+
+cdef inline int read_cell(Cursor* c, Node node, Filling filling, int64_t* value) except -1:
+    cdef const uint8_t* text
+    if node.type == STRING or node.type == BYTES:
+        read_long(c, value)
+        text = take(c, value[0])
+        if node.type == STRING:
+            if not is_utf8(text, c.at):
+                refuse(c, f"candidates[{filling.row}].{node.name} is not valid UTF-8")
+            filling.not_blank |= not is_blank(text, c.at)
+        value[0] |= (text - c.start) << 32
+    elif node.type == LONG:
+        read_long(c, value)
+    elif node.type == BOOLEAN:
+        value[0] = read_choice(c, 1)
+    elif node.type == DOUBLE:
+        memcpy(value, take(c, 8), 8)
+    elif node.type == RECORD:
+        read_present(c, node)
+        value[0] = 0
+    else:
+        read_items(c, node, filling, value)
+    return 0
+
+
+cdef int read_items(Cursor* c, Node node, Filling filling, int64_t* value) except -1:
+    cdef Output items = filling.items
+    cdef int64_t count, item, span, branch, total = 0, first = items.size // 8
+    while True:
+        count = read_count(c, node, total)
+        if not count:
+            break
+        total += count
+        for _ in range(count):
+            if node.type == MAP:
+                read_cell(c, <Node>ATTRIBUTE_NODES[3], filling, &item)
+                write_word(items, item)
+                branch = read_branch(c, 4)
+                write_word(items, branch)
+                read_cell(c, <Node>ATTRIBUTE_NODES[branch], filling, &item)
+                filling.not_blank = False
+            elif node.item.type != ID:
+                read_cell(c, node.item, filling, &item)
+            elif read_id(c, node.item, &item, &span) == A_STRING:
+                filling.in_items.add(span, items.size // 8)
+            write_word(items, item)
+    value[0] = first << 32 | (items.size // 8 - first)
+    return 0

@@ -1,0 +1,159 @@
+# Part of _scan.pyx: follows the steps that resolution.py made of a writer's schema. slow_resolver.py is its twin.
+
+cdef enum Op:
+    NOTHING, FIXED, NUMBER, NUMBER_AS_DOUBLE, FLOAT_AS_DOUBLE, SIZED, NUMBER_IN_TEXT, UUID
+    CHOICE, LIST, ENTRIES, FIELDS, REFUSE, NEEDS_LATEST
+
+cdef enum:
+    MAX_DEPTH = 200
+    STEPS_PER_BYTE = 8
+
+cdef const char* HEX = b"0123456789abcdef"
+
+
+@cython.final
+cdef class Resolver:
+    """One step, and through its parts those below it."""
+
+    cdef Op op
+    cdef bytes prefix, defaults
+    cdef int64_t number
+    cdef str text
+    cdef list parts
+    cdef Py_ssize_t place
+
+    def __init__(self, step, dict made=None):
+        made = {} if made is None else made
+        made[step] = self  # a schema may refer to itself
+        self.op, self.prefix, self.number = <Op><int>step.op, step.prefix, step.number
+        self.text, self.defaults, self.place = step.text, step.defaults, step.place
+        assert len(self.defaults) <= MAX_FIELDS
+        self.parts = [made.get(part) or Resolver(part, made) for part in step.parts]
+
+    def convert(self, bytes data not None, Py_ssize_t start, int64_t max_candidates):
+        """The record at `start` in our schema, and where it ended."""
+        cdef Cursor c = cursor(data, start, len(data), max_candidates, 0)
+        cdef Output out = Output()
+        cdef int64_t fuel = STEPS_PER_BYTE * (len(data) - start) + 4096
+        follow(&c, out, self, 0, &fuel)
+        return written(out), c.at - c.start
+
+
+cdef int follow(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) except -1:
+    cdef int64_t number, length
+    cdef const uint8_t* text
+    cdef float single
+    cdef double real
+    fuel[0] -= 1
+    if fuel[0] < 0 or depth > MAX_DEPTH:
+        return refuse(c, "its values nest too deep, or too many of them take no bytes")
+    if step.op == CHOICE:
+        read_long(c, &number)
+        if not 0 <= number < len(step.parts):
+            return refuse(c, f"a union index or a symbol of {step.text} is out of range")
+        return follow(c, out, <Resolver>step.parts[number], depth + 1, fuel)
+    if len(step.prefix):
+        write_raw(out, PyBytes_AS_STRING(step.prefix), len(step.prefix))
+    if step.op == NUMBER:
+        read_long(c, &number)
+        write_long(out, number if step.number == 1 else number // step.number - (number % step.number < 0))
+    elif step.op == SIZED or step.op == NUMBER_IN_TEXT:
+        read_long(c, &length)
+        text = take(c, length)
+        if step.op == SIZED:
+            write_long(out, length)
+            write_raw(out, text, length)
+        elif spells_a_number(text, length, &number):
+            write_long(out, number)
+        else:
+            raise NeedsLatestVersionError
+    elif step.op == FIXED:
+        write_raw(out, take(c, step.number), step.number)
+    elif step.op == FIELDS:
+        follow_fields(c, out, step, depth, fuel)
+    elif step.op == LIST or step.op == ENTRIES:
+        follow_blocks(c, out, step, depth, fuel)
+    elif step.op == NUMBER_AS_DOUBLE:
+        read_long(c, &number)
+        real = <double>number
+        write_raw(out, &real, 8)
+    elif step.op == FLOAT_AS_DOUBLE:
+        memcpy(&single, take(c, 4), 4)
+        real = single
+        write_raw(out, &real, 8)
+    elif step.op == UUID:
+        write_uuid(out, take(c, 16))
+    elif step.op == NEEDS_LATEST:
+        raise NeedsLatestVersionError
+    elif step.op == REFUSE:
+        raise BadInputError(step.text)
+    return 0
+
+
+cdef int write_uuid(Output out, const uint8_t* uuid) except -1:
+    cdef int index
+    write_long(out, 36)
+    for index in range(16):
+        if index in (4, 6, 8, 10):
+            write_raw(out, b"-", 1)
+        write_raw(out, HEX + (uuid[index] >> 4), 1)
+        write_raw(out, HEX + (uuid[index] & 15), 1)
+    return 0
+
+
+cdef int follow_fields(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) except -1:
+    """Writes the fields as they come, and then puts them in our order."""
+    cdef Py_ssize_t starts[MAX_FIELDS]
+    cdef Py_ssize_t lengths[MAX_FIELDS]
+    cdef Py_ssize_t index, place, before, first = out.size, count = len(step.defaults)
+    memset(lengths, 0, count * sizeof(Py_ssize_t))
+    for index in range(len(step.parts)):
+        before, place = out.size, (<Resolver>step.parts[index]).place
+        follow(c, out, <Resolver>step.parts[index], depth + 1, fuel)
+        if 0 <= place < count:
+            starts[place], lengths[place] = before, out.size - before
+        else:
+            out.size = before
+    cdef char* ordered = room(out, out.size - first + count)
+    cdef char* at = ordered
+    for place in range(count):
+        if lengths[place]:
+            memcpy(at, out.start + starts[place], lengths[place])
+            at += lengths[place]
+        else:
+            at[0] = PyBytes_AS_STRING(step.defaults)[place]
+            at += 1
+    memmove(out.start + first, ordered, at - ordered)
+    out.size = first + (at - ordered)
+    return 0
+
+
+cdef int follow_blocks(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) except -1:
+    cdef int64_t count, length, total = 0
+    cdef Py_ssize_t entry, value
+    while True:
+        read_long(c, &count)
+        if count == INT64_MIN:
+            return refuse(c, "a count is out of range")
+        if count < 0:
+            count = -count
+            read_long(c, &length)
+        if not count:
+            return write_long(out, 0)
+        if step.text == "candidates" and count > c.max_candidates - total:
+            check_size(step.text, <object>count + total, c.max_candidates, step.text)
+        if step.op == LIST:
+            write_long(out, count)
+        for _ in range(count):
+            entry = out.size
+            if step.op == ENTRIES:
+                # A block for each, since an entry whose value is null is left out.
+                write_long(out, 1)
+                read_long(c, &length)
+                write_long(out, length)
+                write_raw(out, take(c, length), length)
+            value = out.size
+            follow(c, out, <Resolver>step.parts[0], depth + 1, fuel)
+            if out.size == value:
+                out.size = entry
+        total += count

@@ -1,0 +1,9 @@
+-- Stores a page of a scroll, and keeps the scroll alive. scrolls.py describes the layout.
+-- KEYS: the scroll, and the viewer's list of scrolls. ARGV: its name, the page's name, the page, now, how long to keep.
+local scroll, list, now, keep = KEYS[1], KEYS[2], ARGV[4], ARGV[5]
+redis.call('HSET', scroll, ARGV[2], ARGV[3])
+redis.call('ZADD', list, now, ARGV[1])
+-- Twice as long, so that a scroll stays listed though the workers' clocks differ.
+redis.call('ZREMRANGEBYSCORE', list, 0, now - 2 * keep)
+redis.call('PEXPIRE', scroll, keep)
+redis.call('PEXPIRE', list, keep)

@@ -1,0 +1,75 @@
+"""The scrolls table: for each scroll, a hash from a page's name to that page. schemas/cursors.py names both.
+
+A page is a header (its request's time, the page before it, its number of posts), its posts and their thread ids.
+A viewer's scrolls are listed under scrolls-of, so that they can be erased. The braces keep these in one hash slot.
+"""
+
+import struct
+from collections.abc import Mapping
+
+from feedsieve.config import Settings
+from feedsieve.filters.queries import Scroll, ScrollPage
+from feedsieve.schemas import Id, Request
+from feedsieve.schemas.cursors import NAME_BYTES, START, place_of
+from feedsieve.schemas.ids import id_in_key
+from feedsieve.schemas.records import NO_IDS, pack_ids, unpack_ids
+from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.timing import now_ms
+
+_HEADER = struct.Struct(f"<q{NAME_BYTES}sI")
+
+
+def packed_page(request: Request, page: ScrollPage) -> tuple[bytes, bytes]:
+    """Its name, and what is stored under that."""
+    place = place_of(request)
+    header = _HEADER.pack(request.requested_at_ms, place.after, len(page.tweet_ids))
+    return place.page(page.tweet_ids), header + pack_ids(page.tweet_ids) + pack_ids(page.thread_ids)
+
+
+def scroll_at(pages: Mapping[bytes, bytes], request: Request, keep_ms: int) -> Scroll:
+    """Aged by request time, so that a redelivered request gets the same feed."""
+    if (after := place_of(request).after) == START:
+        return Scroll(NO_IDS, NO_IDS)
+    headers = {name: _HEADER.unpack_from(page) for name, page in pages.items()}
+    if after not in pages or max(time for time, _, _ in headers.values()) < request.requested_at_ms - keep_ms:
+        return Scroll(NO_IDS, NO_IDS, has_expired=True)
+
+    again = NO_IDS
+    if answers := [(time, name, count) for name, (time, before, count) in headers.items() if before == after]:
+        _, name, count = max(answers)
+        again = unpack_ids(pages[name][_HEADER.size :])[:count]
+    shown = []
+    while after in headers:
+        _, before, count = headers.pop(after)
+        shown.append(pages[after][_HEADER.size + 8 * count :])
+        after = before
+    return Scroll(unpack_ids(b"".join(shown)), again)
+
+
+class ScrollTable:
+    def __init__(self, redis: Redis, settings: Settings) -> None:
+        self._redis = redis
+        self._keep_ms = round(settings.served.minutes * 60_000)
+
+    def read_command(self, request: Request) -> Command:
+        return "HGETALL", self._key(request.user_id, place_of(request).scroll.hex())
+
+    def scroll(self, fields: list[bytes], request: Request) -> Scroll:
+        return scroll_at(dict(zip(fields[::2], fields[1::2], strict=True)), request, self._keep_ms)
+
+    async def add(self, request: Request, page: ScrollPage) -> None:
+        user_id, name = request.user_id, place_of(request).scroll.hex()
+        keys = self._key(user_id, name), self._list_key(user_id)
+        await self._redis.one(
+            *script("scroll_add"), 2, *keys, name, *packed_page(request, page), now_ms(), self._keep_ms
+        )
+
+    async def erase(self, user_id: Id) -> None:
+        names = await self._redis.one("ZRANGE", self._list_key(user_id), 0, -1)
+        await self._redis.one("DEL", self._list_key(user_id), *(self._key(user_id, name.decode()) for name in names))
+
+    def _key(self, user_id: Id, name: str) -> str:
+        return f"{self._redis.prefix}scroll:{{{id_in_key(user_id)}}}:{name}"
+
+    def _list_key(self, user_id: Id) -> str:
+        return f"{self._redis.prefix}scrolls-of:{{{id_in_key(user_id)}}}"

@@ -1,0 +1,33 @@
+"""What several filters ask of a post."""
+
+from tests.reference.mutes import Text
+
+
+def texts_of(post):
+    return [
+        Text(text) for text in (post.get("text"), post.get("quoted_text"), *(post.get("other_texts") or ())) if text
+    ]
+
+
+def above(post):
+    return [one for one in (post.get("in_reply_to_tweet_id"), *(post.get("ancestors") or ())) if one]
+
+
+def thread_ids(post):
+    return {post["tweet_id"], post.get("retweeted_tweet_id"), post.get("conversation_id"), *above(post)} - {None, 0}
+
+
+def authors_by_post(candidates):
+    return {post["tweet_id"]: post["author_id"] for post in reversed(candidates) if post.get("author_id")}
+
+
+def replied_to(post, authors):
+    named = [post.get("in_reply_to_user_id"), *(post.get("ancestor_user_ids") or ())]
+    return [author for author in (*named, *map(authors.get, above(post))) if author]
+
+
+def is_in_network(request, post):
+    if post.get("in_network") is not None:
+        return post["in_network"]
+    followed = (request.get("user_features") or {}).get("followed_user_ids") or ()
+    return bool(post.get("author_id")) and post["author_id"] in followed
