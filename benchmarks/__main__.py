@@ -16,7 +16,7 @@ import psutil
 from benchmarks import workload
 from benchmarks.contenders import Contender, build_java
 from benchmarks.report import chart_svg, print_report
-from benchmarks.steps import measure_steps, redis_bytes
+from benchmarks.steps import client_vs_json_dumps, measure_steps, redis_bytes
 from feedsieve.sandbox.services import local_services
 from feedsieve.streams.pipeline.messages import MAIN_LINE
 from feedsieve.streams.tables.connection import Redis
@@ -27,6 +27,7 @@ PER_ROUND = 400
 PER_ROUND_PLAIN = 40
 JAVA_WARM_UP = 12_000
 IDLE_RATE = 20
+OTHER_FORMS = ("json", "other schema", "at ids", "tags", "ten rules")
 
 
 def say(line):
@@ -48,7 +49,7 @@ async def check_same_feeds(contenders, requests):
 async def throughput(contenders, sets, rounds):
     """Requests per CPU-second of each round, and feedsieve's requests per second on the clock."""
     runs = [(name, one, "usual") for name, one in contenders.items()]
-    runs += [(kind, contenders["feedsieve"], kind) for kind in ("large", "mutes_200")]
+    runs += [(kind, contenders["feedsieve"], kind) for kind in ("large", "mutes_200", *OTHER_FORMS)]
     rates, wall_rates = {name: [] for name, _, _ in runs}, []
     for number in range(rounds):
         for name, contender, kind in runs[number % len(runs) :] + runs[: number % len(runs)]:
@@ -101,6 +102,7 @@ async def measure(services, sets, rounds, logs):
         for kind in ("warm-up", "many blocks", "many impressions"):
             costs = (await measure_steps(ours.settings, ours.session.codec, tables, sets[kind][:40]))["microseconds"]
             steps["cpu_ms_in_stages"][kind] = sum(costs[f"stage {stage}"] for stage in MAIN_LINE) / 1000
+        steps["client_vs_json_dumps"] = client_vs_json_dumps(ours.session.codec)
         contenders = {"feedsieve": ours}
         for name in ("plain", "passthrough", "kafka_streams"):
             contenders[name] = Contender(name, services, logs, [steps["mean_sizes"][stage] for stage in MAIN_LINE])
@@ -125,6 +127,10 @@ async def measure(services, sets, rounds, logs):
         **{f"vs_{name}": rate["feedsieve"] / rate[name] for name in ("plain", "kafka_streams", "passthrough")},
         "growth_10x": rate["feedsieve"] / rate["large"],
         "mutes_200_vs_20": rate["feedsieve"] / rate["mutes_200"],
+        "json_vs_avro": rate["feedsieve"] / rate["json"],
+        "other_schema_vs_avro": rate["feedsieve"] / rate["other schema"],
+        "string_ids_vs_avro": rate["feedsieve"] / rate["at ids"],
+        "rules_10_vs_0": rate["tags"] / rate["ten rules"],
         **{
             f"p99_vs_passthrough_{load}": latencies[f"feedsieve, {load}"]["p99"]
             / latencies[f"passthrough, {load}"]["p99"]
@@ -148,6 +154,7 @@ def main():
         raise SystemExit("the Kafka Streams contender needs Maven and a JDK, 17 or newer")
     logs = BUILD / "bench-logs"
     logs.mkdir(parents=True, exist_ok=True)
+    (logs / "other.avsc").write_text(json.dumps(workload.OTHER_SCHEMA))
     say("building the Kafka Streams contender, and generating requests")
     build_java()
     sets = {
@@ -155,6 +162,10 @@ def main():
         "usual": workload.generate(rounds * PER_ROUND, seed=1),
         "large": workload.generate(rounds * PER_ROUND // 10, seed=2, candidates=15_000),
         "mutes_200": workload.generate(rounds * PER_ROUND // 2, seed=3, muted_words=200),
+        **{
+            form: workload.generate(rounds * PER_ROUND, seed=seed, changes=form)
+            for seed, form in enumerate(OTHER_FORMS, 6)
+        },
         "many blocks": workload.generate(40, seed=4, changes="many blocks"),
         "many impressions": workload.generate(40, seed=5, changes="many impressions"),
     }

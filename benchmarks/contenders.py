@@ -42,6 +42,7 @@ class Contender:
             "FEEDSIEVE_KAFKA_TOPIC_PREFIX": f"{name}.",
             "FEEDSIEVE_REDIS_KEY_PREFIX": REDIS_PREFIX,
             "FEEDSIEVE_WEB_PORT": "0",
+            "FEEDSIEVE_SCHEMAS_FOLDER": str(folder),
         }
         self.settings = load_settings(environ=variables)
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("FEEDSIEVE_")}

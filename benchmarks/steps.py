@@ -1,12 +1,15 @@
 """One process with no Kafka: what each step costs, how large each hop is, and what Redis is asked for."""
 
+import json
 from collections import defaultdict
 from statistics import mean, median
 from time import process_time
 
+from feedsieve.sandbox.traffic import make_request
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.pipeline.tracing import trace_of
+from feedsieve.streams.timing import now_ms
 
 
 async def measure_steps(settings, codec, tables, requests):
@@ -47,6 +50,21 @@ async def measure_steps(settings, codec, tables, requests):
         "mean_sizes": {name: round(mean(values)) for name, values in sizes.items()},
         "redis_round_trips": max(round_trips),
     }
+
+
+def client_vs_json_dumps(codec):
+    """What the client does to a request before it sends it, checks included. Each is met once, as in real use."""
+
+    def seconds(work, request):
+        started = process_time()
+        work(request)
+        return process_time() - started
+
+    requests = (make_request(number, now_ms(), seed=-1) for number in range(100))
+    return median(
+        seconds(lambda body: codec.encode_document("request", body), request) / seconds(json.dumps, request)
+        for request in requests
+    )
 
 
 async def redis_bytes(tables, viewer, heavy_viewer):

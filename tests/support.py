@@ -12,6 +12,7 @@ from pathlib import Path
 
 from feedsieve.config import load_settings
 from feedsieve.sandbox import InMemoryPipeline
+from feedsieve.schemas.ids import as_id
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
@@ -37,7 +38,18 @@ def request(*posts, **fields):
 
 
 def ids(feed):
-    return [int(one["tweet_id"]) for one in feed["posts"]]
+    return [as_id(one["tweet_id"]) for one in feed["posts"]]
+
+
+def with_ids_renamed(value, rename, name=""):
+    """`rename(number, is_post)` gives each id's new form."""
+    if isinstance(value, dict):
+        return {key: with_ids_renamed(item, rename, key) for key, item in value.items()}
+    if isinstance(value, list):
+        return [with_ids_renamed(item, rename, name) for item in value]
+    if value and (name == "ancestors" or name.endswith(("_id", "_ids"))) and name != "request_id":
+        return rename(value, "user" not in name and "author" not in name)
+    return value
 
 
 def settings_with(**overrides):

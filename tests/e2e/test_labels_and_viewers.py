@@ -70,7 +70,7 @@ async def test_a_viewer_with_only_a_bad_row_is_unknown_after_a_rebuild(client, s
     await tables.redis.one("DEL", f"{tables.redis.prefix}ready:viewers")
     await eventually(lambda: tables.redis.one("EXISTS", f"{tables.redis.prefix}ready:viewers"))
     feed = await client.request(request(36, user_id=viewer))
-    assert (ids(feed), feed["degraded"]) == ([], ["ineligible_subscription"])
+    assert (ids(feed), feed["degraded"]) == ([], ["feed_rules", "ineligible_subscription"])
     await client.put_viewer(viewer, {})
     await feed_becomes(client, [36], 36, user_id=viewer)
 

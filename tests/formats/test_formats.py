@@ -7,23 +7,26 @@ key. Never change or regenerate one: a new version gets a new folder.
 import base64
 import copy
 import io
+import itertools
 import json
 from pathlib import Path
 
 import avro.compatibility
 import avro.io
 import avro.schema
-import fastavro
 import numpy as np
 import pytest
 
 from feedsieve.filters.queries import Labels
-from feedsieve.schemas import BadInputError, Request
-from feedsieve.schemas.catalog import KINDS, VERSION_FOLDERS, WriterSchema, definition, schema_json
+from feedsieve.schemas import CandidateDict, FeaturesDict, Request, RequestDict, RuleDict, id_hash
+from feedsieve.schemas.catalog import KINDS, VERSION_FOLDERS, VERSIONS, definition, schema_json
+from feedsieve.schemas.ids import HashedIds, id_in_key
 from feedsieve.schemas.idsets import bloom_words, in_bitmaps
+from feedsieve.schemas.plans import hashes_of
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.why import explain
-from tests.support import NOW, ids, pipeline_with, post, request, settings_with
+from tests.support import NOW, settings_with
+from tests.writers import AUTHOR, POST, RULE
 
 HERE = Path(__file__).parent
 RELEASED = pytest.mark.parametrize("folder", VERSION_FOLDERS, ids=lambda folder: folder.name)
@@ -34,6 +37,8 @@ def holds(expected, actual):
     """Later versions may add fields. Bytes are written as hex."""
     if isinstance(expected, dict):
         return all(holds(value, actual[name]) for name, value in expected.items())
+    if isinstance(actual, HashedIds):
+        return list(map(id_hash, expected)) == actual.tolist()
     if isinstance(expected, list):
         return len(expected) == len(actual) and all(map(holds, expected, actual))
     return expected == (actual.hex() if isinstance(actual, bytes) else actual)
@@ -63,15 +68,14 @@ def can_read(reader, writer):
     return result.compatibility is avro.compatibility.SchemaCompatibilityType.compatible
 
 
-@RELEASED
 @EVERY_KIND
-def test_each_schema_reads_and_is_read_by_every_version(folder, kind):
-    current, released = schema_json(kind), (folder / f"{kind}.avsc").read_text()
-    assert can_read(current, released)
-    assert can_read(released, current)
+def test_each_version_reads_the_earlier_ones(kind):
+    """Which is what a registry asks by default."""
+    for earlier, later in itertools.combinations(VERSIONS, 2):
+        assert can_read(schema_json(kind, later), schema_json(kind, earlier))
     breaking = copy.deepcopy(definition(kind))
     breaking["fields"].append({"name": "with_no_default", "type": "long"})
-    assert not can_read(json.dumps(breaking), released)
+    assert not can_read(json.dumps(breaking), schema_json(kind))
 
 
 def records_in(schema):
@@ -89,41 +93,19 @@ def test_every_field_has_a_doc_and_shared_records_agree():
     assert {"Candidate", "UserFeatures", "Check"} <= by_name.keys()
 
 
-def written_with(folder, change):
-    schema = copy.deepcopy(definition("request"))
-    change({record["name"]: record["fields"] for record in records_in(schema)})
-    (folder / "theirs.avsc").write_text(json.dumps(schema))
-    writer, message = WriterSchema.from_json(json.dumps(schema)), io.BytesIO()
-    body = request(post(1, lang="en"), post(2, text="cat"), user_features={"muted_keywords": ["cat"]})
-    fastavro.schemaless_writer(message, writer.parsed, body)
-    return writer.header + message.getvalue()
+def test_the_typed_dicts_have_every_field():
+    types = {"Request": RequestDict, "Candidate": CandidateDict, "UserFeatures": FeaturesDict, "Rule": RuleDict}
+    for record in (one for one in records_in(definition("request")) if one["name"] in types):
+        fields, typed = {field["name"]: field for field in record["fields"]}, types.pop(record["name"])
+        assert typed.__annotations__.keys() - {"payload_base64"} == fields.keys() - {"progress"}
+        assert typed.__required_keys__ == {name for name, field in fields.items() if "default" not in field}
+    assert not types
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda fields: (fields["Candidate"].pop(), fields["Request"].pop(9)),
-        lambda fields: fields["Candidate"].insert(1, {"name": "lang", "type": ["null", "string"], "default": None}),
-    ],
-    ids=["a version behind", "a version ahead"],
-)
-def test_a_producer_with_another_version(tmp_path, change):
-    message = written_with(tmp_path, change)
-    assert ids(pipeline_with(schemas={"folder": str(tmp_path)}).run(message).feed) == [1]
-    with pytest.raises(BadInputError, match=r"unknown schema .* schemas\.folder"):
-        pipeline_with().run(message)
-
-
-def test_another_versions_count_is_checked_before_its_candidates_are_read(tmp_path):
-    message = written_with(tmp_path, lambda fields: fields["Candidate"].pop())
-    with pytest.raises(BadInputError, match="candidates: 2 is over"):
-        pipeline_with(schemas={"folder": str(tmp_path)}, limits={"candidates": 1}).run(message[:-20])
-
-
-def test_a_typo_in_a_producers_schema_is_refused(tmp_path):
-    message = written_with(tmp_path, lambda fields: fields["UserFeatures"][1].update(name="blocked_users_ids"))
-    with pytest.raises(BadInputError, match="did you mean 'blocked_user_ids'"):
-        pipeline_with(schemas={"folder": str(tmp_path)}).run(message)
+def test_the_hash_of_a_string_id_is_blake2b():
+    # printf abc | b2sum --length 128
+    assert id_in_key("abc") == "cf4ab791c62b8d2b2109c90275287816"
+    assert [id_hash("abc"), *hashes_of(["abc"])] == [0xAB8D2BC691B74ACF - 2**64] * 2
 
 
 def test_the_bloom_hash_is_splitmix64():
@@ -131,13 +113,16 @@ def test_the_bloom_hash_is_splitmix64():
     assert bloom_words(np.array([0])).view("<u8")[0, :2].tolist() == first_two_outputs
 
 
-@RELEASED
-async def test_a_redis_dump_opens_whole(folder, tables):
-    dump = json.loads((HERE / folder.name / "redis.json").read_text())
+async def restore(folder, tables):
+    dump = json.loads((HERE / folder / "redis.json").read_text())
     prefix = tables.redis.prefix.removesuffix("v1:")
     for key, (command, *values) in dump.items():
         await tables.redis.one(command, prefix + key, *map(base64.b64decode, values))
+    return prefix
 
+
+async def test_a_redis_dump_of_version_1_opens_whole(tables):
+    prefix = await restore("v1", tables)
     viewer = await tables.viewer(
         Request("next", 9, NOW, True, None, None, None, None, None, {}), ["served", "features"]
     )
@@ -152,3 +137,21 @@ async def test_a_redis_dump_opens_whole(folder, tables):
     assert len(await tables.traces.recent(9)) == 1
     await tables.erase_viewer(9)
     assert await tables.redis.one("KEYS", f"{prefix}*:9*") == []
+
+
+async def test_a_redis_dump_of_version_2_opens_whole(tables):
+    prefix, me = await restore("v2", tables), "did:plc:me"
+    cursor = json.loads((HERE / "v2/records.json").read_text())["feed"]["cursor"]
+    next_page = Request("next", me, NOW, False, None, None, None, None, None, {}, cursor=cursor)
+    viewer = await tables.viewer(next_page, ["scroll", "features"])
+    assert viewer.features["rules"] == [RULE]
+    assert viewer.features["blocked_user_ids"].tolist() == [id_hash("did:plc:bob"), 666]
+    assert set(viewer.scroll.shown.tolist()) == set(map(id_hash, [POST, "parent", 5, "root"]))
+    bitmaps = tables.seen.live_bitmaps(await tables.redis.one(*tables.seen.read_command(me)), NOW)
+    assert in_bitmaps(hashes_of([POST, "gone", 1001]), bitmaps).tolist() == [False, True, True]
+    assert await tables.read_labels(Labels([POST, "a:b"], [AUTHOR])) == {("post", "a:b"): ("spam",)}
+    assert await tables.cached_facts("engagement", [AUTHOR]) == {AUTHOR: b"[25, 900, 120, 60, 500]"}
+    assert "its author, did:plc:bob, is blocked" in explain("golden-2", "b/2", await tables.traces.read("golden-2"))
+    assert await tables.redis.one("KEYS", f"{prefix}*{id_in_key(me)}*")
+    await tables.erase_viewer(me)
+    assert await tables.redis.one("KEYS", f"{prefix}*{id_in_key(me)}*") == []

@@ -1,32 +1,69 @@
 """What must hold between the compiled modules and their twins, for any bytes at all."""
 
+import json
+
 import numpy as np
 
 from feedsieve.filters.mutes import _words, words
 from feedsieve.filters.mutes.patterns import patterns_of
-from feedsieve.schemas import BadInputError, _scan, general
-from feedsieve.schemas.catalog import KINDS, definition
-from feedsieve.schemas.columns import CANDIDATE, COLUMN, LENGTH_MASK, SPAN, Columns
-from tests.support import ROOT, cases
+from feedsieve.schemas import BadInputError, _scan, general, slow_resolver
+from feedsieve.schemas.catalog import KINDS, VERSIONS, WriterSchema, definition, with_new_fields_marked
+from feedsieve.schemas.columns import CANDIDATE, COLUMN, LENGTH_MASK, SPAN, Columns, cut
+from feedsieve.schemas.errors import NeedsLatestVersionError
+from feedsieve.schemas.ids import HashedIds
+from feedsieve.schemas.json_records import FieldError
+from feedsieve.schemas.json_text import parse_message, parse_message_slowly
+from feedsieve.schemas.resolution import steps_for
+from tests import writers
+from tests.support import ROOT, cases, post, request, settings_with
 
-PLANS = {kind: [module.Plan(definition(kind), True) for module in (_scan, general)] for kind in KINDS}
-CANDIDATE_PLANS = [module.Plan(CANDIDATE) for module in (_scan, general)]
-TEXT_COLUMNS = [COLUMN[name] for name in ("text", "quoted_text", "author_country", "payload")]
+LIMITS = settings_with().limits
+FORMATS = [(kind, version) for version in VERSIONS for kind in KINDS]
+PLANS = {key: [module.Plan(definition(*key), True) for module in (_scan, general)] for key in FORMATS}
+CANDIDATE_PLANS = {key: [module.Plan(schema) for module in (_scan, general)] for key, schema in CANDIDATE.items()}
+DOCUMENT_WRITERS = {
+    kind: [one.DocumentWriter(with_new_fields_marked(kind)) for one in (_scan, general)] for kind in KINDS
+}
+WRITERS = {name: WriterSchema.from_json(json.dumps(schema)) for name, schema in writers.SCHEMAS.items()}
+RESOLVERS = {
+    (name, version): [module.Resolver(steps_for(writer, "request", version)) for module in (_scan, slow_resolver)]
+    for name, writer in WRITERS.items()
+    for version in VERSIONS
+}
 # The scan refuses these malformed encodings, and fastavro lets some of them through.
 STRICTER = ("out of range", "outside 64 bits", "outside 32 bits", "has no symbol", "claims -", "over the limit")
 
 
-def cut(data, span):
-    return data[span >> 32 : (span >> 32) + (span & LENGTH_MASK)]
+def plain_columns(columns):
+    """With what each span points at, since the twins keep their texts in different places."""
+
+    def cell(name, value):
+        if name in ("text", "quoted_text", "author_country", "payload"):
+            return cut(columns.texts, value)
+        items = columns.items[value >> 32 :][: value & LENGTH_MASK].tolist()
+        if name == "attributes":
+            entries = zip(*[iter(items)] * 3, strict=True)
+            return {cut(columns.texts, k): (t, cut(columns.texts, v) if t == 3 else v) for k, t, v in entries}
+        if name in ("labels", "other_texts", "tags"):
+            return [cut(columns.texts, item) for item in items]
+        return items if name in ("ancestors", "ancestor_user_ids", "mentioned_user_ids") else value
+
+    *fields, present, not_blank, spans = columns.table.tolist()
+    cells = [[cell(name, value) for value in values] for name, values in zip(COLUMN, fields, strict=False)]
+    string_ids = sorted((hashed, cut(columns.texts, span)) for hashed, span in columns.string_ids.T.tolist())
+    return cells, present, not_blank, spans, string_ids, columns.used
 
 
 def plain(value):
     if isinstance(value, Columns):
-        columns = value.table.tolist()
-        return [[cut(value.texts, s) for s in one] if n in TEXT_COLUMNS else one for n, one in enumerate(columns)]
+        return plain_columns(value)
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    return value.tobytes() if isinstance(value, np.ndarray) else repr(value)
+    return (type(value), value.tobytes()) if isinstance(value, np.ndarray) else repr(value)
+
+
+def has_string_ids(value):
+    return any(map(has_string_ids, value.values())) if isinstance(value, dict) else isinstance(value, HashedIds)
 
 
 def scan_or_error(plan, data):
@@ -36,9 +73,9 @@ def scan_or_error(plan, data):
         return str(error)
 
 
-def check_scan(kind, data):
+def check_scan(kind, version, data):
     """Returns whether the bytes were a valid record."""
-    compiled_plan, general_plan = PLANS[kind]
+    compiled_plan, general_plan = PLANS[kind, version]
     compiled, expected = scan_or_error(compiled_plan, data), scan_or_error(general_plan, data)
     if isinstance(compiled, str):
         assert isinstance(expected, str) or any(words in compiled for words in STRICTER), compiled
@@ -46,48 +83,115 @@ def check_scan(kind, data):
     assert not isinstance(expected, str), expected
     assert (plain(compiled[0]), compiled[1]) == (plain(expected[0]), expected[1])
     if kind != "request":
-        assert compiled_plan.write(compiled[0]) == general_plan.write(expected[0])
+        written = compiled_plan.write(compiled[0]), general_plan.write(expected[0])
+        # A list of string ids is copied as it came, in however many blocks.
+        assert written[0] == written[1] or has_string_ids(compiled[0])
+        assert [plain(scan_or_error(general_plan, one)[0]) for one in written] == [plain(expected[0])] * 2
         return True
-    spans = compiled[0]["candidates"].table[SPAN][::-2].copy()
+    columns = compiled[0]["candidates"]
+    spans = columns.table[SPAN][::-2].copy()
     assert _scan.splice(b"head", data, spans) == general.splice(b"head", data, spans)
+    assert _scan.string_array(data, columns.string_ids[1]) == general.string_array(data, columns.string_ids[1])
     for span in spans.tolist():
-        first, second = (plan.read(data, span >> 32, (span >> 32) + (span & LENGTH_MASK)) for plan in CANDIDATE_PLANS)
+        start, plans = span >> 32, CANDIDATE_PLANS[version]
+        first, second = (plan.read(data, start, start + (span & LENGTH_MASK)) for plan in plans)
         assert repr(first) == repr(second)
     return True
+
+
+def outcome(work, *arguments):
+    try:
+        return work(*arguments)
+    except (BadInputError, FieldError, NeedsLatestVersionError) as error:
+        return type(error)
+
+
+def check_resolving(name, data):
+    """Returns whether the bytes started with a record in that writer's schema."""
+    for version in VERSIONS:
+        compiled, expected = (outcome(resolver.convert, data, 0, 200) for resolver in RESOLVERS[name, version])
+        assert compiled == expected
+        if isinstance(compiled, tuple):
+            check_scan("request", version, compiled[0])
+    return isinstance(compiled, tuple)
+
+
+def check_document(kind, document):
+    def lowest(writer):
+        old = outcome(writer.write, document, 1)
+        return outcome(writer.write, document, 2) if old is NeedsLatestVersionError else old
+
+    compiled, expected = map(lowest, DOCUMENT_WRITERS[kind])
+    assert compiled == expected
+    return isinstance(compiled, bytes)
+
+
+def check_json(kind, data):
+    quick, slow = (outcome(parse, data, LIMITS) for parse in (parse_message, parse_message_slowly))
+    assert repr(quick) == repr(slow)
+    return quick is not BadInputError and check_document(kind, quick)
 
 
 def check_words(text):
     data = text.encode()
     spans = np.array([len(data), 0, len(data)])
-    assert _words.word_streams(data, spans).decode() == words.word_streams(data, spans).decode()
+    for literals in (False, True):
+        compiled, expected = (module.word_streams(data, spans, None, literals) for module in (_words, words))
+        assert compiled.decode() == expected.decode()
 
 
 def check_screen(text):
     """With pieces of the text itself as the mutes."""
     data = text.encode()
     spans = np.array([len(data)])
-    stream = _words.word_streams(data, spans)
+    stream = _words.word_streams(data, spans, None, True)
     for mute in {text[start : start + length] for start in range(min(len(text), 12)) for length in (1, 2, 3, 6)}:
         for view, pattern in patterns_of(mute):
             if pattern in view.of(stream):
-                assert _words.word_streams(data, spans, _words.Screen([pattern])) == stream, (mute, pattern)
+                assert _words.word_streams(data, spans, _words.Screen([pattern]), True) == stream, (mute, pattern)
+                assert len(_words.Automaton([pattern, b"<>"], [0, 1]).find(view.of(stream)))
 
 
-TARGETS = [*KINDS, *["request"] * 4, *["words"] * 3]
+def check_text(data):
+    for check in (check_words, check_screen):
+        check(data.decode(errors="ignore"))
+    return True
+
+
+TARGETS = [
+    *((check_scan, *key) for key in FORMATS + [("request", version) for version in VERSIONS] * 3),
+    *((check_resolving, name) for name in [*WRITERS] * 2),
+    *((check_json, kind) for kind in [*["request"] * 6, "label", "scored"]),
+    *[(check_text,)] * 4,
+]
 
 
 def check_input(data):
     """A fuzzer's input, whose first byte chooses the target. Returns whether it was valid."""
-    target = TARGETS[data[0] % len(TARGETS)] if data else "request"
-    if target != "words":
-        return check_scan(target, data[1:])
-    for check in (check_words, check_screen):
-        check(data[1:].decode(errors="ignore"))
-    return True
+    check, *arguments = TARGETS[data[0] % len(TARGETS) if data else 0]
+    return check(*arguments, data[1:])
 
 
 def seeds():
-    for index, kind in enumerate(KINDS):
-        yield bytes([index]) + (ROOT / f"tests/formats/v1/{kind}.avro").read_bytes()[10:]
-    for case in cases("mutes.jsonl"):
-        yield bytes([len(TARGETS) - 1]) + case["text"].encode()
+    def seed(data, *target):
+        return bytes([TARGETS.index(target)]) + data
+
+    for kind, version in FORMATS:
+        yield seed((ROOT / f"tests/formats/v{version}/{kind}.avro").read_bytes()[10:], check_scan, kind, version)
+    tree = {"size": b"ab", "below": [{"size": b"cd", "below": []}]}
+    extras = {"tree": tree, "by": {"a": 1.5}, "nothing": [None], "tags": ["a"], "attributes": {"a": 1, "b": None}}
+    for name, schema in writers.SCHEMAS.items():
+        given = {"tweet_id": "a", "author_id": "12"} if name == "string ids" else {}
+        features = {"blocked_user_ids": [], "paint": "red", "rules": [{"name": "r", "words": ["a"]}]}
+        body = request(post(1, score=1, conversation_id=bytes(16), **extras) | given, user_features=features)
+        body |= {"user_id": "me", "seen_ids": [1, "2"]} if given else {}
+        yield seed(writers.message_in(schema, body)[10:], check_resolving, name)
+    reason = {"visibility_reason": {"kind": "k", "action": "drop"}, "payload_base64": "AP8=", "has_media": True}
+    for body in (writers.EVERY_NEW_FIELD, request(post(1, **reason), flags={"age": False}, seen_ids=["12", " -3"])):
+        yield seed(json.dumps(body).encode(), check_json, "request")
+    yield seed(
+        b'{"target": "post", "target_id": "\\u00e9\\"", "label": "x", "event_time_ms": 1e3}', check_json, "label"
+    )
+    yield seed(b'{"request": "AP8=", "scores": [1, 0.5, null, NaN]}', check_json, "scored")
+    for case in cases("mutes.jsonl") + cases("typed-mutes.jsonl"):
+        yield seed(case["text"].encode(), check_text)

@@ -1,16 +1,30 @@
+import json
 import struct
 import sys
+import uuid
+from collections import OrderedDict
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from feedsieve.schemas import general, idsets
-from feedsieve.schemas.catalog import KINDS, definition
+from feedsieve.schemas.catalog import VERSIONS, definition
 from feedsieve.schemas.compiled import COMPILED
-from tests.fuzz.oracles import check_input, check_scan, check_screen, check_words, seeds
-from tests.support import ROOT
+from tests.fuzz.oracles import (
+    FORMATS,
+    check_document,
+    check_input,
+    check_json,
+    check_resolving,
+    check_scan,
+    check_screen,
+    check_words,
+    seeds,
+)
+from tests.support import ROOT, post, request
+from tests.writers import EVERY_NEW_FIELD, SCHEMAS
 
 long = general.Plan("long").write
 longs = st.integers(-(2**63), 2**63 - 1) | st.integers(-3, 3)
@@ -27,51 +41,115 @@ def blocks(items):
     return st.lists(block, max_size=3).map(lambda encoded: b"".join(encoded) + b"\0")
 
 
+def sized(value):
+    return long(len(value)) + value
+
+
+strings = (st.text(max_size=12) | st.text(" \x1c\u2003") | st.text("-019 ", max_size=21)).map(str.encode)
+PRIMITIVES = {
+    "null": st.just(b""),
+    "long": longs.map(long),
+    "int": st.integers(-(2**31), 2**31 - 1).map(long),
+    "boolean": st.sampled_from([b"\0", b"\1"]),
+    "float": st.floats(width=32).map(lambda value: struct.pack("<f", value)),
+    "double": st.floats().map(lambda value: struct.pack("<d", value)),
+    "bytes": st.binary(max_size=9).map(sized),
+    "string": strings.map(sized),
+    "id": (strings.filter(len) | st.integers(120, 512).map(lambda size: b"i" * size)).map(sized),
+    "Tree": st.just(b"ab\0\0"),
+    "Colour": st.just(b"\2"),
+}
+
+
 def encodings(schema):
     """Every legal way to write a value of this schema."""
     if isinstance(schema, list):
-        return st.just(b"\0") | encodings(schema[1]).map(lambda value: b"\2" + value)
-    if isinstance(schema, str):
-        sized = (
-            st.binary(max_size=9)
-            if schema == "bytes"
-            else (st.text(max_size=12) | st.text(" \x1c\u2003")).map(str.encode)
-        )
-        return {
-            "long": longs.map(long),
-            "int": st.integers(-(2**31), 2**31 - 1).map(long),
-            "boolean": st.sampled_from([b"\0", b"\1"]),
-            "double": st.floats().map(lambda value: struct.pack("<d", value)),
-        }.get(schema, sized.map(lambda value: long(len(value)) + value))
-    if schema["type"] == "record":
+        is_id = schema[-2:] == ["long", "string"]
+        options = [encodings("id" if is_id and one == "string" else one) for one in schema]
+        return st.one_of(one.map(long(index).__add__) for index, one in enumerate(options))
+    kind = schema if isinstance(schema, str) else schema["type"]
+    if kind == "record":
         return st.tuples(*(encodings(field["type"]) for field in schema["fields"])).map(b"".join)
-    if schema["type"] == "enum":
+    if kind == "enum":
         return st.integers(0, len(schema["symbols"]) - 1).map(long)
-    if schema["type"] == "map":
+    if kind == "fixed":
+        return st.binary(min_size=schema["size"], max_size=schema["size"])
+    if kind == "map":
         return blocks(st.tuples(encodings("string"), encodings(schema["values"])).map(b"".join))
-    return blocks(encodings(schema["items"]))
+    return blocks(encodings(schema["items"])) if kind == "array" else PRIMITIVES[kind]
 
 
-ENCODINGS = {kind: encodings(definition(kind)) for kind in KINDS}
+ENCODINGS = {key: encodings(definition(*key)) for key in FORMATS}
+
+
+def damaged(message, byte):
+    for at in range(0, len(message), max(1, len(message) // 60)):
+        yield message[:at], message[:at] + bytes([byte]) + message[at + 1 :]
 
 
 def test_the_tests_run_on_the_compiled_path():
     assert COMPILED
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=80)
+@pytest.mark.parametrize(("kind", "version"), FORMATS)
+@settings(max_examples=50)
 @given(data=st.data())
-def test_the_scan_equals_fastavro(kind, data):
-    assert check_scan(kind, data.draw(ENCODINGS[kind]))
+def test_the_scan_equals_fastavro(kind, version, data):
+    assert check_scan(kind, version, data.draw(ENCODINGS[kind, version]))
 
 
-@settings(max_examples=60)
-@given(ENCODINGS["request"], st.integers(0, 255))
-def test_cut_off_and_damaged_requests(message, byte):
-    for at in range(0, len(message), max(1, len(message) // 60)):
-        assert not check_scan("request", message[:at])
-        check_scan("request", message[:at] + bytes([byte]) + message[at + 1 :])
+@pytest.mark.parametrize("version", VERSIONS)
+@settings(max_examples=30)
+@given(data=st.data())
+def test_cut_off_and_damaged_requests(version, data):
+    for cut_off, changed in damaged(data.draw(ENCODINGS["request", version]), data.draw(st.integers(0, 255))):
+        assert not check_scan("request", version, cut_off)
+        check_scan("request", version, changed)
+
+
+@pytest.mark.parametrize("name", SCHEMAS)
+@settings(max_examples=30)
+@given(data=st.data())
+def test_another_writers_records(name, data):
+    message = data.draw(encodings(SCHEMAS[name]))
+    assert check_resolving(name, message)
+    for cut_off, changed in damaged(message, data.draw(st.integers(0, 255))):
+        assert not check_resolving(name, cut_off)
+        check_resolving(name, changed)
+
+
+ODD_VALUES = [
+    *(None, True, 0, 2**31, 2**63, 12.0, 0.5, np.int64(7), np.float32(2), uuid.UUID(int=5), b"\xff"),
+    *("", "007", " -5\u2003", "9" * 19, "x" * 513, "\ud83d", "drop", [], (1, "a"), {}, {"a": None}, OrderedDict(a=1)),
+]
+
+
+def places_in(value):
+    for key in value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ():
+        yield value, key
+        yield from places_in(value[key])
+
+
+@pytest.mark.parametrize("body", [EVERY_NEW_FIELD, request(post(1, ancestors=[2]), flags={"age": True})])
+def test_a_document_with_any_value_in_any_place(body):
+    body = json.loads(json.dumps(body))
+    accepted = 0
+    for holder, key in list(places_in(body)):
+        usual = holder[key]
+        for holder[key] in ODD_VALUES:
+            accepted += check_document("request", body)
+        holder[key] = usual
+    assert accepted > 50
+
+
+@settings(max_examples=1000)
+@given(
+    st.lists(st.sampled_from([*'{}[]:," \\1-é', '"a"', '"a":', '"\\u0061":', "1e999", "NaN", '"\\ud83d"', "\ufeff"]))
+)
+@example(['{"a":1,"\\u0061":2}'])
+@example(['{"a\\\\":{"b":":","b":1}}'])
+def test_json_is_parsed_as_strictly_as_on_the_slower_path(pieces):
+    check_json("request", "".join(pieces).encode())
 
 
 @settings(max_examples=1000)
@@ -105,7 +183,10 @@ def test_id_sets(ids, known, bitmap):
         dense = memoryview(bytes(byte | 0b11011011 for byte in bitmap))
         column = np.array(ids, np.int64)
         results = idsets.among(column, np.array(known, np.int64)), idsets.first_rows(column)
-        return [one.tolist() for one in (*results, idsets.in_bitmaps(column, [dense]))]
+        spans = np.array([start << 32 | start % 3 for start in range(len(ids) - 2)], np.int64)
+        texts, codes = idsets.distinct_texts(bytes(one % 2 for one in ids), spans)
+        results += idsets.index_in(column, np.array(known, np.int64)), *idsets.flatten(spans, column), codes
+        return [one.tolist() for one in (*results, idsets.in_bitmaps(column, [dense]))] + texts
 
     compiled = answers()
     with pytest.MonkeyPatch.context() as patch:
