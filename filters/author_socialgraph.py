@@ -3,7 +3,7 @@
 import numpy as np
 
 from feedsieve.filters.base import Filter
-from feedsieve.filters.related import authors_replied_to, ties
+from feedsieve.filters.related import authors_replied_to
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.idsets import among
@@ -25,7 +25,7 @@ class AuthorSocialgraph(Filter):
         if not (lists := hidden_authors(request)):
             return verdict
         shown = np.concatenate([batch.author_id, batch.retweeted_user_id, batch.quoted_user_id])
-        replied_to, mentioned = authors_replied_to(request, batch), ties(batch, "mentioned_user_ids")
+        replied_to, mentioned = authors_replied_to(request, batch), batch.ties("mentioned_user_ids")
         for feature, listed in lists.items():
             relation, found = _RELATIONS[feature], among(shown, listed).reshape(3, -1)
             for role, mask, ids in zip(_ROLES, found, shown.reshape(3, -1), strict=True):

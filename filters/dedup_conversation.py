@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from feedsieve.filters.base import Filter
-from feedsieve.filters.related import THREAD_FIELDS, ties
+from feedsieve.filters.related import THREAD_FIELDS
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.idsets import among, first_rows
@@ -13,7 +13,7 @@ from feedsieve.schemas.idsets import among, first_rows
 
 class DedupConversation(Filter):
     def apply(self, request: Request, batch: Batch) -> Verdict:
-        rows, ids = ties(batch, *THREAD_FIELDS)
+        rows, ids = batch.ties(*THREAD_FIELDS)
         shared = among(ids, ids[rows[first_rows(ids)] != rows])
         ids_of: defaultdict[int, list[int]] = defaultdict(list)
         for row, thread_id in zip(rows[shared].tolist(), ids[shared].tolist(), strict=True):

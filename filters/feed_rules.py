@@ -10,11 +10,12 @@ import numpy as np
 from feedsieve.config.rules import FeedRulesSettings
 from feedsieve.filters import muted_keyword
 from feedsieve.filters.base import Filter
-from feedsieve.filters.related import THREAD_FIELDS, Ties, authors_replied_to, is_viewers_own, ties
+from feedsieve.filters.related import THREAD_FIELDS, authors_replied_to, is_viewers_own
 from feedsieve.filters.tags import Tags
 from feedsieve.filters.texts import Matches, match_words, matches_in
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
+from feedsieve.schemas.batch import Ties
 from feedsieve.schemas.plans import hashes_of
 from feedsieve.schemas.records import Ids, Mask, Rule
 
@@ -121,16 +122,16 @@ class _Judge:
 
     @cached_property
     def _author_ids(self) -> Ties:
-        return ties(self._batch, "author_id")
+        return self._batch.ties("author_id")
 
     @cached_property
     def _user_ids(self) -> Ties:
-        shown = ties(self._batch, "author_id", "retweeted_user_id", "quoted_user_id")
+        shown = self._batch.ties("author_id", "retweeted_user_id", "quoted_user_id")
         return shown.plus(authors_replied_to(self._request, self._batch))
 
     @cached_property
     def _post_ids(self) -> Ties:
-        return ties(self._batch, *THREAD_FIELDS, "quoted_tweet_id")
+        return self._batch.ties(*THREAD_FIELDS, "quoted_tweet_id")
 
 
 def _literal(text: str, evidence: Ids | None) -> str:

@@ -1,54 +1,21 @@
 """What a post is tied to: its original, its thread, and the authors that it replies to."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from feedsieve.filters.verdict import Verdict
-from feedsieve.schemas import Batch, Id, Request
-from feedsieve.schemas.columns import LIST_FIELDS
+from feedsieve.schemas import Batch, Id, Request, id_hash
+from feedsieve.schemas.batch import Ties
 from feedsieve.schemas.idsets import among, index_in
 from feedsieve.schemas.plans import hashes_of
-from feedsieve.schemas.records import NO_IDS, Ids, Mask
+from feedsieve.schemas.records import Ids, Mask
 
 THREAD_FIELDS = ("tweet_id", "retweeted_tweet_id", "in_reply_to_tweet_id", "ancestors", "conversation_id")
 ABOVE_FIELDS = ("in_reply_to_tweet_id", "ancestors")
 
 
-class Ties(NamedTuple):
-    """Any number of ids for each post of a batch: `rows` has the index of each id's post."""
-
-    rows: Ids
-    ids: Ids
-
-    def plus(self, other: "Ties") -> "Ties":
-        return Ties(*map(np.concatenate, zip(self, other, strict=True))) if len(other.ids) else self
-
-    def first_among(self, known: Ids, batch: Batch) -> Ids:
-        """For each post, the first of its ids that is in `known`, or 0."""
-        first, found = np.zeros(len(batch), np.int64), among(self.ids, known).nonzero()[0][::-1]
-        first[self.rows[found]] = self.ids[found]
-        return first
-
-
-def ties(batch: Batch, *names: str) -> Ties:
-    """The ids in these fields, field after field."""
-    rows, ids = [NO_IDS], [NO_IDS]
-    for name in filter(batch.uses, names):
-        if name in LIST_FIELDS:
-            of_field, values = batch.items(name)
-        else:
-            of_field, values = np.arange(len(batch)), getattr(batch, name)
-        rows.append(of_field)
-        ids.append(values)
-    all_ids = np.concatenate(ids)
-    given = all_ids.nonzero()[0]
-    return Ties(np.concatenate(rows)[given], all_ids[given])
-
-
 def authors_replied_to(request: Request, batch: Batch) -> Ties:
     """Those that a reply names, and the authors of its parent and ancestors where those were candidates."""
-    named, above = ties(batch, "in_reply_to_user_id", "ancestor_user_ids"), ties(batch, *ABOVE_FIELDS)
+    named, above = batch.ties("in_reply_to_user_id", "ancestor_user_ids"), batch.ties(*ABOVE_FIELDS)
     if not len(above.ids):
         return named
     if noted := request.notes.get("authors"):
@@ -61,10 +28,10 @@ def authors_replied_to(request: Request, batch: Batch) -> Ties:
 
 def authors_above(batch: Batch) -> list[tuple[Id, Id]]:
     """Each candidate that a post replies to, with its author: a note for the stages that no longer have them all."""
-    if not len(above := ties(batch, *ABOVE_FIELDS).ids):
+    if not len(above := batch.ties(*ABOVE_FIELDS).ids):
         return []
     found = index_in(above, _posts_with_authors(batch)[0])
-    parents = batch.everything().select(np.unique(found[found >= 0]))
+    parents = batch.everything().select(np.fromiter(dict.fromkeys(found[found >= 0].tolist()), np.int64))
     return list(zip(parents.ids(), parents.ids("author_id"), strict=True))
 
 
@@ -80,7 +47,8 @@ def is_in_network(request: Request, batch: Batch) -> Mask:
 
 
 def is_viewers_own(request: Request, batch: Batch) -> Mask:
-    return among(batch.author_id, hashes_of([request.user_id]))
+    viewer = id_hash(request.user_id)
+    return np.asarray(batch.author_id == viewer) if viewer else np.zeros(len(batch), np.bool_)
 
 
 def related_ids(batch: Batch) -> Ids:

@@ -5,9 +5,10 @@ import numpy as np
 from feedsieve.filters.base import Asking, LookupFilter
 from feedsieve.filters.chain import Link
 from feedsieve.filters.queries import Scrolled, ScrollPage
-from feedsieve.filters.related import THREAD_FIELDS, Ties, ties
+from feedsieve.filters.related import THREAD_FIELDS
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
+from feedsieve.schemas.batch import Ties
 from feedsieve.schemas.cursors import cursor_after
 from feedsieve.schemas.idsets import index_in
 from feedsieve.schemas.records import FilterCount
@@ -23,7 +24,7 @@ class _ScrollFilter(LookupFilter):
     def _not_twice(self, request: Request, batch: Batch) -> Ties:
         """Where a page may hold several posts of a thread, so may a scroll."""
         by_thread = self._dedup.is_on(request) and not self._dedup.settings.shadow
-        return ties(batch, *(THREAD_FIELDS if by_thread else ("tweet_id", "retweeted_tweet_id")))
+        return batch.ties(*(THREAD_FIELDS if by_thread else ("tweet_id", "retweeted_tweet_id")))
 
 
 class EarlierInScroll(_ScrollFilter):

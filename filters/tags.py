@@ -4,18 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from feedsieve.filters.related import ABOVE_FIELDS, is_in_network, ties
-from feedsieve.schemas import Batch, Request
+from feedsieve.filters.related import ABOVE_FIELDS, is_in_network
+from feedsieve.schemas import Batch, Request, id_hash
 from feedsieve.schemas.batch import tags_like
 from feedsieve.schemas.idsets import among
-from feedsieve.schemas.plans import hashes_of
 from feedsieve.schemas.records import Mask
 
 
 def _gives(*names: str) -> Callable[[Request, Batch], Mask]:
     def any_id(request: Request, batch: Batch) -> Mask:
         found = np.zeros(len(batch), np.bool_)
-        found[ties(batch, *names).rows] = True
+        found[batch.ties(*names).rows] = True
         return found
 
     return any_id
@@ -23,7 +22,7 @@ def _gives(*names: str) -> Callable[[Request, Batch], Mask]:
 
 def _replies_to_a_stranger(request: Request, batch: Batch) -> Mask:
     to = batch.in_reply_to_user_id
-    known = among(to, request.user_features.followed_user_ids) | among(to, hashes_of([request.user_id]))
+    known = among(to, request.user_features.followed_user_ids) | (to == id_hash(request.user_id))
     return np.asarray((to != 0) & (to != batch.author_id) & ~known)
 
 

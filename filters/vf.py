@@ -11,9 +11,10 @@ from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level, Policy
 from feedsieve.config.rules import VisibilityFilterSettings
 from feedsieve.filters.base import Asking, LookupFilter
 from feedsieve.filters.queries import Decision, Decisions, Labels, Query, Subject, Target
-from feedsieve.filters.related import ABOVE_FIELDS, Ties, authors_replied_to, is_in_network, ties
+from feedsieve.filters.related import ABOVE_FIELDS, authors_replied_to, is_in_network
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Id, Post, Request
+from feedsieve.schemas.batch import Ties
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.plans import hashes_of
 from feedsieve.schemas.records import Ids, Mask
@@ -48,7 +49,7 @@ class Visibility(LookupFilter):
     def ask(self, request: Request, batch: Batch) -> Asking:
         authors = dict(request.notes.get("authors", ()))
         stored = None if self._has_service else (yield _labels_query(batch, authors))
-        shown = ties(batch, *_SHOWN_POSTS)
+        shown = batch.ties(*_SHOWN_POSTS)
         labels = _labels_of_candidates(batch, shown.ids)
         if stored is None:
             rows = np.arange(len(batch))
@@ -132,8 +133,8 @@ def _labels_of_candidates(batch: Batch, shown: Ids) -> dict[Id, tuple[str, ...]]
         return {}
     candidates, labels = batch.everything(), defaultdict[Id, tuple[str, ...]](tuple)
     labelled = candidates.select(candidates.has("labels") & among(candidates.tweet_id, shown))
-    for tweet_id, names in zip(labelled.ids(), labelled.values("labels"), strict=True):
-        labels[tweet_id] += tuple(names)
+    for post in labelled.posts() if len(labelled) else ():
+        labels[post.tweet_id] += tuple(post.labels or ())
     return dict(labels)
 
 
@@ -141,7 +142,7 @@ def _may_be_affected(request: Request, batch: Batch, shown: Ties, labelled: list
     """Most posts have nothing against them, and need no judging one by one."""
     affected = batch.has("labels", "visibility_reason")
     if labelled:
-        all_ties = shown.plus(ties(batch, "tweet_id", *_SHOWN_AUTHORS)).plus(authors_replied_to(request, batch))
+        all_ties = shown.plus(batch.ties("tweet_id", *_SHOWN_AUTHORS)).plus(authors_replied_to(request, batch))
         affected |= all_ties.first_among(hashes_of(labelled), batch) != 0
     return affected
 

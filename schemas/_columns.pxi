@@ -1,6 +1,6 @@
 # Part of _scan.pyx: reads candidates into the table that columns.py describes.
 
-NO_STRING_IDS = np.empty((2, 0), np.int64)
+NO_STRING_IDS = np.empty((3, 0), np.int64)
 
 
 @cython.final
@@ -8,37 +8,44 @@ cdef class Filling:
     """What is gathered beside the table."""
 
     cdef Output items
-    cdef Unhashed in_table, in_items
+    cdef Unhashed unhashed  # a place in the table is 1 + (column << 32 | row) until the number of rows is known
     cdef int64_t used, row
     cdef bint not_blank  # set by a text with more than white space
 
     def __cinit__(self):
-        self.items, self.in_table, self.in_items = Output(), Unhashed(), Unhashed()
+        self.items, self.unhashed = Output(), Unhashed()
 
 
 cdef object read_columns(Cursor* c, Node node, bytes data):
     cdef Filling filling = Filling()
-    cdef int64_t[:, ::1] table
-    cdef list tables = [], string_ids = []
+    cdef list blocks = []
     cdef int64_t count
     while True:
         count = read_count(c, node, filling.row)
-        if count or not tables:
-            tables.append(np.zeros((len(node.item.fields) + 3, count), np.int64))
+        if count or not blocks:
+            block = np.zeros((len(node.item.fields) + 3, count), np.int64)
+            blocks.append(block)
         if not count:
             break
-        table = tables[len(tables) - 1]
-        read_candidates(c, node.item, table, filling)
-        if filling.in_table.spans.size:
-            string_ids.append(filling.in_table.hash_into(c.start, &table[0, 0]))
-    if filling.in_items.spans.size:
-        string_ids.append(filling.in_items.hash_into(c.start, <int64_t*>filling.items.start))
-    items = np.frombuffer(written(filling.items), np.int64)
-    return Columns(side_by_side(tables), data, items, side_by_side(string_ids or [NO_STRING_IDS]), filling.used)
+        read_candidates(c, node.item, block, filling)
+    table = block if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+    string_ids = put_hashes(c, table, filling) if filling.unhashed.spans.size else NO_STRING_IDS
+    return Columns(table, data, np.frombuffer(written(filling.items), np.int64), string_ids, filling.used)
 
 
-cdef object side_by_side(list tables):
-    return tables[0] if len(tables) == 1 else np.concatenate(tables, axis=1)
+cdef object put_hashes(Cursor* c, int64_t[:, ::1] table, Filling filling):
+    string_ids = filling.unhashed.hash_all(c.start)
+    cdef int64_t[:, ::1] rows = string_ids
+    cdef int64_t index, place
+    for index in range(rows.shape[1]):
+        place = rows[2, index]
+        if place < 0:
+            (<int64_t*>filling.items.start)[-1 - place] = rows[0, index]
+        else:
+            place = ((place - 1) >> 32) * table.shape[1] + ((place - 1) & 0xFFFFFFFFLL)
+            (&table[0, 0])[place] = rows[0, index]
+            rows[2, index] = 1 + place
+    return string_ids
 
 
 cdef int read_candidates(Cursor* c, Node record, int64_t[:, ::1] table, Filling filling) except -1:
@@ -70,7 +77,7 @@ cdef int read_candidates(Cursor* c, Node record, int64_t[:, ::1] table, Filling 
                 if kind == NO_ID:
                     continue
                 if kind == A_STRING:
-                    filling.in_table.add(span, column * table.shape[1] + row)
+                    filling.unhashed.add(span, 1 + (<int64_t>column << 32 | filling.row))
             elif column and not read_choice(c, 2):
                 continue
             elif types[column] == LONG:
@@ -132,7 +139,7 @@ cdef int read_items(Cursor* c, Node node, Filling filling, int64_t* value) excep
             elif node.item.type != ID:
                 read_cell(c, node.item, filling, &item)
             elif read_id(c, node.item, &item, &span) == A_STRING:
-                filling.in_items.add(span, items.size // 8)
+                filling.unhashed.add(span, -1 - items.size // 8)
             write_word(items, item)
     value[0] = first << 32 | (items.size // 8 - first)
     return 0

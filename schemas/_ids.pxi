@@ -82,7 +82,7 @@ cdef void hash_spans(const uint8_t* data, const int64_t* spans, int64_t* hashes,
 
 @cython.final
 cdef class Unhashed:
-    """String ids that wait to be hashed together, each with the index of the word that is to hold its hash."""
+    """String ids that wait to be hashed together, each with the place that is to hold its hash."""
 
     cdef Output spans, places
 
@@ -93,16 +93,14 @@ cdef class Unhashed:
         write_word(self.spans, span)
         return write_word(self.places, place)
 
-    cdef object hash_into(self, const uint8_t* data, int64_t* words):
-        """Gives a row of their hashes and a row of their spans, and forgets them."""
-        cdef Py_ssize_t index, count = self.spans.size // 8
-        result = np.empty((2, count), np.int64)
+    cdef object hash_all(self, const uint8_t* data):
+        """Gives a row each of their hashes, spans and places."""
+        cdef Py_ssize_t count = self.spans.size // 8
+        result = np.empty((3, count), np.int64)
         cdef int64_t[:, ::1] rows = result
         memcpy(&rows[1, 0], self.spans.start, 8 * count)
+        memcpy(&rows[2, 0], self.places.start, 8 * count)
         hash_spans(data, &rows[1, 0], &rows[0, 0], count)
-        for index in range(count):
-            words[(<int64_t*>self.places.start)[index]] = rows[0, index]
-        self.spans.size = self.places.size = 0
         return result
 
 

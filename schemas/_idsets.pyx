@@ -62,12 +62,17 @@ def index_in(const int64_t[::1] ids, const int64_t[::1] known):
     cdef int64_t[::1] found = result
     cdef uint64_t mask
     cdef Py_ssize_t index
-    cdef int32_t* slots = new_slots(known.shape[0], &mask)
-    for index in range(known.shape[0] - 1, -1, -1):
-        slot_of(slots, mask, &known[0], known[index])[0] = index + 1
+    # The table is of the ids, which are usually the fewer.
+    cdef int32_t* slots = new_slots(ids.shape[0], &mask)
+    cdef int32_t* slot
     for index in range(ids.shape[0]):
-        if ids[index]:
-            found[index] = slot_of(slots, mask, &known[0], ids[index])[0] - 1
+        slot_of(slots, mask, &ids[0], ids[index])[0] = index + 1
+    for index in range(known.shape[0] - 1, -1, -1):
+        slot = slot_of(slots, mask, &ids[0], known[index])
+        if slot[0] and known[index]:
+            found[slot[0] - 1] = index
+    for index in range(ids.shape[0]):
+        found[index] = found[slot_of(slots, mask, &ids[0], ids[index])[0] - 1]
     PyMem_Free(slots)
     return result
 
@@ -87,6 +92,38 @@ def flatten(const int64_t[::1] spans, const int64_t[::1] items):
             pairs[0, count], pairs[1, count] = row, items[at]
             count += 1
     return result[0], result[1]
+
+
+def gather(const int64_t[:, ::1] table, const int64_t[::1] items, const int64_t[::1] rows, list columns):
+    cdef Py_ssize_t index, column, at, count = 0
+    cdef int64_t cell
+    cdef bint is_list
+    for index in range(rows.shape[0]):
+        if not 0 <= rows[index] < table.shape[1]:
+            raise IndexError("a row is outside the table")
+    for column, is_list in columns:
+        if not 0 <= column < table.shape[0]:
+            raise IndexError("a column is outside the table")
+        count += 0 if is_list else rows.shape[0]
+        for index in range(rows.shape[0] if is_list else 0):
+            cell = table[column, rows[index]]
+            if cell < 0 or (cell >> 32) + (cell & 0xFFFFFFFFLL) > items.shape[0]:
+                raise IndexError("a span is outside the items")
+            count += cell & 0xFFFFFFFFLL
+    result = np.empty((3, count + 1), np.int64)
+    cdef int64_t[:, ::1] out = result
+    count = 0
+    for column, is_list in columns:
+        for index in range(rows.shape[0]):
+            cell = table[column, rows[index]]
+            if not is_list:
+                out[0, count], out[1, count], out[2, count] = index, cell, 1 + column * table.shape[1] + rows[index]
+                count += cell != 0
+                continue
+            for at in range(cell >> 32, (cell >> 32) + (cell & 0xFFFFFFFFLL)):
+                out[0, count], out[1, count], out[2, count] = index, items[at], -1 - at
+                count += items[at] != 0
+    return result[0, :count], result[1, :count], result[2, :count]
 
 
 def distinct_texts(bytes texts not None, const int64_t[::1] spans):

@@ -90,7 +90,8 @@ cdef object read_numbers(Cursor* c, Node node):
             write_word(out, number)
     if not unhashed.spans.size:
         return np.frombuffer(written(out), np.float64 if node.item.type == DOUBLE else np.int64)
-    unhashed.hash_into(c.start, <int64_t*>out.start)
-    numbers = np.frombuffer(written(out), np.int64).view(HashedIds)
+    hashes, spans, places = unhashed.hash_all(c.start)
+    numbers = np.frombuffer(written(out), np.int64).copy().view(HashedIds)
+    numbers[places] = hashes
     numbers.encoded = PyBytes_FromStringAndSize(<const char*>start, c.at - start)
     return numbers

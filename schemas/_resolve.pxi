@@ -21,6 +21,7 @@ cdef class Resolver:
     cdef str text
     cdef list parts
     cdef Py_ssize_t place
+    cdef int absent  # for a union, the byte that says "null" where that gives a zero byte; else -1
 
     def __init__(self, step, dict made=None):
         made = {} if made is None else made
@@ -29,6 +30,8 @@ cdef class Resolver:
         self.text, self.defaults, self.place = step.text, step.defaults, step.place
         assert len(self.defaults) <= MAX_FIELDS
         self.parts = [made.get(part) or Resolver(part, made) for part in step.parts]
+        nulls = [2 * n for n, part in enumerate(step.parts[:64]) if part.op == NOTHING and part.prefix == b"\0"]
+        self.absent = nulls[0] if self.op == CHOICE and nulls else -1
 
     def convert(self, bytes data not None, Py_ssize_t start, int64_t max_candidates):
         """The record at `start` in our schema, and where it ended."""
@@ -106,9 +109,16 @@ cdef int follow_fields(Cursor* c, Output out, Resolver step, int depth, int64_t*
     cdef Py_ssize_t starts[MAX_FIELDS]
     cdef Py_ssize_t lengths[MAX_FIELDS]
     cdef Py_ssize_t index, place, before, first = out.size, count = len(step.defaults)
+    cdef const char* defaults = PyBytes_AS_STRING(step.defaults)
     memset(lengths, 0, count * sizeof(Py_ssize_t))
     for index in range(len(step.parts)):
         before, place = out.size, (<Resolver>step.parts[index]).place
+        # Most fields are null, and their default says the same.
+        if c.at < c.end and c.at[0] == (<Resolver>step.parts[index]).absent and fuel[0] > 1 and depth < MAX_DEPTH - 1:
+            if 0 <= place < count and not defaults[place]:
+                c.at += 1
+                fuel[0] -= 2
+                continue
         follow(c, out, <Resolver>step.parts[index], depth + 1, fuel)
         if 0 <= place < count:
             starts[place], lengths[place] = before, out.size - before
@@ -121,7 +131,7 @@ cdef int follow_fields(Cursor* c, Output out, Resolver step, int depth, int64_t*
             memcpy(at, out.start + starts[place], lengths[place])
             at += lengths[place]
         else:
-            at[0] = PyBytes_AS_STRING(step.defaults)[place]
+            at[0] = defaults[place]
             at += 1
     memmove(out.start + first, ordered, at - ordered)
     out.size = first + (at - ordered)

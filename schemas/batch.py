@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,10 @@ from feedsieve.schemas.columns import (
     cut,
 )
 from feedsieve.schemas.ids import Id, StringId
-from feedsieve.schemas.idsets import distinct_texts, first_rows, flatten, index_in
+from feedsieve.schemas.idsets import among, distinct_texts, first_rows, flatten, gather, index_in
 from feedsieve.schemas.plans import Plan, string_array
-from feedsieve.schemas.records import NO_IDS, Attribute, Ids, Mask, Post, Record, Scores
+from feedsieve.schemas.records import NO_IDS, Attribute, Ids, Mask, Post, Scores
 
-_RECORD_PLANS = {version: Plan(schema) for version, schema in CANDIDATE.items()}
 _POST_PLANS = {version: Plan(schema, False, StringId) for version, schema in CANDIDATE.items()}
 _SCORE = COLUMN["score"]
 
@@ -35,14 +34,13 @@ class _Shared:
     """What all selections from one message have in common."""
 
     message: bytes
-    version: int
+    plan: Plan
     table: Ids
     texts: bytes
     items: Ids
     string_ids: Ids
     used: int
     warnings: dict[int, str] = field(default_factory=dict)
-    records: dict[int, Record] = field(default_factory=dict)
     memo: dict[str, Any] = field(default_factory=dict)
 
 
@@ -81,7 +79,7 @@ class Batch:
 
     @classmethod
     def of(cls, message: bytes, version: int, columns: Columns) -> "Batch":
-        return cls(_Shared(message, version, *columns), np.arange(columns.table.shape[1]))
+        return cls(_Shared(message, _POST_PLANS[version], *columns), np.arange(columns.table.shape[1]))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -128,7 +126,18 @@ class Batch:
         """An id field's values as they were given. Absent is 0."""
         if not self.has_string_ids:
             return list(self._field(COLUMN[name]).tolist())
-        return [record.get(name) or 0 for record in self._records()]
+        places = 1 + COLUMN[name] * self._shared.table.shape[1] + self.rows
+        return self._as_given(self._field(COLUMN[name]), places)
+
+    def _as_given(self, values: Ids, places: Ids) -> list[Id]:
+        if not self.has_string_ids:
+            return list(values.tolist())
+        texts, (_, spans, all_places) = self._shared.texts, self._shared.string_ids
+        found = index_in(places, all_places)
+        return [
+            texts[span >> 32 : (span >> 32) + (span & LENGTH_MASK)].decode() if span else value
+            for value, span in zip(values.tolist(), np.where(found < 0, 0, spans[found]).tolist(), strict=True)
+        ]
 
     def has_tag(self, tag: str) -> Mask:
         """Where `tags` holds it. Case is ignored, and lang:* is any tag that starts so."""
@@ -173,9 +182,9 @@ class Batch:
 
     def posts(self) -> list[Post]:
         """One object a post: simple, and slower than the columns."""
-        posts = []
+        message, read, posts = self._shared.message, self._shared.plan.read, []
         for span, score in zip(self._values(SPAN).tolist(), self.score.tolist(), strict=True):
-            post = Post(*self._read(_POST_PLANS, span).values())
+            post = Post(*read(message, span >> 32, (span >> 32) + (span & LENGTH_MASK)).values())
             post.score = score if score == score else None
             posts.append(post)
         return posts
@@ -195,48 +204,30 @@ class Batch:
         """False if no candidate of the message has the field."""
         return bool(self._shared.used >> COLUMN[name] & 1)
 
-    def columns(self, *names: str) -> Ids:
-        """Several integer fields, one to a row."""
-        return np.array([self._field(COLUMN[name]) for name in names])
-
     def items(self, name: str) -> tuple[Ids, Ids]:
         """All the items of a list field: for each, its post's index and its id, or its text's span."""
         return flatten(self._values(COLUMN[name]), self._shared.items) if self.uses(name) else (NO_IDS, NO_IDS)
 
-    def values(self, name: str) -> list[Any]:
-        """Any field's values as they were given. They are shared, and must not be changed."""
-        return [record.get(name) for record in self._records()]
-
-    def _records(self) -> list[Record]:
-        known = self._shared.records
-        return [
-            known.get(span) or known.setdefault(span, self._read(_RECORD_PLANS, span))
-            for span in self._values(SPAN).tolist()
-        ]
-
-    def _read(self, plans: dict[int, Plan], span: int) -> Record:
-        start, plan = span >> 32, plans[self._shared.version]
-        record: Record = plan.read(self._shared.message, start, start + (span & LENGTH_MASK))
-        return record
+    def ties(self, *names: str) -> "Ties":
+        """The ids in these fields, lists too, field after field."""
+        rows, ids, _ = self._gather(names)
+        return Ties(rows, ids)
 
     def ids_in(self, *names: str) -> set[Id]:
-        """Every id in these fields, lists too, as it was given."""
-        found: set[Id] = set()
-        for name in filter(self.uses, names):
-            is_list = name in LIST_FIELDS
-            if not self.has_string_ids:
-                found.update((self.items(name)[1] if is_list else self._values(COLUMN[name])).tolist())
-            elif is_list:
-                found.update(*filter(None, self.values(name)))
-            else:
-                found.update(self.ids(name))
-        return found - {0}
+        """The same ids, as they were given."""
+        _, ids, places = self._gather(names)
+        return set(self._as_given(ids, places))
+
+    def _gather(self, names: tuple[str, ...]) -> tuple[Ids, Ids, Ids]:
+        shared = self._shared
+        columns = [(COLUMN[name], name in LIST_FIELDS) for name in names if shared.used >> COLUMN[name] & 1]
+        return gather(shared.table, shared.items, self.rows, columns)
 
     def string_ids_among(self, values: Ids) -> bytes | None:
         """The string ids whose hashes are among these values, as an Avro array. by_hash() reads it."""
         if not self.has_string_ids:
             return None
-        hashes, spans = self._shared.string_ids
+        hashes, spans, _ = self._shared.string_ids
         values = np.ascontiguousarray(values, np.int64)
         found = index_in(values, hashes)
         found = found[(found >= 0) & (first_rows(values) == np.arange(len(values)))]
@@ -262,6 +253,22 @@ class Batch:
 
     def warnings(self) -> list[str | None]:
         return list(map(self._shared.warnings.get, self.rows.tolist()))
+
+
+class Ties(NamedTuple):
+    """Any number of ids for each post of a batch: `rows` has the index of each id's post."""
+
+    rows: Ids
+    ids: Ids
+
+    def plus(self, other: "Ties") -> "Ties":
+        return Ties(*map(np.concatenate, zip(self, other, strict=True))) if len(other.ids) else self
+
+    def first_among(self, known: Ids, batch: Batch) -> Ids:
+        """For each post, the first of its ids that is in `known`, or 0."""
+        first, found = np.zeros(len(batch), np.int64), among(self.ids, known).nonzero()[0][::-1]
+        first[self.rows[found]] = self.ids[found]
+        return first
 
 
 def tags_like(wanted: str, in_order: list[str]) -> tuple[int, int]:

@@ -21,6 +21,9 @@ SPAN = -1  # where the whole candidate is in the message
 # A span is start << 32 | length.
 LENGTH_MASK = 2**32 - 1
 
+# The place of a string id is 1 + its index in the table read row by row, or -1 - its index in the items. Unlike the
+# hash, it tells a string from a number that was chosen to equal that.
+
 # An attribute takes three items: its name's span, its type's place here, and its value.
 ATTRIBUTE_TYPES = (bool, int, float, str)
 ITEMS_PER_ATTRIBUTE = 3
@@ -30,7 +33,7 @@ class Columns(NamedTuple):
     table: Ids  # a row for each field and three more, of one value a candidate
     texts: bytes  # what the spans of the texts point into
     items: Ids  # the ids, and the spans of the texts, in all the lists
-    string_ids: Ids  # two rows: the hash and the span of each string id
+    string_ids: Ids  # three rows: each string id's hash, its span, and its place
     used: int  # bit N: some candidate has field N
 
 

@@ -164,7 +164,8 @@ class _Table:
         self._width = len(schema["fields"]) + 3
         self._texts = bytearray()
         self._items: list[int] = []
-        self._string_ids: list[tuple[int, int]] = []
+        self._string_ids: list[tuple[int, int, int, int]] = []  # hash, span, column or -1, row or item
+        self._count = 0
 
     def read(self, stream: BytesIO, limit: int) -> Columns:
         rows: list[list[int]] = []
@@ -176,8 +177,10 @@ class _Table:
                 start = stream.tell()
                 rows.append(self._row(schemaless_reader(stream, self._parsed, None)))
                 rows[-1][SPAN] = start << 32 | stream.tell() - start
+                self._count += 1
         table = np.array(rows, np.int64).reshape(-1, self._width).T.copy()
-        string_ids = np.array(self._string_ids, np.int64).reshape(-1, 2).T.copy()
+        hashes, spans, columns, at = np.array(self._string_ids, np.int64).reshape(-1, 4).T
+        string_ids = np.array([hashes, spans, np.where(columns < 0, -1 - at, 1 + columns * len(rows) + at)])
         used = int(np.bitwise_or.reduce(table[PRESENT]))
         return Columns(table, bytes(self._texts), np.array(self._items, np.int64), string_ids, used)
 
@@ -186,7 +189,7 @@ class _Table:
         for name, value in candidate.items():
             if value is None:
                 continue
-            column, word = COLUMN[name], self._id if is_id_field(name) else self._word
+            column = COLUMN[name]
             row[PRESENT] |= 1 << column
             values = value if isinstance(value, list) else [value]
             if not is_id_field(name):
@@ -196,14 +199,17 @@ class _Table:
                 value = values = [part for entry in entries for part in entry]
             if isinstance(value, list):
                 row[column] = len(self._items) << 32 | len(values)
-                self._items += map(word, values)
+                for item in values:
+                    self._items.append(self._cell(name, item, -1, len(self._items)))
             elif not isinstance(value, dict):
-                row[column] = word(value)
+                row[column] = self._cell(name, value, column, self._count)
         return row
 
-    def _id(self, value: Any) -> int:
+    def _cell(self, name: str, value: Any, column: int, at: int) -> int:
+        if not is_id_field(name):
+            return self._word(value)
         if isinstance(value := as_id(value), str):
-            self._string_ids.append((id_hash(value), self._word(value)))
+            self._string_ids.append((id_hash(value), self._word(value), column, at))
         return id_hash(value)
 
     def _word(self, value: Any) -> int:

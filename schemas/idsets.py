@@ -33,6 +33,25 @@ def flatten(spans: Ids, items: Ids) -> tuple[Ids, Ids]:
     return rows, items[((spans >> 32) - lengths.cumsum() + lengths)[rows] + np.arange(len(rows))]
 
 
+def gather(table: Ids, items: Ids, rows: Ids, columns: list[tuple[int, bool]]) -> tuple[Ids, Ids, Ids]:
+    """The ids that these rows have in these columns, of which the marked ones are lists.
+
+    For each: the index of its row in `rows`, the id, and its place as columns.py defines that.
+    """
+    if COMPILED:
+        return _idsets.gather(table, items, rows, columns)
+    parts = [np.empty((3, 0), np.int64)]
+    for column, is_list in columns:
+        if is_list:
+            indexes, at = flatten(table[column, rows], np.arange(len(items)))
+            parts.append(np.array([indexes, items[at], -1 - at]))
+        else:
+            parts.append(np.array([np.arange(len(rows)), table[column, rows], 1 + column * table.shape[1] + rows]))
+    found = np.concatenate(parts, axis=1)
+    indexes, ids, places = np.ascontiguousarray(found[:, found[1] != 0])
+    return indexes, ids, places
+
+
 def distinct_texts(texts: bytes, spans: Ids) -> tuple[list[bytes], Ids]:
     """The different texts at these spans, and for each span the index of its own among them."""
     if COMPILED:

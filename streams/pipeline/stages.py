@@ -15,6 +15,7 @@ from feedsieve.filters.scroll import as_last_time, next_cursor
 from feedsieve.filters.selection import best_first
 from feedsieve.schemas import BadInputError, Batch, Feed, Request
 from feedsieve.schemas.codec import Codec, to_json_line
+from feedsieve.schemas.columns import cut
 from feedsieve.schemas.cursors import place_of
 from feedsieve.schemas.errors import unknown_name
 from feedsieve.schemas.ids import plain_id
@@ -167,7 +168,11 @@ def _count(scanned: ScannedRequest, steps: list[Step]) -> None:
 
 
 def _feed(request: Request, progress: Progress, kept: Batch) -> Feed:
-    payloads = kept.values("payload") if kept.uses("payload") else [None] * len(kept)
+    texts, spans = kept.text_spans("payload")
+    payloads = [
+        cut(texts, span) if has else None
+        for span, has in zip(spans.tolist(), kept.has("payload").tolist(), strict=True)
+    ]
     columns = zip(kept.ids(), kept.ids("author_id"), kept.score.tolist(), payloads, kept.warnings(), strict=True)
     return {
         "request_id": request.request_id,

@@ -50,7 +50,10 @@ def plain_columns(columns):
 
     *fields, present, not_blank, spans = columns.table.tolist()
     cells = [[cell(name, value) for value in values] for name, values in zip(COLUMN, fields, strict=False)]
-    string_ids = sorted((hashed, cut(columns.texts, span)) for hashed, span in columns.string_ids.T.tolist())
+    string_ids = sorted(
+        (hashed, cut(columns.texts, span), (0, columns.items[-1 - at]) if at < 0 else (at, columns.table.flat[at - 1]))
+        for hashed, span, at in columns.string_ids.T.tolist()
+    )
     return cells, present, not_blank, spans, string_ids, columns.used
 
 

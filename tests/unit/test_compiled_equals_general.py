@@ -185,6 +185,8 @@ def test_id_sets(ids, known, bitmap):
         results = idsets.among(column, np.array(known, np.int64)), idsets.first_rows(column)
         spans = np.array([start << 32 | start % 3 for start in range(len(ids) - 2)], np.int64)
         texts, codes = idsets.distinct_texts(bytes(one % 2 for one in ids), spans)
+        table = np.array([column[: len(spans)], spans])
+        results += idsets.gather(table, column, np.arange(len(spans))[::-1].copy(), [(1, True), (0, False)])
         results += idsets.index_in(column, np.array(known, np.int64)), *idsets.flatten(spans, column), codes
         return [one.tolist() for one in (*results, idsets.in_bitmaps(column, [dense]))] + texts
 
