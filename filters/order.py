@@ -75,7 +75,7 @@ def build_chains(settings: Settings, rules: Rules) -> Chains:
     insert_plugins([pre_scoring, visibility, conversation], rules)
 
     # These share a name with a link above, so they come in once users' filters have found their places.
-    pre_scoring.insert(pre_scoring.index(served), Link(served.name, EarlierInScroll(dedup), _ALWAYS))
+    pre_scoring.append(Link(served.name, EarlierInScroll(dedup), _ALWAYS))
     # Right before feed_size, so that what is recorded as served is exactly the feed.
     conversation.insert(-1, RecordServed(of["previously_served_posts"], selection).link())
     conversation.append(Link(served.name, RecordScroll(dedup), _ALWAYS, is_recheck=True))

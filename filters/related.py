@@ -11,6 +11,7 @@ from feedsieve.schemas.records import Ids, Mask
 
 THREAD_FIELDS = ("tweet_id", "retweeted_tweet_id", "in_reply_to_tweet_id", "ancestors", "conversation_id")
 ABOVE_FIELDS = ("in_reply_to_tweet_id", "ancestors")
+SHOWN_FIELDS = ("retweeted_tweet_id", "quoted_tweet_id", *ABOVE_FIELDS)
 
 
 def authors_replied_to(request: Request, batch: Batch) -> Ties:

@@ -5,12 +5,12 @@ import numpy as np
 from feedsieve.filters.base import Asking, LookupFilter
 from feedsieve.filters.chain import Link
 from feedsieve.filters.queries import Scrolled, ScrollPage
-from feedsieve.filters.related import THREAD_FIELDS
+from feedsieve.filters.related import SHOWN_FIELDS, THREAD_FIELDS
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.batch import Ties
 from feedsieve.schemas.cursors import cursor_after
-from feedsieve.schemas.idsets import index_in
+from feedsieve.schemas.idsets import among, index_in
 from feedsieve.schemas.records import FilterCount
 
 
@@ -36,7 +36,12 @@ class EarlierInScroll(_ScrollFilter):
         verdict.is_degraded = bool(scroll and scroll.has_expired)
         found = self._not_twice(request, batch).first_among(shown, batch)
         verdict.remove((found != 0) & (found == batch.tweet_id), "it, or its thread, was on an earlier page")
-        return verdict.remove(found != 0, "post {}, or its thread, was on an earlier page", found)
+        verdict.remove(found != 0, "post {}, or its thread, was on an earlier page", found)
+        # But for the scroll these would reach scoring, and there their labels would count for the posts that show them.
+        gone = batch.select(~verdict.keep & batch.has("labels"))
+        gone = gone.select(among(gone.tweet_id, batch.select(verdict.keep).ties(*SHOWN_FIELDS).ids))
+        request.notes["labels"] = [(post.tweet_id, post.labels or ()) for post in gone.posts()]
+        return verdict
 
 
 class RecordScroll(_ScrollFilter):

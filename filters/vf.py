@@ -1,6 +1,5 @@
 """Visibility filtering: upstream verdicts, then the policy on a post's labels and on the posts it shows."""
 
-from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level, Policy
 from feedsieve.config.rules import VisibilityFilterSettings
 from feedsieve.filters.base import Asking, LookupFilter
 from feedsieve.filters.queries import Decision, Decisions, Labels, Query, Subject, Target
-from feedsieve.filters.related import ABOVE_FIELDS, authors_replied_to, is_in_network
+from feedsieve.filters.related import SHOWN_FIELDS, authors_replied_to, is_in_network
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Id, Post, Request
 from feedsieve.schemas.batch import Ties
@@ -19,7 +18,6 @@ from feedsieve.schemas.idsets import among
 from feedsieve.schemas.plans import hashes_of
 from feedsieve.schemas.records import Ids, Mask
 
-_SHOWN_POSTS = ("retweeted_tweet_id", "quoted_tweet_id", *ABOVE_FIELDS)
 _SHOWN_AUTHORS = ("author_id", "retweeted_user_id", "quoted_user_id")
 _ALLOW = Decision("allow")
 _UNANSWERED = "its labels could not be looked up, and on_lookup_error is {!r}"
@@ -49,8 +47,8 @@ class Visibility(LookupFilter):
     def ask(self, request: Request, batch: Batch) -> Asking:
         authors = dict(request.notes.get("authors", ()))
         stored = None if self._has_service else (yield _labels_query(batch, authors))
-        shown = batch.ties(*_SHOWN_POSTS)
-        labels = _labels_of_candidates(batch, shown.ids)
+        shown = batch.ties(*SHOWN_FIELDS)
+        labels = _labels_of_candidates(request, batch, shown.ids)
         if stored is None:
             rows = np.arange(len(batch))
         else:
@@ -122,20 +120,22 @@ class Visibility(LookupFilter):
 
 
 def _labels_query(batch: Batch, authors: dict[Id, Id]) -> Labels:
-    posts = batch.ids_in("tweet_id", *_SHOWN_POSTS)
+    posts = batch.ids_in("tweet_id", *SHOWN_FIELDS)
     of_parents = {authors[post] for post in posts & authors.keys()}
     return Labels(posts, batch.ids_in(*_SHOWN_AUTHORS, "in_reply_to_user_id", "ancestor_user_ids") | of_parents)
 
 
-def _labels_of_candidates(batch: Batch, shown: Ids) -> dict[Id, tuple[str, ...]]:
+def _labels_of_candidates(request: Request, batch: Batch, shown: Ids) -> dict[Id, tuple[str, ...]]:
     """Of the posts that are shown, those that reached scoring as candidates with labels."""
-    if not batch.uses("labels"):
-        return {}
-    candidates, labels = batch.everything(), defaultdict[Id, tuple[str, ...]](tuple)
-    labelled = candidates.select(candidates.has("labels") & among(candidates.tweet_id, shown))
-    for post in labelled.posts() if len(labelled) else ():
-        labels[post.tweet_id] += tuple(post.labels or ())
-    return dict(labels)
+    found = list(request.notes.get("labels", ()))
+    if batch.uses("labels"):
+        candidates = batch.everything()
+        labelled = candidates.select(candidates.has("labels") & among(candidates.tweet_id, shown))
+        found += [(post.tweet_id, post.labels or ()) for post in (labelled.posts() if len(labelled) else ())]
+    labels: dict[Id, tuple[str, ...]] = {}
+    for tweet_id, names in found:
+        labels[tweet_id] = (*labels.get(tweet_id, ()), *names)
+    return labels
 
 
 def _may_be_affected(request: Request, batch: Batch, shown: Ties, labelled: list[Id]) -> Mask:

@@ -50,6 +50,7 @@ def _check_candidates(columns: Columns, limits: Limits) -> None:
             check_limit(limits, limit, size, f"candidates[{row}].{name}")
     if columns.used >> COLUMN["other_texts"] & 1:
         rows, spans = flatten(columns.table[COLUMN["other_texts"]], columns.items)
+        check_limit(limits, "list_ids", len(spans), "the other_texts of all candidates")
         if len(spans):
             index, size = _longest(spans)
             check_limit(limits, "text_bytes", size, f"a text in candidates[{rows[index]}].other_texts")

@@ -40,6 +40,7 @@ class Run:
         self.request, self.world = request, world
         self.posts = request["candidates"]
         self.authors = authors_by_post(self.posts)
+        self.before_scroll = None
         self.removed, self.funnel = [], []
 
     def branch(self):
@@ -145,12 +146,7 @@ def pre_scoring(run):
         lambda post: post.get("subscription_author_id") and post["subscription_author_id"] not in subscribed,
     )
     run.remove("previously_seen_posts", lambda post: any(one in seen or one in world.seen for one in related(post)))
-    if request.get("cursor") is not None:
-        run.remove(
-            "previously_served_posts",
-            lambda post: any(one in served or one in world.scrolled for one in thread_ids(post)),
-        )
-    elif request.get("is_bottom_request") or world.always_served:
+    if (request.get("is_bottom_request") or world.always_served) and request.get("cursor") is None:
         run.remove(
             "previously_served_posts", lambda post: any(one in served or one in world.served for one in related(post))
         )
@@ -158,6 +154,12 @@ def pre_scoring(run):
     run.remove("author_socialgraph", involves_the_shunned)
     if world.gated_authors:
         run.remove("author_gate", lambda post: post["author_id"] in world.gated_authors)
+    if request.get("cursor") is not None:
+        run.before_scroll = run.posts
+        run.remove(
+            "previously_served_posts",
+            lambda post: any(one in served or one in world.scrolled for one in thread_ids(post)),
+        )
 
 
 def baseline_score(request, post):
@@ -182,7 +184,7 @@ def rounds(run):
 
 
 def one_round(ranked, count):
-    run, labels = ranked.branch(), policy.labels_by_post(ranked.posts)
+    run, labels = ranked.branch(), policy.labels_by_post(ranked.before_scroll or ranked.posts)
 
     def is_hidden(post):
         stays, post["warning"] = policy.judge(run.request, post, run.world, run.authors, labels)
