@@ -12,13 +12,12 @@ from typing import Any, BinaryIO
 
 from feedsieve.cli.files.avro_container import AVRO_MAGIC, read_container
 from feedsieve.cli.files.json_documents import JsonDocuments
+from feedsieve.cli.files.patience import GivenUpError, Patience
 from feedsieve.cli.output import complain
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.limits import Limits
 
 _GZIP_MAGIC = b"\x1f\x8b"
-# So many in a row mean that the file is something else, or a bomb.
-_MAX_BAD_IN_A_ROW = 1000
 
 
 class InputFile:
@@ -27,26 +26,33 @@ class InputFile:
     def __init__(self, path: str, limits: Limits) -> None:
         self.name = "standard input" if path == "-" else path
         self.bad_count = 0
-        self._path = path
+        self.path = path
         self.limits = limits
-        self._bad_in_a_row = 0
+        self.patience = Patience(limits)
 
     def reject(self, place: str, problem: object) -> None:
         self.bad_count += 1
+        self.patience.bad += 1
         complain(f"{self.name}, {place}: {problem}" if place else f"{self.name}: {problem}")
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
+        """For a caller to whom each document is a record, unless it rejects it."""
+        for entry in self.documents():
+            bad_before = self.bad_count
+            yield entry
+            if self.bad_count == bad_before:
+                self.patience.renew()
+
+    def documents(self) -> Iterator[tuple[str, Any]]:
+        """For a caller that renews `patience` itself, whenever a document was of use."""
         try:
             for place, document in self._documents():
-                bad_before = self.bad_count
                 if isinstance(document, BadInputError):
                     self.reject(place, document)
                 else:
                     yield place, document
-                self._bad_in_a_row = self._bad_in_a_row + 1 if self.bad_count > bad_before else 0
-                if self._bad_in_a_row == _MAX_BAD_IN_A_ROW:
-                    raise BadInputError(f"giving up after {_MAX_BAD_IN_A_ROW:,} bad records in a row")
-        except BadInputError as error:
+                self.patience.spend(steps=1)
+        except (BadInputError, GivenUpError) as error:
             self.reject("", error)
         except (EOFError, zlib.error, gzip.BadGzipFile):
             self.reject("", "the gzip data is cut off or damaged")
@@ -58,14 +64,14 @@ class InputFile:
     def _documents(self) -> Iterator[tuple[str, Any]]:
         with ExitStack() as files:
             # Unbuffered, since a thread that waits in a buffered read of standard input blocks the exit.
-            source = sys.stdin.fileno() if self._path == "-" else Path(self._path)
-            start, stream = _peek(files.enter_context(open(source, "rb", buffering=0, closefd=self._path != "-")))
+            source = sys.stdin.fileno() if self.path == "-" else Path(self.path)
+            start, stream = _peek(files.enter_context(open(source, "rb", buffering=0, closefd=self.path != "-")))
             if start.startswith(_GZIP_MAGIC):
                 start, stream = _peek(gzip.GzipFile(fileobj=stream))
             if start == AVRO_MAGIC:
-                yield from read_container(stream, self.limits)
+                yield from read_container(_Metered(stream, self.patience), self.limits)
             else:
-                yield from JsonDocuments(stream, json.detect_encoding(start), self.limits)
+                yield from JsonDocuments(stream, json.detect_encoding(start), self.limits, self.patience)
 
 
 class _Rejoined(io.RawIOBase):
@@ -80,6 +86,24 @@ class _Rejoined(io.RawIOBase):
         data, self._start = self._start or self._read(len(buffer)), b""
         buffer[: len(data)] = data
         return len(data)
+
+
+class _Metered(io.BufferedReader):
+    """Each read is a step, so that empty Avro blocks cannot go on for ever."""
+
+    def __init__(self, stream: BinaryIO, patience: Patience) -> None:
+        super().__init__(_Rejoined(b"", stream))
+        self._patience = patience
+
+    def peek(self, size: int = 0, /) -> bytes:
+        self._patience.spend()
+        return super().peek(size)
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        data = super().read(size)
+        self._patience.steps += 1
+        self._patience.size += len(data)
+        return data
 
 
 def _peek(stream: Any) -> tuple[bytes, BinaryIO]:

@@ -9,18 +9,20 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from feedsieve.cli.files.patience import Patience
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.json_text import check_depth, parse_value
 from feedsieve.schemas.limits import Limits, check_limit
 
 _CHUNK_BYTES = 2**20
 _BETWEEN = re.compile(r"[\s,\ufeff]*")
-# How many times the size limit we read past without finding a document, before we call the file a bomb.
-_MAX_SKIPPED_LIMITS = 8
+# An X archive's files are scripts that assign one array: window.YTD.tweets.part0 = [...];
+_ASSIGNMENT = re.compile(r"(?:window\.YTD|Grailbird\.data)[\w.]{1,80} ?=")
+_ASSIGNMENT_CHARS = 100
 
 
 class JsonDocuments:
-    def __init__(self, stream: Any, encoding: str, limits: Limits) -> None:
+    def __init__(self, stream: Any, encoding: str, limits: Limits, patience: Patience) -> None:
         self._stream = stream
         errors = "surrogateescape" if encoding.startswith("utf-8") else "surrogatepass"
         self._decoder = codecs.getincrementaldecoder(encoding)(errors)
@@ -30,7 +32,8 @@ class JsonDocuments:
         self._line, self._column = 1, 0
         self._ended = self._after_cr = False
         self._read_error: Exception | None = None
-        self._bytes_since_document = 0
+        self._patience = patience
+        self._is_script = False
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
         """A bad document comes as a BadInputError."""
@@ -40,6 +43,10 @@ class JsonDocuments:
             if first == ("[" if item is None else "]"):
                 item = 0 if item is None else None
                 self._advance(self._at + 1)
+                self._patience.spend(steps=1)
+                continue
+            if item is None and first != "{" and self._skip_script():
+                self._patience.spend(steps=1)
                 continue
             item = None if item is None else item + 1
             place = f"line {self._line}" + (f", item {item}" if item else "")
@@ -51,7 +58,6 @@ class JsonDocuments:
                 # A line that closed the array may have been skipped.
                 item = item if self._skip_to_content() and self._column else None
             else:
-                self._bytes_since_document = 0
                 yield place, document
         if self._read_error:
             raise self._read_error
@@ -83,6 +89,20 @@ class JsonDocuments:
         self._advance(end)
         return value
 
+    def _skip_script(self) -> bool:
+        """Passes over what a script has around its array, if that comes next."""
+        while len(self._text) - self._at < _ASSIGNMENT_CHARS and self._text.find("\n", self._at) < 0:
+            if not self._read_more():
+                break
+        if assignment := _ASSIGNMENT.match(self._text, self._at):
+            self._is_script = True
+            self._advance(assignment.end())
+        elif self._is_script and self._text[self._at] == ";":
+            self._advance(self._at + 1)
+        else:
+            return False
+        return True
+
     def _skip_to_content(self) -> bool:
         while True:
             between = _BETWEEN.match(self._text, self._at)
@@ -110,10 +130,7 @@ class JsonDocuments:
 
     def _read_more(self, wanted: int = 0) -> bool:
         """Doubles a long document, so that parsing it again stays linear, but never waits after a whole line."""
-        if self._bytes_since_document > _MAX_SKIPPED_LIMITS * self._limits.message_bytes:
-            raise BadInputError(
-                f"giving up after {self._bytes_since_document:,} bytes with no record within limits.message_bytes"
-            )
+        self._patience.spend()
         pieces, size = list[str](), 0
         while not self._ended and (not size or (size < wanted and not pieces[-1].endswith("}\n"))):
             try:
@@ -123,7 +140,7 @@ class JsonDocuments:
                 # Raised once what came before it has been used.
                 self._read_error, data, piece = error, b"", ""
             self._ended = not data
-            self._bytes_since_document += len(data)
+            self._patience.size += len(data)
             pieces.append(self._with_plain_line_ends(piece))
             size += len(pieces[-1])
         self._text, self._at = "".join([self._text[self._at :], *pieces]), 0

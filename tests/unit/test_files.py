@@ -102,6 +102,30 @@ def test_a_bad_line_is_named_and_the_good_ones_are_done(run, data, error):
     assert result.stderr.count("\n") == 1
 
 
+CONTAINER = container("null")
+SYNC = CONTAINER[-16:]
+ENDLESS = {
+    "empty arrays": (b"", b"[]", "100,000 pieces in a row"),
+    "assignments": (b"", b"window.YTD.tweets.part0 = [];\n", "100,000 pieces in a row"),
+    "empty Avro blocks": (CONTAINER[: CONTAINER.index(SYNC) + 16], b"\0\0" + SYNC, "100,000 pieces in a row"),
+    "bad records between empty arrays": (b"", b"[]{}\n", "1,000 bad records in a row"),
+    "large bad records": (b"", b'{"x": "%b"}\n' % (b"x" * 2**22), "bytes with no record"),
+}
+
+
+@pytest.mark.parametrize("name", ENDLESS)
+def test_input_that_never_gives_a_record_is_given_up(run, name):
+    start, piece, error = ENDLESS[name]
+    result = run(gzip.compress(start) + gzip.compress(piece * (2**20 // len(piece) + 1)) * 1000)
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert error in result.stderr.splitlines()[-1]
+
+
+def test_each_record_earns_more_patience(run):
+    result = run((b"[]" * 40_000 + GOOD) * 3, "--json")
+    assert (result.exit_code, len(json_lines(result.stdout))) == (0, 3)
+
+
 def test_standard_input_and_the_shape_of_the_output():
     body = request(post(1, payload_base64="/w=="), post(2, author_id=9), request_id="r")
     (feed,) = json_lines(cli("filter", "-", "--json", stdin=json.dumps(body)).stdout)
