@@ -1,67 +1,89 @@
 """feedsieve import"""
 
-import hashlib
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import click
 
 from feedsieve.cli.files.documents import InputFile
-from feedsieve.cli.options import ID, file_argument, settings_option
+from feedsieve.cli.importers.formats import read_posts
+from feedsieve.cli.importers.reader import Reading
+from feedsieve.cli.importers.requests import requests_of
+from feedsieve.cli.importers.viewers import add_saved_preferences
+from feedsieve.cli.options import ID, INPUT_FILE, settings_option
 from feedsieve.cli.output import Progress, complain
-from feedsieve.cli.x_api.responses import link_threads, read_candidates
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import to_json_line
+from feedsieve.schemas.ids import Id
 from feedsieve.schemas.records import Record
-from feedsieve.schemas.snowflake import time_in
 
 
 @click.command("import")
-@file_argument
-@click.option("--user-id", type=ID, required=True, metavar="N", help="The viewer whose feed this is.")
+@click.argument("file", type=INPUT_FILE, required=False)
+@click.option("--user-id", type=ID, metavar="ID", help="The viewer whose feed this is. Required with FILE.")
 @click.option("--mute", "mutes", multiple=True, metavar="WORD", help="A word that the viewer muted. May be repeated.")
+@click.option(
+    "--viewer",
+    "viewer_files",
+    type=INPUT_FILE,
+    multiple=True,
+    metavar="FILE",
+    help="The viewer's saved Bluesky preferences or Mastodon filters. May be repeated.",
+)
+@click.option("--home", is_flag=True, help="FILE is the viewer's home timeline, so its posts are in network.")
 @settings_option
-def command(file: str, user_id: int, mutes: tuple[str, ...], settings: Settings) -> None:
-    """Turn saved X API responses into requests.
+def command(
+    file: str | None,
+    user_id: Id | None,
+    mutes: tuple[str, ...],
+    viewer_files: tuple[str, ...],
+    home: bool,
+    settings: Settings,
+) -> None:
+    """Turn saved posts of X, Bluesky or Mastodon into requests.
 
-    FILE holds v1.1 or v2 timelines, search pages, a stream or twarc's flattened form, gzipped or not;
-    - is standard input. The posts become one request, timed at the newest of them, or several where one
-    would pass a limit. Requests are printed as JSON Lines.
+    FILE holds API responses, a capture of a stream or an X archive's tweets.js, gzipped or not; - is
+    standard input. The posts become one request, timed at the newest of them, or several where one
+    would pass a limit. Requests are printed as JSON Lines. With --viewer and no FILE, the viewer's
+    record is printed instead.
 
     \b
       feedsieve import search.jsonl.gz --user-id 1 --mute spoilers | feedsieve filter -
+      feedsieve import timeline.json --user-id did:plc:abc --viewer preferences.json
     """
-    source, requests = InputFile(file, settings.limits), 0
-    for candidates in _linked_batches(read_candidates(source), settings):
-        times = [post.get("created_at_ms") or time_in(post["tweet_id"]) for post in candidates]
-        request = {
-            "user_id": user_id,
-            "requested_at_ms": max(times),
-            "user_features": {"muted_keywords": list(mutes)} if mutes else {},
-            "candidates": candidates,
-        }
-        digest = hashlib.sha256(to_json_line(request).encode()).hexdigest()[:12]
-        print(to_json_line({"request_id": f"import-{digest}", **request}), flush=True)
-        requests += 1
-    if not requests and not source.bad_count:
+    if file is None and not viewer_files:
+        raise click.UsageError("Missing argument 'FILE', or --viewer.")
+    if file is not None and user_id is None:
+        raise click.UsageError("Missing option '--user-id'.")
+    if [file, *viewer_files].count("-") > 1:
+        raise click.UsageError("Only one file can be standard input.")
+
+    features: Record = {"muted_keywords": list(mutes)} if mutes else {}
+    sources = [InputFile(path, settings.limits) for path in viewer_files]
+    for source in sources:
+        before = to_json_line(features)
+        add_saved_preferences(features, source, settings.policy)
+        if source.bad_count and to_json_line(features) == before:
+            sys.exit(1)  # anything printed would pass for a viewer who has muted nothing
+    if file is None or user_id is None:
+        print(to_json_line({"user_features": features}), flush=True)
+    else:
+        sources.append(InputFile(file, settings.limits))
+        _print_requests(Reading(sources[-1], user_id), features, home)
+    sys.exit(1 if any(source.bad_count for source in sources) else 0)
+
+
+def _print_requests(reading: Reading, features: Record, home: bool) -> None:
+    source, progress = reading.file, Progress("posts read")
+
+    def posts() -> Iterator[Record]:
+        for post in read_posts(reading):
+            progress.advance()
+            yield post | {"in_network": True} if home else post
+
+    for request in requests_of(posts(), reading, features):
+        print(to_json_line(request), flush=True)
+    for remark, count in reading.remarks.items():
+        complain(f"{source.name}, {count:,} of {progress.count:,} posts: {remark}")
+    if not progress.count and not source.bad_count:
         complain(f"{source.name} holds no posts")
-    sys.exit(1 if source.bad_count else 0)
-
-
-def _linked_batches(candidates: Iterable[Record], settings: Settings) -> Iterator[list[Record]]:
-    for batch in _batches(candidates, settings, Progress("posts read")):
-        link_threads(batch, settings.limits.post_list_items)
-        yield from _batches(batch, settings, Progress("posts linked"))  # their ancestors have made them larger
-
-
-def _batches(candidates: Iterable[Record], settings: Settings, progress: Progress) -> Iterator[list[Record]]:
-    batch, size = list[Record](), 0
-    for candidate in candidates:
-        progress.advance()
-        batch.append(candidate)
-        size += len(to_json_line(candidate))
-        if len(batch) == settings.limits.candidates or size > settings.limits.message_bytes // 2:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch

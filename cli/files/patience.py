@@ -3,7 +3,7 @@
 from feedsieve.schemas.limits import Limits
 
 _MAX_BAD = 1000
-_MAX_STEPS = 100_000
+_MAX_STEPS = 20_000
 _MAX_MESSAGE_SIZES = 8
 
 

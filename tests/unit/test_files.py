@@ -72,7 +72,7 @@ def test_a_large_array_on_one_line_is_read_in_pieces(run):
 
 
 GOOD = json.dumps(request(1)).encode()
-INDENTED = json.dumps([request(1), request(2, user_id="oops"), request(1)], indent=2).encode()
+INDENTED = json.dumps([request(1), request(2, requested_at_ms="oops"), request(1)], indent=2).encode()
 
 
 @pytest.mark.parametrize(
@@ -87,8 +87,8 @@ INDENTED = json.dumps([request(1), request(2, user_id="oops"), request(1)], inde
             "line 3: candidates[0]: unknown field 'txet'",
         ),
         (b'%b\n{"data": []}\n%b' % (GOOD, GOOD), "line 2: this looks like an X API response"),
-        (INDENTED, "line 16, item 2: user_id: expected a whole number"),
-        (INDENTED.replace(b'"oops"', b"oops"), "line 16, item 2: invalid or cut-off JSON at line 18"),
+        (INDENTED, "line 16, item 2: requested_at_ms: expected a whole number"),
+        (INDENTED.replace(b'"oops"', b"oops"), "line 16, item 2: invalid or cut-off JSON at line 19"),
         (b"[%b, %b" % (GOOD, GOOD), "its array is not closed"),
         (gzip.compress(b"%b\n%b\n" % (GOOD, GOOD))[:-6], "gzip data is cut off"),
     ],
@@ -105,9 +105,9 @@ def test_a_bad_line_is_named_and_the_good_ones_are_done(run, data, error):
 CONTAINER = container("null")
 SYNC = CONTAINER[-16:]
 ENDLESS = {
-    "empty arrays": (b"", b"[]", "100,000 pieces in a row"),
-    "assignments": (b"", b"window.YTD.tweets.part0 = [];\n", "100,000 pieces in a row"),
-    "empty Avro blocks": (CONTAINER[: CONTAINER.index(SYNC) + 16], b"\0\0" + SYNC, "100,000 pieces in a row"),
+    "empty arrays": (b"", b"[]", "20,000 pieces in a row"),
+    "assignments": (b"", b"window.YTD.tweets.part0 = [];\n", "20,000 pieces in a row"),
+    "empty Avro blocks": (CONTAINER[: CONTAINER.index(SYNC) + 16], b"\0\0" + SYNC, "20,000 pieces in a row"),
     "bad records between empty arrays": (b"", b"[]{}\n", "1,000 bad records in a row"),
     "large bad records": (b"", b'{"x": "%b"}\n' % (b"x" * 2**22), "bytes with no record"),
 }
@@ -122,7 +122,7 @@ def test_input_that_never_gives_a_record_is_given_up(run, name):
 
 
 def test_each_record_earns_more_patience(run):
-    result = run((b"[]" * 40_000 + GOOD) * 3, "--json")
+    result = run((b"[]" * 8000 + GOOD) * 3, "--json")
     assert (result.exit_code, len(json_lines(result.stdout))) == (0, 3)
 
 

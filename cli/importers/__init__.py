@@ -1,0 +1,1 @@
+"""Turns what other networks answered into candidates and viewers."""

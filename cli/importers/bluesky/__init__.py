@@ -1,0 +1,1 @@
+"""Bluesky: feeds, Jetstream captures and preferences."""

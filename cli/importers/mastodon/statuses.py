@@ -1,0 +1,113 @@
+"""A status as a post."""
+
+from urllib.parse import urlsplit
+
+from feedsieve.cli.importers.fields import Json, items, language_tags, optional_time_ms, time_ms, total
+from feedsieve.cli.importers.mastodon.html_text import read_html
+from feedsieve.cli.importers.post import FOLLOWERS_ONLY, as_quote, as_repost, dropped, joined, warned
+from feedsieve.schemas.records import Record
+
+_COUNTS = ("replies_count", "reblogs_count", "favourites_count", "quotes_count")
+_MEDIA_TAGS = {"image": "media:image", "video": "media:video", "gifv": "media:gif", "audio": "media:audio"}
+_SHUNNED_QUOTES = {"blocked_account": "blocked_author", "blocked_domain": "blocked_server"}
+_SHUNNED_QUOTES |= {"muted_account": "muted_author"}
+# Mastodon's ids are Unix milliseconds above 16 low bits. Other servers' ids are of other kinds.
+_ID_LOW_BITS = 16
+_ID_TIMES_MS = range(1_450_000_000_000, 2**42)
+_CLOCK_SKEW_MS = 3_600_000
+
+
+def post_of(status: Json, viewer_id: str) -> Record:
+    post = _restricted(_by_itself(status), status, viewer_id)
+    if original := status.get("reblog"):
+        return as_repost(post, post_of(original, viewer_id))
+    return _with_quote(post, status.get("quote") or {}, viewer_id)
+
+
+def _by_itself(status: Json) -> Record:
+    account, media = status["account"], items(status, "media_attachments")
+    card, choices = status.get("card") or {}, items(status.get("poll") or {}, "options")
+    text, aside = read_html(status.get("content") or "")
+    lowered, hashtags = text.lower(), [f"#{tag['name']}" for tag in items(status, "tags")]
+    created = time_ms(status["created_at"], "created_at")
+    return {
+        "tweet_id": status["id"],
+        "author_id": account["id"],
+        "text": text,
+        "has_media": bool(media) or None,
+        "created_at_ms": created,
+        "seen_at_ms": None if _is_dated_ahead(str(status["id"]), created) else created,
+        "edited_at_ms": optional_time_ms(status, "edited_at"),
+        "in_reply_to_tweet_id": status.get("in_reply_to_id"),
+        "in_reply_to_user_id": status.get("in_reply_to_account_id"),
+        "mentioned_user_ids": [mention["id"] for mention in items(status, "mentions")],
+        "engagement_count": total(status, _COUNTS),
+        "author_followers": account.get("followers_count"),
+        "other_texts": [
+            status.get("spoiler_text"),
+            *(one.get("description") for one in media),
+            *(choice.get("title") for choice in choices),
+            card.get("title"),
+            card.get("description"),
+            *(one for one in (card.get("url"), *aside, *hashtags) if one and one.lower() not in lowered),
+        ],
+        "tags": [
+            *language_tags(status.get("language")),
+            *_server_tags(account),
+            *(_MEDIA_TAGS[one["type"]] for one in media if one.get("type") in _MEDIA_TAGS),
+            *(["has:poll"] if choices else []),
+            *(["author:bot"] if account.get("bot") else []),
+        ],
+    }
+
+
+def _is_dated_ahead(status_id: str, created_ms: int) -> bool:
+    """Another server may claim any time, but this server gives no id from the future."""
+    id_time = int(status_id) >> _ID_LOW_BITS if status_id.isdecimal() else 0
+    return id_time in _ID_TIMES_MS and created_ms > id_time + _CLOCK_SKEW_MS
+
+
+def _server_tags(account: Json) -> list[str]:
+    """A local account's `acct` has no server."""
+    host = (account.get("acct") or "").partition("@")[2] or urlsplit(account.get("url") or "").hostname
+    return [f"server:{host.lower()}"] if host else []
+
+
+def _restricted(post: Record, status: Json, viewer_id: str) -> Record:
+    account = status["account"]
+    flags = {
+        "nsfw": status.get("sensitive"),
+        "author_suspended": account.get("suspended"),
+        FOLLOWERS_ONLY: account.get("limited"),
+    }
+    post = joined(post, labels=[label for label, is_set in flags.items() if is_set])
+    for result in items(status, "filtered"):
+        verdict = dropped if result["filter"].get("filter_action") == "hide" else warned
+        post = verdict(post, result["filter"].get("title") or "filtered")
+    if (status.get("spoiler_text") or "").strip():
+        post = warned(post, "content_warning")
+
+    is_addressed = viewer_id in map(str, (post["author_id"], *post["mentioned_user_ids"]))
+    match status.get("visibility") or "public":
+        case "public":
+            return post
+        case "unlisted" | "local":
+            return joined(post, tags=["visibility:unlisted"], labels=[FOLLOWERS_ONLY])
+        case "private":
+            return joined(post, tags=["visibility:followers"], labels=[] if is_addressed else [FOLLOWERS_ONLY])
+        case _:  # direct, or an audience of another server's own
+            post = joined(post, tags=["visibility:direct"])
+            return post if is_addressed else dropped(post, "direct_message")
+
+
+def _with_quote(post: Record, quote: Json, viewer_id: str) -> Record:
+    # Other servers put the status itself here.
+    quoted = quote if "account" in quote else quote.get("quoted_status") or quote.get("status")
+    state = quote.get("state", "accepted")
+    if state in _SHUNNED_QUOTES:
+        post = dropped(post, _SHUNNED_QUOTES[state])
+    if quoted and state == "accepted":
+        return as_quote(post, post_of(quoted, viewer_id))
+    if quoted:
+        return as_quote(post, {"tweet_id": quoted["id"], "author_id": quoted["account"]["id"]})
+    return post | {"quoted_tweet_id": quote.get("quoted_status_id")}

@@ -1,0 +1,42 @@
+"""What each format's reader does, and what they share while one file is read."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from feedsieve.cli.files.documents import InputFile
+from feedsieve.cli.importers.fields import Json
+from feedsieve.cli.importers.notices import Notices
+from feedsieve.schemas.ids import Id
+from feedsieve.schemas.records import Record
+
+# A document's entries, and what makes a post of each. One bad entry then costs only itself.
+Entries = tuple[Sequence[Any], Callable[[Any], Record]]
+NO_ENTRIES: Entries = ((), dict)
+
+
+@dataclass
+class Reading:
+    file: InputFile
+    viewer_id: Id
+    notices: Notices = field(default_factory=Notices)
+    # What the user should know of some posts, and of how many. Each completes "3 posts: ...".
+    remarks: Counter[str] = field(default_factory=Counter)
+
+
+class Reader(ABC):
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+
+    @staticmethod
+    @abstractmethod
+    def recognises(document: Json) -> bool: ...
+
+    @abstractmethod
+    def entries_in(self, document: Json) -> Entries: ...
+
+    def held_back(self) -> Iterator[Record]:
+        """The posts that had to wait for the end of the file."""
+        return iter(())

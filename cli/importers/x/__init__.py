@@ -1,0 +1,1 @@
+"""X: the API, v1.1 and v2, and archives."""

@@ -1,1 +1,0 @@
-"""Turns saved X API responses into candidates."""
