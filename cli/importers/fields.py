@@ -48,8 +48,16 @@ def items(source: Json, name: str) -> list[Any]:
     return value
 
 
+def whole_number(source: Json, name: str) -> int:
+    """Tools also write 12 as 12.0 or "12"."""
+    try:
+        return int(source[name])
+    except WRONG_SHAPE:
+        raise BadInputError(f"{name}: expected a whole number") from None
+
+
 def total(counts: Json, names: Iterable[str]) -> int | None:
-    given = [int(counts[name]) for name in names if counts.get(name) is not None]
+    given = [whole_number(counts, name) for name in names if counts.get(name) is not None]
     return sum(given) if given else None
 
 

@@ -31,6 +31,8 @@ def add_saved_preferences(features: Record, file: InputFile, policy: Policy) -> 
                 continue
             with choices.reading(place):
                 _carry_over(document, choices, policy)
+        if not file.patience.steps and not file.bad_count:  # not even the [] of a viewer with no filters
+            file.reject("", "it is empty")
         if bare:
             with choices.reading(""):
                 preferences.carry_over({"preferences": bare}, choices, policy)

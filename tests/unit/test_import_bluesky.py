@@ -53,7 +53,7 @@ def test_a_post_with_everything(run):
         state=FOLLOWED,
         text="é news.example/opin... and this @bob",
         facets=[
-            facet(3, 23, uri="https://www.news.example/opinion/7"),
+            facet(3.0, "23", uri="https://www.news.example/opinion/7"),
             facet(28, 32, uri="https://hidden.example/"),
             facet(33, 37, did=BOB),
             facet(90, 99, tag="unseen"),
@@ -199,6 +199,7 @@ def test_the_mutes_and_blocks_that_a_response_states_hold(run):
         ({"error": "ExpiredToken", "message": "Token has expired"}, "answered with an error: Token has expired"),
         ({"feed": [{"post": uri(2)}]}, "feed skeleton"),
         ({"feed": [{"post": {"uri": uri(2)}}]}, "the field 'record' is missing"),
+        ({"did": ANN, "time_us": None}, "time_us: expected a whole number"),
         ({"feed": "no"}, "feed: expected a list"),
         (view(2, text=5), "text: expected a string"),
         ({"preferences": []}, "give the file to --viewer"),

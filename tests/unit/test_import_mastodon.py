@@ -237,6 +237,12 @@ def test_nothing_is_printed_for_a_viewer_who_cannot_be_read(run, document, error
     assert error in result.stderr
 
 
+def test_an_empty_file_is_a_failed_export(tmp_path):
+    result = run_import(tmp_path, viewer=[])
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert "it is empty" in result.stderr
+
+
 def test_wrong_calls(tmp_path):
     assert run_import(tmp_path).exit_code == 2
     assert run_import(tmp_path, posts=[QUOTED]).exit_code == 2

@@ -7,7 +7,7 @@ from contextlib import closing
 from functools import cached_property
 
 from feedsieve.cli.importers.bluesky import records
-from feedsieve.cli.importers.fields import Json, items
+from feedsieve.cli.importers.fields import Json, items, whole_number
 from feedsieve.cli.importers.post import as_quote, as_repost, checked
 from feedsieve.cli.importers.reader import NO_ENTRIES, Entries, Reader, Reading
 from feedsieve.cli.output import Progress
@@ -41,7 +41,7 @@ class JetstreamReader(Reader):
 
     def entries_in(self, document: Json) -> Entries:
         self._progress.advance()
-        time_us = int(document["time_us"])
+        time_us = whole_number(document, "time_us")
         if commit := document.get("commit"):
             self._take_commit(document["did"], commit, time_us // 1000)
         elif account := document.get("account"):

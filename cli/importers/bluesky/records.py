@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from feedsieve.cli.importers.bluesky.labels import labelled
-from feedsieve.cli.importers.fields import Json, abbreviates, items, language_tags, time_ms
+from feedsieve.cli.importers.fields import Json, abbreviates, items, language_tags, time_ms, whole_number
 from feedsieve.cli.importers.post import joined
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.json_records import mend_surrogates
@@ -72,7 +72,7 @@ def _links(record: Json) -> Iterator[tuple[int, int, str]]:
     for facet in items(record, "facets"):
         for feature in items(facet, "features"):
             if "uri" in feature:
-                yield facet["index"]["byteStart"], facet["index"]["byteEnd"], feature["uri"]
+                yield whole_number(facet["index"], "byteStart"), whole_number(facet["index"], "byteEnd"), feature["uri"]
 
 
 def _with_embed(post: Record, embed: Json) -> Record:

@@ -95,9 +95,10 @@ def _restricted(post: Record, status: Json, viewer_id: str) -> Record:
             return joined(post, tags=["visibility:unlisted"], labels=[FOLLOWERS_ONLY])
         case "private":
             return joined(post, tags=["visibility:followers"], labels=[] if is_addressed else [FOLLOWERS_ONLY])
-        case _:  # direct, or an audience of another server's own
+        case visibility:  # direct, or an audience of another server's own
             post = joined(post, tags=["visibility:direct"])
-            return post if is_addressed else dropped(post, "direct_message")
+            kind = "direct_message" if visibility == "direct" else "unknown_visibility"
+            return post if is_addressed else dropped(post, kind)
 
 
 def _with_quote(post: Record, quote: Json, viewer_id: str) -> Record:
