@@ -10,8 +10,10 @@ from redis.asyncio import Redis
 
 from benchmarks.faust_host import run_steps
 from feedsieve.schemas.catalog import our_schema
+from feedsieve.streams.pipeline.notes import read_notes, write_notes
 from feedsieve.streams.tables.connection import script
 from tests.reference import pipeline, policy
+from tests.reference.posts import above
 
 SERVED_MS, SERVED_IDS, SEEN_MS = 30 * 60_000, 2000, 7 * 86_400_000
 
@@ -72,18 +74,17 @@ def make_steps(settings):
         served = {one for page in live for (one,) in struct.iter_unpack("<q", page[12:])}
         run = pipeline.Run(request, pipeline.World(seen=Bloom(seen or b""), served=served))
         pipeline.pre_scoring(run)
-        return encode("request", passed_on(run))
+        request, parents = passed_on(run), {one for post in run.posts for one in above(post)}
+        write_notes(request["progress"], {"authors": [(one, run.authors[one]) for one in parents & run.authors.keys()]})
+        return encode("request", request)
 
     async def scorer(message):
         request = decode("request", message)
         scores = [pipeline.baseline_score(request, post) for post in request["candidates"]]
         return encode("scored", {"request": message, "scores": scores})
 
-    async def visibility(message):
-        scored = decode("scored", message)
-        run = pipeline.Run(decode("request", scored["request"]), pipeline.World())
-        pipeline.top_k(run, scored["scores"])
-        shown = [one for post in run.posts for one in policy.shown_posts(post, None)]
+    async def look_up_labels(run, posts):
+        shown = [one for post in posts for one in policy.shown_posts(post, None, run.authors)]
         targets = list({("post", one[0]) for one in shown} | {("author", one[1]) for one in shown if one[1]})
         _, *rows = await redis.mget(
             [f"{prefix}ready:labels", *(f"{prefix}labels:{kind}:{one}" for kind, one in targets)]
@@ -93,7 +94,16 @@ def make_steps(settings):
             run.world.labels[target] = {
                 name for name, (_, on, end) in states if on and (not end or end > time.time() * 1000)
             }
-        pipeline.visibility(run)
+
+    async def visibility(message):
+        scored = decode("scored", message)
+        ranked = pipeline.Run(decode("request", scored["request"]), pipeline.World())
+        ranked.authors = dict(read_notes(ranked.request["progress"]).get("authors", ()))
+        pipeline.rank(ranked, scored["scores"])
+        for count in pipeline.rounds(ranked):
+            await look_up_labels(ranked, ranked.posts[:count])
+            if pipeline.fills_the_page(run := pipeline.one_round(ranked, count)):
+                break
         scores, warnings = ([post[name] for post in run.posts] for name in ("score", "warning"))
         return encode("visible", {"request": encode("request", passed_on(run)), "scores": scores, "warnings": warnings})
 
@@ -103,7 +113,7 @@ def make_steps(settings):
         for post, warning in zip(request["candidates"], visible["warnings"], strict=True):
             post["warning"] = warning
         run = pipeline.Run(request, pipeline.World())
-        pipeline.dedup_conversation(run)
+        pipeline.thin_out(run)
         related = [
             (post["tweet_id"], post["retweeted_tweet_id"] or 0, post["in_reply_to_tweet_id"] or 0) for post in run.posts
         ]

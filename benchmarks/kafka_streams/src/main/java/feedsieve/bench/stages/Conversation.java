@@ -7,15 +7,12 @@ import feedsieve.Progress;
 import feedsieve.Request;
 import feedsieve.Visible;
 import feedsieve.bench.tables.ServedTable;
-import it.unimi.dsi.fastutil.longs.LongOpenHashSet;
-import it.unimi.dsi.fastutil.longs.LongSet;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.List;
 
 /** Keeps one post of each conversation, records the page as served, and makes the feed. */
 public final class Conversation implements Stage {
-    private static final int FEED_SIZE = 20;
+    static final int FEED_SIZE = 20;
 
     private final Codec<Visible> visibleCodec = new Codec<>(Visible.getClassSchema());
     private final Codec<Request> requests = new Codec<>(Request.getClassSchema(), new RequestReader());
@@ -38,8 +35,7 @@ public final class Conversation implements Stage {
         }
 
         Funnel<Ranked> funnel = new Funnel<>(progress, posts);
-        LongSet conversations = new LongOpenHashSet(posts.size());
-        funnel.remove("dedup_conversation", ranked -> !conversations.add(conversationOf(ranked.post)));
+        funnel.remove("dedup_conversation", new Threads()::isRepeat);
         claim(request, funnel);
         funnel.keepFirst("feed_size", FEED_SIZE);
 
@@ -73,10 +69,5 @@ public final class Conversation implements Stage {
         if (!taken.isEmpty()) {
             funnel.remove("previously_served_posts", taken::contains);
         }
-    }
-
-    private static long conversationOf(Candidate post) {
-        List<Long> ancestors = Fields.orEmpty(post.getAncestors());
-        return ancestors.isEmpty() ? post.getTweetId() : Collections.min(ancestors);
     }
 }

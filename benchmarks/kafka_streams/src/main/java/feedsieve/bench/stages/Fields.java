@@ -6,6 +6,7 @@ import feedsieve.UserFeatures;
 import it.unimi.dsi.fastutil.Hash;
 import it.unimi.dsi.fastutil.longs.LongOpenHashSet;
 import it.unimi.dsi.fastutil.longs.LongSet;
+import java.util.Arrays;
 import java.util.List;
 
 /** What absent fields mean. An id of 0 is "none", and is in no set. */
@@ -13,6 +14,7 @@ final class Fields {
     private static final long SNOWFLAKE_EPOCH_MS = 1288834974657L;
     private static final int SNOWFLAKE_TIME_SHIFT = 22;
     private static final UserFeatures NO_FEATURES = new UserFeatures();
+    private static final long[] NO_IDS = {};
 
     static long orZero(Long value) {
         return value == null ? 0 : value;
@@ -45,6 +47,26 @@ final class Fields {
         }
         ids.remove(0);
         return ids;
+    }
+
+    /** The post's parent and ancestors. */
+    static long[] above(Candidate post) {
+        long parent = orZero(post.getInReplyToTweetId());
+        List<Long> ancestors = orEmpty(post.getAncestors());
+        if (parent == 0 && ancestors.isEmpty()) {
+            return NO_IDS;
+        }
+        long[] ids = new long[1 + ancestors.size()];
+        int size = 0;
+        if (parent != 0) {
+            ids[size++] = parent;
+        }
+        for (long ancestor : ancestors) {
+            if (ancestor != 0 && ancestor != parent) {
+                ids[size++] = ancestor;
+            }
+        }
+        return size == ids.length ? ids : Arrays.copyOf(ids, size);
     }
 
     static boolean hasTime(Candidate post) {

@@ -9,13 +9,15 @@ import feedsieve.VisibilityAction;
 import feedsieve.VisibilityReason;
 import feedsieve.bench.stages.Policy.Action;
 import feedsieve.bench.tables.LabelTable;
+import it.unimi.dsi.fastutil.longs.Long2ObjectMap;
+import it.unimi.dsi.fastutil.longs.Long2ObjectOpenHashMap;
 import it.unimi.dsi.fastutil.longs.LongOpenHashSet;
 import it.unimi.dsi.fastutil.longs.LongSet;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 
-/** The vf filter for one request: upstream verdicts, then the policy on a post and on the posts it shows. */
+/** The vf filter for one round: upstream verdicts, then the policy on a post and on the posts it shows. */
 final class Judge {
     /** A post that a candidate answers for. A repost takes its original's warning; a quote or reply only drops. */
     private record Subject(long tweetId, long authorId, boolean isContent) {}
@@ -23,8 +25,16 @@ final class Judge {
     private final Policy policy;
     private final LongSet followed;
     private final LabelTable.Rows stored;
+    private final ParentAuthors parentAuthors;
+    private final Long2ObjectMap<List<CharSequence>> candidatesLabels = new Long2ObjectOpenHashMap<>();
 
-    Judge(Request request, List<Ranked> posts, LabelTable table) {
+    Judge(Request request, List<Ranked> posts, ParentAuthors parentAuthors, LabelTable table) {
+        this.parentAuthors = parentAuthors;
+        for (Candidate post : request.getCandidates()) {
+            if (post.getLabels() != null) {
+                candidatesLabels.put(post.getTweetId(), post.getLabels());
+            }
+        }
         var features = Fields.features(request);
         policy = new Policy(features.getSensitiveMedia(), Objects.toString(request.getCountryCode(), null));
         followed = Fields.idSet(features.getFollowedUserIds());
@@ -55,12 +65,10 @@ final class Judge {
             ranked.warning = upstream.getKind() == null || upstream.getKind().isEmpty() ? "unspecified" : upstream.getKind();
         }
         boolean inNetwork = post.getInNetwork() != null ? post.getInNetwork() : followed.contains(orZero(post.getAuthorId()));
-        if (dropsFor(orEmpty(post.getLabels()), inNetwork, ranked)) {
-            return true;
-        }
         for (Subject subject : subjects(post)) {
             boolean atHome = inNetwork && subject.isContent;
-            if (dropsFor(stored.onPost(subject.tweetId), atHome, ranked)
+            if (dropsFor(orEmpty(candidatesLabels.get(subject.tweetId)), atHome, ranked)
+                    || dropsFor(stored.onPost(subject.tweetId), atHome, ranked)
                     || dropsFor(stored.onAuthor(subject.authorId), atHome, ranked)) {
                 return true;
             }
@@ -81,14 +89,13 @@ final class Judge {
         return false;
     }
 
-    private static List<Subject> subjects(Candidate post) {
+    private List<Subject> subjects(Candidate post) {
         List<Subject> subjects = new ArrayList<>(4);
         subjects.add(new Subject(post.getTweetId(), orZero(post.getAuthorId()), true));
         addIfGiven(subjects, post.getRetweetedTweetId(), post.getRetweetedUserId(), true);
         addIfGiven(subjects, post.getQuotedTweetId(), post.getQuotedUserId(), false);
-        addIfGiven(subjects, post.getInReplyToTweetId(), null, false);
-        for (Long ancestor : orEmpty(post.getAncestors())) {
-            addIfGiven(subjects, ancestor, null, false);
+        for (long parent : Fields.above(post)) {
+            subjects.add(new Subject(parent, parentAuthors.of(parent), false));
         }
         return subjects;
     }

@@ -25,9 +25,11 @@ import redis.clients.jedis.Pipeline;
 /** The ten filters that run before scoring. */
 public final class PreScoring implements Stage {
     private static final long MAX_AGE_MS = Duration.ofHours(48).toMillis();
+    private static final long MAX_AHEAD_MS = Duration.ofHours(24).toMillis();
 
     private final Codec<Request> requests = new Codec<>(Request.getClassSchema(), new RequestReader());
     private final LongSet earlier = new LongOpenHashSet(2048, Hash.VERY_FAST_LOAD_FACTOR);
+    private final ParentAuthors parentAuthors = new ParentAuthors();
     private final Jedis redis;
     private final SeenTable seenTable;
     private final ServedTable servedTable;
@@ -46,28 +48,38 @@ public final class PreScoring implements Stage {
         }
         request.setProgress(new Progress(1, new ArrayList<>(), new ArrayList<>(), new ArrayList<>(), null));
         Funnel<Candidate> funnel = new Funnel<>(request.getProgress(), request.getCandidates());
-        removeIneligible(request, funnel);
+        UserFeatures features = Fields.features(request);
+        LongSet shunned = idSet(features.getBlockedUserIds(), features.getMutedUserIds(), features.getBlockedByUserIds());
+        parentAuthors.learnFrom(request.getCandidates());
+        removeIneligible(request, shunned, funnel);
         removeRepeats(request, funnel);
-        removeUnwanted(Fields.features(request), funnel);
+        removeUnwanted(request, shunned, funnel);
+        parentAuthors.writeNote(request.getProgress(), funnel.posts());
 
         request.setCandidates(funnel.posts());
         return requests.encode(request);
     }
 
-    private void removeIneligible(Request request, Funnel<Candidate> funnel) {
+    private void removeIneligible(Request request, LongSet shunned, Funnel<Candidate> funnel) {
         long viewer = request.getUserId();
         long oldest = request.getRequestedAtMs() - MAX_AGE_MS;
+        long newest = request.getRequestedAtMs() + MAX_AHEAD_MS;
         LongSet subscribed = idSet(Fields.features(request).getSubscribedUserIds());
 
         earlier.clear();
         funnel.remove("drop_duplicates", post -> !earlier.add(post.getTweetId()));
         funnel.remove("core_data_hydration", post -> orZero(post.getAuthorId()) == 0 || !hasContent(post));
-        funnel.remove("age", post -> !Fields.hasTime(post) || Fields.postedAt(post) < oldest);
+        funnel.remove("age", post ->
+                !Fields.hasTime(post) || Fields.postedAt(post) < oldest || Fields.postedAt(post) > newest);
         funnel.remove("self_tweet", post -> post.getAuthorId() == viewer);
         earlier.clear();
         funnel.remove("retweet_deduplication", post -> {
             long original = orZero(post.getRetweetedTweetId());
-            boolean isFirst = earlier.add(original != 0 ? original : post.getTweetId());
+            long shown = original != 0 ? original : post.getTweetId();
+            // A copy that a later filter may well remove must not take the others with it.
+            boolean inDoubt = !orEmpty(post.getLabels()).isEmpty() || post.getVisibilityReason() != null
+                    || shunned.contains(orZero(post.getAuthorId()));
+            boolean isFirst = inDoubt ? !earlier.contains(shown) : earlier.add(shown);
             return original != 0 && !isFirst;
         });
         funnel.remove("ineligible_subscription", post -> {
@@ -94,19 +106,30 @@ public final class PreScoring implements Stage {
         }
     }
 
-    private static void removeUnwanted(UserFeatures features, Funnel<Candidate> funnel) {
-        MuteMatcher mutes = new MuteMatcher(orEmpty(features.getMutedKeywords()));
-        funnel.remove("muted_keyword", post ->
-                mutes.matches((Utf8) post.getText()) || mutes.matches((Utf8) post.getQuotedText()));
+    private void removeUnwanted(Request request, LongSet shunned, Funnel<Candidate> funnel) {
+        long viewer = request.getUserId();
+        MuteMatcher mutes = new MuteMatcher(orEmpty(Fields.features(request).getMutedKeywords()));
+        funnel.remove("muted_keyword", post -> post.getAuthorId() != viewer
+                && (mutes.matches((Utf8) post.getText()) || mutes.matches((Utf8) post.getQuotedText())));
 
-        LongSet shunned = idSet(features.getBlockedUserIds(), features.getMutedUserIds(), features.getBlockedByUserIds());
         funnel.remove("author_socialgraph", post -> shunned.contains(orZero(post.getAuthorId()))
                 || shunned.contains(orZero(post.getRetweetedUserId()))
-                || shunned.contains(orZero(post.getQuotedUserId())));
+                || shunned.contains(orZero(post.getQuotedUserId()))
+                || repliesTo(post, shunned));
+    }
+
+    private boolean repliesTo(Candidate post, LongSet authors) {
+        for (long parent : Fields.above(post)) {
+            if (authors.contains(parentAuthors.of(parent))) {
+                return true;
+            }
+        }
+        return false;
     }
 
     private static boolean hasContent(Candidate post) {
-        return Boolean.TRUE.equals(post.getHasMedia()) || !WhiteSpace.isBlank((Utf8) post.getText());
+        return Boolean.TRUE.equals(post.getHasMedia()) || !WhiteSpace.isBlank((Utf8) post.getText())
+                || orZero(post.getQuotedTweetId()) != 0 || !WhiteSpace.isBlank((Utf8) post.getQuotedText());
     }
 
     private static boolean anyRelated(Candidate post, LongPredicate isKnown) {
