@@ -31,6 +31,8 @@ class Registry:
         self._failed_at = 0.0
         self._settings = settings
         self._codec = codec
+        self._registering = asyncio.Lock()
+        self._has_latest: set[Kind] = set()
         self._service = JsonService(
             "the schema registry", settings.schemas.registry_url, "application/vnd.schemaregistry.v1+json"
         )
@@ -60,7 +62,13 @@ class Registry:
             self._codec.write_as(kind, version, schema_id)
 
     async def supply(self, needed: SchemaNeededError) -> None:
-        await (self.fetch(needed.wanted) if isinstance(needed.wanted, int) else self._register(needed.wanted, LATEST))
+        if isinstance(needed.wanted, int):
+            return await self.fetch(needed.wanted)
+        # Once, since a registry may make a version of each of several calls that overlap.
+        async with self._registering:
+            if needed.wanted not in self._has_latest:
+                await self._register(needed.wanted, LATEST)
+                self._has_latest.add(needed.wanted)
 
     async def with_schemas(self, work: Callable[[], Result]) -> Result:
         """For a call of the codec."""
