@@ -41,6 +41,8 @@ def read_container(stream: BinaryIO, limits: Limits) -> Iterator[tuple[str, Any]
         block, at = _unpack(codec, _read(stream, read_long(stream), limits), limits), 0
         if _read(stream, _SYNC_BYTES, limits) != sync:
             raise BadInputError(f"the Avro container is damaged after record {number}")
+        if block and count <= 0:
+            raise BadInputError(f"the Avro container is damaged after record {number}: a block claims no record")
         for _ in range(count):
             number += 1
             try:
