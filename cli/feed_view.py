@@ -18,6 +18,8 @@ def show_feed(feed: Feed, request: Mapping[str, Any] | None = None, removed: Seq
     say(f"Feed {feed['request_id']} for viewer {feed['user_id']}{attempt}: {size}", "bold")
     if feed["degraded"]:
         say(f"Degraded: {', '.join(feed['degraded'])} failed", "bold red")
+    if cursor := feed.get("cursor"):
+        say(f"The next page's cursor: {cursor}")
     if feed["posts"]:
         print_table(
             [">#", "post", "author", ">score", "text" if texts else "warning"],

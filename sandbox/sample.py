@@ -1,22 +1,25 @@
-"""The demo's sample: one viewer's two pages, with something in it for every filter to remove."""
+"""The demo's sample: one viewer's request, with something in it for every filter to remove."""
 
 import random
 from itertools import product
 
 from feedsieve.sandbox.traffic import HOUR_MS, snowflake
+from feedsieve.schemas import Feed
 from feedsieve.schemas.records import Record
 
 VIEWER = 42
 MUTED_POST_TEXT = "Get rich by Friday with #CryptoGiveaway"
 
-_BLOCKED, _MUTED, _FOLLOWED = 666, 667, range(100, 110)
+SETTINGS = {"FEEDSIEVE_SELECTION_MAX_PER_AUTHOR": "2"}
+
+_BLOCKED, _MUTED, _PROLIFIC, _FOLLOWED = 666, 667, 200, range(100, 110)
 _SUBJECTS = ["sourdough starter", "night train", "tomato plant", "chess opening", "garden shed", "old bicycle"]
 _OPENINGS = ["Notes on my {}", "Day nine with the {}", "Nobody warned me about the {}", "In praise of the {}"]
 _ENDINGS = ["", " 🎉", ", a thread"]
 
 
-def sample_pages(now_ms: int) -> tuple[Record, Record]:
-    """The second page offers the same candidates, as a ranker that knows nothing of the first would."""
+def sample_request(now_ms: int) -> Record:
+    """It starts a scroll."""
     rng = random.Random(7)
 
     def post(text: str, hours_old: float = 0, **fields: object) -> Record:
@@ -48,12 +51,20 @@ def sample_pages(now_ms: int) -> tuple[Record, Record]:
         popular("Removed by an upstream system", visibility_reason={"kind": "hate", "action": "drop"}),
         popular("The best reply in the thread", ancestors=thread, engagement_count=9000),
         popular("A lesser reply in the thread", ancestors=thread),
+        popular("Hyvää huomenta kaikille", tags=["lang:fi"]),
+        *(popular(f"Live from the harbour, part {part}", author_id=_PROLIFIC) for part in (1, 2, 3, 4)),
     ]
     features = {
         "muted_keywords": ["crypto giveaway", "spoilers", "ネタバレ"],
         "blocked_user_ids": [_BLOCKED],
         "muted_user_ids": [_MUTED],
         "followed_user_ids": list(_FOLLOWED),
+        "rules": [{"name": "my languages", "tags": ["lang:*"], "unless_tags": ["lang:en", "lang:ja"]}],
     }
-    page = {"user_id": VIEWER, "requested_at_ms": now_ms, "user_features": features, "candidates": posts}
-    return {"request_id": "page-1", **page}, {"request_id": "page-2", "is_bottom_request": True, **page}
+    page = {"request_id": "page-1", "user_id": VIEWER, "requested_at_ms": now_ms, "cursor": ""}
+    return page | {"user_features": features, "candidates": posts}
+
+
+def next_page(request: Record, feed: Feed) -> Record:
+    """It offers the same candidates, as a ranker that knows nothing of the first page would."""
+    return request | {"request_id": "page-2", "cursor": feed["cursor"]}

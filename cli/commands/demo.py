@@ -14,7 +14,7 @@ from feedsieve.cli.feed_view import show_feed
 from feedsieve.cli.output import complain, say
 from feedsieve.config import Settings, load_settings
 from feedsieve.sandbox import InMemoryPipeline, WorkerProcess
-from feedsieve.sandbox.sample import MUTED_POST_TEXT, VIEWER, sample_pages
+from feedsieve.sandbox.sample import MUTED_POST_TEXT, SETTINGS, VIEWER, next_page, sample_request
 from feedsieve.sandbox.services import local_services
 from feedsieve.sandbox.traffic import impressions_of, make_request
 from feedsieve.schemas import Feed, Id
@@ -48,7 +48,7 @@ def command(watch: bool) -> None:
         except UnavailableError as error:
             say(f"Kafka and Redis cannot be had here: {error}", "bold")
             return _without_services()
-        variables = services.variables() | (_WATCH_SETTINGS if watch else {})
+        variables = services.variables() | SETTINGS | (_WATCH_SETTINGS if watch else {})
         say(f"Kafka is at {services.kafka_address}, Redis at {services.redis_url}. Starting a worker...")
         folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="feedsieve-")))
         worker = started.enter_context(WorkerProcess(variables, folder / "worker.log"))
@@ -65,14 +65,14 @@ def command(watch: bool) -> None:
 
 
 async def _two_pages(settings: Settings) -> None:
-    first, second = sample_pages(now_ms())
+    first = sample_request(now_ms())
     async with Client(settings) as client:
         # Untimed, since a first request also pays for every connection on its way.
         await client.request({"request_id": "warm-up", "user_id": VIEWER, "candidates": []})
         feed = await _one_page(client, settings, first)
         await client.send_impressions(VIEWER, _read_by_viewer(feed))
         await asyncio.sleep(1)
-        await _one_page(client, settings, second)
+        await _one_page(client, settings, next_page(first, feed))
     muted = next(post["tweet_id"] for post in first["candidates"] if post["text"] == MUTED_POST_TEXT)
     say(f"$ feedsieve why {first['request_id']} {muted}", "bold")
     say(explain(first["request_id"], muted, await read_traces(settings, first["request_id"])))
@@ -89,18 +89,21 @@ async def _one_page(client: Client, settings: Settings, request: Record) -> Feed
 
 
 def _read_by_viewer(feed: Feed) -> list[Id]:
-    say(f"The viewer reads the first {_POSTS_READ} posts, which become impressions, and scrolls down.", "bold")
+    say(
+        f"The viewer reads the first {_POSTS_READ} posts, which become impressions, and scrolls on with the cursor.",
+        "bold",
+    )
     return [post["tweet_id"] for post in feed["posts"][:_POSTS_READ]]
 
 
 def _without_services() -> None:
     say("Here is the same sample as `feedsieve filter` runs it, in memory.")
     say()
-    pipeline, (first, second) = InMemoryPipeline(), sample_pages(now_ms())
+    pipeline, first = InMemoryPipeline(load_settings(environ=SETTINGS)), sample_request(now_ms())
     result = pipeline.run(first)
     show_feed(result.feed, first, result.removed)
     pipeline.add_impressions(VIEWER, _read_by_viewer(result.feed))
-    result = pipeline.run(second)
+    result = pipeline.run(second := next_page(first, result.feed))
     show_feed(result.feed, second, result.removed)
 
 

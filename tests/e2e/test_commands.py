@@ -87,6 +87,9 @@ async def test_the_demo_ends_with_a_why_keeps_traffic_flowing_and_cleans_up_on_c
     assert (status, len(children)) == (0, 3)
     assert not any(child.is_running() for child in children)
     assert "Feed page-2 for viewer 42: 20 posts" in demo.output()
+    assert 'the rule "my languages" hit' in demo.output()
+    assert "its author, 200, already has 2 better posts" in demo.output()
+    assert "A lesser reply" not in demo.output().split("Feed page-2")[1].split("drop_duplicates")[0]
     assert 'removed by muted_keyword: its text matches the muted word "crypto giveaway".' in demo.output()
 
 
