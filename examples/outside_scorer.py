@@ -2,25 +2,17 @@
 
 import asyncio
 import contextlib
-import io
-import json
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
-from fastavro import parse_schema, schema, schemaless_reader, schemaless_writer
+from avro_messages import decode, encode
 
 from feedsieve.config import load_settings
-from feedsieve.schemas import schema_json
-
-REQUEST, SCORED = (parse_schema(json.loads(schema_json(kind))) for kind in ("request", "scored"))
-HEADER = b"\xc3\x01" + bytes.fromhex(schema.fingerprint(schema.to_parsing_canonical_form(SCORED), "CRC-64-AVRO"))
 
 
 def score(message: bytes) -> bytes:
-    start = 5 if message[0] == 0 else 10  # after a Confluent header, or a single-object one
-    request = schemaless_reader(io.BytesIO(message[start:]), REQUEST)
+    request = decode("request", message)
     scores = [len(post["text"] or "") for post in request["candidates"]]  # your model goes here
-    schemaless_writer(body := io.BytesIO(), SCORED, {"request": message, "scores": scores})
-    return HEADER + body.getvalue()
+    return encode("scored", {"request": message, "scores": scores})
 
 
 async def main(servers: str, prefix: str) -> None:

@@ -88,3 +88,23 @@ async def test_repeated_answers_do_not_hide_a_later_backlog(client, session, wor
     for _ in range(4):
         await answer(session, body, message, [1.0])
     await eventually(lambda: metric(worker, "feedsieve_unscored_requests") < 0)
+
+
+async def test_a_page_is_full_and_scrolls_whatever_the_scorer_puts_first(client, session, viewer):
+    body = request(*(post(n, labels=["spam"] * (n > 25)) for n in range(1, 201)), user_id=viewer, cursor="")
+    for expected in (range(25, 5, -1), range(5, 0, -1)):
+        message = await to_scorer(client, session, body)
+        scores = session.codec.scan_request(message, from_producer=False).batch.tweet_id.tolist()
+        await answer(session, body, message, scores)
+        feed = await feed_of(session, body)
+        assert ids(feed) == list(expected)
+        body |= {"request_id": body["request_id"] + "+", "cursor": feed["cursor"]}
+    assert feed["cursor"] is None
+
+
+async def test_a_feed_in_json_has_only_the_fields_of_the_version_that_was_asked(client, session):
+    for body, has_cursor in ((request(1), False), (request(1, limit=5), True)):
+        await answer(session, body, await to_scorer(client, session, body), [1.0])
+        await feed_of(session, body)
+        (record,) = await records(session, "feeds", body["request_id"])
+        assert ("cursor" in json.loads(record.value)) == has_cursor

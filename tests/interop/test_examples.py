@@ -15,6 +15,7 @@ from feedsieve.streams.client import Client
 from tests.interop.librdkafka import Topics
 from tests.interop.support import sample_request, wait_for
 from tests.support import EXAMPLES, own_topics
+from tests.writers import EVERY_NEW_FIELD, POST
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +60,13 @@ def test_the_three_together_give_each_feed_once_in_the_scorers_order(variables, 
     assert consumer.output() == f"'{first}' for viewer 7: [1, 4]\n'{second}' for viewer 7: [1, 4]\n"
 
 
+async def test_the_scorer_reads_version_2(variables, worker, tmp_path):
+    with running("outside_scorer.py", variables, tmp_path):
+        async with Client(load_settings(environ=variables)) as client:
+            feed = await client.request(EVERY_NEW_FIELD, timeout=60)
+    assert [(post["tweet_id"], post["score"]) for post in feed["posts"]] == [(POST, 8.0)]
+
+
 async def test_the_scorer_commits_nothing_when_its_output_is_refused(variables, tmp_path):
     variables = variables | own_topics()
     topics = Topics(variables)
@@ -79,5 +87,7 @@ async def test_the_scorer_reads_confluent_framing_too(variables, apicurio, tmp_p
     with WorkerProcess(variables, tmp_path / "worker.log"), running("outside_scorer.py", variables, tmp_path):
         async with Client(load_settings(environ=variables)) as client:
             feed = await client.request(sample_request("framed"), timeout=60)
+            newer = await client.request(sample_request("newer") | {"user_id": "me"}, timeout=60)
+    assert (newer["user_id"], newer["posts"]) == ("me", feed["posts"])
 
     assert [(post["tweet_id"], post["score"]) for post in feed["posts"]] == [(1, 22.0), (2**53 + 1, 13.0)]

@@ -98,6 +98,27 @@ def test_a_worker_starts_again_after_a_producer_has_registered_a_newer_schema(ap
     assert sorted(apicurio.call("GET", f"/subjects/{subject}/versions")[1]) == [1, 2]
 
 
+def test_the_registry_learns_of_version_2_when_it_is_first_written(apicurio, variables, tmp_path):
+    variables = variables | own_topics()
+    topics = ConfluentTopics(variables, apicurio)
+
+    def versions():
+        subjects = [f"{topics.prefix}{topic}-value" for topic in ("scoring", "feeds", "traces", "labels")]
+        return [len(apicurio.call("GET", f"/subjects/{subject}/versions")[1]) for subject in subjects]
+
+    with WorkerProcess(variables, tmp_path / "log"):
+        assert apicurio.call("PUT", f"/config/{topics.prefix}feeds-value", '{"compatibility": "BACKWARD"}')[0] == 200
+        topics.send(sample_request("old"))
+        assert "cursor" not in topics.receive("feeds", "old")
+        assert versions() == [1, 1, 1, 1]
+
+        topics.send(sample_request("new") | {"user_id": "did:plc:me"}, schema_json("request", version=2))
+        feed = topics.receive("feeds", "new")
+        assert (feed["user_id"], feed["cursor"], ids(feed)) == ("did:plc:me", None, EXPECTED_IDS)
+        assert topics.receive("traces", "new")["user_id"] == "did:plc:me"
+        assert versions() == [2, 2, 2, 1]
+
+
 def test_a_subject_that_holds_an_incompatible_schema_is_a_wrong_setting(apicurio, registry, variables):
     variables = variables | own_topics()
     subject = f"{variables['FEEDSIEVE_KAFKA_TOPIC_PREFIX']}feeds-value"
