@@ -1,14 +1,16 @@
 """The docs' examples are files that the tests run, or are run here."""
 
+import ast
 import re
 import subprocess
 import sys
 import tomllib
+import uuid
 
 import pytest
 
 from feedsieve.config import load_settings
-from tests.support import EXAMPLES, ROOT
+from tests.support import EXAMPLES, ROOT, request
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -40,3 +42,10 @@ def test_the_readme_example_gets_its_feed(feedsieve_worker, feedsieve_variables)
     (block,) = blocks("README.md", "python")
     result = subprocess.run([sys.executable, "-c", block], env=feedsieve_variables, capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("[1]\n", "")
+
+
+async def test_the_scrolling_example_reaches_the_end(feedsieve_worker, client, capsys):
+    (block,) = blocks("docs/pages.md", "python")
+    code = compile(block, "pages.md", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+    await eval(code, {"client": client, "uuid": uuid, "request": request(1, 2, 3, limit=2)})
+    assert capsys.readouterr().out == "[1, 2]\n[3]\n"
