@@ -92,17 +92,17 @@ class _Judge:
         """`matches` has an entry for each rule that has words."""
         others, of_rules = ~is_viewers_own(self._request, self._batch), iter(matches)
         for rule in rules:
-            posts, said, evidence = self._by_ids_and_tags(rule, others)
-            if not rule["words"]:
-                yield _Hit(rule, posts, ", and ".join(said), evidence)
-                continue
-            by_word: defaultdict[str, Mask] = defaultdict(lambda: np.zeros(len(others), np.bool_))
-            for index, where, word in matches_in(self._batch, next(of_rules)):
-                by_word[f'{where} matches "{_literal(word, evidence)}"'][index] = True
-            for match, matched in by_word.items():
-                yield _Hit(rule, posts & matched, ", and ".join([match, *said]), evidence)
+            posts, said, evidence = self._by_ids(rule, others)
+            for tag in rule["tags"] or ():
+                posts = posts & self._tags.has(tag)
+            for tag in rule["unless_tags"] or ():
+                posts = posts & ~self._tags.has(tag)
+            for match, matched in self._by_words(next(of_rules), posts) if rule["words"] else [("", posts)]:
+                for tags, tagged in self._by_tags(rule, matched):
+                    parts = [_literal(match, evidence), *said, _literal(tags, evidence)]
+                    yield _Hit(rule, tagged, ", and ".join(filter(None, parts)), evidence)
 
-    def _by_ids_and_tags(self, rule: Rule, posts: Mask) -> tuple[Mask, list[str], Ids | None]:
+    def _by_ids(self, rule: Rule, posts: Mask) -> tuple[Mask, list[str], Ids | None]:
         said, evidence = [], None
         for name, (with_id, without) in _ID_CONDITIONS.items():
             if listed := rule[name]:
@@ -110,15 +110,24 @@ class _Judge:
                 posts = posts & (found != 0)
                 said.append(with_id if evidence is None else without)
                 evidence = found if evidence is None else evidence
-        for tag in rule["tags"] or ():
-            posts = posts & self._tags.has(tag)
-        for tag in rule["unless_tags"] or ():
-            posts = posts & ~self._tags.has(tag)
-        if rule["tags"]:
-            said.append(f"it is tagged {_literal(' and '.join(rule['tags']), evidence)}")
-        if rule["unless_tags"]:
-            said.append(f"it is not tagged {_literal(' or '.join(rule['unless_tags']), evidence)}")
         return posts, said, evidence
+
+    def _by_words(self, matches: Matches, posts: Mask) -> list[tuple[str, Mask]]:
+        by_word: defaultdict[str, Mask] = defaultdict(lambda: np.zeros(len(posts), np.bool_))
+        for index, where, word in matches_in(self._batch, matches):
+            if posts[index]:
+                by_word[f'{where} matches "{word}"'][index] = True
+        return list(by_word.items())
+
+    def _by_tags(self, rule: Rule, posts: Mask) -> Iterator[tuple[str, Mask]]:
+        """Says the tags of posts that the rule hits."""
+        unless = [f"it is not tagged {' or '.join(rule['unless_tags'])}"] if rule["unless_tags"] else []
+        if not rule["tags"]:
+            yield "".join(unless), posts
+            return
+        first, *others = rule["tags"]
+        for name, tagged in self._tags.named(first, posts):
+            yield ", and ".join([f"it is tagged {' and '.join([name, *others])}", *unless]), tagged
 
     @cached_property
     def _author_ids(self) -> Ties:

@@ -1,6 +1,6 @@
 """A post's tags for rules: those that its producer gave, and those that follow from its fields."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -35,6 +35,7 @@ _DERIVED: dict[str, Callable[[Request, Batch], Mask]] = {
     "is:repost": _gives("retweeted_tweet_id", "retweeted_user_id"),
 }
 _DERIVED_NAMES = sorted(_DERIVED)
+_MOST_NAMED = 30
 
 
 class Tags:
@@ -50,3 +51,11 @@ class Tags:
                 found |= _DERIVED[name](self._request, self._batch)
             self._known[tag] = found
         return self._known[tag]
+
+    def named(self, tag: str, posts: Mask) -> Iterator[tuple[str, Mask]]:
+        """For a reason: splits posts that have the tag by what its star stands for. The last part is all of them."""
+        if tag.endswith("*") and posts.any():
+            derived = _DERIVED_NAMES[slice(*tags_like(tag, _DERIVED_NAMES))]
+            for name in [*self._batch.select(posts).tags_fitting(tag), *derived][:_MOST_NAMED]:
+                yield name, posts & self.has(name)
+        yield tag, posts

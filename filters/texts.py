@@ -6,6 +6,7 @@ import numpy as np
 
 from feedsieve.filters.mutes.matcher import match_groups
 from feedsieve.schemas import Batch
+from feedsieve.schemas.idsets import index_in
 
 # By a post's row in its message: which of its texts matched, and the word.
 Matches = dict[int, tuple[str, str]]
@@ -31,6 +32,5 @@ def match_words(groups: Sequence[Sequence[str]], batch: Batch) -> list[Matches]:
 
 def matches_in(batch: Batch, matches: Matches) -> list[tuple[int, str, str]]:
     """Those on this batch's posts: each post's index, where it matched, and the word."""
-    return (
-        [(index, *matches[row]) for index, row in enumerate(batch.rows.tolist()) if row in matches] if matches else []
-    )
+    indexes = index_in(np.fromiter(matches, np.int64, len(matches)) + 1, batch.rows + 1).tolist()
+    return sorted((index, *match) for index, match in zip(indexes, matches.values(), strict=True) if index >= 0)

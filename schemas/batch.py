@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -141,17 +141,21 @@ class Batch:
 
     def has_tag(self, tag: str) -> Mask:
         """Where `tags` holds it. Case is ignored, and lang:* is any tag that starts so."""
+        rows, ranks, in_order = self._tags()
+        first, end = tags_like(tag, in_order)
+        found = np.zeros(self._shared.table.shape[1], np.bool_)
+        found[rows[(ranks >= first) & (ranks < end)]] = True
+        return found[self.rows]
+
+    def _tags(self) -> tuple[Ids, Ids, list[str]]:
+        """For each tag in the message, its post's row and its place in the sorted list of folded tags; and that."""
         if "tags" not in self.memo:
             rows, spans = self.everything().items("tags")
             tags, codes = distinct_texts(self._shared.texts, spans)
             folded = [one.decode().casefold() for one in tags]
             order = np.array(sorted(range(len(folded)), key=folded.__getitem__), np.int64)
             self.memo["tags"] = rows, order.argsort()[codes], sorted(folded)
-        rows, ranks, in_order = self.memo["tags"]
-        first, end = tags_like(tag, in_order)
-        found = np.zeros(self._shared.table.shape[1], np.bool_)
-        found[rows[(ranks >= first) & (ranks < end)]] = True
-        return found[self.rows]
+        return cast(tuple[Ids, Ids, list[str]], self.memo["tags"])
 
     def attribute(self, name: str) -> list[Attribute | None]:
         """One of `attributes`, whatever its type."""
@@ -207,6 +211,13 @@ class Batch:
     def items(self, name: str) -> tuple[Ids, Ids]:
         """All the items of a list field: for each, its post's index and its id, or its text's span."""
         return flatten(self._values(COLUMN[name]), self._shared.items) if self.uses(name) else (NO_IDS, NO_IDS)
+
+    def tags_fitting(self, tag: str) -> list[str]:
+        """Those on these posts that it stands for, folded."""
+        rows, ranks, in_order = self._tags()
+        first, end = tags_like(tag, in_order)
+        fits = (ranks >= first) & (ranks < end) & among(rows + 1, self.rows + 1)
+        return [in_order[rank] for rank in sorted(set(ranks[fits].tolist()))]
 
     def ties(self, *names: str) -> "Ties":
         """The ids in these fields, lists too, field after field."""

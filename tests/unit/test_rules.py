@@ -75,7 +75,7 @@ def test_a_timed_mute_ends(feedsieve_pipeline):
 
 
 def test_the_reason_names_the_first_rule_and_what_hit():
-    operators = {"feed_rules": {"rules": [{"name": "ads", "tags": ["ad"], "unless_tags": ["ok", "is:*"]}]}}
+    operators = {"feed_rules": {"rules": [{"name": "ads", "tags": ["a*"], "unless_tags": ["ok", "is:*"]}]}}
     rules = [
         {"name": "tea {}", "words": ["milk", "green tea"], "user_ids": ["did:plc:bo"]},
         {"name": "all", "author_ids": [101, 102, 103], "post_ids": [1, 2, "root"]},
