@@ -3,8 +3,9 @@
 import asyncio
 
 from feedsieve.config import load_settings
+from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import open_session
-from feedsieve.streams.worker.app import StageAgent
+from feedsieve.streams.worker.consumer import Consumer
 from feedsieve.streams.worker.process import run_until_signalled
 from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS
 
@@ -14,7 +15,11 @@ def run_steps(make_steps):
 
     async def main(stopping):
         settings = load_settings()
-        async with open_session(settings) as session, asyncio.TaskGroup() as tasks:
+        async with (
+            open_cluster(settings) as kafka,
+            open_session(settings, kafka=kafka) as session,
+            asyncio.TaskGroup() as tasks,
+        ):
 
             def agent(stage, step):
                 source, output = MAIN_LINE_TOPICS[stage]
@@ -23,12 +28,12 @@ def run_steps(make_steps):
                     await session.publisher.send(output, message.key, await step(message.value))
                     return True
 
-                return StageAgent(settings, stage, source, settings.worker.concurrency, handle)
+                return Consumer(kafka, settings, stage, source, settings.worker.concurrency, handle)
 
             agents = list(map(agent, MAIN_LINE_TOPICS, make_steps(settings)))
             for one in agents:
                 tasks.create_task(one.run(stopping))
-            while not all(one.consumer.has_joined for one in agents) and not stopping.is_set():
+            while not all(one.has_joined for one in agents) and not stopping.is_set():
                 await asyncio.sleep(0.05)
             print("ready: running", flush=True)
 

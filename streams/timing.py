@@ -5,10 +5,17 @@ import time
 from types import TracebackType
 
 _TICKS = 4
+_YEAR_1973_MS = 10**11
+_DAY_MS = 86_400_000
 
 
 def now_ms() -> int:
     return time.time_ns() // 1_000_000
+
+
+def usable_time(timestamp_ms: int) -> int | None:
+    """A Kafka record's time, unless it is absent or in another unit."""
+    return timestamp_ms if _YEAR_1973_MS <= timestamp_ms <= now_ms() + _DAY_MS else None
 
 
 class PatientTimeout:

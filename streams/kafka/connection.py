@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import ssl
 from collections.abc import AsyncIterator
-from functools import lru_cache
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -20,10 +19,18 @@ from feedsieve.streams.errors import UnavailableError
 # Room for a record's key and headers, and for a dead letter's own fields.
 RECORD_OVERHEAD_BYTES = 2**16
 # A fetch always brings at least one message, however large.
-_FETCH_BYTES = 2**22
+FETCH_BYTES = 2**22
 _CLOSE_SECONDS = 3
 _DIAGNOSIS_SECONDS = 2
 _CONNECTION_FAILURES = (KafkaError, OSError, TimeoutError, ValueError)
+
+
+def request_seconds(settings: Settings) -> float:
+    return max(15, 2 * settings.kafka.session_timeout_seconds)
+
+
+def largest_request_bytes(settings: Settings) -> int:
+    return inner_message_bytes(settings.limits) + 3 * RECORD_OVERHEAD_BYTES
 
 
 def client_options(settings: Settings) -> dict[str, Any]:
@@ -31,7 +38,7 @@ def client_options(settings: Settings) -> dict[str, Any]:
     options: dict[str, Any] = {
         "bootstrap_servers": kafka.bootstrap_servers.split(","),
         "client_id": "feedsieve",
-        "request_timeout_ms": round(1000 * max(15, 2 * kafka.session_timeout_seconds)),
+        "request_timeout_ms": round(1000 * request_seconds(settings)),
     }
     if kafka.tls:
         options |= {"security_protocol": "SSL", "ssl_context": _tls_context(settings)}
@@ -45,13 +52,9 @@ def client_options(settings: Settings) -> dict[str, Any]:
     return options
 
 
-# aiokafka computes the hash in Python, and a request's key comes by seven times.
-_murmur2 = lru_cache(maxsize=1024)(murmur2)
-
-
 def partition_of(key: bytes, partitions: list[int], _available: object = None) -> int:
     """The same choice as Kafka's Java client makes."""
-    return int(sorted(partitions)[(_murmur2(key) & 0x7FFFFFFF) % len(partitions)])
+    return int(sorted(partitions)[(murmur2(key) & 0x7FFFFFFF) % len(partitions)])
 
 
 def new_producer(settings: Settings) -> Any:
@@ -63,33 +66,28 @@ def new_producer(settings: Settings) -> Any:
         partitioner=partition_of,
         compression_type=None if settings.kafka.compression == "none" else settings.kafka.compression,
         max_batch_size=2**19,
-        max_request_size=inner_message_bytes(settings.limits) + 3 * RECORD_OVERHEAD_BYTES,
+        max_request_size=largest_request_bytes(settings),
     )
 
 
-def new_consumer(settings: Settings, **options: Any) -> Any:
+def new_consumer(settings: Settings) -> Any:
     return AIOKafkaConsumer(
         **client_options(settings),
         enable_auto_commit=False,
         auto_offset_reset="earliest",
         isolation_level="read_committed",
-        fetch_max_bytes=_FETCH_BYTES,
-        max_partition_fetch_bytes=_FETCH_BYTES,
-        **options,
+        fetch_max_bytes=FETCH_BYTES,
+        max_partition_fetch_bytes=FETCH_BYTES,
     )
 
 
 @contextlib.asynccontextmanager
 async def connected(client: Any, settings: Settings) -> AsyncIterator[Any]:
-    kafka = settings.kafka
     try:
         try:
-            await asyncio.wait_for(client.start(), kafka.timeout_seconds)
+            await asyncio.wait_for(client.start(), settings.kafka.timeout_seconds)
         except _CONNECTION_FAILURES:
-            advice = await _security_fault(settings) or (
-                "start it (`feedsieve services up`) or check FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS and [kafka]"
-            )
-            raise UnavailableError(f"cannot reach Kafka at {kafka.bootstrap_servers}; {advice}") from None
+            raise await unreachable(settings) from None
         yield client
     finally:
         # A broker that is away must not keep us from leaving. aiokafka may leak its own cancellation here.
@@ -99,17 +97,49 @@ async def connected(client: Any, settings: Settings) -> AsyncIterator[Any]:
         closing.cancel()
 
 
+async def with_answering_server(settings: Settings) -> Settings:
+    """With only the bootstrap server that answers first. aiokafka tries them in turn, and waits on a frozen one."""
+    kafka = settings.kafka
+    if len(servers := kafka.bootstrap_servers.split(",")) == 1:
+        return settings
+    greetings = [asyncio.create_task(_greet(settings, server)) for server in servers]
+    try:
+        for greeting in asyncio.as_completed(greetings, timeout=kafka.timeout_seconds):
+            with contextlib.suppress(*_CONNECTION_FAILURES):
+                chosen = kafka.model_copy(update={"bootstrap_servers": await greeting})
+                return settings.model_copy(update={"kafka": chosen})
+    finally:
+        for task in greetings:
+            task.cancel()
+        await asyncio.gather(*greetings, return_exceptions=True)
+    raise await unreachable(settings)
+
+
+async def unreachable(settings: Settings) -> UnavailableError:
+    advice = await _security_fault(settings) or (
+        "start it (`feedsieve services up`) or check FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS and [kafka]"
+    )
+    return UnavailableError(f"cannot reach Kafka at {settings.kafka.bootstrap_servers}; {advice}")
+
+
+async def _greet(settings: Settings, server: str) -> str:
+    options = client_options(settings)
+    del options["bootstrap_servers"]
+    host, port, _ = collect_hosts(server)[0]
+    with contextlib.closing(await create_conn(host, port, **options)) as connection:
+        # A broker that wants SASL hangs up only at the first real request.
+        await connection.send(MetadataRequest([]))
+    return server
+
+
 async def _security_fault(settings: Settings) -> str | None:
-    """aiokafka only logs why a broker turned it away, so this connects once more to learn the reason."""
-    kafka, options = settings.kafka, client_options(settings)
+    """The clients only log why a broker turned them away, so this connects once more to learn the reason."""
+    kafka = settings.kafka
     if not (kafka.tls or kafka.sasl_mechanism):
         return None
     try:
-        host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
         async with asyncio.timeout(_DIAGNOSIS_SECONDS):
-            with contextlib.closing(await create_conn(host, port, **options)) as connection:
-                # A broker that wants SASL hangs up only at the first real request.
-                await connection.send(MetadataRequest([]))
+            await _greet(settings, kafka.bootstrap_servers.split(",")[0])
     except ssl.SSLCertVerificationError as error:
         return f"its certificate is not trusted ({error.verify_message.rstrip('.')}): check kafka.ca_file"
     except SaslAuthenticationFailed:

@@ -66,8 +66,11 @@ async def open_reader(
         with _reading():
             # Before assign(), since after it these would queue behind a waiting fetch.
             starts = ends = await consumer.end_offsets(assigned)
-            if since_ms is not None:
-                found = await consumer.offsets_for_times(dict.fromkeys(assigned, max(since_ms, 0)))
+            if since_ms is not None and since_ms <= 0:
+                # Not by time, which passes over records with none, and over a partition whose first segment is empty.
+                starts = await consumer.beginning_offsets(assigned)
+            elif since_ms is not None:
+                found = await consumer.offsets_for_times(dict.fromkeys(assigned, since_ms))
                 starts = {tp: found[tp].offset if found[tp] else ends[tp] for tp in assigned}
         consumer.assign(assigned)
         for tp, offset in starts.items():

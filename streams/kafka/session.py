@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import Codec
 from feedsieve.streams.codecs import build_codec
-from feedsieve.streams.kafka.connection import connected, new_producer
+from feedsieve.streams.kafka.aiokafka_writer import open_writer
+from feedsieve.streams.kafka.connection import with_answering_server
+from feedsieve.streams.kafka.interface import Writer
 from feedsieve.streams.kafka.publisher import Publisher
 from feedsieve.streams.kafka.reader import Reader, open_reader
 from feedsieve.streams.kafka.registry import Registry
@@ -21,22 +23,25 @@ class KafkaSession:
     registry: Registry
     publisher: Publisher
     partitions: dict[str, list[int]]
+    kafka: Writer
 
     @contextlib.asynccontextmanager
     async def read(self, *topics: str, since_ms: int | None) -> AsyncIterator[Reader]:
-        self.partitions = await create_missing_topics(self.settings)  # partitions may have been added
-        async with open_reader(self.settings, {topic: self.partitions[topic] for topic in topics}, since_ms) as reader:
+        self.partitions = await create_missing_topics(self.kafka, self.settings)  # partitions may have been added
+        settings = await with_answering_server(self.settings)
+        async with open_reader(settings, {topic: self.partitions[topic] for topic in topics}, since_ms) as reader:
             yield reader
 
 
 @contextlib.asynccontextmanager
-async def open_session(settings: Settings, codec: Codec | None = None) -> AsyncIterator[KafkaSession]:
+async def open_session(
+    settings: Settings, codec: Codec | None = None, kafka: Writer | None = None
+) -> AsyncIterator[KafkaSession]:
     """Creates missing topics first: a broker that made them on first use would give them the wrong limits."""
     codec = codec or build_codec(settings)
-    partitions = await create_missing_topics(settings)
-    registry = Registry(settings, codec)
-    try:
-        async with connected(new_producer(settings), settings) as producer:
-            yield KafkaSession(settings, codec, registry, Publisher(producer, settings), partitions)
-    finally:
-        await registry.close()
+    async with contextlib.AsyncExitStack() as stack:
+        kafka = kafka or await stack.enter_async_context(open_writer(await with_answering_server(settings)))
+        partitions = await create_missing_topics(kafka, settings)
+        registry = Registry(settings, codec)
+        stack.push_async_callback(registry.close)
+        yield KafkaSession(settings, codec, registry, Publisher(kafka, settings), partitions, kafka)

@@ -2,16 +2,14 @@
 
 import asyncio
 import logging
-from typing import Any, NamedTuple
-
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from typing import NamedTuple
 
 from feedsieve.config import Settings
 from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.limits import inner_message_bytes
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.kafka.connection import RECORD_OVERHEAD_BYTES, client_options, connected
+from feedsieve.streams.kafka.connection import RECORD_OVERHEAD_BYTES
+from feedsieve.streams.kafka.interface import TopicSpec, Writer
 
 log = logging.getLogger("feedsieve.kafka")
 
@@ -42,43 +40,34 @@ def full_name(settings: Settings, topic: str) -> str:
     return settings.kafka.topic_prefix + topic
 
 
-async def create_missing_topics(settings: Settings) -> dict[str, list[int]]:
+async def create_missing_topics(kafka: Writer, settings: Settings) -> dict[str, list[int]]:
     """Returns each topic's partitions, by its short name."""
-    async with connected(AIOKafkaAdminClient(**client_options(settings)), settings) as admin:
-        try:
-            async with asyncio.timeout(30):
-                return await _ensure(admin, settings)
-        except (KafkaError, TimeoutError) as error:
-            raise UnavailableError(
-                f"cannot create the topics on Kafka at {settings.kafka.bootstrap_servers} "
-                f"({type(error).__name__}); create them as docs/architecture.md lists them"
-            ) from None
+    try:
+        async with asyncio.timeout(30):
+            return await _ensure(kafka, settings)
+    except (UnavailableError, TimeoutError) as error:
+        raise UnavailableError(
+            f"cannot create the topics on Kafka at {settings.kafka.bootstrap_servers} "
+            f"({str(error).rstrip('.') or 'no answer in time'}); create them as docs/architecture.md lists them"
+        ) from None
 
 
-async def _ensure(admin: Any, settings: Settings) -> dict[str, list[int]]:
-    asked = False
+async def _ensure(kafka: Writer, settings: Settings) -> dict[str, list[int]]:
+    names, asked = {name: full_name(settings, name) for name in TOPICS}, False
     while True:
-        # Asking for all topics, as naming one could make the broker create it with its own defaults.
-        found = {topic["topic"]: topic["partitions"] for topic in await admin.describe_topics()}
-        partitions = {
-            name: sorted(partition["partition"] for partition in found.get(full_name(settings, name), ()))
-            for name in TOPICS
-        }
-        missing = [name for name in TOPICS if not partitions[name]]
+        found = await kafka.partitions(list(names.values()))
+        missing = [name for name in TOPICS if not found.get(names[name])]
         if not missing:
-            return partitions
+            return {name: found[names[name]] for name in TOPICS}
         if asked:
             await asyncio.sleep(0.1)
             continue
-        response = await admin.create_topics([_new_topic(settings, name) for name in missing])
-        for _, code, *_ in response.topic_errors:
-            if code and for_code(code) is not TopicAlreadyExistsError:
-                raise for_code(code)()
-        log.info("created the topics %s", ", ".join(full_name(settings, name) for name in missing))
+        await kafka.create([spec_of(settings, name) for name in missing])
+        log.info("created the topics %s", ", ".join(names[name] for name in missing))
         asked = True
 
 
-def _new_topic(settings: Settings, name: str) -> Any:
+def spec_of(settings: Settings, name: str) -> TopicSpec:
     topic, kafka = TOPICS[name], settings.kafka
     size = settings.limits.message_bytes if topic.from_producers else inner_message_bytes(settings.limits)
     config: dict[str, object] = {
@@ -93,6 +82,5 @@ def _new_topic(settings: Settings, name: str) -> Any:
     if topic.from_producers and kafka.compression == "none":
         # The broker then measures a batch after unpacking it, and refuses a compression bomb.
         config["compression.type"] = "uncompressed"
-    new = NewTopic(full_name(settings, name), kafka.partitions, 1, topic_configs={k: str(v) for k, v in config.items()})
-    new.replication_factor = kafka.replication_factor or -1  # the constructor does not take "the broker's default"
-    return new
+    as_text = {key: str(value) for key, value in config.items()}
+    return TopicSpec(full_name(settings, name), kafka.partitions, kafka.replication_factor or -1, as_text)

@@ -39,16 +39,10 @@ def configure_logging(settings: LoggingSettings) -> None:
     throttle = Throttle(seconds=5)
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(settings.format == "json"))
-    # While Kafka is away, aiokafka says so ten times a second for each connection.
+    # While Kafka is away, its client says so several times a second for each connection.
     handler.addFilter(lambda line: line.name.startswith("feedsieve") or throttle.allows((line.name, line.lineno)))
-    # A new cluster has no coordinator for its first second, and aiokafka tries again.
-    handler.addFilter(lambda line: "GroupCoordinatorNotAvailable" not in line.getMessage())
     # Libraries stay at warning, since their debug lines hold whole messages.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("feedsieve").setLevel(settings.level.upper())
-    # Until we have connected, our own one-line error says it better.
+    # Our own one-line error says it better.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-
-
-def show_kafka_logs() -> None:
-    logging.getLogger("aiokafka").setLevel(logging.ERROR)

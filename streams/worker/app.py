@@ -2,25 +2,29 @@
 
 Each stage is its own app, and so its own consumer group. Stages can then be spread over workers in any
 way with no offsets lost, and one that waits for Redis holds up no other.
+
+Faust's own consumer can commit past an unfinished message when acks come out of order, crashes the app when a
+commit fails, and lets a busy partition wait 1.5 s behind idle ones. So ours hand the agent its events.
 """
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Iterable
-from typing import Any
+from time import monotonic
+from typing import Any, cast
 
 import faust
 from faust.tables import TableManager
+from faust.types import TP
+from faust.types.tuples import ConsumerMessage
 
-from feedsieve.config import Settings
-from feedsieve.streams.kafka.headers import read_headers
-from feedsieve.streams.kafka.topics import full_name
 from feedsieve.streams.pipeline.messages import Incoming
-from feedsieve.streams.worker.consumer import Consumer
 
 # Returns true once the message is safely dealt with. While a service is away it waits for as long as its
 # second argument allows, and then returns false.
 Handler = Callable[[Incoming, Callable[[], bool]], Awaitable[bool]]
+Job = Callable[[], Awaitable[None]]
 
 
 class _NoTables(TableManager):
@@ -49,61 +53,98 @@ class _App(faust.App):
         pass
 
 
-class StageAgent:
-    def __init__(self, settings: Settings, stage: str, topic: str, concurrency: int, handle: Handler) -> None:
-        self.stage = stage
-        self._handle = handle
+class Agent:
+    """Runs up to `concurrency` jobs at a time. To Faust, it is the app's consumer."""
+
+    def __init__(self, group: str, topic: str, concurrency: int) -> None:
+        loop = asyncio.get_running_loop()
+        self._topic = topic
+        self._concurrency = concurrency
+        self._jobs: dict[ConsumerMessage, Job] = {}
+        self._acked = asyncio.Event()
+        self._has_started = asyncio.Event()
+        self._crashed: asyncio.Future[None] = loop.create_future()
+        # Faust's streams note each message that they hand out here.
+        self.unacked = self._unacked_messages = set[ConsumerMessage]()
         self._app: Any = _App(
-            full_name(settings, stage),
-            # Raw, since Faust skips a message that its own serializer cannot read.
+            group,
             key_serializer="raw",
             value_serializer="raw",
             stream_buffer_maxsize=2 * concurrency + 2,
             TableManager=_NoTables,
-            loop=asyncio.get_running_loop(),
+            loop=loop,
         )
-        self.consumer = self._app.consumer = Consumer(self._app, settings, full_name(settings, topic), concurrency)
-        source = self._app.topic(full_name(settings, topic), allow_empty=True)
-        self._app.agent(source, name=stage, concurrency=concurrency, use_reply_headers=False)(self._agent)
-        self._crashed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._app.consumer = cast(Any, self)
+        source = self._app.topic(topic, allow_empty=True)
+        self._app.agent(source, name=group, concurrency=concurrency, use_reply_headers=False)(self._agent)
 
-    async def run(self, stopping: asyncio.Event) -> None:
+    async def run_beside(self, feed: Job) -> None:
+        """Until `feed`, which submits the jobs, ends, or a job raises."""
         await self._app.start()
         self._app.flow_control.resume()
-        consuming = asyncio.create_task(self.consumer.run(stopping))
+        await self._has_started.wait()
+        feeding = asyncio.ensure_future(feed())
         try:
-            done, _ = await asyncio.wait([consuming, self._crashed], return_when=asyncio.FIRST_COMPLETED)
+            done, _ = await asyncio.wait([feeding, self._crashed], return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
         finally:
-            consuming.cancel()
+            feeding.cancel()
+            await asyncio.wait([feeding])
             await self._app.stop()
+
+    async def assign(self, partitions: Iterable[int]) -> None:
+        await self._app.topics.on_partitions_assigned({TP(self._topic, partition) for partition in partitions})
+
+    async def until_free(self) -> None:
+        while len(self._jobs) >= self._concurrency:
+            await self._next_ack()
+
+    async def until_idle(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while self._jobs:
+                    await self._next_ack()
+
+    async def submit(self, partition: int, offset: int, job: Job) -> None:
+        message = ConsumerMessage(
+            *(self._topic, partition, offset, 0, 0, None, None, None, None),
+            time_in=monotonic(),
+            generation_id=self._app.consumer_generation_id,
+        )
+        self._jobs[message] = job
+        await self._app.topics.on_message(message)
+
+    def longest_wait(self) -> float:
+        return monotonic() - min((message.time_in or 0 for message in self._jobs), default=monotonic())
+
+    def ack(self, message: ConsumerMessage) -> bool:
+        """Faust calls this when an event is acked."""
+        message.acked = True
+        self.unacked.discard(message)
+        del self._jobs[message]
+        self._acked.set()
+        return True
+
+    async def subscribe(self, topics: Iterable[str]) -> None:
+        """Faust calls this once its agents have started."""
+        self._has_started.set()
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """Faust's queue is larger than what we let in, so its pressure calls need no answer."""
+
+    on_buffer_drop = on_buffer_full
+
+    async def _next_ack(self) -> None:
+        self._acked.clear()
+        await self._acked.wait()
 
     async def _agent(self, stream: Any) -> None:
         # Without noack(), Faust acks an event even when the agent raised or was cancelled.
         async for event in stream.noack().events():
             try:
-                if await self._process(event.message):
-                    event.ack()
-                else:
-                    self.consumer.give_back(event.message)
+                await self._jobs[event.message]()
+                event.ack()
             except Exception as error:
                 # Faust would restart the agent, and the partition would never commit again.
                 if not self._crashed.done():
                     self._crashed.set_exception(error)
-            del event  # an idle agent should not hold on to its last message
-
-    async def _process(self, message: Any) -> bool:
-        if not self.consumer.owns(message):
-            return False
-        attempt, traceparent = read_headers(message.headers)
-        incoming = Incoming(
-            message.value,
-            round(message.timestamp * 1000),
-            message.key,
-            attempt,
-            traceparent,
-            message.topic,
-            message.partition,
-            message.offset,
-        )
-        return await self._handle(incoming, lambda: self.consumer.may_wait_for(message))

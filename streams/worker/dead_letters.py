@@ -6,12 +6,12 @@ import re
 
 from feedsieve.filters.chain import Failure
 from feedsieve.schemas.checks import MAX_REQUEST_ID_CHARS
-from feedsieve.schemas.limits import inner_message_bytes
 from feedsieve.schemas.records import DeadLetter
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.throttle import Throttle
+from feedsieve.streams.monitoring.trouble import Trouble
 from feedsieve.streams.pipeline.messages import MAIN_LINE, Incoming
 from feedsieve.streams.timing import now_ms
 
@@ -24,6 +24,7 @@ _ID_IN_JSON = re.compile(rb'"request_id"\s{0,9}:\s{0,9}"([^"\\]{1,%d})"' % _MAX_
 
 class DeadLetterWriter:
     def __init__(self, session: KafkaSession, metrics: Metrics) -> None:
+        self.trouble = Trouble()
         self._session = session
         self._metrics = metrics
         self._throttle = Throttle(seconds=5)
@@ -52,23 +53,24 @@ class DeadLetterWriter:
 
     async def _publish(self, letter: DeadLetter) -> None:
         key = (letter["request_id"] or _source(letter)).encode()
-        limit = self._session.settings.limits
-        while True:
-            try:
-                await self._session.publisher.send(
-                    "dead-letters", key, self._session.codec.encode("dead_letter", letter)
-                )
-            except RefusedError as error:
-                if len(letter["original"] or b"") > inner_message_bytes(limit):
-                    # Larger than any topic of ours takes. The letter still says where the message is.
-                    letter = letter | {"original": None}
-                    continue
-                if self._throttle.allows("refused"):
-                    log.error("%s; the message waits, uncommitted, until dead-letters takes it", error)
+        with self.trouble.watching() as note:
+            while refusal := await self._refusal(key, letter):
+                if letter["original"] is not None:
+                    # It still says where the message is. If that is refused too, the size was not the cause.
+                    error = f"{letter['error']} (This letter has no body: {refusal}.)"
+                    if not await self._refusal(key, letter | {"original": None, "error": error}):
+                        break
+                if note("Kafka refuses dead letters"):
+                    log.error("%s; the message waits, uncommitted, until dead-letters takes it", refusal)
                 await asyncio.sleep(1)
-            else:
-                self._metrics.dead_letters.labels(letter["stage"], letter["kind"]).inc()
-                return
+        self._metrics.dead_letters.labels(letter["stage"], letter["kind"]).inc()
+
+    async def _refusal(self, key: bytes, letter: DeadLetter) -> RefusedError | None:
+        try:
+            await self._session.publisher.send("dead-letters", key, self._session.codec.encode("dead_letter", letter))
+        except RefusedError as error:
+            return error
+        return None
 
 
 def _source(letter: DeadLetter) -> str:

@@ -36,6 +36,10 @@ class Rebuilder:
         self._lock = f"{redis.prefix}rebuilding:{table}"
         self._token = secrets.token_hex(8)
 
+    @property
+    def problem(self) -> str | None:
+        return None if self.is_ready.is_set() else f"the {self.table} table is being rebuilt"
+
     async def run(self) -> None:
         warnings = Throttle(seconds=5)
         while True:

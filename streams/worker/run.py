@@ -10,8 +10,10 @@ from feedsieve.config import Settings, SettingsError
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.interface import Cluster
+from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import KafkaSession, open_session
-from feedsieve.streams.monitoring.logs import show_kafka_logs
+from feedsieve.streams.kafka.topic_checks import check_topics
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import PRE_SCORING, VISIBILITY
 from feedsieve.streams.pipeline.stages import Stages
@@ -19,10 +21,10 @@ from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.tables.server_info import eviction_warning
 from feedsieve.streams.web.server import serving
-from feedsieve.streams.worker.app import StageAgent
-from feedsieve.streams.worker.damaged_batches import tolerate_damaged_batches
+from feedsieve.streams.worker.consumer import Consumer
 from feedsieve.streams.worker.dead_letters import DeadLetterWriter
-from feedsieve.streams.worker.health import Health
+from feedsieve.streams.worker.health import Dependency, Health
+from feedsieve.streams.worker.lag import LagMeter
 from feedsieve.streams.worker.main_line import main_line_work
 from feedsieve.streams.worker.outcomes import Work, never_losing
 from feedsieve.streams.worker.rebuild import Rebuilder
@@ -42,15 +44,14 @@ async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping:
     codec = build_codec(settings)
     tables = RedisTables(Redis(settings), settings, codec)
     stages = Stages(settings, codec, tables)  # before anything connects, so that a wrong import path is told first
-    tolerate_damaged_batches()
-    async with open_session(settings, codec) as session, tables.redis:
-        show_kafka_logs()
+    async with open_cluster(settings) as kafka, open_session(settings, codec, kafka) as session, tables.redis:
+        await check_topics(kafka, settings)
         if not COMPILED:
             log.warning(SLOW_PATH_NOTICE)
         if warning := await eviction_warning(tables.redis):
             log.warning(warning)
         try:
-            await _Worker(session, tables, stages, names, stopping).run()
+            await _Worker(kafka, session, tables, stages, names, stopping).run()
         except* (UnavailableError, SettingsError) as errors:
             raise _first_cause(errors) from None
     log.info("stopped")
@@ -58,9 +59,16 @@ async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping:
 
 class _Worker:
     def __init__(
-        self, session: KafkaSession, tables: RedisTables, stages: Stages, names: list[str], stopping: asyncio.Event
+        self,
+        kafka: Cluster,
+        session: KafkaSession,
+        tables: RedisTables,
+        stages: Stages,
+        names: list[str],
+        stopping: asyncio.Event,
     ) -> None:
         settings, redis = session.settings, tables.redis
+        self._kafka = kafka
         self._session = session
         self._stopping = stopping
         self._tables = tables
@@ -77,9 +85,13 @@ class _Worker:
             self._rebuilders.append(Rebuilder("labels", self._writers.restore_label, session, redis))
         if settings.viewers.enabled and {"viewers", PRE_SCORING} & set(names):
             self._rebuilders.append(Rebuilder("viewers", self._writers.restore_viewer, session, redis))
-        self._health = Health(session, redis, self._agents, self._rebuilders, self._metrics, stopping)
+        self._lag = LagMeter(kafka, settings, self._agents, self._metrics)
+        dependencies: list[Dependency] = [self._lag, redis, session.registry, *self._rebuilders]
+        dependencies += [session.publisher.trouble, self._letters.trouble]
+        self._health = Health(settings.worker, self._agents, dependencies, stopping)
+        self._metrics.ready.set_function(lambda: not self._health.not_ready())
 
-    def _agent(self, name: str) -> StageAgent:
+    def _agent(self, name: str) -> Consumer:
         session, concurrency = self._session, self._session.settings.worker.concurrency
         work: Work
         if name in MAIN_LINE_TOPICS:
@@ -91,12 +103,12 @@ class _Worker:
             # One at a time where a later message must win.
             concurrency = {"labels": 1, "viewers": 1, "traces": _TRACE_CONCURRENCY}.get(name, concurrency)
         handler = never_losing(name, work, session.registry, self._letters, self._metrics)
-        return StageAgent(session.settings, name, topic, concurrency, handler)
+        return Consumer(self._kafka, session.settings, name, topic, concurrency, handler)
 
     async def run(self) -> None:
         web = serving(self._session.settings, self._health, self._metrics, self._tables.traces)
         async with contextlib.aclosing(self._stages.sources), web, asyncio.TaskGroup() as tasks:
-            loops = [self._health.run(), self._traces.run(), *(one.run() for one in self._rebuilders)]
+            loops = [self._health.run(), self._lag.run(), self._traces.run(), *(one.run() for one in self._rebuilders)]
             background = [tasks.create_task(loop) for loop in loops]
             await self._await_registry_and_tables()
             if not self._stopping.is_set():
@@ -121,7 +133,7 @@ class _Worker:
             await asyncio.sleep(0.05)
 
     async def _announce(self) -> None:
-        while not all(agent.consumer.has_joined for agent in self._agents):  # noqa: ASYNC110 - only at start
+        while not all(agent.has_joined for agent in self._agents):  # noqa: ASYNC110 - only at start
             await asyncio.sleep(0.05)
         log.info("ready: running %s", ", ".join(agent.stage for agent in self._agents))
 

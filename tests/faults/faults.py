@@ -66,6 +66,7 @@ async def dead_letters_unwritable(rig, rng):
     complaints = rig.workers[0].output().count("until dead-letters takes it")
     await eventually(lambda: rig.workers[0].output().count("until dead-letters takes it") > complaints)
     await asyncio.sleep(1 + rng.random())
+    assert "Kafka refuses dead letters" in get(f"{rig.workers[0].url}/readyz")[1]
     await rig.limit_topic("dead-letters", LARGE)
 
 

@@ -1,0 +1,94 @@
+"""The Writer of interface.py, for the client and the commands."""
+
+import contextlib
+from collections.abc import AsyncIterator, Iterator, Sequence
+from typing import Any
+
+from aiokafka import errors
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+
+from feedsieve.config import Settings
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.connection import client_options, connected, new_producer, partition_of
+from feedsieve.streams.kafka.interface import Outgoing, RefusedError, TopicSpec
+
+_REFUSALS = (
+    errors.MessageSizeTooLargeError,
+    errors.RecordListTooLargeError,
+    errors.InvalidTopicError,
+    errors.InvalidTimestampError,
+    errors.TopicAuthorizationFailedError,
+    errors.PolicyViolationError,
+    errors.UnknownError,  # how aiokafka reports INVALID_RECORD
+)
+
+
+class AiokafkaWriter:
+    def __init__(self, producer: Any, admin: Any) -> None:
+        self._producer = producer
+        self._admin = admin
+
+    async def send(self, message: Outgoing, alone: bool) -> None:
+        topic, key, value, headers, timestamp_ms = message
+        with _as_unavailable():
+            partitions = await self._known_partitions(topic)
+            try:
+                if alone:
+                    batch = self._producer.create_batch()
+                    batch.append(key=key, value=value, headers=headers, timestamp=timestamp_ms)
+                    batch.close()
+                    sent = await self._producer.send_batch(batch, topic, partition=partition_of(key, partitions))
+                else:
+                    sent = await self._producer.send(topic, value, key, headers=headers, timestamp_ms=timestamp_ms)
+                await sent
+            except _REFUSALS as error:
+                raise RefusedError(type(error).__name__) from None
+
+    async def partitions(self, topics: Sequence[str]) -> dict[str, list[int]]:
+        with _as_unavailable():
+            # Asking for all topics, as naming one could make the broker create it with its own defaults.
+            described = await self._admin.describe_topics()
+        return {
+            one["topic"]: sorted(partition["partition"] for partition in one["partitions"])
+            for one in described
+            if one["topic"] in topics
+        }
+
+    async def create(self, topics: Sequence[TopicSpec]) -> None:
+        with _as_unavailable():
+            response = await self._admin.create_topics(list(map(_new_topic, topics)))
+        for _, code, *words in response.topic_errors:
+            if code and errors.for_code(code) is not errors.TopicAlreadyExistsError:
+                raise UnavailableError(next(filter(None, words), errors.for_code(code).__name__))
+
+    async def _known_partitions(self, topic: str) -> list[int]:
+        """The producer would name a topic that it does not know, and so have the broker create it."""
+        client = self._producer.client
+        if not client.cluster.partitions_for_topic(topic):
+            await client.force_metadata_update()
+        if partitions := client.cluster.partitions_for_topic(topic):
+            return list(partitions)
+        raise UnavailableError("the topic does not exist")
+
+
+@contextlib.asynccontextmanager
+async def open_writer(settings: Settings) -> AsyncIterator[AiokafkaWriter]:
+    async with (
+        connected(AIOKafkaAdminClient(**client_options(settings)), settings) as admin,
+        connected(new_producer(settings), settings) as producer,
+    ):
+        yield AiokafkaWriter(producer, admin)
+
+
+@contextlib.contextmanager
+def _as_unavailable() -> Iterator[None]:
+    try:
+        yield
+    except (errors.KafkaError, TimeoutError) as error:
+        raise UnavailableError(type(error).__name__) from None
+
+
+def _new_topic(spec: TopicSpec) -> Any:
+    new = NewTopic(spec.name, spec.partitions, 1, topic_configs=spec.config)
+    new.replication_factor = spec.replicas  # the constructor does not take "the broker's default"
+    return new

@@ -1,0 +1,111 @@
+"""All that we ask of Kafka. The client needs a Writer, which aiokafka gives; a worker a Cluster, from librdkafka.
+
+Topics and groups go by their full names here. Any call may raise UnavailableError.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import NamedTuple, Protocol
+
+from feedsieve.streams.kafka.headers import Headers
+
+
+class RefusedError(Exception):
+    """Asking the same again cannot help."""
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    key: bytes
+    value: bytes | None
+    headers: Headers
+    timestamp_ms: int | None
+
+
+class TopicSpec(NamedTuple):
+    name: str
+    partitions: int
+    replicas: int  # -1 for the broker's default
+    config: dict[str, str]
+
+
+class Writer(Protocol):
+    async def send(self, message: Outgoing, alone: bool) -> None:
+        """Returns once all in-sync replicas have it. With `alone`, it shares its batch with no other."""
+
+    async def partitions(self, topics: Sequence[str]) -> dict[str, list[int]]:
+        """Of those that exist. Asking never makes the broker create one."""
+
+    async def create(self, topics: Sequence[TopicSpec]) -> None:
+        """One that exists already is no error."""
+
+
+class Record(NamedTuple):
+    offset: int
+    timestamp_ms: int  # as it came: see timing.usable_time
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]] = ()
+    damage: str | None = None  # why it could not be read
+
+
+class Run(NamedTuple):
+    """A partition from `start` up to `end`. Each run starts where the last one ended, or where it was sought.
+
+    Offsets with no record were compacted away, aborted, transaction markers, or `deleted` before they were read.
+    `end` is below `start` if the log was cut back.
+    """
+
+    partition: int
+    start: int
+    end: int
+    records: list[Record]
+    deleted: int = 0
+    is_last: bool = False  # nothing more could be read just then
+
+
+class Commit(NamedTuple):
+    offset: int
+    note: str = ""
+
+
+class Member(Protocol):
+    """A subscription's owner. Nothing is fetched during these calls, and both may commit."""
+
+    async def on_assigned(self, commits: Mapping[int, Commit | None]) -> None: ...
+
+    async def on_revoked(self) -> None: ...
+
+
+class Subscription(Protocol):
+    """Reads only committed transactions, from each partition's commit or else its beginning."""
+
+    async def fetch(self) -> list[Run]:
+        """Waits for news. Nothing that was read before a rebalance or a seek comes after it."""
+
+    async def commit(self, commits: Mapping[int, Commit]) -> None: ...
+
+    async def seek(self, partition: int, offset: int) -> None: ...
+
+
+class TopicState(NamedTuple):
+    id: bytes  # 16 bytes, which change when the topic is made anew
+    partitions: list[int]
+    replicas: int
+
+
+class Cluster(Writer, Protocol):
+    def subscribe(self, group: str, topic: str, member: Member) -> AbstractAsyncContextManager[Subscription]: ...
+
+    async def describe(self, topics: Sequence[str]) -> dict[str, TopicState]:
+        """Of those that exist."""
+
+    async def broker_count(self) -> int: ...
+
+    async def config(self, topic: str) -> dict[str, str]:
+        """Raises RefusedError without the permission."""
+
+    async def ends(self, partitions: Mapping[str, Sequence[int]]) -> dict[str, dict[int, int]]:
+        """High watermarks, so what waits behind an open transaction counts."""
+
+    async def commits(self, group: str, topic: str) -> dict[int, Commit]: ...

@@ -1,0 +1,1 @@
+"""The worker's Kafka, on confluent-kafka."""

@@ -1,0 +1,131 @@
+"""The Cluster of interface.py."""
+
+import asyncio
+import concurrent.futures
+import contextlib
+from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from typing import Any
+
+from confluent_kafka import (
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, OffsetSpec
+
+from feedsieve.config import Settings, SettingsError
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.connection import client_options, unreachable
+from feedsieve.streams.kafka.interface import Commit, Member, Outgoing, RefusedError, TopicSpec, TopicState
+from feedsieve.streams.kafka.librdkafka.options import admin_options, consumer_options, producer_options
+from feedsieve.streams.kafka.librdkafka.producer import Producer
+from feedsieve.streams.kafka.librdkafka.subscription import Subscription, as_commit
+
+_ASK_SECONDS = 4
+_CREATE_SECONDS = 25
+_ABSENT = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAILED)
+
+
+class LibrdkafkaCluster:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._admin: Any = AdminClient(admin_options(settings))
+        self._producers: dict[bool, Producer] = {}
+
+    async def send(self, message: Outgoing, alone: bool) -> None:
+        if alone not in self._producers:
+            self._producers[alone] = Producer(producer_options(self._settings, alone))
+        await self._producers[alone].send(message)
+
+    @contextlib.asynccontextmanager
+    async def subscribe(self, group: str, topic: str, member: Member) -> AsyncIterator[Subscription]:
+        async with contextlib.AsyncExitStack() as stack:
+            subscription = Subscription(consumer_options(self._settings, group), topic, member)
+            stack.push_async_callback(subscription.close)
+            yield subscription
+
+    async def partitions(self, topics: Sequence[str]) -> dict[str, list[int]]:
+        return {name: state.partitions for name, state in (await self.describe(topics)).items()}
+
+    async def describe(self, topics: Sequence[str]) -> dict[str, TopicState]:
+        asked = self._admin.describe_topics(TopicCollection(list(topics)), request_timeout=_ASK_SECONDS)
+        return {name: _state_of(found) for name, found in (await _answers(asked, _ABSENT)).items()}
+
+    async def create(self, topics: Sequence[TopicSpec]) -> None:
+        new = [NewTopic(one.name, one.partitions, one.replicas, config=one.config) for one in topics]
+        await _answers(
+            self._admin.create_topics(new, request_timeout=_CREATE_SECONDS), [KafkaError.TOPIC_ALREADY_EXISTS]
+        )
+
+    async def broker_count(self, seconds: float = _ASK_SECONDS) -> int:
+        return len((await _answer(self._admin.describe_cluster(request_timeout=seconds))).nodes)
+
+    async def config(self, topic: str) -> dict[str, str]:
+        asked = self._admin.describe_configs([ConfigResource("topic", topic)], request_timeout=_ASK_SECONDS)
+        for entries in (await _answers(asked, [KafkaError.TOPIC_AUTHORIZATION_FAILED])).values():
+            return {name: entry.value for name, entry in entries.items() if entry.value is not None}
+        raise RefusedError("this user may not DescribeConfigs")
+
+    async def ends(self, partitions: Mapping[str, Sequence[int]]) -> dict[str, dict[int, int]]:
+        ends: dict[str, dict[int, int]] = {topic: {} for topic in partitions}
+        if wanted := {TopicPartition(topic, n): OffsetSpec.latest() for topic, of in partitions.items() for n in of}:
+            level = IsolationLevel.READ_UNCOMMITTED
+            asked = self._admin.list_offsets(wanted, isolation_level=level, request_timeout=_ASK_SECONDS)
+            for one, found in (await _answers(asked)).items():
+                ends[one.topic][one.partition] = found.offset
+        return ends
+
+    async def commits(self, group: str, topic: str) -> dict[int, Commit]:
+        request = [ConsumerGroupTopicPartitions(group)]
+        found = await _answer(self._admin.list_consumer_group_offsets(request, request_timeout=_ASK_SECONDS)[group])
+        return {
+            one.partition: commit for one in found.topic_partitions if one.topic == topic and (commit := as_commit(one))
+        }
+
+    async def close(self) -> None:
+        await asyncio.gather(*(producer.close() for producer in self._producers.values()))
+
+
+@contextlib.asynccontextmanager
+async def open_cluster(settings: Settings) -> AsyncIterator[LibrdkafkaCluster]:
+    client_options(settings)  # refuses bad certificate files in the client's words
+    try:
+        cluster = LibrdkafkaCluster(settings)
+    except KafkaException as error:
+        raise SettingsError(f"kafka: {error.args[0].str()}") from None
+    async with contextlib.AsyncExitStack() as stack:
+        stack.push_async_callback(cluster.close)
+        try:
+            await cluster.broker_count(settings.kafka.timeout_seconds)
+        except UnavailableError:
+            raise await unreachable(settings) from None
+        yield cluster
+
+
+async def _answer(future: concurrent.futures.Future[Any]) -> Any:
+    return (await _answers({None: future}))[None]
+
+
+async def _answers(futures: Mapping[Any, concurrent.futures.Future[Any]], ignored: Collection[int] = ()) -> Any:
+    results = await asyncio.gather(*map(asyncio.wrap_future, futures.values()), return_exceptions=True)
+    answers = {}
+    for key, result in zip(futures, results, strict=True):
+        if not isinstance(result, BaseException):
+            answers[key] = result
+        elif not isinstance(result, KafkaException):
+            raise result
+        elif result.args[0].code() not in ignored:
+            raise UnavailableError(result.args[0].str())
+    return answers
+
+
+def _state_of(found: Any) -> TopicState:
+    halves = (found.topic_id.get_most_significant_bits(), found.topic_id.get_least_significant_bits())
+    return TopicState(
+        b"".join(half.to_bytes(8, signed=True) for half in halves),
+        sorted(partition.id for partition in found.partitions),
+        min((len(partition.replicas) for partition in found.partitions), default=0),
+    )

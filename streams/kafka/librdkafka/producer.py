@@ -1,0 +1,64 @@
+"""librdkafka's producer, with an acknowledgement that can be awaited."""
+
+import asyncio
+from functools import partial
+from typing import Any
+
+import confluent_kafka
+from confluent_kafka import KafkaError, KafkaException
+
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.interface import Outgoing, RefusedError
+from feedsieve.streams.kafka.librdkafka.threads import PollingThread, settle, tell
+
+_REFUSALS = {
+    KafkaError.MSG_SIZE_TOO_LARGE,
+    KafkaError.RECORD_LIST_TOO_LARGE,
+    KafkaError.TOPIC_EXCEPTION,
+    KafkaError.INVALID_TIMESTAMP,
+    KafkaError.INVALID_RECORD,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.POLICY_VIOLATION,
+}
+
+
+class Producer:
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._kafka: Any = confluent_kafka.Producer(options)
+        self._loop = asyncio.get_running_loop()
+        self._is_closing = False
+        self._thread = PollingThread("producer", self._poll)
+
+    async def send(self, message: Outgoing) -> None:
+        acknowledged: asyncio.Future[None] = self._loop.create_future()
+        try:
+            self._kafka.produce(
+                message.topic,
+                message.value,
+                message.key,
+                on_delivery=partial(self._on_delivery, acknowledged),
+                timestamp=message.timestamp_ms or 0,
+                headers=message.headers,
+            )
+        except KafkaException as error:
+            raise _as_ours(error.args[0]) from None
+        except BufferError:
+            raise UnavailableError("the producer's queue is full") from None
+        await acknowledged
+
+    async def close(self) -> None:
+        """What still waits belongs to messages that were not committed."""
+        self._is_closing = True
+        self._kafka.purge(blocking=False)
+        await self._thread.join()
+
+    def _poll(self) -> None:
+        while not self._is_closing:
+            self._kafka.poll(0.2)
+
+    def _on_delivery(self, acknowledged: asyncio.Future[None], error: KafkaError | None, _: object) -> None:
+        tell(self._loop, settle, acknowledged, None if error is None else _as_ours(error))
+
+
+def _as_ours(error: KafkaError) -> Exception:
+    return (RefusedError if error.code() in _REFUSALS else UnavailableError)(error.str())

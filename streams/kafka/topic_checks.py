@@ -1,0 +1,61 @@
+"""Says what to change in topics that someone else made, and refuses those that would lose safety data."""
+
+import logging
+from collections.abc import Iterator, Mapping
+
+from feedsieve.config import Settings, SettingsError
+from feedsieve.streams.kafka.interface import Cluster, RefusedError
+from feedsieve.streams.kafka.topics import TOPICS, full_name, spec_of
+
+log = logging.getLogger("feedsieve.kafka")
+
+
+async def check_topics(kafka: Cluster, settings: Settings) -> None:
+    names = {full_name(settings, topic): topic for topic in TOPICS}
+    if (brokers := await kafka.broker_count()) > 1 and (
+        lone := [name for name, state in (await kafka.describe(list(names))).items() if state.replicas == 1]
+    ):
+        log.warning(
+            "one broker's loss would lose data: %s have one replica, on a cluster of %d; add replicas, and set "
+            "kafka.replication_factor for new topics",
+            *(", ".join(lone), brokers),
+        )
+
+    unchecked, refusals = [], []
+    for name, topic in names.items():
+        try:
+            config = await kafka.config(name)
+        except RefusedError:
+            unchecked.append(name)
+            continue
+        if _deletes_rows(topic, config) and _protects_viewers(settings, topic):
+            refusals.append(f"{name} has cleanup.policy={config['cleanup.policy']}")
+        for advice in _advice(settings, topic, config):
+            log.warning("%s %s", name, advice)
+    if unchecked:
+        log.info("cannot check the settings of %s without DescribeConfigs on them", ", ".join(unchecked))
+    if refusals:
+        raise SettingsError(
+            f"{' and '.join(refusals)}, so Kafka would delete rows that protect viewers; set cleanup.policy=compact"
+        )
+
+
+def _protects_viewers(settings: Settings, topic: str) -> bool:
+    return settings.viewers.enabled if topic == "viewers" else not settings.visibility.service_url
+
+
+def _deletes_rows(topic: str, config: Mapping[str, str]) -> bool:
+    has_limit = any(int(config.get(name, -1)) >= 0 for name in ("retention.ms", "retention.bytes"))
+    return TOPICS[topic].retention is None and "delete" in config.get("cleanup.policy", "") and has_limit
+
+
+def _advice(settings: Settings, topic: str, config: Mapping[str, str]) -> Iterator[str]:
+    wanted = int(spec_of(settings, topic).config["max.message.bytes"])
+    if (size := int(config.get("max.message.bytes", wanted))) < wanted:
+        yield f"refuses messages over {size:,} bytes, which [limits] allows; set max.message.bytes={wanted}"
+    policy = config.get("cleanup.policy")
+    if TOPICS[topic].retention is not None:
+        if policy and "compact" in policy:
+            yield "is compacted, which drops unread messages that share a key; set cleanup.policy=delete"
+    elif policy not in (None, "compact") and not (_deletes_rows(topic, config) and _protects_viewers(settings, topic)):
+        yield f"has cleanup.policy={policy}; set cleanup.policy=compact"

@@ -1,0 +1,57 @@
+"""What an operator, or someone else's producer, does to a test's topics."""
+
+import json
+
+from confluent_kafka import Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
+
+
+class Operator:
+    def __init__(self, variables):
+        self.prefix = variables["FEEDSIEVE_KAFKA_TOPIC_PREFIX"]
+        self._options = {"bootstrap.servers": variables["FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS"], "log_level": 0}
+        self._admin = AdminClient(self._options)
+        self._producer = self.producer()
+
+    def producer(self, **options):
+        return Producer(self._options | dotted(options))
+
+    def in_transaction(self):
+        producer = self.producer(transactional_id=f"{self.prefix}writer")
+        producer.init_transactions(30)
+        producer.begin_transaction()
+        return producer
+
+    def send(self, topic, key, value, producer=None, **options):
+        producer = self._producer if producer is None else producer
+        failures = []
+        value = json.dumps(value) if isinstance(value, dict) else value
+        producer.produce(
+            self.prefix + topic, value, key, on_delivery=lambda error, _: failures.append(error), **options
+        )
+        producer.flush(30)
+        assert failures == [None]
+
+    def create(self, topic, partitions=1, **config):
+        done(self._admin.create_topics([NewTopic(self.prefix + topic, partitions, 1, config=dotted(config))]))
+
+    def delete(self, topic):
+        done(self._admin.delete_topics([self.prefix + topic]))
+
+    def expire(self, topic, below):
+        """As retention would, on the first partition."""
+        done(self._admin.delete_records([TopicPartition(self.prefix + topic, 0, below)]))
+
+    def config(self, topic):
+        if self.prefix + topic not in self._admin.list_topics(timeout=30).topics:
+            return {}
+        (entries,) = done(self._admin.describe_configs([ConfigResource("topic", self.prefix + topic)]))
+        return {name: entry.value for name, entry in entries.items()}
+
+
+def dotted(options):
+    return {name.replace("_", "."): str(value) for name, value in options.items()}
+
+
+def done(futures):
+    return [future.result(30) for future in futures.values()]
