@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncGenerator, Iterable, Mapping
+from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping
 from typing import Any, Self
 
 from feedsieve.config import Settings, load_settings
@@ -12,6 +12,7 @@ from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.json_records import checked_id
 from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.endings import viewer_of
 from feedsieve.streams.kafka.headers import Headers, write_headers
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.reader import Reader
@@ -35,13 +36,17 @@ class RequestFailedError(Exception):
         self.letter = letter
 
 
+class _NotSentInTimeError(UnavailableError, TimeoutError):
+    """Kafka was away until a request's deadline, which callers may catch as either."""
+
+
 class Client:
     """Use it with `async with`. Records are dicts in their JSON shape; a bad one raises BadInputError."""
 
     def __init__(self, settings: Settings | None = None) -> None:
         self._settings = settings or load_settings()
         self._resources = contextlib.AsyncExitStack()
-        self._waiters: dict[bytes, list[asyncio.Future[Feed]]] = {}
+        self._waiters: dict[bytes, list[tuple[Id, asyncio.Future[Feed]]]] = {}
         self._listener: asyncio.Task[None] | None = None
         self._is_listening: asyncio.Future[None]
 
@@ -60,21 +65,25 @@ class Client:
 
     async def send(self, request: Mapping[str, Any], *, traceparent: str | None = None) -> None:
         """Returns once Kafka has the request."""
-        await self._publish("candidates", *await self._encode_request(request), write_headers(1, traceparent))
+        value, record = await self._encode("request", request)
+        await self._publish("candidates", record["request_id"].encode(), value, write_headers(1, traceparent))
 
     async def request(self, request: Mapping[str, Any], *, timeout: float = 30, traceparent: str | None = None) -> Feed:
-        """Sends a request and waits for its feed. Raises RequestFailedError or TimeoutError."""
-        key, value = await self._encode_request(request)
-        await self._listen()
-        waiter: asyncio.Future[Feed] = asyncio.get_running_loop().create_future()
-        self._waiters.setdefault(key, []).append(waiter)
+        """Sends a request and waits for its feed. Raises RequestFailedError, or TimeoutError after `timeout` in all."""
+        is_sent = False
         try:
-            await self._publish("candidates", key, value, write_headers(1, traceparent))
-            return await asyncio.wait_for(waiter, timeout)
-        finally:
-            self._waiters[key].remove(waiter)
-            if not self._waiters[key]:
-                del self._waiters[key]
+            async with asyncio.timeout(timeout):
+                value, record = await self._encode("request", request)
+                await self._listen()
+                with self._expecting(key := record["request_id"].encode(), record["user_id"]) as feed:
+                    await self._publish("candidates", key, value, write_headers(1, traceparent))
+                    is_sent = True
+                    return await feed
+        except TimeoutError:
+            if is_sent:
+                raise
+            servers = self._settings.kafka.bootstrap_servers
+            raise _NotSentInTimeError(f"Kafka at {servers} has not taken the request in {timeout:g} s") from None
 
     async def feeds(self, *, from_start: bool = False) -> AsyncGenerator[Feed, None]:
         """Follows every feed, in no consumer group. A redelivered request's feed may come twice."""
@@ -101,9 +110,16 @@ class Client:
         """Erases the viewer's features, seen posts, served posts, scrolls and traces from Redis."""
         await self._publish("viewers", _viewer_key(user_id), None)
 
-    async def _encode_request(self, request: Mapping[str, Any]) -> tuple[bytes, bytes]:
-        value, record = await self._encode("request", request)
-        return record["request_id"].encode(), value
+    @contextlib.contextmanager
+    def _expecting(self, key: bytes, user_id: Id) -> Iterator[asyncio.Future[Feed]]:
+        feed: asyncio.Future[Feed] = asyncio.get_running_loop().create_future()
+        self._waiters.setdefault(key, []).append(waiter := (user_id, feed))
+        try:
+            yield feed
+        finally:
+            self._waiters[key].remove(waiter)
+            if not self._waiters[key]:
+                del self._waiters[key]
 
     async def _encode(self, kind: Kind, document: Mapping[str, Any]) -> tuple[bytes, Any]:
         return await self._session.registry.with_schemas(lambda: self._session.codec.encode_document(kind, document))
@@ -130,7 +146,7 @@ class Client:
                 self._is_listening.set_result(None)
                 await self._answer(reader)
         except Exception as error:
-            waiting: list[asyncio.Future[Any]] = [one for waiters in self._waiters.values() for one in waiters]
+            waiting: list[asyncio.Future[Any]] = [one for waiters in self._waiters.values() for _, one in waiters]
             for waiter in [*waiting, self._is_listening]:
                 if not waiter.done():
                     waiter.set_exception(error)
@@ -142,11 +158,18 @@ class Client:
                 continue
             is_feed = record.topic == feeds_topic
             ending = await self._decode("feed" if is_feed else "dead_letter", record)
-            waiter = next((waiter for waiter in self._waiters.get(record.key, ()) if not waiter.done()), None)
-            if waiter and ending and is_feed:
+            if not ending or not (is_feed or _ends_a_request(ending)):
+                continue
+            viewer = ending["user_id"] if is_feed else await viewer_of(ending, self._session)
+            if (waiter := self._waiter(record.key, viewer)) and is_feed:
                 waiter.set_result(ending)
-            elif waiter and ending and ending["kind"] not in DEGRADING_KINDS and ending["request_id"]:
+            elif waiter:
                 waiter.set_exception(RequestFailedError(ending))
+
+    def _waiter(self, key: bytes, user_id: Id | None) -> asyncio.Future[Feed] | None:
+        """The first that waits for this request id and, where it is known, this viewer."""
+        waiters = self._waiters.get(key, ())
+        return next((feed for viewer, feed in waiters if not feed.done() and user_id in (None, viewer)), None)
 
     async def _decode(self, kind: Kind, record: Any) -> Any:
         while True:
@@ -158,6 +181,10 @@ class Client:
             except UnavailableError as error:
                 log.warning("%s; trying again", error)
                 await asyncio.sleep(1)
+
+
+def _ends_a_request(letter: DeadLetter) -> bool:
+    return letter["kind"] not in DEGRADING_KINDS and bool(letter["request_id"])
 
 
 def _viewer_key(user_id: Id) -> bytes:
