@@ -38,7 +38,7 @@ class Guard:
                     result = await attempt()
             except Exception as error:
                 self._problem = self._describe(error)
-                if isinstance(error, HttpStatusError) and not error.may_pass:
+                if isinstance(error, HttpStatusError) and (error.pause_seconds or not error.may_pass):
                     break
             else:
                 self._failures = 0

@@ -1,6 +1,8 @@
 """Calls a JSON service, and turns every way in which that fails into an error that holds no secret."""
 
 import json
+from email.utils import parsedate_to_datetime
+from time import monotonic, time
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -12,11 +14,15 @@ from feedsieve.schemas.ids import Id, as_id
 from feedsieve.streams.errors import UnavailableError
 
 _MAX_ANSWER_BYTES = 2**24
+# One wrong header must not degrade feeds for a day.
+_MAX_PAUSE_SECONDS = 600
 
 
 class HttpStatusError(UnavailableError):
-    def __init__(self, service: str, status: int, body: bytes) -> None:
-        super().__init__(f"{service} answered {status}")
+    def __init__(self, service: str, status: int, body: bytes, pause_seconds: float = 0) -> None:
+        pause = f", and asked for a pause of {pause_seconds:.0f} s" if pause_seconds else ""
+        super().__init__(f"{service} answered {status}{pause}")
+        self.pause_seconds = pause_seconds
         self.status = status
         self.body = body  # never shown, since it may repeat a secret
         self.may_pass = status in (408, 429) or status >= 500
@@ -33,9 +39,13 @@ class JsonService:
                 unquote(parts.username), unquote(parts.password or "")
             )
         self._session: aiohttp.ClientSession | None = None
+        self._paused_until = 0.0
+        self._pause_asked: tuple[int, bytes, float]
 
     async def call(self, path: str, body: object = None) -> Any:
         """A POST if there is a body, else a GET. The caller sets the timeout."""
+        if monotonic() < self._paused_until:
+            raise HttpStatusError(self.name, *self._pause_asked)
         self._session = self._session or aiohttp.ClientSession(headers=self._headers)
         url = self._url._replace(path=self._url.path.rstrip("/") + path) if path else self._url
         method, data = ("GET", None) if body is None else ("POST", json.dumps(body))
@@ -46,6 +56,9 @@ class JsonService:
                     answer += chunk
                     if len(answer) > _MAX_ANSWER_BYTES:
                         raise UnavailableError(f"{self.name} sent an answer over 16 MiB")
+            if response.status in (429, 503) and (pause := _pause_seconds(response.headers.get("Retry-After", ""))):
+                self._paused_until, self._pause_asked = monotonic() + pause, (response.status, b"", pause)
+                raise HttpStatusError(self.name, *self._pause_asked)
             if response.status != 200:
                 raise HttpStatusError(self.name, response.status, bytes(answer))
             return json.loads(answer)
@@ -66,3 +79,12 @@ class JsonService:
         if session := self._session:
             self._session = None
             await session.close()
+
+
+def _pause_seconds(retry_after: str) -> float:
+    """It holds seconds or a date. 0 if it is unreadable."""
+    try:
+        seconds = int(retry_after) if retry_after.isdigit() else parsedate_to_datetime(retry_after).timestamp() - time()
+    except (ValueError, OverflowError):
+        return 0
+    return max(0, min(seconds, _MAX_PAUSE_SECONDS))
