@@ -87,7 +87,7 @@ def make_steps(settings):
         shown = [one for post in posts for one in policy.shown_posts(post, None, run.authors)]
         targets = list({("post", one[0]) for one in shown} | {("author", one[1]) for one in shown if one[1]})
         _, *rows = await redis.mget(
-            [f"{prefix}ready:labels", *(f"{prefix}labels:{kind}:{one}" for kind, one in targets)]
+            [f"{prefix}offsets:labels", *(f"{prefix}labels:{kind}:{one}" for kind, one in targets)]
         )
         for target, row in zip(targets, rows, strict=True):
             states = json.loads(row).items() if row else ()

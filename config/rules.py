@@ -94,6 +94,7 @@ class PluginSettings(FilterSettings):
     path: str
     before: str = ""
     after: str = ""
+    timeout_seconds: float = Field(default=5.0, gt=0, le=86_400)
     options: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")

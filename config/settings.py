@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import (
     AfterValidator,
     Field,
+    NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
@@ -119,6 +120,7 @@ class WorkerSettings(Section):
     concurrency: PositiveInt
     drain_seconds: PositiveFloat
     stuck_seconds: PositiveFloat
+    max_wait_seconds: NonNegativeFloat
     max_attempts: PositiveInt
 
 
@@ -144,6 +146,10 @@ class TraceSettings(Section):
     sample_rate: float = Field(ge=0, le=1)
     max_age_minutes: PositiveFloat
     max_megabytes: PositiveFloat
+
+
+class TableSettings(Section):
+    max_lag_seconds: PositiveFloat
 
 
 class ViewerSettings(Section):
@@ -207,6 +213,7 @@ class Settings(Section):
     logging: LoggingSettings
     anomalies: AnomalySettings
     traces: TraceSettings
+    tables: TableSettings
     viewers: ViewerSettings
     seen: SeenSettings
     served: ServedTableSettings

@@ -3,15 +3,17 @@
 import traceback
 from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
-from feedsieve.config.rules import FilterSettings
+from feedsieve.config.rules import FilterSettings, PluginSettings
 from feedsieve.filters.base import Filter, LookupFilter
 from feedsieve.filters.queries import Answer, Query, ViewerPart
+from feedsieve.filters.time_limit import call_within
 from feedsieve.filters.verdict import Verdict, checked_mask, spell_reason
 from feedsieve.schemas import Batch, Id, Request
 from feedsieve.schemas.plans import by_hash
@@ -99,15 +101,17 @@ def viewer_parts(links: Sequence[Link], request: Request) -> list[ViewerPart]:
 async def run_chain(
     links: Sequence[Link], request: Request, batch: Batch, lookup: Lookup, unknown_features: Collection[str]
 ) -> tuple[Batch, list[Step]]:
-    steps = []
+    steps, old_features = [], request.notes.get("old_features", ())
     for link in links:
         if not link.is_on(request):
             continue
         started = perf_counter()
         try:
-            if not (link.filter.applies_to(request) or _lacks_features(link, unknown_features)):
+            is_in_doubt = _lacks_features(link, unknown_features) or _lacks_features(link, old_features)
+            if not (link.filter.applies_to(request) or is_in_doubt):
                 continue
             verdict, failure = await _judge(link, request, batch, lookup, unknown_features)
+            verdict.is_degraded |= is_in_doubt and len(batch) > 0
         except Exception as error:
             verdict, failure = _on_error(link, batch), failure_from("filter_failed", error)
         if verdict.groups or failure or not link.is_recheck:
@@ -128,6 +132,9 @@ async def _judge(
         return Verdict(batch), None
     if isinstance(link.filter, LookupFilter):
         verdict, failure = await _answer_queries(link.filter, request, batch, lookup)
+    elif isinstance(link.settings, PluginSettings):
+        result = call_within(link.settings.timeout_seconds, partial(link.filter.apply, request, batch))
+        verdict, failure = _as_verdict(result, batch), None
     else:
         verdict, failure = _as_verdict(link.filter.apply(request, batch), batch), None
     if _lacks_features(link, unknown_features):
@@ -168,6 +175,7 @@ def _on_error(link: Link, batch: Batch) -> Verdict:
 
 
 def failure_from(kind: FailureKind, error: Exception) -> Failure:
-    place = traceback.extract_tb(error.__traceback__)[-1]
+    places = traceback.extract_tb(error.__traceback__)
+    place = next(one for one in reversed(places) if Path(one.filename).name != "time_limit.py")
     summary = f"{type(error).__name__} at {Path(place.filename).name}:{place.lineno}"
     return Failure(kind, summary, str(error)[:2000].encode(errors="replace").decode())

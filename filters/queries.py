@@ -87,8 +87,21 @@ class ScrollPage(NamedTuple):
     thread_ids: Ids
 
 
+class Doubt(NamedTuple):
+    """Why a table's rows, which still apply, may not be all that there is."""
+
+    reason: str
+    has_lost_rows: bool  # else it is only behind
+
+
+class StoredLabels(dict[Target, tuple[str, ...]]):
+    """The live labels of each target that has any."""
+
+    doubt: Doubt | None = None
+
+
 class Labels(NamedTuple):
-    """Answered with the live labels of each target that has any, or None on failure."""
+    """Answered with StoredLabels, or None on failure."""
 
     post_ids: Collection[Id]
     author_ids: Collection[Id]

@@ -49,11 +49,14 @@ class Visibility(LookupFilter):
         stored = None if self._has_service else (yield _labels_query(batch, authors))
         shown = batch.ties(*SHOWN_FIELDS)
         labels = _labels_of_candidates(request, batch, shown.ids)
-        if stored is None:
+        doubt = None if stored is None else stored.doubt
+        is_whole = stored is not None and not (doubt and doubt.has_lost_rows)
+        if stored is None or not is_whole:
             rows = np.arange(len(batch))
         else:
             rows = _may_be_affected(request, batch, shown, [*labels, *(one for _, one in stored)]).nonzero()[0]
         verdict, judged = Verdict(batch), batch.select(rows)
+        verdict.is_degraded = doubt is not None
         if not len(judged):
             return verdict
 
@@ -64,21 +67,26 @@ class Visibility(LookupFilter):
         ]
 
         def by_table(subject: Subject, level: Level) -> Decision | None:
-            return None if stored is None else self._by_policy(request, subject, level, stored)
+            return self._by_policy(request, subject, level, stored or {}) if is_whole else None
 
         judge = (yield from _ask_service(chain(*questions))) if self._has_service else by_table
         reasons = []
         for row, post, of_post in zip(rows.tolist(), posts, questions, strict=True):
-            reason, warning = self._decide(request, post, of_post, judge)
+            reason, warning = self._decide(request, post, of_post, judge, stored or {})
             reasons.append(reason)
             if warning:
                 verdict.warnings[row] = warning
         return verdict.remove_rows(rows.tolist(), reasons)
 
     def _decide(
-        self, request: Request, post: Post, questions: list[_Question], judge: _Judge
+        self,
+        request: Request,
+        post: Post,
+        questions: list[_Question],
+        judge: _Judge,
+        held: dict[Target, tuple[str, ...]],
     ) -> tuple[str | None, str | None]:
-        """The reason to remove the post, or else its warning."""
+        """The reason to remove the post, or else its warning. What the table holds counts even if it is not whole."""
         warning = None
         if upstream := post.visibility_reason:
             if upstream["action"] in (None, "drop"):
@@ -90,7 +98,7 @@ class Visibility(LookupFilter):
         for who, subject, level, may_warn in questions:
             decision = judge(subject, level)
             if decision is None:
-                unanswered, decision = True, self._by_policy(request, subject, level, {})
+                unanswered, decision = True, self._by_policy(request, subject, level, held)
             if decision.action == "drop":
                 who = who.format(subject.tweet_id or "").rstrip()
                 who = f"the author of {who}" if decision.on_author else who

@@ -97,6 +97,8 @@ class Notes(TypedDict, total=False):
     again: list[int]  # the page that this cursor gave before, as in a column
     labels: list[tuple[Id, Sequence[str]]]  # of candidates that only the scroll kept from scoring
     rules: list[Rule]  # the viewer's stored warning rules, where the request is in version 1
+    old_features: list[str]  # the fields of user_features that came from a table that was behind
+    sent_at_ms: int  # by Kafka, where requested_at_ms says otherwise
 
 
 class FeedPost(TypedDict):
@@ -165,7 +167,7 @@ def version_of_trace(trace: Trace) -> int:
     return 2 if "string_ids" in trace else 1
 
 
-FailureKind = Literal["bad_input", "refused", "stage_failed", "filter_failed", "lookup_failed"]
+FailureKind = Literal["bad_input", "refused", "stage_failed", "crashed", "expired", "filter_failed", "lookup_failed"]
 # After these the request went on, and its feed is marked degraded.
 DEGRADING_KINDS: tuple[FailureKind, ...] = ("filter_failed", "lookup_failed")
 

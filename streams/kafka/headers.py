@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 ATTEMPT = "feedsieve-attempt"
 TRACEPARENT = "traceparent"
+# On a trace: when its request was sent, in milliseconds.
+SENT_AT = "feedsieve-sent-at"
 
 _TRACEPARENT = re.compile(rb"[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}")
 
@@ -16,12 +18,14 @@ def write_headers(attempt: int, traceparent: str | None) -> Headers:
     return [*headers, (TRACEPARENT, traceparent.encode())] if traceparent else headers
 
 
-def read_headers(headers: Iterable[tuple[str, bytes | None]]) -> tuple[int, str | None]:
-    """A malformed header is ignored."""
-    attempt, traceparent = 1, None
+def read_headers(headers: Iterable[tuple[str, bytes | None]]) -> tuple[int, str | None, int | None]:
+    """The attempt, the traceparent and the time of sending. A malformed header is ignored."""
+    attempt, traceparent, sent_at_ms = 1, None, None
     for name, value in headers:
         if name == ATTEMPT and value and value.isdigit() and len(value) < 9:
             attempt = max(1, int(value))
         elif name == TRACEPARENT and value and _TRACEPARENT.fullmatch(value):
             traceparent = value.decode()
-    return attempt, traceparent
+        elif name == SENT_AT and value and value.isdigit() and len(value) < 16:
+            sent_at_ms = int(value)
+    return attempt, traceparent, sent_at_ms

@@ -4,6 +4,7 @@ import math
 from collections import Counter as Tally
 from collections.abc import Iterator
 from time import monotonic
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -11,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from feedsieve.config import Settings
 from feedsieve.schemas.compiled import COMPILED
+from feedsieve.schemas.records import FailureKind
 from feedsieve.streams.monitoring.anomalies import RemovalRate
 from feedsieve.streams.pipeline.messages import Outcome
 from feedsieve.streams.timing import now_ms
@@ -52,6 +54,9 @@ class Metrics(Collector):
         self.lag = Gauge(
             "feedsieve_consumer_lag", "Messages waiting on this worker's partitions.", ["stage"], registry=registry
         )
+        self.table_behind = Gauge(
+            "feedsieve_table_behind", "1 while feeds that read a table are degraded.", ["table"], registry=registry
+        )
         self.unscored = Gauge(
             "feedsieve_unscored_requests", "Messages on scoring, less those on scored.", registry=registry
         )
@@ -73,6 +78,11 @@ class Metrics(Collector):
         self._author_lookups = author_lookups
         registry.register(self)
         ProcessCollector(registry=registry)
+
+    def add_stage(self, stage: str) -> None:
+        """At 0 from the start, or rate() would miss the first."""
+        for kind in get_args(FailureKind):
+            self.dead_letters.labels(stage, kind)
 
     def observe(self, outcome: Outcome) -> None:
         now = monotonic()

@@ -78,7 +78,8 @@ class Lookups:
                     if isinstance(query, ScrollPage):
                         await sources.tables.add_to_scroll(self._request, query)
                         return Answer(None)
-                    return Answer(await sources.tables.read_labels(query))
+                    labels = await sources.tables.read_labels(query)
+                    return Answer(labels, labels.doubt.reason if labels.doubt and labels.doubt.has_lost_rows else None)
                 except Exception as error:
                     return Answer(None, _describe(error))
         raise LookupError(f"nothing is set up to answer {type(query).__name__}")

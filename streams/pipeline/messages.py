@@ -19,6 +19,8 @@ class Incoming:
     topic: str = ""
     partition: int = 0
     offset: int = 0
+    damage: str | None = None  # why Kafka's record could not be read
+    sent_at_ms: int | None = None  # of a trace: when its request was sent
     # Set by the stage as soon as it is read, so that a later failure can name it.
     request: Request | None = None
 

@@ -6,10 +6,21 @@ that has no other room. A worker that knows nothing of notes finds no feature of
 
 import json
 
-from feedsieve.schemas import BadInputError
+from feedsieve.schemas import BadInputError, Request
 from feedsieve.schemas.records import Notes, Progress
 
 _MARK = "notes.v1:"
+_SENDING_MS = 1000
+
+
+def note_sending(request: Request, sent_at_ms: int) -> None:
+    """A producer's own time usually says it well enough, and then nothing need be carried."""
+    if not 0 <= sent_at_ms - request.requested_at_ms <= _SENDING_MS:
+        request.notes["sent_at_ms"] = sent_at_ms
+
+
+def sent_at(request: Request) -> int:
+    return request.notes.get("sent_at_ms", request.requested_at_ms)
 
 
 def write_notes(progress: Progress, notes: Notes) -> None:

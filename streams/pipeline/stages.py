@@ -24,7 +24,7 @@ from feedsieve.schemas.request import FEATURE_NAMES, ScannedRequest
 from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
 from feedsieve.streams.pipeline.lookups import Lookups, Sources
 from feedsieve.streams.pipeline.messages import MAIN_LINE, Incoming, Outcome
-from feedsieve.streams.pipeline.notes import read_notes, write_notes
+from feedsieve.streams.pipeline.notes import note_sending, read_notes, write_notes
 from feedsieve.streams.tables.base import Tables
 
 log = logging.getLogger("feedsieve.settings")
@@ -52,6 +52,7 @@ class Stages:
         if scanned.record["requested_at_ms"] is None:
             scanned.set("requested_at_ms", message.timestamp_ms)
         request = message.request = scanned.request()
+        note_sending(request, message.timestamp_ms)
         chain = self._chains_for(request).pre_scoring
         for name in request.flags.keys() - self.filter_names:
             raise BadInputError(f"flags: {unknown_name('filter', name, self.filter_names)}")
@@ -149,9 +150,12 @@ class Stages:
 async def _fill_in_features(scanned: ScannedRequest, request: Request, lookups: Lookups) -> None:
     """A field that the request gives, even empty, beats the stored one."""
     given, viewer = scanned.given_features(), await lookups.viewer()
-    if isinstance(viewer, str) or not viewer.features_are_known:
-        scanned.progress["unknown_features"] = [name for name in FEATURE_NAMES if name not in given]
-    elif viewer.features:
+    wanted = [name for name in FEATURE_NAMES if name not in given]
+    if isinstance(viewer, str) or (viewer.doubt and viewer.doubt.has_lost_rows):
+        scanned.progress["unknown_features"] = wanted
+    elif viewer.doubt:
+        request.notes["old_features"] = wanted
+    if not isinstance(viewer, str) and viewer.features:
         scanned.set("user_features", viewer.features | given)
         features = request.user_features = scanned.request().user_features
         if scanned.version == 1:

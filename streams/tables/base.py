@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from feedsieve.filters.queries import Claim, Labels, Scroll, ScrollPage, Target, ViewerPart
+from feedsieve.filters.queries import Claim, Doubt, Labels, Scroll, ScrollPage, StoredLabels, ViewerPart
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.records import Ids, Mask, Record
 
@@ -16,7 +16,7 @@ class ViewerState:
     seen: Callable[[Ids], Mask]
     served_ids: Ids
     features: Record
-    features_are_known: bool = True
+    doubt: Doubt | None = None  # of the features
     scroll: Scroll | None = None
 
 
@@ -27,7 +27,7 @@ class Tables(Protocol):
 
     async def add_to_scroll(self, request: Request, page: ScrollPage) -> None: ...
 
-    async def read_labels(self, query: Labels) -> dict[Target, tuple[str, ...]]: ...
+    async def read_labels(self, query: Labels) -> StoredLabels: ...
 
     async def cached_facts(self, fact: str, author_ids: list[Id]) -> dict[Id, bytes]: ...
 

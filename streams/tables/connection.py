@@ -19,6 +19,7 @@ from redis.asyncio import ConnectionPool
 from feedsieve.config import Settings
 from feedsieve.config.settings import address_of
 from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.monitoring.throttle import Throttle
 from feedsieve.streams.timing import PatientTimeout
 
 log = logging.getLogger("feedsieve.redis")
@@ -35,9 +36,9 @@ _pack: Callable[[Any], bytes] = hiredis.pack_command
 
 
 @cache
-def script(name: str) -> Command:
-    """The start of an EVAL. Sending the source each time survives restarts and SCRIPT FLUSH."""
-    lines = (Path(__file__).parent / "lua" / f"{name}.lua").read_text().splitlines()
+def script(*names: str) -> Command:
+    """The start of an EVAL of these files. Sending the source each time survives restarts and SCRIPT FLUSH."""
+    lines = "".join((Path(__file__).parent / "lua" / f"{name}.lua").read_text() for name in names).splitlines()
     return "EVAL", "\n".join(line.strip() for line in lines if not line.lstrip().startswith("--")).encode()
 
 
@@ -56,6 +57,8 @@ class Redis:
         self._connection: Any = ConnectionPool.from_url(redis.url.get_secret_value(), **options).make_connection()  # type: ignore[no-untyped-call]
         self._calls: list[tuple[list[bytes], asyncio.Future[list[Any]]]] = []
         self._has_calls = asyncio.Event()
+        self._wants_new_connection = False
+        self._demotions = Throttle(seconds=_PROBE_SECONDS)
 
     async def __aenter__(self) -> Self:
         if problem := await self._probe(max(self._timeout, 3)):
@@ -82,6 +85,13 @@ class Redis:
 
     async def one(self, *command: str | bytes | int | float) -> Any:
         return (await self.call(command))[0]
+
+    async def values(self, keys: list[str]) -> dict[str, bytes | None]:
+        return dict(zip(keys, await self.one("MGET", *keys), strict=True)) if keys else {}
+
+    def reconnect(self) -> None:
+        """Before the next call. After a failover only a new connection reaches the new primary."""
+        self._wants_new_connection = True
 
     async def _serve(self) -> None:
         while True:
@@ -125,6 +135,9 @@ class Redis:
 
     async def _round_trip(self, commands: list[bytes], timeout: float) -> list[Any]:
         async with PatientTimeout(timeout):
+            if self._wants_new_connection:
+                self._wants_new_connection = False
+                await self._connection.disconnect(nowait=True)
             if self._connection.is_connected:
                 # The server may have closed an idle connection. Every command of ours is safe to repeat.
                 with contextlib.suppress(exceptions.ConnectionError):
@@ -141,6 +154,8 @@ class Redis:
                     replies.append(await connection.read_response())
                 except exceptions.ResponseError as error:
                     replies.append(error)
+                    if _is_from_a_replica(error) and self._demotions.allows(None):
+                        self.reconnect()
         except BaseException:
             await connection.disconnect(nowait=True)
             raise
@@ -152,3 +167,8 @@ class Redis:
         else:
             cause = "no answer in time" if isinstance(error, TimeoutError) else str(error).rstrip(".")[:200]
         return f"cannot reach Redis at {self._address} ({cause})"
+
+
+def _is_from_a_replica(error: Exception) -> bool:
+    """Redis 6 wraps a script's error in words of its own."""
+    return isinstance(error, exceptions.ReadOnlyError | exceptions.MasterDownError) or "READONLY" in str(error)

@@ -1,38 +1,69 @@
 """The labels table: for each post or author, JSON from label to [event time, active, expiry].
 
-A label that was taken back stays as inactive, so that a late event cannot bring it back.
+A label that was taken back stays as inactive, so that a late event cannot bring it back. Under the empty name, which
+no label has, is the stamp of each label's latest record, shaped like an inactive label.
 """
 
-import json
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
-from feedsieve.filters.queries import Labels, Target
+import msgspec
+
+from feedsieve.filters.queries import Labels, StoredLabels, Target
 from feedsieve.schemas.ids import id_in_key
 from feedsieve.schemas.records import Label
-from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.tables.connection import Redis, script
-from feedsieve.streams.tables.readiness import not_ready, ready_key
-
-
-class LabelState(NamedTuple):
-    event_time_ms: int
-    active: bool
-    expires_at_ms: int | None
-
-    def rank(self) -> tuple[int, bool, float]:
-        """The newest wins, and on a tie the stricter, so the order of arrival never matters."""
-        return self.event_time_ms, self.active, math.inf if self.expires_at_ms is None else self.expires_at_ms
-
+from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.freshness import Freshness
+from feedsieve.streams.tables.offsets import Changes, offsets_key
+from feedsieve.streams.tables.stamps import TOMBSTONE_KEEP_MS, Source, stamp_over
 
 Row = dict[str, Any]
 
+_STAMPS = ""
+_decode_row = msgspec.json.Decoder(dict[str, tuple[Any, bool, int | None]]).decode
 
-def with_event(row: Row, event: Label) -> Row:
-    state = LabelState(event["event_time_ms"], event["active"], event["expires_at_ms"])
-    stored = LabelState(*row.get(event["label"], state))
-    return row | {event["label"]: list(max(stored, state, key=LabelState.rank))}
+
+class LabelUpdate(NamedTuple):
+    source: Source
+    target: Target
+    label: str
+    event: Label | None  # None for a tombstone
+
+
+def _rank(state: Sequence[Any]) -> tuple[int, int, bool, float]:
+    """The newest wins, and on a tie the stricter, so the order of arrival never matters."""
+    time, active, expiry = state
+    # A time in micro- or nanoseconds would otherwise beat every later event.
+    milliseconds = time // 10**6 if time >= 10**17 else time // 1000 if time >= 10**14 else time
+    return milliseconds, time, active, math.inf if expiry is None else expiry
+
+
+def add_event(row: Row, event: Label) -> None:
+    """One with no time counts as just after what is stored."""
+    stored, time = row.get(event["label"]), event["event_time_ms"]
+    if time is None:
+        time = stored[0] + 1 if stored else 0
+    state = time, event["active"], event["expires_at_ms"]
+    row[event["label"]] = max(stored, state, key=_rank) if stored else state
+
+
+def add_update(row: Row, update: LabelUpdate) -> None:
+    stamps = row.setdefault(_STAMPS, ({}, False, None))[0]
+    if stamp := stamp_over(update.source, stamps.get(update.label)):
+        stamps[update.label] = stamp
+    if update.event is None:
+        if stamp:
+            row.pop(update.label, None)
+    elif stamp or update.label in row:  # else a later tombstone has been read already
+        add_event(row, update.event)
+
+
+def standing_event(row: Row, target: Target, label: str) -> Label | None:
+    if label not in row:
+        return None
+    state = dict(zip(("event_time_ms", "active", "expires_at_ms"), row[label], strict=True))
+    return cast(Label, {"target": target[0], "target_id": target[1], "label": label, **state})
 
 
 def live_labels(row: Row, now_ms: int) -> tuple[str, ...]:
@@ -45,44 +76,44 @@ def targets_of(query: Labels) -> list[Target]:
     return [*(("post", one) for one in query.post_ids), *(("author", one) for one in query.author_ids)]
 
 
-def _as_event(target: Target, label: str, row: Row) -> Label:
-    return cast(
-        Label, {"target": target[0], "target_id": target[1], "label": label, **LabelState(*row[label])._asdict()}
-    )
-
-
 class LabelTable:
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: Redis, freshness: Freshness | None) -> None:
         self._redis = redis
+        self._freshness = freshness
         self._prefix = f"{redis.prefix}labels:"
 
-    async def read(self, query: Labels, now_ms: int) -> dict[Target, tuple[str, ...]]:
+    async def read(self, query: Labels, now_ms: int) -> StoredLabels:
         keys = [f"{self._prefix}post:{id_in_key(one)}" for one in query.post_ids]
         keys += [f"{self._prefix}author:{id_in_key(one)}" for one in query.author_ids]
-        ready, *rows = await self._redis.one("MGET", ready_key(self._redis, "labels"), *keys)
-        if ready is None:
-            raise UnavailableError(not_ready("labels"))
+        if self._freshness:
+            await self._freshness.until_informed()
+        offsets, *rows = await self._redis.one("MGET", offsets_key(self._redis, "labels"), *keys)
         found = zip(targets_of(query), rows, strict=True) if any(rows) else ()
-        return {target: live_labels(json.loads(row), now_ms) for target, row in found if row}
+        labels = StoredLabels({target: live_labels(_decode_row(row), now_ms) for target, row in found if row})
+        labels.doubt = self._freshness.doubt(offsets) if self._freshness else None
+        return labels
 
-    async def apply(self, event: Label) -> Label:
-        """Returns the event that now stands, which is an earlier one if this came late."""
-        target = event["target"], event["target_id"]
-        return _as_event(target, event["label"], await self._change(target, lambda row: with_event(row, event)))
+    async def changes_for(
+        self, updates: Sequence[LabelUpdate], others: Sequence[Target] = ()
+    ) -> tuple[Changes, dict[Target, Row]]:
+        """Also the rows as they will then be, of these updates and of `others`. An unreadable row is left out."""
+        updated = {update.target for update in updates}
+        keys = {target: f"{self._prefix}{target[0]}:{id_in_key(target[1])}" for target in updated.union(others)}
+        changes, rows = Changes(await self._redis.values(list(keys.values()))), {}
+        for target, key in keys.items():
+            if (row := _open_row(changes.expected[key])) is not None:
+                rows[target] = row
+        for update in updates:
+            if update.target in rows:
+                add_update(rows[update.target], update)
+        for target in updated & rows.keys():
+            expiry = () if len(row := rows[target]) > 1 else ("PX", TOMBSTONE_KEEP_MS)
+            changes.writes.append(("SET", keys[target], msgspec.json.encode(row), *expiry))
+        return changes, rows
 
-    async def standing(self, target: Target, label: str) -> Label | None:
-        row = await self._change(target, lambda row: row)
-        return _as_event(target, label, row) if label in row else None
 
-    async def forget(self, target: Target, label: str) -> None:
-        await self._change(target, lambda row: {name: state for name, state in row.items() if name != label})
-
-    async def _change(self, target: Target, change: Callable[[Row], Row]) -> Row:
-        key = f"{self._prefix}{target[0]}:{id_in_key(target[1])}"
-        while True:
-            stored = await self._redis.one("GET", key)
-            old = json.loads(stored or "{}")
-            new = change(old)
-            write = ("SET", key, json.dumps(new, separators=(",", ":"))) if new else ("DEL", key)
-            if new == old or await self._redis.one(*script("if_equal"), 1, key, stored or "", *write):
-                return new
+def _open_row(stored: bytes | None) -> Row | None:
+    try:
+        return _decode_row(stored) if stored else {}
+    except msgspec.MsgspecError:
+        return None

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Labels, ScrollPage, Target, ViewerPart
+from feedsieve.filters.queries import Claim, Labels, ScrollPage, StoredLabels, Target, ViewerPart
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.cursors import place_of
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.records import NO_IDS, Ids, Label, Record, pack_ids, unpack_ids
 from feedsieve.streams.tables.base import ViewerState
-from feedsieve.streams.tables.labels import Row, live_labels, targets_of, with_event
+from feedsieve.streams.tables.labels import Row, add_event, live_labels, targets_of
 from feedsieve.streams.tables.scrolls import packed_page, scroll_at
 from feedsieve.streams.tables.served import PAGE_HEADER, on_other_pages
 from feedsieve.streams.timing import now_ms
@@ -35,7 +35,7 @@ class MemoryTables:
 
     def apply_label(self, event: Label) -> None:
         target = event["target"], event["target_id"]
-        self._labels[target] = with_event(self._labels.get(target, {}), event)
+        add_event(self._labels.setdefault(target, {}), event)
 
     async def viewer(self, request: Request, parts: Sequence[ViewerPart]) -> ViewerState:
         user_id = request.user_id
@@ -65,9 +65,9 @@ class MemoryTables:
     def _scroll(self, request: Request) -> dict[bytes, bytes]:
         return self._scrolls[request.user_id, place_of(request).scroll]
 
-    async def read_labels(self, query: Labels) -> dict[Target, tuple[str, ...]]:
-        targets = targets_of(query)
-        return {target: live_labels(self._labels[target], now_ms()) for target in targets if target in self._labels}
+    async def read_labels(self, query: Labels) -> StoredLabels:
+        targets = [target for target in targets_of(query) if target in self._labels]
+        return StoredLabels({target: live_labels(self._labels[target], now_ms()) for target in targets})
 
     async def cached_facts(self, fact: str, author_ids: list[Id]) -> dict[Id, bytes]:
         return {author: self._facts[fact][author] for author in author_ids if author in self._facts[fact]}

@@ -1,33 +1,39 @@
 """All the tables, on Redis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Labels, ScrollPage, Target, ViewerPart
+from feedsieve.filters.queries import Claim, Doubt, Labels, ScrollPage, StoredLabels, ViewerPart
 from feedsieve.schemas import Request
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.idsets import in_bitmaps
 from feedsieve.schemas.records import NO_IDS
 from feedsieve.streams.tables.base import ViewerState
-from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.tables.erasures import erasure_keep_ms, erasure_key
+from feedsieve.streams.tables.freshness import Freshness
 from feedsieve.streams.tables.labels import LabelTable
+from feedsieve.streams.tables.offsets import MirroredTable
 from feedsieve.streams.tables.scrolls import ScrollTable
 from feedsieve.streams.tables.seen import SeenTable
 from feedsieve.streams.tables.served import ServedTable
+from feedsieve.streams.tables.stamps import Source, pack_stamp
 from feedsieve.streams.tables.traces import TraceTable
 from feedsieve.streams.tables.viewers import UNKNOWN, ViewerTable
 from feedsieve.streams.timing import now_ms
 
 
 class RedisTables:
-    def __init__(self, redis: Redis, settings: Settings, codec: Codec) -> None:
+    def __init__(self, redis: Redis, settings: Settings, codec: Codec, watched: Collection[MirroredTable] = ()) -> None:
+        """Lookups in the `watched` tables say how fresh they are. Someone must keep their `freshness` informed."""
         self.redis = redis
+        self.freshness = {table: Freshness(table, settings.tables.max_lag_seconds) for table in watched}
         self.seen = SeenTable(redis, settings)
         self.served = ServedTable(redis, settings)
         self.scrolls = ScrollTable(redis, settings)
-        self.labels = LabelTable(redis)
+        self.labels = LabelTable(redis, self.freshness.get("labels"))
         self.viewers = ViewerTable(redis)
         self.traces = TraceTable(redis, settings, codec)
         self._codec = codec
@@ -37,17 +43,21 @@ class RedisTables:
             "scroll": self.scrolls.read_command,
             "features": lambda request: self.viewers.read_command(request.user_id),
         }
+        self._erasure_keep_ms = erasure_keep_ms(settings)
         self._cache_ms = max(1, round(settings.authors.cache_hours * 3_600_000))
 
     async def viewer(self, request: Request, parts: Sequence[ViewerPart]) -> ViewerState:
+        if freshness := self.freshness.get("viewers") if "features" in parts else None:
+            await freshness.until_informed()
         replies = await self.redis.call(*[self._read_part[part](request) for part in parts])
         stored = dict(zip(parts, replies, strict=True))
-        ready, row = stored.get("features", (True, None))
+        offsets, row = stored.get("features", (None, None))
+        doubt = freshness.doubt(offsets) if freshness else None
         return ViewerState(
             seen=partial(in_bitmaps, bitmaps=self.seen.live_bitmaps(stored.get("seen"), now_ms())),
             served_ids=self.served.served_ids(stored["served"], request) if "served" in stored else NO_IDS,
-            features=self._codec.decode_stored("viewer", row)["user_features"] if ready and row else {},
-            features_are_known=bool(ready) and row != UNKNOWN,
+            features=self._codec.decode_stored("viewer", row)["user_features"] if row else {},
+            doubt=Doubt("the viewer's only row was refused", True) if row == UNKNOWN else doubt,
             scroll=self.scrolls.scroll(stored["scroll"], request) if "scroll" in stored else None,
         )
 
@@ -57,7 +67,7 @@ class RedisTables:
     async def add_to_scroll(self, request: Request, page: ScrollPage) -> None:
         await self.scrolls.add(request, page)
 
-    async def read_labels(self, query: Labels) -> dict[Target, tuple[str, ...]]:
+    async def read_labels(self, query: Labels) -> StoredLabels:
         return await self.labels.read(query, now_ms())
 
     async def cached_facts(self, fact: str, author_ids: list[Id]) -> dict[Id, bytes]:
@@ -69,8 +79,16 @@ class RedisTables:
             *[("SET", self._fact_key(fact, author), value, "PX", self._cache_ms) for author, value in values.items()]
         )
 
-    async def erase_viewer(self, user_id: Id) -> None:
-        keys = [table.key(user_id) for table in (self.viewers, self.seen, self.served)]
+    async def note_erasure(self, user_id: Id, tombstone: Source) -> None:
+        """From now on nothing that was sent before it is stored."""
+        time_ms = min(tombstone.time_ms or now_ms(), now_ms())
+        stamp = pack_stamp((time_ms, tombstone.partition, tombstone.offset))
+        key = erasure_key(self.redis, user_id)
+        await self.redis.one(*script("erased", "erase"), 1, key, time_ms, stamp, self._erasure_keep_ms)
+
+    async def erase_history(self, user_id: Id) -> None:
+        """All but the viewer's row, which goes together with its table's offsets."""
+        keys = [table.key(user_id) for table in (self.seen, self.served)]
         await self.redis.call(("DEL", *keys), self.traces.erase_command(user_id))
         await self.scrolls.erase(user_id)
 

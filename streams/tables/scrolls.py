@@ -13,7 +13,9 @@ from feedsieve.schemas import Id, Request
 from feedsieve.schemas.cursors import NAME_BYTES, START, place_of
 from feedsieve.schemas.ids import id_in_key
 from feedsieve.schemas.records import NO_IDS, pack_ids, unpack_ids
+from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.tables.erasures import erasure_key
 from feedsieve.streams.timing import now_ms
 
 _HEADER = struct.Struct(f"<q{NAME_BYTES}sI")
@@ -59,9 +61,16 @@ class ScrollTable:
 
     async def add(self, request: Request, page: ScrollPage) -> None:
         user_id, name = request.user_id, place_of(request).scroll.hex()
-        keys = self._key(user_id, name), self._list_key(user_id)
+        keys = self._key(user_id, name), self._list_key(user_id), erasure_key(self._redis, user_id)
         await self._redis.one(
-            *script("scroll_add"), 2, *keys, name, *packed_page(request, page), now_ms(), self._keep_ms
+            *script("erased", "scroll_add"),
+            3,
+            *keys,
+            name,
+            *packed_page(request, page),
+            now_ms(),
+            self._keep_ms,
+            sent_at(request),
         )
 
     async def erase(self, user_id: Id) -> None:

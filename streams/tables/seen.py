@@ -11,6 +11,7 @@ from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.idsets import bloom_words
 from feedsieve.schemas.records import Ids
 from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.tables.erasures import erasure_key
 
 _HEADER = struct.Struct("<BIqq")
 # Keeps each script short, so that lookups get their turn.
@@ -39,7 +40,10 @@ class SeenTable:
                 bitmaps.append(view[at - 2**power // 8 : at])
         return bitmaps
 
-    async def add(self, user_id: Id, tweet_ids: Ids, now_ms: int) -> None:
+    async def add(self, user_id: Id, tweet_ids: Ids, now_ms: int, sent_at_ms: int | None = None) -> None:
+        keys = self.key(user_id), erasure_key(self._redis, user_id)
         for start in range(0, len(tweet_ids), _IDS_PER_CALL):
             hashes = bloom_words(tweet_ids[start : start + _IDS_PER_CALL]).tobytes()
-            await self._redis.one(*script("seen_add"), 1, self.key(user_id), now_ms, self._keep_ms, hashes)
+            await self._redis.one(
+                *script("erased", "seen_add"), 2, *keys, now_ms, self._keep_ms, hashes, sent_at_ms or now_ms
+            )

@@ -15,7 +15,9 @@ from feedsieve.schemas import Request
 from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.records import Ids, pack_ids, unpack_ids
+from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.tables.erasures import erasure_key
 
 PAGE_HEADER = struct.Struct("<qI")
 # Lua's numbers are doubles.
@@ -52,9 +54,10 @@ class ServedTable:
 
     async def claim(self, request: Request, claim: Claim) -> list[int]:
         passed_over: list[int] = await self._redis.one(
-            *script("served_claim"),
-            1,
+            *script("erased", "served_claim"),
+            2,
             self.key(request.user_id),
+            erasure_key(self._redis, request.user_id),
             request.request_id,
             max(-_MAX_TIME, min(request.requested_at_ms, _MAX_TIME)),
             self._keep_ms,
@@ -62,5 +65,6 @@ class ServedTable:
             claim.size,
             int(claim.recheck),
             pack_ids(np.array([claim.tweet_ids, claim.originals, claim.parents]).T),
+            sent_at(request),
         )
         return passed_over

@@ -17,7 +17,8 @@ async def server_info(redis: Redis, section: str) -> dict[str, str]:
 
 async def eviction_warning(redis: Redis) -> str | None:
     memory = await server_info(redis, "memory")
-    policy = memory.get("maxmemory_policy", "noeviction")
+    if not (policy := memory.get("maxmemory_policy")):
+        return "cannot check Redis's maxmemory-policy without INFO; it must be noeviction, or labels may go unnoticed"
     if policy == "noeviction":
         return None
     at_risk = "safety labels and viewers' block lists" if policy.startswith("allkeys") else "seen and served posts"

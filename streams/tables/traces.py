@@ -9,6 +9,7 @@ from feedsieve.schemas.codec import Codec, stored_form
 from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.records import Trace, version_of_trace
 from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.tables.erasures import erasure_key
 
 
 class TraceTable:
@@ -18,7 +19,7 @@ class TraceTable:
         self._max_age_ms = max(1, round(settings.traces.max_age_minutes * 60_000))
         self._max_bytes = round(settings.traces.max_megabytes * 2**20)
 
-    async def add(self, trace: Trace, now_ms: int) -> None:
+    async def add(self, trace: Trace, now_ms: int, sent_at_ms: int | None = None) -> None:
         await self._redis.one(
             *self._script(trace["user_id"]),
             trace["request_id"],
@@ -27,6 +28,7 @@ class TraceTable:
             now_ms,
             self._max_age_ms,
             self._max_bytes,
+            sent_at_ms or trace["traced_at_ms"],
         )
 
     def erase_command(self, user_id: Id) -> Command:
@@ -47,4 +49,4 @@ class TraceTable:
         return [[self._codec.decode("trace", stored) for stored in reply] for reply in replies]
 
     def _script(self, user_id: Id) -> Command:
-        return *script("traces"), 0, self._redis.prefix, id_in_key(user_id)
+        return *script("erased", "traces"), 1, erasure_key(self._redis, user_id), self._redis.prefix, id_in_key(user_id)

@@ -1,13 +1,28 @@
-"""The viewers table: each viewer's features, as a single-object Avro Viewer record."""
+"""The viewers table: each viewer's features, as a single-object Avro Viewer record, and beside it that row's stamp."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from feedsieve.schemas.codec import stored_form
 from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.records import Record
 from feedsieve.streams.tables.connection import Command, Redis
-from feedsieve.streams.tables.readiness import ready_key
+from feedsieve.streams.tables.erasures import erasure_key
+from feedsieve.streams.tables.offsets import Changes, offsets_key
+from feedsieve.streams.tables.stamps import Source, pack_stamp, stamp_over, unpack_stamp
 
 # The row of a viewer whose features are lost. Reading it counts as a failed lookup.
 UNKNOWN = b""
+
+
+class ViewerUpdate(NamedTuple):
+    source: Source
+    user_id: Id
+    row: bytes | None  # None for a tombstone, and UNKNOWN for a record that was refused
+
+
+def row_of(viewer: Record) -> bytes:
+    return stored_form("viewer", viewer, 2 if "rules" in viewer["user_features"] else 1)
 
 
 class ViewerTable:
@@ -17,15 +32,28 @@ class ViewerTable:
     def key(self, user_id: Id) -> str:
         return f"{self._redis.prefix}viewer:{id_in_key(user_id)}"
 
+    def stamp_key(self, user_id: Id) -> str:
+        return f"{self._redis.prefix}viewer-stamp:{id_in_key(user_id)}"
+
     def read_command(self, user_id: Id) -> Command:
-        return "MGET", ready_key(self._redis, "viewers"), self.key(user_id)
+        return "MGET", offsets_key(self._redis, "viewers"), self.key(user_id)
 
-    async def put(self, user_id: Id, viewer: Record) -> None:
-        version = 2 if "rules" in viewer["user_features"] else 1
-        await self._redis.one("SET", self.key(user_id), stored_form("viewer", viewer, version))
-
-    async def mark_unknown_unless_stored(self, user_id: Id) -> None:
-        await self._redis.one("SET", self.key(user_id), UNKNOWN, "NX")
-
-    async def delete(self, user_id: Id) -> None:
-        await self._redis.one("DEL", self.key(user_id))
+    async def changes_for(self, updates: Sequence[ViewerUpdate]) -> Changes:
+        """The tombstones among them must have been noted as erasures already."""
+        keys = {one.user_id: (self.stamp_key(one.user_id), erasure_key(self._redis, one.user_id)) for one in updates}
+        changes = Changes(await self._redis.values([key for pair in keys.values() for key in pair]))
+        stamps = {key: unpack_stamp(value) for key, value in changes.expected.items()}
+        for source, user_id, row in updates:
+            stamp_key, erased_key = keys[user_id]
+            if row is None:
+                if stamp_over(source, stamps[stamp_key]):
+                    stamps[stamp_key] = None
+                    changes.writes += ("DEL", self.key(user_id)), ("DEL", stamp_key)
+            elif stamp := stamp_over(source, stamps[stamp_key], stamps[erased_key]):
+                if row == UNKNOWN:
+                    # Compaction may keep the refused record in place of the viewer's block list.
+                    changes.writes.append(("SET", self.key(user_id), UNKNOWN, "NX"))
+                else:
+                    stamps[stamp_key] = stamp
+                    changes.writes += ("SET", self.key(user_id), row), ("SET", stamp_key, pack_stamp(stamp))
+        return changes

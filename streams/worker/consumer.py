@@ -11,13 +11,12 @@ from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.timing import now_ms, usable_time
 from feedsieve.streams.worker.app import Handler
 from feedsieve.streams.worker.commit_note import CommitNote
-from feedsieve.streams.worker.damaged_batches import DamagedRecord
 from feedsieve.streams.worker.group_member import GroupMember
 from feedsieve.streams.worker.offsets import OffsetLedger
 
 
 @dataclass
-class _Assignment:
+class Assignment:
     notes: dict[int, CommitNote] = field(default_factory=dict)
     ledger: OffsetLedger = field(default_factory=OffsetLedger)
 
@@ -28,13 +27,13 @@ class Consumer(GroupMember):
     ) -> None:
         super().__init__(kafka, settings, stage, topic, concurrency)
         self._handle = handle
-        self._assignment = _Assignment()
+        self._assignment = Assignment()
 
     def positions(self) -> dict[int, int]:
         return self._assignment.ledger.committable()
 
     def _take_over(self, commits: Mapping[int, Commit | None]) -> None:
-        self._assignment = _Assignment({partition: CommitNote.of(commit) for partition, commit in commits.items()})
+        self._assignment = Assignment({partition: CommitNote.of(commit) for partition, commit in commits.items()})
         for partition, commit in commits.items():
             if commit:
                 self._assignment.ledger.expect(partition, commit.offset)
@@ -50,7 +49,7 @@ class Consumer(GroupMember):
             for run in runs:
                 await self._deliver_run(assignment, run)
 
-    async def _deliver_run(self, assignment: _Assignment, run: Run) -> None:
+    async def _deliver_run(self, assignment: Assignment, run: Run) -> None:
         """What is left of it at a handover is read again afterwards."""
         if not self._may_wait(assignment):
             return
@@ -59,6 +58,8 @@ class Consumer(GroupMember):
         ledger.expect(partition, run.records[0].offset if run.records else run.end)
         for record in run.records:
             await self.agent.until_free()
+            if self._may_wait(assignment):
+                await self._admit(partition, record.offset)
             if not self._may_wait(assignment):
                 return
             ledger.begin(partition, record.offset)
@@ -66,16 +67,29 @@ class Consumer(GroupMember):
             await self.agent.submit(partition, record.offset, partial(self._process, assignment, message))
         ledger.expect(partition, run.end)
 
-    async def _process(self, assignment: _Assignment, message: Incoming) -> None:
+    async def _admit(self, partition: int, offset: int) -> None:
+        """Called before each message is begun."""
+
+    async def _process(self, assignment: Assignment, message: Incoming) -> None:
         if assignment is self._assignment and await self._handle(message, partial(self._may_wait, assignment)):
             assignment.ledger.finish(message.partition, message.offset)
 
-    def _may_wait(self, assignment: _Assignment) -> bool:
+    def _may_wait(self, assignment: Assignment) -> bool:
         return self.has_joined and assignment is self._assignment
 
 
 def incoming(topic: str, partition: int, record: Record) -> Incoming:
-    attempt, traceparent = read_headers(record.headers)
-    value = DamagedRecord() if record.damage else record.value
+    attempt, traceparent, sent_at_ms = read_headers(record.headers)
     timestamp_ms = usable_time(record.timestamp_ms) or now_ms()
-    return Incoming(value, timestamp_ms, record.key, attempt, traceparent, topic, partition, record.offset)
+    return Incoming(
+        record.value,
+        timestamp_ms,
+        record.key,
+        attempt,
+        traceparent,
+        topic,
+        partition,
+        record.offset,
+        record.damage,
+        sent_at_ms,
+    )

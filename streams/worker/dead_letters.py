@@ -1,10 +1,15 @@
 """Writes dead letters, and logs the failures behind them."""
 
 import asyncio
+import contextlib
 import logging
 import re
+from io import BytesIO
+
+import fastavro
 
 from feedsieve.filters.chain import Failure
+from feedsieve.schemas.catalog import VERSIONS, our_schema
 from feedsieve.schemas.checks import MAX_REQUEST_ID_CHARS
 from feedsieve.schemas.records import DeadLetter
 from feedsieve.streams.kafka.publisher import RefusedError
@@ -20,6 +25,8 @@ log = logging.getLogger("feedsieve.worker")
 _MAX_KEY_BYTES = 4 * MAX_REQUEST_ID_CHARS
 # Not a parser, since the JSON may be what is wrong.
 _ID_IN_JSON = re.compile(rb'"request_id"\s{0,9}:\s{0,9}"([^"\\]{1,%d})"' % _MAX_KEY_BYTES)
+# The request id comes right after these.
+_REQUEST_HEADERS = tuple(our_schema("request", version).header for version in VERSIONS)
 
 
 class DeadLetterWriter:
@@ -33,23 +40,25 @@ class DeadLetterWriter:
     async def write(self, stage: str, message: Incoming, failure: Failure, filter_name: str | None = None) -> None:
         """Waits until the letter is safe, except for a failed lookup, which loses nothing if it is not."""
         letter = _letter(stage, message, failure, filter_name)
-        log.error(
-            "%s in %s: %s",
-            failure.kind.replace("_", " "),
-            filter_name or stage,
-            failure.summary,
-            extra={
-                "request_id": letter["request_id"],
-                "stage": stage,
-                "filter": filter_name,
-                "traceparent": message.traceparent,
-                "source": _source(letter),
-            },
-        )
+        # After an outage a whole backlog expires at once.
+        if failure.kind != "expired" or self._throttle.allows((failure.kind, stage)):
+            log.error(
+                "%s in %s: %s",
+                failure.kind.replace("_", " "),
+                filter_name or stage,
+                failure.summary,
+                extra={
+                    "request_id": letter["request_id"],
+                    "stage": stage,
+                    "filter": filter_name,
+                    "traceparent": message.traceparent,
+                    "source": _source(letter),
+                },
+            )
         if failure.kind != "lookup_failed":
             await self._publish(letter)
         elif (not (task := self._in_background.get(filter_name)) or task.done()) and self._throttle.allows(filter_name):
-            self._in_background[filter_name] = asyncio.create_task(self._publish(letter | {"original": None}))
+            self._in_background[filter_name] = asyncio.create_task(self._publish(letter))
 
     async def _publish(self, letter: DeadLetter) -> None:
         key = (letter["request_id"] or _source(letter)).encode()
@@ -78,7 +87,7 @@ def _source(letter: DeadLetter) -> str:
 
 
 def _request_id(stage: str, message: Incoming, key: bytes | None) -> str | None:
-    """Of a request that could not be read, the key or else what its JSON seems to say."""
+    """Of a request that could not be read, the key or else what its bytes seem to say."""
     if message.request:
         return message.request.request_id
     if stage not in MAIN_LINE:
@@ -86,8 +95,12 @@ def _request_id(stage: str, message: Incoming, key: bytes | None) -> str | None:
     if key:
         return key.decode(errors="replace")
     value = message.value or b""
-    found = _ID_IN_JSON.search(value) if value.lstrip().startswith(b"{") else None
-    return found[1].decode(errors="replace") if found else None
+    if found := _ID_IN_JSON.search(value) if value.lstrip().startswith(b"{") else None:
+        return found[1].decode(errors="replace")
+    if value.startswith(_REQUEST_HEADERS):
+        with contextlib.suppress(Exception):
+            return str(fastavro.schemaless_reader(BytesIO(value[10 : 12 + _MAX_KEY_BYTES]), "string", None))
+    return None
 
 
 def _letter(stage: str, message: Incoming, failure: Failure, filter_name: str | None) -> DeadLetter:
@@ -107,5 +120,5 @@ def _letter(stage: str, message: Incoming, failure: Failure, filter_name: str | 
         "requested_at_ms": request.requested_at_ms if request else None,
         "key": key,
         "traceparent": message.traceparent,
-        "original": message.value,
+        "original": None if failure.kind in ("lookup_failed", "expired") else message.value,
     }

@@ -1,6 +1,7 @@
 """A stage's place in its consumer group: joining, committing, handing partitions over and leaving."""
 
 import asyncio
+import contextlib
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -30,6 +31,7 @@ class GroupMember(ABC):
         self.agent = Agent(self._group, self.topic, concurrency)
         self._subscription: Subscription
         self._committed: dict[int, Commit] = {}
+        self._commit_soon = asyncio.Event()
         self._is_stopping = False
         self._warnings = Throttle(seconds=5)
 
@@ -81,7 +83,10 @@ class GroupMember(ABC):
 
     async def _commit_regularly(self) -> None:
         while True:
-            await asyncio.sleep(_COMMIT_SECONDS)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_COMMIT_SECONDS):
+                    await self._commit_soon.wait()
+            self._commit_soon.clear()
             await self._commit()
 
     async def _commit(self) -> bool:

@@ -3,20 +3,18 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from typing import get_args
 
 from feedsieve.filters.chain import Failure, failure_from
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.errors import SchemaNeededError
-from feedsieve.schemas.records import FailureKind
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.registry import Registry
 from feedsieve.streams.monitoring.metrics import Metrics
-from feedsieve.streams.monitoring.throttle import Throttle
+from feedsieve.streams.monitoring.trouble import Trouble
 from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.timing import now_ms
 from feedsieve.streams.worker.app import Handler
-from feedsieve.streams.worker.damaged_batches import DamagedRecord
 from feedsieve.streams.worker.dead_letters import DeadLetterWriter
 
 log = logging.getLogger("feedsieve.worker")
@@ -26,40 +24,55 @@ Work = Callable[[Incoming], Awaitable[None]]
 _RETRY_SECONDS = 0.25
 
 
-async def with_schemas(work: Work, message: Incoming, registry: Registry) -> None:
-    if isinstance(message.value, DamagedRecord):
-        message.value = None
-        raise BadInputError("its Kafka batch is unreadable: a wrong checksum, or a header name that is not UTF-8")
-    while True:
-        try:
-            return await work(message)
-        except SchemaNeededError as needed:
-            await registry.supply(needed)
+class ExpiredError(Exception):
+    """The request has waited for so long that nobody wants its feed."""
 
 
-def never_losing(stage: str, work: Work, registry: Registry, letters: DeadLetterWriter, metrics: Metrics) -> Handler:
-    warnings, handled = Throttle(seconds=5), metrics.messages.labels(stage)
-    for kind in get_args(FailureKind):
-        metrics.dead_letters.labels(stage, kind)  # at 0 from the start, or rate() would miss the first
+def unless_expired(work: Work, max_wait_seconds: float) -> Work:
+    async def work_in_time(message: Incoming) -> None:
+        # A replay keeps its first time, and someone asked for it.
+        if (waited := (now_ms() - message.timestamp_ms) / 1000) > max_wait_seconds and message.attempt == 1:
+            raise ExpiredError(f"it waited for {waited:.1f} s, over worker.max_wait_seconds of {max_wait_seconds:g}")
+        await work(message)
 
-    async def handle(message: Incoming, may_wait: Callable[[], bool]) -> bool:
+    return work_in_time if max_wait_seconds else work
+
+
+def never_losing(
+    stage: str, work: Work, registry: Registry, letters: DeadLetterWriter, metrics: Metrics, trouble: Trouble
+) -> Handler:
+    handled = metrics.messages.labels(stage)
+
+    async def attempt(message: Incoming) -> None:
+        if message.damage:
+            raise BadInputError(message.damage)
         while True:
             try:
-                await with_schemas(work, message, registry)
-            except UnavailableError as error:
-                if warnings.allows(stage):
-                    log.warning("%s waits: %s", stage, error, extra={"stage": stage})
-                await asyncio.sleep(_RETRY_SECONDS)
-                if may_wait():
-                    continue
-                return False
-            except BadInputError as error:
-                await letters.write(stage, message, Failure("bad_input", str(error)))
-            except RefusedError as error:
-                await letters.write(stage, message, Failure("refused", str(error)))
-            except Exception as error:
-                await letters.write(stage, message, failure_from("stage_failed", error))
-            handled.inc()
-            return True
+                return await work(message)
+            except SchemaNeededError as needed:
+                await registry.supply(needed)
+
+    async def handle(message: Incoming, may_wait: Callable[[], bool]) -> bool:
+        with trouble.watching() as note:
+            while True:
+                try:
+                    await attempt(message)
+                except UnavailableError as error:
+                    if note(problem := f"{stage} waits: {error}"):
+                        log.warning("%s", problem, extra={"stage": stage})
+                    await asyncio.sleep(_RETRY_SECONDS)
+                    if may_wait():
+                        continue
+                    return False
+                except BadInputError as error:
+                    await letters.write(stage, message, Failure("bad_input", str(error)))
+                except RefusedError as error:
+                    await letters.write(stage, message, Failure("refused", str(error)))
+                except ExpiredError as error:
+                    await letters.write(stage, message, Failure("expired", str(error)))
+                except Exception as error:
+                    await letters.write(stage, message, failure_from("stage_failed", error))
+                handled.inc()
+                return True
 
     return handle

@@ -3,10 +3,13 @@
 import asyncio
 import contextlib
 import logging
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from time import monotonic
 
 from feedsieve.config import Settings, SettingsError
+from feedsieve.filters.chain import Failure
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.errors import UnavailableError
@@ -15,34 +18,43 @@ from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import KafkaSession, open_session
 from feedsieve.streams.kafka.topic_checks import check_topics
 from feedsieve.streams.monitoring.metrics import Metrics
-from feedsieve.streams.pipeline.messages import PRE_SCORING, VISIBILITY
+from feedsieve.streams.monitoring.trouble import Trouble
+from feedsieve.streams.pipeline.messages import PRE_SCORING, VISIBILITY, Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.offsets import MirroredTable
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.tables.server_info import eviction_warning
 from feedsieve.streams.web.server import serving
 from feedsieve.streams.worker.consumer import Consumer
 from feedsieve.streams.worker.dead_letters import DeadLetterWriter
+from feedsieve.streams.worker.group_member import GroupMember
 from feedsieve.streams.worker.health import Dependency, Health
 from feedsieve.streams.worker.lag import LagMeter
 from feedsieve.streams.worker.main_line import main_line_work
-from feedsieve.streams.worker.outcomes import Work, never_losing
-from feedsieve.streams.worker.rebuild import Rebuilder
+from feedsieve.streams.worker.outcomes import never_losing, unless_expired
+from feedsieve.streams.worker.quarantine import GuardedConsumer, Quarantine
 from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS, choose_stages
+from feedsieve.streams.worker.table_consumer import TableConsumer
+from feedsieve.streams.worker.table_upgrade import upgrade_table
+from feedsieve.streams.worker.table_watch import TableWatch
 from feedsieve.streams.worker.table_writers import TableWriters
 from feedsieve.streams.worker.trace_sender import TraceSender
+from feedsieve.streams.worker.watchdog import exit_when_frozen
 
 log = logging.getLogger("feedsieve.worker")
 
 # A new worker waits this long for its tables before it serves degraded feeds.
 _FIRST_BUILD_SECONDS = 30
+# And this long before it says that it is ready, if they only lag.
+_CATCH_UP_SECONDS = 3
 _TRACE_CONCURRENCY = 64
 
 
 async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping: asyncio.Event) -> None:
     names = choose_stages(settings, wanted_stages)
     codec = build_codec(settings)
-    tables = RedisTables(Redis(settings), settings, codec)
+    tables = RedisTables(Redis(settings), settings, codec, _tables_to_watch(settings, names))
     stages = Stages(settings, codec, tables)  # before anything connects, so that a wrong import path is told first
     async with open_cluster(settings) as kafka, open_session(settings, codec, kafka) as session, tables.redis:
         await check_topics(kafka, settings)
@@ -50,11 +62,21 @@ async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping:
             log.warning(SLOW_PATH_NOTICE)
         if warning := await eviction_warning(tables.redis):
             log.warning(warning)
+        for table in tables.freshness:
+            await upgrade_table(table, kafka, tables.redis, settings)
         try:
             await _Worker(kafka, session, tables, stages, names, stopping).run()
         except* (UnavailableError, SettingsError) as errors:
             raise _first_cause(errors) from None
     log.info("stopped")
+
+
+def _tables_to_watch(settings: Settings, names: list[str]) -> list[MirroredTable]:
+    is_read: dict[MirroredTable, bool] = {
+        "labels": VISIBILITY in names and not settings.visibility.service_url,
+        "viewers": PRE_SCORING in names and settings.viewers.enabled,
+    }
+    return [table for table in is_read if is_read[table] or table in names]
 
 
 class _Worker:
@@ -77,65 +99,82 @@ class _Worker:
         self._metrics = Metrics(settings, self._stages.filter_names, authors.counts if authors else Counter())
         self._letters = DeadLetterWriter(session, self._metrics)
         self._traces = TraceSender(session, self._metrics)
-        self._writers = TableWriters(session, self._tables)
-        self._agents = [self._agent(name) for name in names]
+        self._writers = TableWriters(session, tables, self._letters)
+        self._waiting = Trouble()
+        self._quarantine = Quarantine(self._convict)
+        self._members = [self._member(name) for name in names]
 
-        self._rebuilders = []
-        if "labels" in names or (VISIBILITY in names and not settings.visibility.service_url):
-            self._rebuilders.append(Rebuilder("labels", self._writers.restore_label, session, redis))
-        if settings.viewers.enabled and {"viewers", PRE_SCORING} & set(names):
-            self._rebuilders.append(Rebuilder("viewers", self._writers.restore_viewer, session, redis))
-        self._lag = LagMeter(kafka, settings, self._agents, self._metrics)
-        dependencies: list[Dependency] = [self._lag, redis, session.registry, *self._rebuilders]
-        dependencies += [session.publisher.trouble, self._letters.trouble]
-        self._health = Health(settings.worker, self._agents, dependencies, stopping)
+        self._watches = {
+            table: TableWatch(one, kafka, redis, settings, self._metrics) for table, one in tables.freshness.items()
+        }
+        is_used = {"labels": not settings.visibility.service_url, "viewers": settings.viewers.enabled}
+        self._needed = [watch for table, watch in self._watches.items() if is_used[table]]
+        self._lag = LagMeter(kafka, settings, self._members, self._metrics)
+        dependencies: list[Dependency] = [self._lag, redis, session.registry, *self._needed]
+        dependencies += [self._waiting, session.publisher.trouble, self._letters.trouble]
+        self._health = Health(settings.worker, self._members, dependencies, stopping)
         self._metrics.ready.set_function(lambda: not self._health.not_ready())
 
-    def _agent(self, name: str) -> Consumer:
-        session, concurrency = self._session, self._session.settings.worker.concurrency
-        work: Work
-        if name in MAIN_LINE_TOPICS:
-            topic, output = MAIN_LINE_TOPICS[name]
-            stage = self._stages.by_name[name]
-            work = main_line_work(name, stage, output, session.publisher, self._letters, self._traces, self._metrics)
-        else:
-            topic, work = name, getattr(self._writers, name)
-            # One at a time where a later message must win.
-            concurrency = {"labels": 1, "viewers": 1, "traces": _TRACE_CONCURRENCY}.get(name, concurrency)
-        handler = never_losing(name, work, session.registry, self._letters, self._metrics)
-        return Consumer(self._kafka, session.settings, name, topic, concurrency, handler)
+    def _member(self, name: str) -> GroupMember:
+        kafka, session, settings, metrics = self._kafka, self._session, self._session.settings, self._metrics
+        metrics.add_stage(name)
+        for table, freshness in self._tables.freshness.items():
+            if table == name:
+                prepare = getattr(self._writers, name)
+                return TableConsumer(kafka, self._tables.redis, settings, freshness, prepare, metrics, self._waiting)
+        outcomes = session.registry, self._letters, metrics, self._waiting
+        if name not in MAIN_LINE_TOPICS:
+            concurrency = _TRACE_CONCURRENCY if name == "traces" else settings.worker.concurrency
+            handler = never_losing(name, getattr(self._writers, name), *outcomes)
+            return Consumer(kafka, settings, name, name, concurrency, handler)
+        (topic, output), stage = MAIN_LINE_TOPICS[name], self._stages.by_name[name]
+        work = main_line_work(name, stage, output, session.publisher, self._letters, self._traces, metrics)
+        handler = never_losing(name, unless_expired(work, settings.worker.max_wait_seconds), *outcomes)
+        return GuardedConsumer(kafka, settings, name, topic, handler, self._quarantine)
+
+    async def _convict(self, stage: str, message: Incoming) -> None:
+        failure = Failure("crashed", "workers died or hung on it, twice while it ran alone")
+        await self._letters.write(stage, message, failure)
+        self._metrics.messages.labels(stage).inc()
 
     async def run(self) -> None:
-        web = serving(self._session.settings, self._health, self._metrics, self._tables.traces)
+        settings = self._session.settings
+        web = serving(settings, self._health, self._metrics, self._tables.traces)
         async with contextlib.aclosing(self._stages.sources), web, asyncio.TaskGroup() as tasks:
-            loops = [self._health.run(), self._lag.run(), self._traces.run(), *(one.run() for one in self._rebuilders)]
+            loops = [self._health.run(), self._lag.run(), self._traces.run(), self._announce()]
+            loops += [exit_when_frozen(settings.worker.stuck_seconds), *(one.run() for one in self._watches.values())]
             background = [tasks.create_task(loop) for loop in loops]
-            await self._await_registry_and_tables()
-            if not self._stopping.is_set():
-                background.append(tasks.create_task(self._announce()))
-                await asyncio.wait([tasks.create_task(agent.run(self._stopping)) for agent in self._agents])
+            await self._await_registry()
+            await asyncio.wait([tasks.create_task(self._run_stage(member)) for member in self._members])
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._traces.flush(), 2)
             for task in background:
                 task.cancel()
 
-    async def _await_registry_and_tables(self) -> None:
+    async def _await_registry(self) -> None:
         while not self._stopping.is_set():
             try:
-                await self._session.registry.register()
-                break
+                return await self._session.registry.register()
             except UnavailableError as error:
                 log.warning("%s; trying again", error)
                 await asyncio.sleep(2)
-        for _ in range(_FIRST_BUILD_SECONDS * 20):
-            if self._stopping.is_set() or all(one.is_ready.is_set() for one in self._rebuilders):
-                return
-            await asyncio.sleep(0.05)
+
+    async def _run_stage(self, member: GroupMember) -> None:
+        if member.stage in MAIN_LINE_TOPICS:
+            await self._until(lambda: not any(watch.problem for watch in self._needed), _FIRST_BUILD_SECONDS)
+        if not self._stopping.is_set():
+            await member.run(self._stopping)
 
     async def _announce(self) -> None:
-        while not all(agent.has_joined for agent in self._agents):  # noqa: ASYNC110 - only at start
+        await self._until(lambda: all(member.has_joined for member in self._members), math.inf)
+        await self._until(lambda: not any(watch.doubt for watch in self._needed), _CATCH_UP_SECONDS)
+        if not self._stopping.is_set():
+            log.info("ready: running %s", ", ".join(member.stage for member in self._members))
+
+    async def _until(self, is_done: Callable[[], bool], seconds: float) -> None:
+        deadline = monotonic() + seconds
+        while not (is_done() or self._stopping.is_set()) and monotonic() < deadline:  # noqa: ASYNC110 - only at start
             await asyncio.sleep(0.05)
-        log.info("ready: running %s", ", ".join(agent.stage for agent in self._agents))
 
 
 def _first_cause(error: BaseException) -> BaseException:

@@ -4,9 +4,11 @@ import asyncio
 
 from feedsieve.schemas.plans import plan_for
 from feedsieve.schemas.records import version_of_trace
+from feedsieve.streams.kafka.headers import SENT_AT
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import Outcome
+from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.pipeline.tracing import is_sampled, trace_of
 
 _BATCH_SECONDS = 0.2
@@ -17,7 +19,7 @@ class TraceSender:
     def __init__(self, session: KafkaSession, metrics: Metrics) -> None:
         self._session = session
         self._metrics = metrics
-        self._waiting: list[tuple[bytes, int, bytes]] = []
+        self._waiting: list[tuple[bytes, int, bytes, int]] = []
         self._waiting_bytes = 0
 
     def add(self, stage: str, attempt: int, outcome: Outcome) -> None:
@@ -30,7 +32,7 @@ class TraceSender:
         trace = trace_of(stage, attempt, outcome)
         version = version_of_trace(trace)
         body = plan_for("trace", version).write(trace)
-        self._waiting.append((request_id.encode(), version, body))
+        self._waiting.append((request_id.encode(), version, body, sent_at(outcome.request)))
         self._waiting_bytes += len(body)
 
     async def run(self) -> None:
@@ -43,6 +45,6 @@ class TraceSender:
         results = await asyncio.gather(*(self._send(*trace) for trace in traces), return_exceptions=True)
         self._metrics.traces_dropped.inc(sum(result is not None for result in results))
 
-    async def _send(self, key: bytes, version: int, body: bytes) -> None:
+    async def _send(self, key: bytes, version: int, body: bytes, sent_at_ms: int) -> None:
         header = await self._session.registry.with_schemas(lambda: self._session.codec.header("trace", version))
-        await self._session.publisher.send("traces", key, header + body)
+        await self._session.publisher.send("traces", key, header + body, [(SENT_AT, b"%d" % sent_at_ms)])

@@ -7,7 +7,7 @@ from feedsieve.sandbox import WorkerProcess
 from feedsieve.schemas.json_records import record_from_json
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import records, wait_for
-from tests.support import HOUR, ROOT, cli, eventually, ids, json_lines, post, request
+from tests.support import HOUR, ROOT, cli, ids, json_lines, post, request
 from tests.web import metric
 
 pytestmark = pytest.mark.usefixtures("worker")
@@ -153,19 +153,13 @@ async def test_a_request_that_failed_in_two_stages_is_replayed_from_the_first(cl
     assert second.endswith("an earlier letter covers it")
 
 
-async def test_a_record_that_aiokafka_cannot_parse_is_a_letter(client, session, feedsieve_settings):
+async def test_a_header_name_that_is_not_utf8_is_ignored(session, feedsieve_settings):
     kafka = feedsieve_settings.kafka
-    target = ["-b", kafka.bootstrap_servers, "-t", f"{kafka.topic_prefix}scored", "-p", "1"]
-    subprocess.run(["kcat", "-P", *target, "-H", b"\xe9=1"], input=b"x\n", check=True, timeout=30)
-
-    async def its_letter():
-        found = [session.codec.decode("dead_letter", one.value) for one in await records(session, "dead-letters")]
-        return [one for one in found if "header name that is not UTF-8" in one["error"]]
-
-    (letter,) = await eventually(its_letter)
-    assert (letter["stage"], letter["partition"], letter["original"]) == ("visibility", 1, None)
-    for number in range(6):
-        assert ids(await client.request(request(1, request_id=f"afterwards-{number}"))) == [1]
+    target = ["-b", kafka.bootstrap_servers, "-t", f"{kafka.topic_prefix}candidates", "-H", b"\xe9=1"]
+    # Many, since the interpreter checks a C call less once the code is warm.
+    lines = f"{json.dumps(request(1, request_id='odd header'))}\n" * 30
+    subprocess.run(["kcat", "-P", *target], input=lines.encode(), check=True, timeout=30)
+    assert [ids(feed) for feed in await wait_for(session, "feeds", "odd header", count=30)] == [[1]] * 30
 
 
 async def test_a_request_id_cannot_forge_a_log_line(client, worker):

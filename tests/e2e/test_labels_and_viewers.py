@@ -65,10 +65,9 @@ async def test_a_bad_event_cannot_replace_a_label_by_compaction(client, session)
     assert last.value == first.value
 
 
-async def test_a_viewer_with_only_a_bad_row_is_unknown_after_a_rebuild(client, session, tables, viewer):
+async def test_a_viewer_with_only_a_bad_row_is_unknown(client, session, tables, viewer):
     await session.publisher.send("viewers", b"%d" % viewer, b'{"blocked_users_ids": [1]}')
-    await tables.redis.one("DEL", f"{tables.redis.prefix}ready:viewers")
-    await eventually(lambda: tables.redis.one("EXISTS", f"{tables.redis.prefix}ready:viewers"))
+    await eventually(lambda: tables.redis.one("EXISTS", tables.viewers.key(viewer)))
     feed = await client.request(request(36, user_id=viewer))
     assert (ids(feed), feed["degraded"]) == ([], ["feed_rules", "ineligible_subscription"])
     await client.put_viewer(viewer, {})
@@ -115,7 +114,7 @@ async def test_a_tombstone_erases_all_that_redis_holds_on_a_viewer(client, table
         traces = await tables.traces.read(f"of-{user_id}")
         return len(traces) == 3 and await keys_of(user_id) == everything
 
-    everything = ["seen", "served", "trace", "trace-viewer", "traces-of", "viewer"]
+    everything = ["seen", "served", "trace", "trace-viewer", "traces-of", "viewer", "viewer-stamp"]
     for user_id in (viewer, viewer + 1):
         await client.put_viewer(user_id, {"muted_keywords": ["x"]})
         await client.send_impressions(user_id, [99])

@@ -14,6 +14,7 @@ from feedsieve.streams.tables.memory import MemoryTables
 from feedsieve.streams.tables.served import ServedTable
 from feedsieve.streams.tables.traces import TraceTable
 from tests.support import HOUR, NOW
+from tests.tables import erase
 
 DAY = 24 * HOUR
 
@@ -125,6 +126,6 @@ async def test_a_request_id_cannot_reach_another_viewers_keys(traces, tables):
     for request_id in ("shared", "1:shared", "../1:shared", "*", "x\r\nFLUSHALL\r\n", "total"):
         await traces.add(trace(request_id, user_id=2, size=8), NOW)
         await tables.claim(page(2, request_id), claim([5]))
-    await tables.erase_viewer(2)
+    await erase(tables, 2)
     assert await tables.redis.call(*(("DUMP", key) for key in victims)) == before
     assert [one[0]["user_id"] for one in await traces.recent(9)] == [1]

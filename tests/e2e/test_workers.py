@@ -1,6 +1,7 @@
 """Several workers, stages spread over them, and lookups that are slow."""
 
 import asyncio
+from functools import partial
 
 import pytest
 from aiohttp import web
@@ -102,6 +103,8 @@ async def test_a_request_waits_for_at_most_four_redis_round_trips(client, tables
         return {name: int(stats.get(f"cmdstat_{name}", "0").split(",")[0]) for name in ("hgetall", "mget", "eval")}
 
     with WorkerProcess({**feedsieve_variables, "FEEDSIEVE_TRACES_SAMPLE_RATE": "0"}, tmp_path / "log"):
+        for table in ("labels", "viewers"):  # their stages first note that they have caught up
+            await eventually(partial(tables.redis.one, "EXISTS", f"{tables.redis.prefix}offsets:{table}"))
         costs = []
         for is_bottom_request in (True, False):
             before = await calls()

@@ -1,7 +1,7 @@
 """Loaded into a worker as a filter, this breaks it on purpose: a message counts as done when it is taken."""
 
 from feedsieve.streams.worker.offsets import OffsetLedger
-from tests.plugins import Explodes
+from tests.faults.deadly import Deadly as Explodes
 
 __all__ = ["Explodes"]
 

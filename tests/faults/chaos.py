@@ -37,7 +37,7 @@ async def run_phase(services, outside, plan, requests, rng):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--faults", type=int, default=64)
+    parser.add_argument("--faults", type=int, default=3 * len(FAULTS))
     parser.add_argument("--requests", type=int, default=20_000, help="at least this many")
     options = parser.parse_args()
     logging.disable(logging.ERROR)  # the rig's own clients complain of every fault

@@ -1,6 +1,7 @@
 """The invariant: every request ends as its right feed, as a degraded feed that follows on_error, or as a dead letter.
 
-"Right" is what the reference implementation says. Every copy of a feed is checked, repeats too.
+"Right" is what the reference implementation says. Every copy of a feed is checked, repeats too. A label or a block
+that was written over tables.max_lag_seconds before a request must show in its feed, unless the feed is marked.
 """
 
 import itertools
@@ -34,7 +35,7 @@ class Report:
 
 class Checker:
     def __init__(self, has_outside_scorer):
-        self.sent_at = {}
+        self.sent_at, self.generations, self.poisons = {}, {}, {}
         self.feeds, self.letters = defaultdict(list), defaultdict(list)
         # [from, until] while an emptied Redis has not been sent the impressions again.
         self.seen_is_lost = []
@@ -64,6 +65,8 @@ class Checker:
         )
 
     def _problem_with_letter(self, number, letter):
+        if letter["kind"] == "crashed":
+            return None if self.poisons.get(number) == "kill" and letter["original"] else "an innocent was blamed"
         is_deserved = self.kafka_refused if letter["kind"] == "refused" else self._must_fail(number)
         return None if is_deserved and letter["original"] else f"an undeserved dead letter: {letter['error']}"
 
@@ -71,6 +74,8 @@ class Checker:
         degraded = set(feed["degraded"])
         if world.is_unreadable(number):
             return "a feed for an unreadable request"
+        if number in self.poisons and "explodes" not in degraded and feed["posts"]:
+            return "a poison request went unnoticed"
         if "explodes" in degraded and not any(one["filter"] == "explodes" for one in self.letters[number]):
             return "a filter raised, but left no dead letter"
         seen_may_be_lost = any(start < arrived_at and self.sent_at[number] < end for start, end in self.seen_is_lost)
@@ -81,9 +86,9 @@ class Checker:
 
     def _explanations(self, number, degraded, seen_may_be_lost):
         """Each request and world that the list of degraded filters allows."""
-        request = world.make(number)
+        generation = self.generations[number]
+        request = world.make(number, generation, self.poisons.get(number))
         features_are_stored = "user_features" not in request
-        request["user_features"] = world.features_of(request["user_id"])
         if self._has_outside_scorer and world.scorer_fault(number) == "nan":
             request["candidates"] = [
                 {**post, "score": math.nan} if post["tweet_id"] % 3 else post for post in request["candidates"]
@@ -96,11 +101,37 @@ class Checker:
             [set(some) for size in range(3) for some in itertools.combinations(gated, size)]
             if "author_gate" in degraded
             else [set(gated)],
-            LABEL_FAILURES if "vf" in degraded else [lambda tweet_id, level: True],
+            self._label_states(generation, "vf" in degraded),
         )
-        failed = NEED_FEATURES if features_are_stored and "ineligible_subscription" in degraded else set()
-        for seen_ids, gated_authors, answers in choices:
+        viewers = [(generation, set())]
+        if features_are_stored and degraded >= NEED_FEATURES - {"vf"}:
+            viewers.append((generation - 1, set()))
+        if features_are_stored and "ineligible_subscription" in degraded:
+            viewers.append((generation, NEED_FEATURES))
+        for (seen_ids, gated_authors, (labels, answers)), (as_of, failed) in itertools.product(choices, viewers):
             yield (
-                request,
-                World(seen_ids, labels=world.LABELS, labels_answer=answers, gated_authors=gated_authors, failed=failed),
+                request | {"user_features": world.features_of(request["user_id"], as_of)},
+                World(seen_ids, labels=labels, labels_answer=answers, gated_authors=gated_authors, failed=failed),
             )
+
+    def _label_states(self, generation, is_degraded):
+        if self._has_outside_scorer:
+            return [(world.LABELS, answers) for answers in (LABEL_FAILURES if is_degraded else [always])]
+        labels = world.LABELS | {("author", world.suspended_in(generation)): {"author_suspended"}}
+        if not is_degraded:
+            return [(labels, always)]
+        some = [dict(held) for size in range(5) for held in itertools.combinations(labels.items(), size)]
+        return [(labels, always), (world.LABELS, always), ({}, never), *((held, while_rows_are_lost) for held in some)]
+
+
+def always(tweet_id, level):
+    return True
+
+
+def never(tweet_id, level):
+    return False
+
+
+def while_rows_are_lost(tweet_id, level):
+    """Posts out of network go. For the others, and the post that one of them quotes, the rows held still count."""
+    return level == policy.HOME or tweet_id == 4

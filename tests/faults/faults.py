@@ -5,6 +5,8 @@ import math
 import signal
 from time import monotonic
 
+from feedsieve.streams.worker.stage_list import STAGES
+from tests.faults.kafka_admin import Operator
 from tests.support import eventually
 from tests.web import get
 
@@ -90,7 +92,9 @@ async def while_redis_is_away(rig, rng, end_it):
 
 
 async def redis_restarts(rig, rng):
+    """From a snapshot that lacks the last rows."""
     await rig.until_redis(lambda: rig.tables.redis.one("SAVE"))
+    await rig.until_overdue(rig.generation + 1)
     await asyncio.to_thread(rig.redis.stop, signal.SIGKILL)
     await while_redis_is_away(rig, rng, lambda: asyncio.to_thread(rig.redis.start))
 
@@ -121,6 +125,58 @@ async def redis_is_flushed(rig, rng):
     window[1] = monotonic()
 
 
+async def redis_is_demoted(rig, rng):
+    await rig.until_redis(lambda: rig.tables.redis.one("REPLICAOF", "127.0.0.1", rig.redis.port))
+    await while_redis_is_away(rig, rng, lambda: rig.tables.redis.one("REPLICAOF", "NO", "ONE"))
+
+
+async def run_without_table_stages(rig):
+    left_out = {"labels", "viewers"} | ({"scorer"} if rig.settings.scorer == "external" else set())
+    await rig.add_worker([stage for stage in STAGES if stage not in left_out])
+    await rig.stop_worker(rig.workers[0], signal.SIGTERM)
+
+
+async def table_stages_stop(rig, rng):
+    await run_without_table_stages(rig)
+    await rig.until_overdue(rig.generation + 1)
+    assert any("author_socialgraph" in feed["degraded"] for feed in await rig.next_feeds())
+    await rig.add_worker()
+    await rig.stop_worker(rig.workers[0], signal.SIGTERM)
+
+
+async def a_transaction_holds_up_the_tables(rig, rng):
+    operator = Operator(rig.variables)
+    producer = await asyncio.to_thread(operator.in_transaction)
+    for topic in ("labels", "viewers"):
+        for partition in rig.session.partitions[topic]:
+            # If this were ever applied, viewer 1 would be erased.
+            await asyncio.to_thread(operator.send, topic, "1", None, producer, partition=partition)
+    await rig.until_overdue(rig.generation + 1)
+    assert any("author_socialgraph" in feed["degraded"] for feed in await rig.next_feeds())
+    await asyncio.to_thread(producer.abort_transaction, 30)
+
+
+async def a_filter_loops_for_ever(rig, rng):
+    number = await rig.send_poison("spin")
+    (feed, _), *_ = await eventually(lambda: rig.checker.feeds.get(number), 60)
+    assert "explodes" in feed["degraded"]
+    assert rig.workers[0].is_running()
+
+
+async def a_request_kills_every_worker(rig, rng):
+    number, restarts, worker = await rig.send_poison("kill"), 0, rig.workers[0]
+    while True:
+        await eventually(lambda: rig.checker.letters.get(number) or not worker.is_running(), 90)
+        if rig.checker.letters.get(number):
+            break
+        restarts += 1
+        assert restarts <= 3
+        worker.launch()
+    assert [(one["kind"], one["request_id"]) for one in rig.checker.letters[number]] == [("crashed", str(number))]
+    await eventually(lambda: "ready: running" in worker.output(), 60)
+    return f"a dead letter after {restarts} restarts"
+
+
 def service_fault(fault):
     async def cause(rig, rng):
         rig.user_services.fault = fault
@@ -132,6 +188,8 @@ def service_fault(fault):
 
 
 SERVICE_FAULTS = [service_fault(fault) for fault in ("hang", 429, 500, "partial")]
+TABLE_FAULTS = [redis_is_demoted, table_stages_stop, a_transaction_holds_up_the_tables]
+POISON_FAULTS = [a_filter_loops_for_ever, a_request_kills_every_worker]
 FAULTS = [
     kill_one_of_two_workers,
     kill_the_only_worker,
@@ -146,4 +204,6 @@ FAULTS = [
     redis_comes_back_empty,
     redis_is_flushed,
     *SERVICE_FAULTS,
+    *TABLE_FAULTS,
+    *POISON_FAULTS,
 ]

@@ -1,8 +1,10 @@
 """Real services, workers and steady traffic, with every ending handed to the checker."""
 
 import asyncio
+import bisect
 import contextlib
 import itertools
+import json
 import signal
 from time import monotonic
 
@@ -16,6 +18,7 @@ from feedsieve.streams.client import Client, UnavailableError
 from feedsieve.streams.kafka.connection import client_options, connected
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.label_keys import label_key
 from feedsieve.streams.tables.redis_tables import RedisTables
 from tests.faults import world
 from tests.faults.checker import Checker
@@ -52,9 +55,11 @@ class Rig:
         self.settings = load_settings(environ=variables)
         self.checker = Checker(outside)
         self.workers = []
-        self._variables, self._folder, self._rate, self._outside = variables, folder, rate, outside
+        self.variables, self._folder, self._rate, self._outside = variables, folder, rate, outside
         self._numbers, self._worker_numbers = itertools.count(), itertools.count()
         self._sending = set()
+        self._written_at = []  # of each generation
+        self._poison = None
 
     async def start(self, stack):
         self.session = await stack.enter_async_context(open_session(self.settings))
@@ -62,8 +67,7 @@ class Rig:
         self.tables = RedisTables(
             await stack.enter_async_context(Redis(self.settings)), self.settings, self.session.codec
         )
-        for viewer in world.VIEWERS:
-            await self.client.put_viewer(viewer, world.features_of(viewer))
+        await self._write_generation()
         for (target, target_id), (label,) in world.LABELS.items():
             await self.client.send_label({"target": target, "target_id": target_id, "label": label})
         stack.callback(lambda: [worker.stop(signal.SIGKILL) for worker in self.workers])
@@ -75,13 +79,30 @@ class Rig:
             loops.append(
                 run_scorer(self.session, await stack.enter_async_context(self.session.read("scoring", since_ms=0)))
             )
-        self._loops = [asyncio.create_task(loop) for loop in (*loops, self._send_steadily())]
+        self._loops = [asyncio.create_task(loop) for loop in (*loops, self._keep_changing(), self._send_steadily())]
         stack.callback(lambda: [task.cancel() for task in (*self._loops, *self._sending)])
 
-    async def add_worker(self):
+    async def add_worker(self, stages=()):
         log = self._folder / f"worker-{self.settings.kafka.topic_prefix}{next(self._worker_numbers)}.log"
-        self.workers.append(worker := WorkerProcess(self._variables, log))
+        self.workers.append(worker := WorkerProcess(self.variables, log, stages))
         await asyncio.to_thread(worker.start)
+
+    @property
+    def generation(self):
+        return len(self._written_at) - 1
+
+    def overdue_generation(self):
+        """The last that a feed must now show, unless it is marked. The first is there before any worker."""
+        return max(bisect.bisect(self._written_at, monotonic() - self.settings.tables.max_lag_seconds) - 1, 0)
+
+    async def until_overdue(self, generation):
+        await eventually(lambda: self.overdue_generation() >= generation, 60)
+
+    async def send_poison(self, text):
+        """Gives the number of the request that holds it."""
+        self._poison = text
+        await eventually(lambda: self._poison is None)
+        return max(self.checker.poisons)
 
     async def stop_worker(self, worker, number):
         status = await asyncio.to_thread(worker.stop, number)
@@ -137,6 +158,24 @@ class Rig:
     async def has_keys(self, keys):
         return await self.tables.redis.one("EXISTS", *keys) == len(keys)
 
+    async def _write_generation(self):
+        """With the publisher, which waits out any outage."""
+        generation, send = self.generation + 1, self.session.publisher.send
+        label = {"target": "author", "target_id": world.suspended_in(generation), "label": "author_suspended"}
+        await asyncio.gather(
+            send("labels", label_key(label), json.dumps(label).encode()),
+            *(
+                send("viewers", b"%d" % viewer, json.dumps(world.features_of(viewer, generation)).encode())
+                for viewer in world.VIEWERS
+            ),
+        )
+        self._written_at.append(monotonic())
+
+    async def _keep_changing(self):
+        while True:
+            await asyncio.sleep(1)
+            await self._write_generation()
+
     async def _send_steadily(self):
         while True:
             await asyncio.sleep(1 / self._rate)
@@ -145,7 +184,14 @@ class Rig:
                 task.add_done_callback(self._sending.discard)
 
     async def _send(self, number):
-        message = self.session.codec.encode("request", record_from_json("request", world.make(number)))
+        generation, poison = self.overdue_generation(), None
+        if self._poison and not (world.is_unreadable(number) or world.scorer_fault(number)):
+            poison = self.checker.poisons[number] = self._poison
+            self._poison = None
+        self.checker.generations[number] = generation
+        message = self.session.codec.encode(
+            "request", record_from_json("request", world.make(number, generation, poison))
+        )
         self.checker.sent_at[number] = monotonic()
         await self.session.publisher.send(
             "candidates", b"%d" % number, message[:-9] if world.is_unreadable(number) else message

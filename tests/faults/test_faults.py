@@ -67,9 +67,7 @@ async def test_the_checker_catches_a_worker_that_acks_early(services, tmp_path, 
 async def test_the_checker_catches_a_table_that_is_wrong_and_looks_healthy(services, tmp_path):
     async with open_rig(services, tmp_path) as rig:
         await rig.next_feeds()
-        await rig.tables.redis.one(
-            "DEL", f"{rig.tables.redis.prefix}labels:author:105", f"{rig.tables.redis.prefix}viewer:2"
-        )
+        await rig.tables.redis.one("DEL", f"{rig.tables.redis.prefix}labels:author:105")
         await rig.next_feeds()
         assert (await rig.finish()).wrong
 

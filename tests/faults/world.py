@@ -11,8 +11,18 @@ LABELS = {("post", 3): {"deleted"}, ("post", 4): {"gore"}, ("author", 105): {"au
 BLOCKED_COUNTRY = "AQ"
 
 
-def features_of(viewer):
-    lists = {"blocked_user_ids": [106], "followed_user_ids": [103, 104, 109], "muted_keywords": [f"word{viewer}"]}
+def suspended_in(generation):
+    """The tables keep changing: each generation suspends one more author, and every viewer blocks another."""
+    return 10**12 + generation
+
+
+def blocked_in(generation):
+    return 2 * 10**12 + generation
+
+
+def features_of(viewer, generation):
+    blocked = [106, *map(blocked_in, range(generation + 1))]
+    lists = {"blocked_user_ids": blocked, "followed_user_ids": [103, 104, 109], "muted_keywords": [f"word{viewer}"]}
     return lists | {
         "muted_user_ids": [],
         "blocked_by_user_ids": [],
@@ -34,7 +44,8 @@ def scorer_fault(number):
     return {3: "nan", 5: "none", 8: "garbage"}.get(number % 11)
 
 
-def make(number):
+def make(number, generation, poison=None):
+    """It has a post for each of the two authors of that generation."""
     request = make_request(number, NOW, candidates=40, viewers=len(VIEWERS))
     rng, viewer = random.Random(number), request["user_id"]
     # Ids that no other page has: the served table then matters only to a redelivery, which it must not change.
@@ -51,14 +62,16 @@ def make(number):
         post(own + 3, author_id=105),
         post(own + 4, author_id=106),
         post(own + 5, text=f"Word{viewer}!"),
-        post(own + 6, author_id=109, text="boom" if number % 29 == 3 else "fine"),
+        post(own + 6, author_id=109, text=poison or ("boom" if number % 29 == 3 else "fine")),
+        post(own + 98, author_id=suspended_in(generation), in_network=True),
+        post(own + 99, author_id=blocked_in(generation)),
     ]
     probes = [one | {"author_country": "NZ"} for one in probes]
     probes += [post(own + 7 + n, author_id=author) for n, author in enumerate(gated_authors(number))]
     # A degraded page may serve the shared ids, so bottom requests go without the probes that have them.
     probes = probes[3:] if request["is_bottom_request"] else probes
     request["candidates"] += [one | {"score": 2 + rng.random()} for one in probes]
-    request |= {"request_id": str(number), "seen_ids": [own + 10], "user_features": features_of(viewer)}
+    request |= {"request_id": str(number), "seen_ids": [own + 10], "user_features": features_of(viewer, generation)}
     if number % 4 == 1:
         del request["user_features"]
     return request

@@ -26,6 +26,7 @@ from feedsieve.schemas.plans import hashes_of
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.why import explain
 from tests.support import NOW, settings_with
+from tests.tables import erase
 from tests.writers import AUTHOR, POST, RULE
 
 HERE = Path(__file__).parent
@@ -135,7 +136,7 @@ async def test_a_redis_dump_of_version_1_opens_whole(tables):
     assert await tables.cached_facts("engagement", [101]) == {101: b"[25, 900, 120, 60]"}
     assert 'matches the muted word "thé"' in explain("golden", 2, await tables.traces.read("golden"))
     assert len(await tables.traces.recent(9)) == 1
-    await tables.erase_viewer(9)
+    await erase(tables, 9)
     assert await tables.redis.one("KEYS", f"{prefix}*:9*") == []
 
 
@@ -153,5 +154,5 @@ async def test_a_redis_dump_of_version_2_opens_whole(tables):
     assert await tables.cached_facts("engagement", [AUTHOR]) == {AUTHOR: b"[25, 900, 120, 60, 500]"}
     assert "its author, did:plc:bob, is blocked" in explain("golden-2", "b/2", await tables.traces.read("golden-2"))
     assert await tables.redis.one("KEYS", f"{prefix}*{id_in_key(me)}*")
-    await tables.erase_viewer(me)
+    await erase(tables, me)
     assert await tables.redis.one("KEYS", f"{prefix}*{id_in_key(me)}*") == []

@@ -119,5 +119,5 @@ def _record(message: Any) -> Record:
     try:
         headers = _headers_of(message) or ()
     except (UnicodeDecodeError, SystemError):
-        return Record(message.offset(), -1, None, None, (), "it has a header name that is not UTF-8")
+        headers = ()  # no reason to lose a request or a label
     return Record(message.offset(), message.timestamp()[1], message.key(), message.value(), headers)

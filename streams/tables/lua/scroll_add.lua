@@ -1,5 +1,7 @@
 -- Stores a page of a scroll, and keeps the scroll alive. scrolls.py describes the layout.
--- KEYS: the scroll, and the viewer's list of scrolls. ARGV: its name, the page's name, the page, now, how long to keep.
+-- KEYS: the scroll, the viewer's list of scrolls, their erasure.
+-- ARGV: its name, the page's name, the page, now, how long to keep, when the request was sent.
+if is_erased(KEYS[3], ARGV[6]) then return end
 local scroll, list, now, keep = KEYS[1], KEYS[2], ARGV[4], ARGV[5]
 redis.call('HSET', scroll, ARGV[2], ARGV[3])
 redis.call('ZADD', list, now, ARGV[1])

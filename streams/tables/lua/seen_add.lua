@@ -1,5 +1,7 @@
 -- Adds ids to a viewer's Bloom filters. seen.py describes the layout.
--- KEYS: the viewer's key. ARGV: now in ms, how long to remember in ms, eight 32-bit hashes an id.
+-- KEYS: the viewer's key, their erasure. ARGV: now in ms, how long to remember in ms, eight 32-bit hashes an id,
+-- and when they were sent.
+if is_erased(KEYS[2], ARGV[4]) then return end
 local key, now, keep, hashes = KEYS[1], tonumber(ARGV[1]), tonumber(ARGV[2]), ARGV[3]
 local HEADER, HEADER_BYTES = '<BI4i8i8', 21
 local SMALLEST, LARGEST, BITS_PER_ID, GENERATION_MS = 12, 26, 24, 86400000

@@ -1,6 +1,6 @@
 -- Records a page as served, passing over posts that another page holds. served.py describes the layout.
--- KEYS: the viewer's key. ARGV: request id, request time, how long pages last in ms, most ids to keep,
--- feed size, 1 to check other pages, and the posts as packed (own id, original, parent).
+-- KEYS: the viewer's key, their erasure. ARGV: request id, request time, how long pages last in ms, most ids to keep,
+-- feed size, 1 to check other pages, the posts as packed (own id, original, parent), and when it was sent.
 -- Returns the indexes of the posts passed over.
 local key, request_id, now, keep = KEYS[1], ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
 local max_ids, size, recheck, posts = tonumber(ARGV[4]), tonumber(ARGV[5]), ARGV[6] == '1', ARGV[7]
@@ -41,7 +41,7 @@ for at = 1, #posts, 24 do
     add_own(original)
   end
 end
-if #own == 0 then return passed_over end
+if #own == 0 or is_erased(KEYS[2], ARGV[8]) then return passed_over end
 
 redis.call('HSET', key, request_id, struct.pack(HEADER, now, newest + 1) .. table.concat(own))
 table.sort(pages, function(a, b) return a.number > b.number end)

@@ -1,5 +1,7 @@
 -- Stores a trace or erases a viewer's, keeping the indexes and the size in step. traces.py describes the keys.
--- ARGV: the key prefix, the user id, and to store: request id, stage, trace, now, max age in ms, max bytes.
+-- KEYS: the viewer's erasure. Its other keys cannot be known ahead, but all start with the prefix that it is given.
+-- ARGV: the key prefix, the user id, and to store: request id, stage, trace, now, max age in ms, max bytes, and when
+-- the request was sent.
 local prefix, user = ARGV[1], ARGV[2]
 local index, sizes = prefix .. 'trace-index', prefix .. 'trace-sizes'
 -- What Redis spends on a request's keys and index entries.
@@ -23,6 +25,7 @@ if #ARGV == 2 then
   return
 end
 
+if is_erased(KEYS[1], ARGV[9]) then return end
 local request_id, stage, trace = ARGV[3], ARGV[4], ARGV[5]
 local now, max_age, max_bytes = ARGV[6], ARGV[7], tonumber(ARGV[8])
 local member = user .. ':' .. request_id

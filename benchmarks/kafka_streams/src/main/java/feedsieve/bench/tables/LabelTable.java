@@ -36,7 +36,7 @@ public final class LabelTable {
 
     public LabelTable(Jedis redis, String keyPrefix) {
         this.redis = redis;
-        readyKey = (keyPrefix + "ready:labels").getBytes(UTF_8);
+        readyKey = (keyPrefix + "offsets:labels").getBytes(UTF_8);
         postPrefix = keyPrefix + "labels:post:";
         authorPrefix = keyPrefix + "labels:author:";
     }

@@ -1,0 +1,85 @@
+"""Judges a table's offsets against where its topic ended a while ago. No clock but our own is trusted for that."""
+
+import asyncio
+import contextlib
+from collections import deque
+from time import monotonic
+from typing import NamedTuple
+
+from feedsieve.filters.queries import Doubt
+from feedsieve.streams.tables.offsets import MirroredTable, Place, unpack_places
+
+_PATIENCE_SECONDS = 1
+
+
+class Sighting(NamedTuple):
+    asked_at: float  # so every event that was written before then is below `ends`
+    topic_id: bytes
+    ends: dict[int, int]
+
+
+class Freshness:
+    def __init__(self, table: MirroredTable, max_lag_seconds: float) -> None:
+        self.table = table
+        self._max_lag = max_lag_seconds
+        self._sightings: deque[Sighting] = deque()
+        self._highest: dict[int, int] = {}
+        self._kafka_is_away = False
+        self._has_news = asyncio.Event()
+        self._last_verdict: tuple[object, Doubt | None] = None, None
+
+    def note(self, sighting: Sighting | None) -> None:
+        """None if Kafka could not be asked."""
+        self._kafka_is_away = sighting is None
+        self._has_news.set()
+        if not sighting:
+            return
+        if self._sightings and not _follows(sighting, self._sightings[-1]):
+            self._sightings.clear()
+            self._highest.clear()
+        self._sightings.append(sighting)
+
+    def due(self) -> Sighting | None:
+        """What a fresh table has applied: the oldest sighting within the allowed lag, or else the last."""
+        sightings, oldest = self._sightings, monotonic() - self._max_lag
+        while len(sightings) > 1 and sightings[0].asked_at < oldest:
+            sightings.popleft()
+        return sightings[0] if sightings else None
+
+    async def until_informed(self) -> None:
+        """After a pause of our own, asking Kafka is better than doubting the table."""
+        if self._is_blind() and not self._kafka_is_away:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    while self._is_blind() and not self._kafka_is_away:
+                        self._has_news.clear()
+                        await self._has_news.wait()
+
+    def doubt(self, offsets: bytes | None) -> Doubt | None:
+        """Call it as each reply comes, since offsets that go back mean that rows were lost."""
+        case = offsets, self.due(), self._is_blind()
+        if case != self._last_verdict[0]:
+            self._last_verdict = case, self._judge(*case)
+        return self._last_verdict[1]
+
+    def _is_blind(self) -> bool:
+        return not self._sightings or self._sightings[-1].asked_at < monotonic() - self._max_lag
+
+    def _judge(self, offsets: bytes | None, due: Sighting | None, is_blind: bool) -> Doubt | None:
+        stored, has_lost_rows, is_behind = unpack_places(offsets), due is None, False
+        for partition, end in due.ends.items() if due else ():
+            assert due
+            place = stored.get(partition, Place()).in_topic(due.topic_id)
+            highest = self._highest[partition] = max(self._highest.get(partition, 0), place.offset)
+            is_behind |= place.offset < end
+            has_lost_rows |= place.offset < highest or (place.offset < end and not place.is_whole)
+        if has_lost_rows:
+            return Doubt(f"the {self.table} table lacks rows until the {self.table} stage has read them again", True)
+        if is_behind:
+            return Doubt(f"the {self.table} table is over {self._max_lag:g} s behind its topic", False)
+        return Doubt(f"Kafka does not say whether the {self.table} table is behind", False) if is_blind else None
+
+
+def _follows(new: Sighting, old: Sighting) -> bool:
+    """False if the topic was made anew, or cut back."""
+    return new.topic_id == old.topic_id and all(new.ends.get(n, 0) >= end for n, end in old.ends.items())

@@ -1,0 +1,23 @@
+"""Writes to the tables as a worker's stages do, with no Kafka."""
+
+from feedsieve.streams.tables.offsets import write_with_offsets
+from feedsieve.streams.tables.stamps import Source
+from feedsieve.streams.tables.viewers import ViewerUpdate
+from feedsieve.streams.timing import now_ms
+
+
+async def update_viewers(tables, *updates):
+    for update in updates:
+        if update.row is None:
+            await tables.note_erasure(update.user_id, update.source)
+            await tables.erase_history(update.user_id)
+    assert await write_with_offsets(tables.redis, "viewers", {}, await tables.viewers.changes_for(updates))
+
+
+async def update_labels(tables, *updates):
+    changes, _ = await tables.labels.changes_for(updates)
+    assert await write_with_offsets(tables.redis, "labels", {}, changes)
+
+
+async def erase(tables, user_id):
+    await update_viewers(tables, ViewerUpdate(Source(now_ms(), 0, 0), user_id, None))
