@@ -62,6 +62,8 @@ class FeedRule(Section):
     def _can_hit(self) -> "FeedRule":
         if not (self.words or self.author_ids or self.user_ids or self.post_ids or self.tags or self.unless_tags):
             raise ValueError("it has no condition; give words, author_ids, user_ids, post_ids, tags or unless_tags")
+        if not all(text.strip() for text in (*self.words, *self.tags, *self.unless_tags)):
+            raise ValueError("a word or a tag is blank")
         if self.expires_at_ms is not None and not 10**10 <= self.expires_at_ms < 10**15:
             raise ValueError("expires_at_ms: give Unix milliseconds")
         return self

@@ -62,7 +62,7 @@ class AuthorGate(LookupFilter):
             {"author_id": author.id, "tweet_ids": author.tweet_ids, "checks": author.checks}
             for author in authors.values()
         ]
-        return verdict.remove_each([authors[a].rejection if a else None for a in batch.ids("author_id")])
+        return verdict.remove_each([authors[a].rejection if a else None for a in batch.plain_ids("author_id")])
 
     def _check_verified(self, authors: list[_Author]) -> None:
         wanted = self._settings.verified

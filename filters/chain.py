@@ -82,7 +82,7 @@ class Step:
             for index, row in enumerate(rows.tolist()):
                 by_row[row] = spell_reason(reason, None if evidence is None else int(evidence[index]), string_ids)
         rejected = sorted(by_row)
-        ids = self.received.select(np.array(rejected, np.int64)).ids()
+        ids = self.received.select(np.array(rejected, np.int64)).plain_ids()
         return ((one, by_row[row]) for one, row in zip(ids, rejected, strict=True))
 
 

@@ -1,6 +1,5 @@
 """Drops, or warns of, the posts that a rule hits. A rule hits when every condition that it gives holds."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Literal, NamedTuple, cast
@@ -12,7 +11,7 @@ from feedsieve.filters import muted_keyword
 from feedsieve.filters.base import Filter
 from feedsieve.filters.related import THREAD_FIELDS, authors_replied_to, is_viewers_own
 from feedsieve.filters.tags import Tags
-from feedsieve.filters.texts import Matches, match_words, matches_in
+from feedsieve.filters.texts import Matches, match_words
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.batch import Ties
@@ -72,11 +71,11 @@ class WarningRules(_Rules):
 
     def apply(self, request: Request, batch: Batch) -> Verdict:
         rules, verdict = [rule for rule in self._live(request) if rule["action"] == "warn"], Verdict(batch)
-        groups, warnings = [rule["words"] for rule in rules if rule["words"]], batch.warnings()
+        groups = [rule["words"] for rule in rules if rule["words"]]
+        unwarned = np.array([warning is None for warning in batch.warnings()])
         for hit in _Judge(request, batch).hits(rules, match_words(groups, batch) if groups else []):
-            for index in hit.posts.nonzero()[0].tolist():
-                if warnings[index] is None:
-                    verdict.warnings.setdefault(index, hit.rule["name"])
+            verdict.warnings |= dict.fromkeys((hit.posts & unwarned).nonzero()[0].tolist(), hit.rule["name"])
+            unwarned &= ~hit.posts
         return verdict
 
 
@@ -112,12 +111,11 @@ class _Judge:
                 evidence = found if evidence is None else evidence
         return posts, said, evidence
 
-    def _by_words(self, matches: Matches, posts: Mask) -> list[tuple[str, Mask]]:
-        by_word: defaultdict[str, Mask] = defaultdict(lambda: np.zeros(len(posts), np.bool_))
-        for index, where, word in matches_in(self._batch, matches):
-            if posts[index]:
-                by_word[f'{where} matches "{word}"'][index] = True
-        return list(by_word.items())
+    def _by_words(self, matches: Matches, posts: Mask) -> Iterator[tuple[str, Mask]]:
+        for where, word, indexes in matches.by_word(self._batch):
+            matched = np.zeros(len(posts), np.bool_)
+            matched[indexes] = True
+            yield f'{where} matches "{word}"', matched & posts
 
     def _by_tags(self, rule: Rule, posts: Mask) -> Iterator[tuple[str, Mask]]:
         """Says the tags of posts that the rule hits."""

@@ -2,7 +2,7 @@
 
 from feedsieve.filters.base import Filter
 from feedsieve.filters.related import is_viewers_own
-from feedsieve.filters.texts import match_words, matches_in
+from feedsieve.filters.texts import match_words
 from feedsieve.filters.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 
@@ -18,7 +18,7 @@ class MutedKeyword(Filter):
         if not mutes:
             return verdict
         matches = batch.memo[MATCHES] if MATCHES in batch.memo else match_words([mutes], batch)[0]
-        own = is_viewers_own(request, batch)
-        found = [match for match in matches_in(batch, matches) if not own[match[0]]]
-        reasons = [f'{where} matches the muted word "{word}"' for _, where, word in found]
-        return verdict.remove_rows([index for index, _, _ in found], reasons)
+        others = (~is_viewers_own(request, batch)).nonzero()[0]
+        for where, word, indexes in matches.by_word(batch.select(others)):
+            verdict.remove_at(others[indexes], f'{where} matches the muted word "{word}"')
+        return verdict

@@ -73,6 +73,7 @@ class Scroll(NamedTuple):
 
     shown: Ids  # the thread ids of the pages before it
     again: Ids  # the page that it gave last time, if it has been used
+    depth: int = 0  # how many posts top_k let through for the page before
     has_expired: bool = False
 
 
@@ -85,6 +86,7 @@ class ScrollPage(NamedTuple):
 
     tweet_ids: Ids
     thread_ids: Ids
+    depth: int
 
 
 class Doubt(NamedTuple):

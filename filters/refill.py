@@ -16,7 +16,8 @@ async def run_in_rounds(
     """Runs the visibility chain. Each round starts from the top, so the last alone is the record of what happened."""
     selection = chains.selection
     count = max(selection.top_k, request.limit or 0)
-    most = max(count, selection.refill_up_to)
+    # What the filters dropped from earlier pages of a scroll still ranks on top, and must not use up the rounds.
+    most = max(count, selection.refill_up_to) + request.notes.get("depth", 0)
     # One more tells a scroll whether there is a next page.
     wanted = page_size(request, selection) + (request.cursor is not None)
     # Each of these judges a post by itself and by better ones, so a longer list only adds to what they keep.

@@ -33,7 +33,7 @@ def authors_above(batch: Batch) -> list[tuple[Id, Id]]:
         return []
     found = index_in(above, _posts_with_authors(batch)[0])
     parents = batch.everything().select(np.fromiter(dict.fromkeys(found[found >= 0].tolist()), np.int64))
-    return list(zip(parents.ids(), parents.ids("author_id"), strict=True))
+    return list(zip(parents.plain_ids(), parents.plain_ids("author_id"), strict=True))
 
 
 def _posts_with_authors(batch: Batch) -> tuple[Ids, Ids]:

@@ -24,6 +24,9 @@ class RetweetDeduplication(Filter):
             in_doubt |= among(batch.author_id, listed)
         first = index_in(shows, np.where(in_doubt, 0, shows))
         is_later = (first >= 0) & (first < np.arange(len(batch)))
+        if again := request.notes.get("again"):
+            # A cursor that is given again shows the same copy, which then ranks first and wins its conversation.
+            is_later &= ~among(ids, np.array(again, np.int64))
 
         verdict = Verdict(batch).remove(is_later & is_repost, "it reposts what post {} already shows", ids[first])
         if self._one_copy:

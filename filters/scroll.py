@@ -46,7 +46,7 @@ class EarlierInScroll(_ScrollFilter):
 
 class RecordScroll(_ScrollFilter):
     def ask(self, request: Request, batch: Batch) -> Asking:
-        yield ScrollPage(batch.tweet_id, np.unique(self._not_twice(request, batch).ids))
+        yield ScrollPage(batch.tweet_id, np.unique(self._not_twice(request, batch).ids), request.notes.get("depth", 0))
         return Verdict(batch)
 
 

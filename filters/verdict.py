@@ -55,8 +55,12 @@ class Verdict:
             if reason is not None and self.keep[row]:
                 rows_by_reason.setdefault(reason, []).append(row)
         for reason, rows in rows_by_reason.items():
-            self._add(np.array(rows), reason, None)
+            self.remove_at(np.array(rows), reason)
         return self
+
+    def remove_at(self, indexes: Ids, reason: str) -> None:
+        """For posts that are still kept."""
+        self._add(indexes, reason, None)
 
     def _add(self, rows: Ids, reason: str, evidence: Ids | None) -> None:
         if not isinstance(reason, str):

@@ -51,10 +51,11 @@ class Visibility(LookupFilter):
         labels = _labels_of_candidates(request, batch, shown.ids)
         doubt = None if stored is None else stored.doubt
         is_whole = stored is not None and not (doubt and doubt.has_lost_rows)
-        if stored is None or not is_whole:
-            rows = np.arange(len(batch))
-        else:
-            rows = _may_be_affected(request, batch, shown, [*labels, *(one for _, one in stored)]).nonzero()[0]
+        # None where any post may have labels that we do not know of.
+        labelled = {*labels, *(one for _, one in stored or ())} if is_whole else None
+        rows = np.arange(len(batch))
+        if labelled is not None:
+            rows = rows[_may_be_affected(request, batch, shown, list(labelled))]
         verdict, judged = Verdict(batch), batch.select(rows)
         verdict.is_degraded = doubt is not None
         if not len(judged):
@@ -62,17 +63,25 @@ class Visibility(LookupFilter):
 
         posts = judged.posts()
         questions = [
-            list(_questions(post, HOME if in_network else RECOMMENDATIONS, authors, labels))
+            list(_questions(post, HOME if in_network else RECOMMENDATIONS, authors, labels, labelled))
             for post, in_network in zip(posts, is_in_network(request, judged).tolist(), strict=True)
         ]
 
+        decided: dict[tuple[Id, Id | None, int, Level], Decision] = {}
+
+        def by_policy(subject: Subject, level: Level) -> Decision:
+            """Once for a post that many show. Its labels are then one tuple, which may be long."""
+            if (key := (subject.tweet_id, subject.author_id, id(subject.labels), level)) not in decided:
+                decided[key] = self._by_policy(request, subject, level, stored or {})
+            return decided[key]
+
         def by_table(subject: Subject, level: Level) -> Decision | None:
-            return self._by_policy(request, subject, level, stored or {}) if is_whole else None
+            return by_policy(subject, level) if is_whole else None
 
         judge = (yield from _ask_service(chain(*questions))) if self._has_service else by_table
         reasons = []
         for row, post, of_post in zip(rows.tolist(), posts, questions, strict=True):
-            reason, warning = self._decide(request, post, of_post, judge, stored or {})
+            reason, warning = self._decide(post, of_post, judge, by_policy)
             reasons.append(reason)
             if warning:
                 verdict.warnings[row] = warning
@@ -80,11 +89,10 @@ class Visibility(LookupFilter):
 
     def _decide(
         self,
-        request: Request,
         post: Post,
         questions: list[_Question],
         judge: _Judge,
-        held: dict[Target, tuple[str, ...]],
+        by_what_is_held: Callable[[Subject, Level], Decision],
     ) -> tuple[str | None, str | None]:
         """The reason to remove the post, or else its warning. What the table holds counts even if it is not whole."""
         warning = None
@@ -98,7 +106,7 @@ class Visibility(LookupFilter):
         for who, subject, level, may_warn in questions:
             decision = judge(subject, level)
             if decision is None:
-                unanswered, decision = True, self._by_policy(request, subject, level, held)
+                unanswered, decision = True, by_what_is_held(subject, level)
             if decision.action == "drop":
                 who = who.format(subject.tweet_id or "").rstrip()
                 who = f"the author of {who}" if decision.on_author else who
@@ -140,10 +148,10 @@ def _labels_of_candidates(request: Request, batch: Batch, shown: Ids) -> dict[Id
         candidates = batch.everything()
         labelled = candidates.select(candidates.has("labels") & among(candidates.tweet_id, shown))
         found += [(post.tweet_id, post.labels or ()) for post in (labelled.posts() if len(labelled) else ())]
-    labels: dict[Id, tuple[str, ...]] = {}
+    labels: dict[Id, list[str]] = {}
     for tweet_id, names in found:
-        labels[tweet_id] = (*labels.get(tweet_id, ()), *names)
-    return labels
+        labels.setdefault(tweet_id, []).extend(names)
+    return {tweet_id: tuple(names) for tweet_id, names in labels.items()}
 
 
 def _may_be_affected(request: Request, batch: Batch, shown: Ties, labelled: list[Id]) -> Mask:
@@ -156,7 +164,7 @@ def _may_be_affected(request: Request, batch: Batch, shown: Ties, labelled: list
 
 
 def _questions(
-    post: Post, level: Level, authors: dict[Id, Id], labels: dict[Id, tuple[str, ...]]
+    post: Post, level: Level, authors: dict[Id, Id], labels: dict[Id, tuple[str, ...]], labelled: set[Id] | None
 ) -> Iterator[_Question]:
     def shown(tweet_id: Id | None, author_id: Id | None) -> Subject:
         return Subject(tweet_id or 0, author_id, labels.get(tweet_id or 0, ()))
@@ -169,11 +177,16 @@ def _questions(
     parent = post.in_reply_to_tweet_id or 0
     for author in dict.fromkeys(filter(None, [post.in_reply_to_user_id, authors.get(parent)])) or [None] * bool(parent):
         yield _Question("the parent {}", shown(parent, author), RECOMMENDATIONS, False)
-    for ancestor in post.ancestors or ():
-        if ancestor and ancestor != parent:
+    for ancestor in dict.fromkeys(post.ancestors or ()):
+        if (
+            ancestor
+            and ancestor != parent
+            and (labelled is None or ancestor in labelled or authors.get(ancestor) in labelled)
+        ):
             yield _Question("the ancestor {}", shown(ancestor, authors.get(ancestor)), RECOMMENDATIONS, False)
-    for author in filter(None, post.ancestor_user_ids or ()):
-        yield _Question("a post above it", shown(None, author), RECOMMENDATIONS, False)
+    for author in post.ancestor_user_ids or ():
+        if author and (labelled is None or author in labelled):
+            yield _Question("a post above it", shown(None, author), RECOMMENDATIONS, False)
 
 
 def _ask_service(questions: Iterable[_Question]) -> Generator[Query, Any, _Judge]:

@@ -26,6 +26,7 @@ from feedsieve.schemas.plans import Plan, string_array
 from feedsieve.schemas.records import NO_IDS, Attribute, Ids, Mask, Post, Scores
 
 _POST_PLANS = {version: Plan(schema, False, StringId) for version, schema in CANDIDATE.items()}
+_TEXT_FIELDS = ("text", "quoted_text", "author_country", "payload")
 _SCORE = COLUMN["score"]
 
 
@@ -119,15 +120,14 @@ class Batch:
 
     def strings(self, name: str = "text") -> list[str]:
         """A string field's values. Absent is empty."""
+        if name not in _TEXT_FIELDS:
+            raise TypeError(f"{name} is not one of the string fields: {', '.join(_TEXT_FIELDS)}")
         texts, spans = self.text_spans(name)
         return [texts[span >> 32 : (span >> 32) + (span & LENGTH_MASK)].decode() for span in spans.tolist()]
 
     def ids(self, name: str = "tweet_id") -> list[Id]:
         """An id field's values as they were given. Absent is 0."""
-        if not self.has_string_ids:
-            return list(self._field(COLUMN[name]).tolist())
-        places = 1 + COLUMN[name] * self._shared.table.shape[1] + self.rows
-        return self._as_given(self._field(COLUMN[name]), places)
+        return [StringId(one) if isinstance(one, str) else one for one in self.plain_ids(name)]
 
     def _as_given(self, values: Ids, places: Ids) -> list[Id]:
         if not self.has_string_ids:
@@ -218,6 +218,11 @@ class Batch:
         first, end = tags_like(tag, in_order)
         fits = (ranks >= first) & (ranks < end) & among(rows + 1, self.rows + 1)
         return [in_order[rank] for rank in sorted(set(ranks[fits].tolist()))]
+
+    def plain_ids(self, name: str = "tweet_id") -> list[Id]:
+        """As ids(), for what leaves the filters."""
+        places = 1 + COLUMN[name] * self._shared.table.shape[1] + self.rows
+        return self._as_given(self._field(COLUMN[name]), places)
 
     def ties(self, *names: str) -> "Ties":
         """The ids in these fields, lists too, field after field."""

@@ -81,6 +81,8 @@ def _check_rules(rules: list[Record], limits: Limits) -> None:
             raise BadInputError(f"{where}.name: must have 1 to {MAX_RULE_NAME_CHARS} characters")
         if not any(rule[name] for name in RULE_CONDITIONS):
             raise BadInputError(f"{where}: it has no condition; give one of {', '.join(RULE_CONDITIONS)}")
+        if not all(text.strip() for name in ("words", "tags", "unless_tags") for text in rule[name] or ()):
+            raise BadInputError(f"{where}: a word or a tag is blank")
         _check_time(rule["expires_at_ms"] or 0, f"{where}.expires_at_ms")
     tags = sum(len(rule[name] or ()) for rule in rules for name in ("tags", "unless_tags"))
     check_limit(limits, "muted_words", tags, "the tags in user_features.rules")

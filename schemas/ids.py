@@ -59,6 +59,11 @@ class StringId(str):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return getattr(ufunc, method)(*(id_hash(one) if isinstance(one, str) else one for one in inputs), **options)
 
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+        if not any(isinstance(one, StringId) for one in inputs):
+            return NotImplemented
+        return function(*(id_hash(one) if isinstance(one, StringId) else one for one in inputs), **options)
+
 
 class HashedIds(np.ndarray[Any, np.dtype[np.int64]]):
     """A list of ids that held strings. It keeps its Avro, so that it can be written again as it was given."""

@@ -5,6 +5,7 @@ import binascii
 import math
 import re
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from functools import cache
 from typing import Any
 from uuid import UUID
@@ -201,8 +202,10 @@ def _id(value: Any) -> Id:
 
 def _attribute(value: Any) -> bool | int | float | str:
     value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, bool | float):
-        return value if isinstance(value, bool) else float(value)
+    if isinstance(value, UUID):
+        return str(value)
+    if isinstance(value, bool | float | Decimal):
+        return value if isinstance(value, bool) else _double(value)
     if not isinstance(value, int | str):
         raise _wrong_type("a string, a number or a boolean", value)
     return _post_text(value) if isinstance(value, str) else _long(value)

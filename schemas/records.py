@@ -95,6 +95,7 @@ class Notes(TypedDict, total=False):
 
     authors: list[tuple[Id, Id]]  # each candidate that another replies to, and its author
     again: list[int]  # the page that this cursor gave before, as in a column
+    depth: int  # how many posts top_k let through for the scroll's latest page
     labels: list[tuple[Id, Sequence[str]]]  # of candidates that only the scroll kept from scoring
     rules: list[Rule]  # the viewer's stored warning rules, where the request is in version 1
     old_features: list[str]  # the fields of user_features that came from a table that was behind

@@ -38,21 +38,21 @@ class Step:
 
 _PER_MILLISECOND = {None: 1, "timestamp-millis": 1, "timestamp-micros": 10**3, "timestamp-nanos": 10**6}
 _OTHER_TIMES = ("date", "time-", "local-timestamp-")
+_SAFETY_RECORDS = ("UserFeatures", "Rule")
 _SIZES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 _AS_DOUBLE = {"double": Op.FIXED, "float": Op.FLOAT_AS_DOUBLE, "int": Op.NUMBER_AS_DOUBLE, "long": Op.NUMBER_AS_DOUBLE}
 
 
 def steps_for(writer: WriterSchema, kind: Kind, version: int) -> Step:
     ours = with_new_fields_marked(kind)
-    names = [writer.name, *writer.parsed.get("aliases", ())] if writer.name else []
-    if ours["name"] not in (str(name).rpartition(".")[2] for name in names):
+    if not (writer.name and _is_named_like(writer.parsed, ours)):
         raise BadInputError(f"expected a feedsieve.{ours['name']}, but the schema is of a {writer.name[:80]!r}")
     resolution = _Resolution(writer, old=version == 1)
     try:
         step = resolution.step(writer.parsed, ours, "")
     except RecursionError:
         raise BadInputError("the writer's schema nests too deep") from None
-    if resolution.misfits and resolution.uses_latest:
+    if resolution.misfits and resolution.is_for_latest:
         raise resolution.misfits[0]
     if resolution.misfits and version == 1:
         log.warning("%s; it is dropped, as any extra field of a version 1 schema is", resolution.misfits[0])
@@ -95,7 +95,7 @@ class _Resolution:
     def __init__(self, writer: WriterSchema, old: bool) -> None:
         # Fields that clash with a new one of ours. To a schema that was written for version 1 they are just extra.
         self.misfits: list[BadInputError] = []
-        self.uses_latest = False
+        self.is_for_latest = False
         self._old = old
         self._named = {one["name"]: one for one in types_in(writer.parsed) if "name" in one}
         self._passed_records: dict[str, list[Step]] = {}
@@ -117,7 +117,7 @@ class _Resolution:
         for choice in sorted(branches(ours), key=lambda one: _type_of(one) != _type_of(theirs)):
             if step := self._present(theirs, choice, path):
                 if is_id and choice == "string":
-                    self.uses_latest = True
+                    self.is_for_latest = True
                     if self._old:
                         step, choice = Step(Op.NUMBER_IN_TEXT if step.op == Op.SIZED else Op.NEEDS_LATEST), "long"
                 index = _index(choices.index(choice)) if has_index else b""
@@ -163,6 +163,14 @@ class _Resolution:
         known = {one["name"]: one for one in ours["fields"]}
         written = [name for name, one in known.items() if not (self._old and one["is_new"])]
         meant = [_name_among(one, known) for one in theirs["fields"]]
+        if not any(meant) and not _is_named_like(theirs, ours):
+            raise BadInputError(f"{path}: the writer's {theirs['name'][:80]!r} has no field of a {ours['name']}")
+        if ours["name"] not in _SAFETY_RECORDS:  # there, neither of two lists may be dropped
+            exact = {one["name"] for one in theirs["fields"]}
+            meant = [
+                None if name in exact - {one["name"]} else name
+                for one, name in zip(theirs["fields"], meant, strict=True)
+            ]
         for name, one in known.items():
             if meant.count(name) > 1:
                 raise BadInputError(f"the writer's schema has two fields for {name!r}, by name or by alias")
@@ -184,14 +192,12 @@ class _Resolution:
         if not ours["is_new"]:
             return self.step(theirs["type"], ours["type"], path, if_null)
         step = self._branch(theirs["type"], ours["type"], path, if_null)
-        outcomes = [one for one in (step.parts if step.op == Op.CHOICE else [step]) if one.op != Op.NOTHING]
-        if outcomes and all(one.op == Op.REFUSE for one in outcomes):
-            self.misfits.append(BadInputError(outcomes[0].text))
-            # Records under the name of ours are meant as ours, and a viewer's rules must not be lost.
-            self.uses_latest |= all(any("fields" in one for one in types_in(side["type"])) for side in (theirs, ours))
-            return None
-        self.uses_latest = True
-        return step
+        if not (refusal := _refusal(step)):
+            return step
+        self.misfits.append(BadInputError(refusal))
+        # Records with fields of ours are meant as ours, and a viewer's rules must not be lost.
+        self.is_for_latest |= bool(_field_names(theirs["type"]) & _field_names(ours["type"]))
+        return None
 
     def _check_spelling(self, theirs: Any, known: dict[str, Any], meant: list[str | None]) -> Step | None:
         """Avro drops unknown fields without a word, which must not happen to a misspelt block list."""
@@ -228,6 +234,22 @@ class _Resolution:
 
     def _looked_up(self, schema: Any) -> Any:
         return self._named.get(schema, schema) if isinstance(schema, str) else schema
+
+
+def _is_named_like(theirs: dict[str, Any], ours: dict[str, Any]) -> bool:
+    return ours["name"] in (str(name).rpartition(".")[2] for name in (theirs["name"], *theirs.get("aliases", ())))
+
+
+def _refusal(step: Step) -> str | None:
+    """Why nothing that it can hold fits, if that is so."""
+    if step.op not in (Op.CHOICE, Op.LIST, Op.ENTRIES):
+        return step.text if step.op == Op.REFUSE else None
+    reasons = [_refusal(part) for part in step.parts if part.op != Op.NOTHING]
+    return reasons[0] if reasons and all(reasons) else None
+
+
+def _field_names(schema: Any) -> set[str]:
+    return {one["name"] for record in types_in(schema) for one in record.get("fields", ())}
 
 
 def _name_among(theirs: dict[str, Any], known: dict[str, Any]) -> str | None:

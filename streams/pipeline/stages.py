@@ -74,7 +74,9 @@ class Stages:
         if wants_stored:
             await _fill_in_features(scanned, request, lookups)
         if request.cursor and (scroll := (await lookups.answer(Scrolled())).value):
-            request.notes["again"] = scroll.again.tolist()
+            request.notes |= {"again": scroll.again.tolist(), "depth": scroll.depth}
+            if scroll.has_expired:
+                scanned.set("cursor", "")  # to the later stages, this page starts a new scroll
 
         kept, steps = await run_chain(chain, request, scanned.batch, lookups.answer, progress["unknown_features"])
         request.notes["authors"] = authors_above(kept)
@@ -108,6 +110,9 @@ class Stages:
         for row, warning in enumerate(visible["warnings"]):
             if warning is not None:
                 scanned.batch.set_warning(row, warning)
+        if request.cursor is not None:
+            funnel = scanned.progress["funnel"]
+            request.notes["depth"] = sum(count["kept"] for count in funnel if count["filter"] == "top_k")
         chain, lookup = self._chains_for(request).conversation, Lookups(self.sources, request).answer
         kept, steps = await run_chain(chain, request, scanned.batch, lookup, scanned.progress["unknown_features"])
         _count(scanned, steps)
@@ -177,7 +182,9 @@ def _feed(request: Request, progress: Progress, kept: Batch) -> Feed:
         cut(texts, span) if has else None
         for span, has in zip(spans.tolist(), kept.has("payload").tolist(), strict=True)
     ]
-    columns = zip(kept.ids(), kept.ids("author_id"), kept.score.tolist(), payloads, kept.warnings(), strict=True)
+    columns = zip(
+        kept.plain_ids(), kept.plain_ids("author_id"), kept.score.tolist(), payloads, kept.warnings(), strict=True
+    )
     return {
         "request_id": request.request_id,
         "attempt": progress["attempt"],

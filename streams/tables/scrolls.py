@@ -1,6 +1,7 @@
 """The scrolls table: for each scroll, a hash from a page's name to that page. schemas/cursors.py names both.
 
-A page is a header (its request's time, the page before it, its number of posts), its posts and their thread ids.
+A page is a header (its request's time, the page before it, its depth, its number of posts), its posts and their
+thread ids. Under the empty name is the scroll's size in bytes.
 A viewer's scrolls are listed under scrolls-of, so that they can be erased. The braces keep these in one hash slot.
 """
 
@@ -18,13 +19,15 @@ from feedsieve.streams.tables.connection import Command, Redis, script
 from feedsieve.streams.tables.erasures import erasure_key
 from feedsieve.streams.timing import now_ms
 
-_HEADER = struct.Struct(f"<q{NAME_BYTES}sI")
+_HEADER = struct.Struct(f"<q{NAME_BYTES}sII")
+# Over 5,000 usual pages. Every page reads the whole scroll, so a larger one expires.
+_MAX_BYTES = 2**21
 
 
 def packed_page(request: Request, page: ScrollPage) -> tuple[bytes, bytes]:
     """Its name, and what is stored under that."""
     place = place_of(request)
-    header = _HEADER.pack(request.requested_at_ms, place.after, len(page.tweet_ids))
+    header = _HEADER.pack(request.requested_at_ms, place.after, page.depth, len(page.tweet_ids))
     return place.page(page.tweet_ids), header + pack_ids(page.tweet_ids) + pack_ids(page.thread_ids)
 
 
@@ -32,20 +35,20 @@ def scroll_at(pages: Mapping[bytes, bytes], request: Request, keep_ms: int) -> S
     """Aged by request time, so that a redelivered request gets the same feed."""
     if (after := place_of(request).after) == START:
         return Scroll(NO_IDS, NO_IDS)
-    headers = {name: _HEADER.unpack_from(page) for name, page in pages.items()}
-    if after not in pages or max(time for time, _, _ in headers.values()) < request.requested_at_ms - keep_ms:
+    headers = {name: _HEADER.unpack_from(page) for name, page in pages.items() if name}
+    if after not in pages or max(time for time, *_ in headers.values()) < request.requested_at_ms - keep_ms:
         return Scroll(NO_IDS, NO_IDS, has_expired=True)
 
     again = NO_IDS
-    if answers := [(time, name, count) for name, (time, before, count) in headers.items() if before == after]:
+    if answers := [(time, name, count) for name, (time, before, _, count) in headers.items() if before == after]:
         _, name, count = max(answers)
         again = unpack_ids(pages[name][_HEADER.size :])[:count]
-    shown = []
+    shown, depth = [], headers[after][2]
     while after in headers:
-        _, before, count = headers.pop(after)
+        _, before, _, count = headers.pop(after)
         shown.append(pages[after][_HEADER.size + 8 * count :])
         after = before
-    return Scroll(unpack_ids(b"".join(shown)), again)
+    return Scroll(unpack_ids(b"".join(shown)), again, depth)
 
 
 class ScrollTable:
@@ -71,6 +74,7 @@ class ScrollTable:
             now_ms(),
             self._keep_ms,
             sent_at(request),
+            _MAX_BYTES,
         )
 
     async def erase(self, user_id: Id) -> None:

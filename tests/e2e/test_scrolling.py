@@ -72,6 +72,15 @@ async def test_a_scroll_expires_and_is_erased_with_its_viewer(page, client, tabl
     assert (ids(feed), feed["degraded"]) == (PAGES[0], ["previously_served_posts"])
 
 
+async def test_a_scroll_that_outgrows_its_bound_expires(client, viewer):
+    posts = [post(number, ancestors=list(range(1000 * number, 1000 * number + 1000))) for number in range(1, 281)]
+    cursor, degraded = "", []
+    for limit in (270, 1, 1):
+        feed = await client.request(request(*posts, user_id=viewer, cursor=cursor, limit=limit))
+        cursor, degraded = feed["cursor"], [*degraded, feed["degraded"]]
+    assert degraded == [[], [], ["previously_served_posts"]]
+
+
 async def test_another_viewers_cursor_is_a_dead_letter(page, viewer):
     with pytest.raises(RequestFailedError, match="cursor: it is not from a feed of this viewer"):
         await page((await page(""))["cursor"], viewer + 1)

@@ -33,6 +33,7 @@ class World:
     max_per_author: int = 0
     rules: tuple = ()
     scrolled: Container = frozenset()  # the thread ids of the scroll's earlier pages
+    depth: int = 0  # what top_k kept for the page before
 
 
 class Run:
@@ -178,8 +179,9 @@ def rounds(run):
     """Each top_k to try."""
     count = max(run.world.top_k, run.request.get("limit") or 0)
     yield count
-    while count < min(run.world.refill_up_to, len(run.posts)):
-        count = min(3 * count, run.world.refill_up_to)
+    most = max(count, run.world.refill_up_to) + run.world.depth
+    while count < min(most, len(run.posts)):
+        count = min(3 * count, most)
         yield count
 
 

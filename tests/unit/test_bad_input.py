@@ -103,6 +103,10 @@ REFUSED = {
     ),
     "a rule with no name": (lambda: as_json(1, **rules({"words": ["a"]})), r"rules\[0\]: name is required"),
     "a rule with a blank name": (lambda: as_json(1, **rules({"name": " ", "words": ["a"]})), "name: must have 1 to"),
+    "a blank tag in a rule": (
+        lambda: as_json(1, **rules({"name": "r", "unless_tags": [" "]})),
+        "a word or a tag is blank",
+    ),
     "a typo in a rule": (lambda: as_json(1, **rules({"name": "r", "word": ["a"]})), "did you mean 'words'"),
     "a rule that ends in seconds": (
         lambda: as_json(1, **rules({"name": "r", "words": ["a"], "expires_at_ms": 1790000000})),
@@ -218,6 +222,15 @@ def refuse_all():
             CODEC.scan_request(make(), from_producer=True)
         refused += 1
     print(refused)
+
+
+def test_many_rules_texts_ancestors_and_labels_finish_under_a_cap(tmp_path):
+    """Work for each label of each ancestor, or an object for each rule and text, would pass a cap many times over."""
+    labelled = [post(number, labels=["withheld:FR"] * 1000) for number in range(1, 201)]
+    replies = [post(number, ancestors=[*range(1, 201)] * 5, other_texts=["a"] * 400) for number in range(201, 701)]
+    wordy = [{"name": "r", "words": ["a"], "tags": ["none"]}] * 200
+    (feed,) = json_lines(filter_capped(tmp_path, as_json(*replies, *labelled, limit=500, **rules(*wordy))).stdout)
+    assert (ids(feed), feed["degraded"]) == (list(range(1, 201)), [])
 
 
 @pytest.mark.parametrize("pure_python", ["", "1"])

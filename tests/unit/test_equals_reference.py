@@ -207,9 +207,9 @@ def test_a_scroll_to_the_end_shows_every_post_that_it_should_once(seed):
     while cursor is not None:
         asked = body | {"cursor": cursor, "request_id": f"after-{len(served)}"}
         result = pipeline.run(asked)
-        assert_same(
-            result, run_all(asked, replace(world, scrolled={t for one in served for t in thread_ids(by_id[one])}))
-        )
+        scrolled = {thread for one in served for thread in thread_ids(by_id[one])}
+        assert_same(result, run := run_all(asked, replace(world, scrolled=scrolled)))
+        world = replace(world, depth=next(count["kept"] for count in run.funnel if count["filter"] == "top_k"))
         assert result.feed["posts"] or not served
         served, cursor = served + ids(result.feed), result.feed["cursor"]
 

@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 import uuid
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -122,6 +123,21 @@ def test_tags_and_attributes_as_columns_and_on_posts():
     numbers = [[None if math.isnan(one) else one for one in batch.numbers(name)] for name in (*ATTRIBUTES, "other")]
     assert numbers == [[None, 2.0**60], [None, 9.5], [None, 1.0], [None, None], [None, None]]
     assert [(one.tags, one.attributes) for one in batch.posts()] == [(None, None), (["lang:en"], ATTRIBUTES)]
+
+
+def test_an_id_that_a_filter_was_given_counts_as_its_hash_beside_an_array():
+    batch = batch_of(EVERY_NEW_FIELD)
+    for author in (batch.ids("author_id")[0], batch.posts()[0].author_id):
+        assert (batch.author_id == author).tolist() == np.isin(batch.author_id, author).tolist() == [True, False, False]
+        assert author in batch.author_id
+        assert np.isin(author, batch.author_id)
+
+
+def test_attributes_take_a_uuid_and_a_decimal():
+    batch = batch_of(request(post(1, attributes={"shop": uuid.UUID(int=1), "price": Decimal("9.50")})))
+    assert batch.posts()[0].attributes == {"shop": str(uuid.UUID(int=1)), "price": 9.5}
+    with pytest.raises(TypeError, match="tags is not one of the string fields"):
+        batch.strings("tags")
 
 
 def test_the_new_columns_of_a_request_in_version_1_are_empty():

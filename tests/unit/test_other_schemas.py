@@ -131,11 +131,25 @@ def test_an_extra_field_of_a_version_1_producer_may_have_the_name_of_a_new_one(r
     assert "candidates.tags: the writer's schema has string where feedsieve needs array; it is dropped" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("name", "kind", "value"),
+    [
+        ("tags", array(["null", "long"]), [1]),
+        ("tag", "string", "a"),
+        ("attributes", {"type": "map", "values": ["null", record("Own", size="int")]}, {"a": {"size": 1}}),
+        ("body", {"type": "string", "aliases": ["text"]}, ""),
+    ],
+)
+def test_extra_fields_that_version_1_dropped_are_still_dropped(run, name, kind, value):
+    feed = run(small({name: kind, "conversation_id": ["null", "long"]}), two_posts(**{name: value}))
+    assert (ids(feed), version_of(feed)) == ([2], 1)
+
+
 RULE = record("R", name="string", word=array("string"))
 REFUSED = {
     "did you mean 'blocked_user_ids'": (
-        small(features={"blocked_users_ids": array("long")}),
-        {"blocked_users_ids": []},
+        small(features={"blocked_users_ids": array("long"), "muted_user_ids": array("long")}),
+        {"blocked_users_ids": [], "muted_user_ids": []},
         {},
     ),
     "did you mean 'words'": (small(features={"rules": array(RULE)}), {"rules": []}, {}),
@@ -151,10 +165,15 @@ REFUSED = {
         BLOCKS_101,
         {},
     ),
+    "user_features: the writer's 'Choices' has no field of a UserFeatures": (
+        small(features={"blocks": array("long")}),
+        {"blocks": [101]},
+        {},
+    ),
     "candidates.tags: the writer's schema has string": (
-        small({"tags": "string", "other_texts": array("string")}),
+        small({"tags": "string", "tweet_id": ["long", "string"]}),
         BLOCKS_101,
-        {"tags": "", "other_texts": []},
+        {"tags": ""},
     ),
     "local-timestamp-millis names no instant": (
         small({"created_at_ms": {"type": "long", "logicalType": "local-timestamp-millis"}}),

@@ -58,6 +58,23 @@ def test_a_scroll_goes_to_the_end(feedsieve_pipeline):
     assert page(feedsieve_pipeline, None)["cursor"] is None
 
 
+@pytest.mark.parametrize(("selection", "one_in"), [({}, 2), ({"refill_up_to": 0}, 10)])
+def test_what_earlier_pages_dropped_does_not_end_a_scroll(selection, one_in):
+    posts = [post(number, labels=["spam"] * (number % one_in == 0)) for number in range(1, 1501)]
+    pipeline, cursor, served = pipeline_with(selection=selection), "", []
+    while cursor is not None:
+        feed = page(pipeline, cursor, posts, limit=50)
+        cursor, served = feed["cursor"], served + ids(feed)
+    assert served == [number for number in range(1, 1501) if number % one_in]
+
+
+def test_a_cursor_gives_the_same_repost_though_another_has_come(feedsieve_pipeline):
+    posts = [1, 2, 3, post(4, retweeted_tweet_id=50), 5, 6, 7]
+    cursor = page(feedsieve_pipeline, "", posts)["cursor"]
+    for offered in (posts, [post(8, retweeted_tweet_id=50, score=9), *posts]):
+        assert ids(page(feedsieve_pipeline, cursor, offered)) == [4, 5, 6]
+
+
 def test_a_cursor_gives_the_same_page_though_it_was_seen_and_better_posts_have_come(feedsieve_pipeline):
     cursor = page(feedsieve_pipeline, "")["cursor"]
     second = page(feedsieve_pipeline, cursor)
@@ -95,8 +112,8 @@ def test_a_scroll_needs_no_served_filter_and_follows_the_thread_rule():
 
 
 def test_an_expired_cursor_starts_over_and_says_so(feedsieve_pipeline):
-    cursor = page(feedsieve_pipeline, "")["cursor"]
-    for pipeline, now in ((feedsieve_pipeline, NOW + HOUR), (pipeline_with(), NOW)):
+    cursor = page(feedsieve_pipeline, page(feedsieve_pipeline, "")["cursor"])["cursor"]
+    for pipeline, now in [(feedsieve_pipeline, NOW + HOUR), (pipeline_with(), NOW)] * 2:
         late = page(pipeline, cursor, requested_at_ms=now)
         assert (ids(late), late["degraded"]) == ([1, 2, 3], ["previously_served_posts"])
         after = page(pipeline, late["cursor"], requested_at_ms=now)

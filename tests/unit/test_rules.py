@@ -19,6 +19,7 @@ RECIPES = {
 }
 FRIEND = {"author_id": 7}
 ROOT_POST = "at://did:plc:example/app.bsky.feed.post/3k1"
+PRIVATE = {"tags": ["visibility:followers"]}
 REPOST = {"retweeted_tweet_id": 50, "retweeted_user_id": 150}
 # The posts that each recipe hits, and those that it does not.
 EXPECTED = {
@@ -41,7 +42,7 @@ EXPECTED = {
         [REPOST, {"in_reply_to_tweet_id": 60}],
         [FRIEND | REPOST, {"in_reply_to_tweet_id": 60, "in_network": True}, {}],
     ),
-    "Followers-only posts": ([{"tags": ["audience:followers"]}], [{"tags": ["audience:followers"], **FRIEND}, {}]),
+    "Followers-only posts": ([PRIVATE, PRIVATE | FRIEND | REPOST], [PRIVATE | FRIEND, {}]),
 }
 
 
