@@ -118,8 +118,10 @@ def make_steps(settings):
             (post["tweet_id"], post["retweeted_tweet_id"] or 0, post["in_reply_to_tweet_id"] or 0) for post in run.posts
         ]
         passed_over = await redis.execute_command(
-            *(*script("served_claim"), 1, f"{prefix}served:{request['user_id']}", request["request_id"]),
+            *script("erased", "served_claim"),
+            *(2, f"{prefix}served:{request['user_id']}", f"{prefix}erased:{request['user_id']}"),
             *(
+                request["request_id"],
                 request["requested_at_ms"],
                 SERVED_MS,
                 SERVED_IDS,
@@ -127,6 +129,7 @@ def make_steps(settings):
                 int(request["is_bottom_request"]),
             ),
             b"".join(struct.pack("<3q", *ids) for ids in related),
+            request["requested_at_ms"],
         )
         run.posts = [post for index, post in enumerate(run.posts) if index not in passed_over]
         run.keep_first("feed_size", run.world.feed_size)

@@ -68,6 +68,7 @@
       <resource>
         <directory>${feedsieve.root}/streams/tables/lua</directory>
         <includes>
+          <include>erased.lua</include>
           <include>served_claim.lua</include>
         </includes>
       </resource>

@@ -28,13 +28,19 @@ public final class ServedTable {
 
     private final Jedis redis;
     private final String prefix;
+    private final String erasedPrefix;
     private final byte[] claimSha;
 
     public ServedTable(Jedis redis, String keyPrefix) {
         this.redis = redis;
         prefix = keyPrefix + "served:";
-        try (InputStream script = ServedTable.class.getResourceAsStream("/served_claim.lua")) {
-            claimSha = redis.scriptLoad(script.readAllBytes());
+        erasedPrefix = keyPrefix + "erased:";
+        claimSha = redis.scriptLoad((script("erased") + script("served_claim")).getBytes(UTF_8));
+    }
+
+    private static String script(String name) {
+        try (InputStream script = ServedTable.class.getResourceAsStream("/" + name + ".lua")) {
+            return new String(script.readAllBytes(), UTF_8);
         } catch (IOException error) {
             throw new UncheckedIOException(error);
         }
@@ -69,9 +75,12 @@ public final class ServedTable {
         ByteBuffer packed = ByteBuffer.allocate(Long.BYTES * ids.length).order(LITTLE_ENDIAN);
         packed.asLongBuffer().put(ids);
         long now = Math.max(-MAX_LUA_INTEGER, Math.min(request.getRequestedAtMs(), MAX_LUA_INTEGER));
-        return (List<Long>) redis.evalsha(claimSha, 1, key(request.getUserId()), nameOf(request),
+        // No viewer is erased here, so the key need not be feedsieve's digest. Redis still looks it up.
+        byte[] erasure = (erasedPrefix + request.getUserId()).getBytes(UTF_8);
+        return (List<Long>) redis.evalsha(claimSha, 2, key(request.getUserId()), erasure, nameOf(request),
                 Protocol.toByteArray(now), Protocol.toByteArray(KEEP_MS), Protocol.toByteArray(MAX_IDS),
-                Protocol.toByteArray(feedSize), Protocol.toByteArray(recheck), packed.array());
+                Protocol.toByteArray(feedSize), Protocol.toByteArray(recheck), packed.array(),
+                Protocol.toByteArray(now));
     }
 
     private static byte[] nameOf(Request request) {
