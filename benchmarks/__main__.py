@@ -162,8 +162,9 @@ def main():
         "usual": workload.generate(rounds * PER_ROUND, seed=1),
         "large": workload.generate(rounds * PER_ROUND // 10, seed=2, candidates=15_000),
         "mutes_200": workload.generate(rounds * PER_ROUND // 2, seed=3, muted_words=200),
+        # These are slow to make, so every round has the same ones.
         **{
-            form: workload.generate(rounds * PER_ROUND, seed=seed, changes=form)
+            form: [one for one in workload.generate(PER_ROUND, seed=seed, changes=form) for _ in range(rounds)]
             for seed, form in enumerate(OTHER_FORMS, 6)
         },
         "many blocks": workload.generate(40, seed=4, changes="many blocks"),
