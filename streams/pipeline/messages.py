@@ -1,5 +1,6 @@
 """What goes into a stage, and what comes out."""
 
+import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,8 @@ class Incoming:
     sent_at_ms: int | None = None  # of a trace: when its request was sent
     # Set by the stage as soon as it is read, so that a later failure can name it.
     request: Request | None = None
+    # For whoever waits until the filters are done with it, and only publishing is left.
+    judged: asyncio.Event | None = None
 
 
 @dataclass(slots=True)

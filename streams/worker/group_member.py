@@ -16,6 +16,7 @@ from feedsieve.streams.worker.app import Agent
 log = logging.getLogger("feedsieve.kafka")
 
 _COMMIT_SECONDS = 1.0
+_SOON_SECONDS = 0.02
 _COMMIT_TIMEOUT_SECONDS = 3.0
 _HANDOVER_SECONDS = 2.0
 
@@ -86,6 +87,7 @@ class GroupMember(ABC):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_COMMIT_SECONDS):
                     await self._commit_soon.wait()
+                await asyncio.sleep(_SOON_SECONDS)  # another commit may cover it meanwhile
             self._commit_soon.clear()
             await self._commit()
 

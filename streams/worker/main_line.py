@@ -25,6 +25,8 @@ def main_line_work(
 ) -> Work:
     async def work(message: Incoming) -> None:
         outcome = await stage(message)
+        if message.judged:
+            message.judged.set()
         for step in outcome.steps:
             if step.failure:
                 await letters.write(name, message, step.failure, step.link.name)

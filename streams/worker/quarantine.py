@@ -1,36 +1,52 @@
 """Finds the request that kills a worker or hangs it, at no cost until one has died.
 
 Each commit says how far its worker may go before the next. Whoever takes over from one that died so knows every
-message that it can have begun. These suspects run one at a time in the whole process, each between two commits that
-name it. One that two workers have not come back from becomes a dead letter.
+message that it can have begun. These suspects run one at a time in the whole process, each after a commit that
+names it. One that two workers have not come back from becomes a dead letter.
 """
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Mapping
+from time import monotonic
 
 from feedsieve.config import Settings
 from feedsieve.streams.kafka.interface import Cluster, Commit, Run
-from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.pipeline.messages import PRE_SCORING, Incoming
 from feedsieve.streams.worker.app import Handler
 from feedsieve.streams.worker.consumer import Assignment, Consumer
 
 log = logging.getLogger("feedsieve.worker")
 
-# Offsets of a partition. More would mean fewer commits on a backlog, and more suspects.
-_REACH = 32
+# Offsets of a partition. More would mean fewer commits, and more suspects.
+_REACH, _REACH_ON_A_BACKLOG = 16, 32
 _FATAL_TRIES = 2
 # A suspect that takes longer, in a worker that is still running, is waiting for a service.
 _ALONE_SECONDS = 10
 _RETRY_SECONDS = 0.1
+_COPIES_SECONDS = 300
 
 
 class Quarantine:
     """One for all of a worker's stages, since a death in one ends the others' messages too."""
 
     def __init__(self, convict: Callable[[str, Incoming], Awaitable[None]]) -> None:
-        self.convict = convict
         self.lock = asyncio.Lock()
+        # Its last commit may still name a suspect that has come through.
+        self.last_user: GuardedConsumer | None = None
+        self._convict = convict
+        self._convicted_at: dict[tuple[str, bytes | None, int], float] = {}
+
+    async def convict(self, stage: str, message: Incoming) -> None:
+        if message.key and stage != PRE_SCORING:
+            self._convicted_at.setdefault((stage, message.key, message.attempt), monotonic())
+        await self._convict(stage, message)
+
+    def is_a_convicts_copy(self, stage: str, message: Incoming) -> bool:
+        """The deaths that it caused made earlier stages send it again, and each copy would kill anew."""
+        convicted_at = self._convicted_at.get((stage, message.key, message.attempt))
+        return convicted_at is not None and monotonic() - convicted_at < _COPIES_SECONDS
 
 
 class GuardedConsumer(Consumer):
@@ -41,6 +57,7 @@ class GuardedConsumer(Consumer):
         self._quarantine = quarantine
         self._suspects_end: dict[int, int] = {}
         self._announced_reach: dict[int, int] = {}
+        self._reach = _REACH
 
     def _take_over(self, commits: Mapping[int, Commit | None]) -> None:
         super()._take_over(commits)
@@ -60,6 +77,7 @@ class GuardedConsumer(Consumer):
     async def _deliver_run(self, assignment: Assignment, run: Run) -> None:
         if run.is_last and self._may_wait(assignment):
             self._suspects_end[run.partition] = min(self._suspects_end[run.partition], run.end)
+        self._reach = _REACH_ON_A_BACKLOG if len(run.records) > _REACH // 2 else _REACH
         await super()._deliver_run(assignment, run)
         if self._may_wait(assignment):
             self._extend_reach(run.partition, run.end)
@@ -71,33 +89,47 @@ class GuardedConsumer(Consumer):
 
     def _extend_reach(self, partition: int, offset: int) -> None:
         note = self._assignment.notes[partition]
-        if offset + _REACH // 2 > note.reach:
-            note.reach = offset + _REACH
+        if offset + self._reach // 2 > note.reach:
+            note.reach = offset + self._reach
             self._commit_soon.set()
 
     async def _process(self, assignment: Assignment, message: Incoming) -> None:
-        if assignment is not self._assignment or message.offset >= self._suspects_end[message.partition]:
-            return await super()._process(assignment, message)
-        tries = assignment.notes[message.partition].tries
-        if tries.get(message.offset, 0) >= _FATAL_TRIES:
-            await self._quarantine.convict(self.stage, message)
+        if assignment is not self._assignment:
+            return
+        quarantine, tries = self._quarantine, assignment.notes[message.partition].tries
+        if tries.get(message.offset, 0) >= _FATAL_TRIES or quarantine.is_a_convicts_copy(self.stage, message):
+            await quarantine.convict(self.stage, message)
             assignment.ledger.finish(message.partition, message.offset)
-            del tries[message.offset]
-            return None
-        async with asyncio.TaskGroup() as tasks, self._quarantine.lock:
-            earlier = tries.get(message.offset, 0)
-            tries[message.offset] = earlier + 1
+            tries.pop(message.offset, None)
+        elif message.offset < self._suspects_end[message.partition]:
+            await self._process_alone(assignment, message)
+        else:
+            if quarantine.lock.locked():
+                async with quarantine.lock:
+                    pass  # after the suspects that came first, since it may be a copy of one
+            await super()._process(assignment, message)
+
+    async def _process_alone(self, assignment: Assignment, message: Incoming) -> None:
+        quarantine, tries, offset = self._quarantine, assignment.notes[message.partition].tries, message.offset
+        async with asyncio.TaskGroup() as tasks, quarantine.lock:
+            if (last_user := quarantine.last_user) and last_user is not self:
+                await last_user._commit()
+            quarantine.last_user, deaths = self, tries.get(offset, 0)
+            tries[offset] = deaths + 1
             if await self._commit_while_ours(assignment):
-                if earlier:
-                    source = f"{message.topic}-{message.partition}-{message.offset}"
+                if deaths:
+                    source = f"{message.topic}-{message.partition}-{offset}"
                     log.warning("a worker died on this message; trying it once more", extra={"source": source})
-                await asyncio.wait([tasks.create_task(super()._process(assignment, message))], timeout=_ALONE_SECONDS)
-                earlier = 0
-            if earlier:
-                tries[message.offset] = earlier
+                judged = message.judged = asyncio.Event()
+                tasks.create_task(super()._process(assignment, message)).add_done_callback(lambda _: judged.set())
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(judged.wait(), _ALONE_SECONDS)
+                deaths = 0
+            if deaths:
+                tries[offset] = deaths
             else:
-                del tries[message.offset]
-            await self._commit_while_ours(assignment)
+                del tries[offset]
+            self._commit_soon.set()
 
     async def _commit_while_ours(self, assignment: Assignment) -> bool:
         while self._may_wait(assignment):

@@ -66,7 +66,7 @@ class Checker:
 
     def _problem_with_letter(self, number, letter):
         if letter["kind"] == "crashed":
-            return None if self.poisons.get(number) == "kill" and letter["original"] else "an innocent was blamed"
+            return None if "kill" in self.poisons.get(number, "") and letter["original"] else "an innocent was blamed"
         is_deserved = self.kafka_refused if letter["kind"] == "refused" else self._must_fail(number)
         return None if is_deserved and letter["original"] else f"an undeserved dead letter: {letter['error']}"
 

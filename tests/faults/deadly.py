@@ -4,6 +4,7 @@ import contextlib
 import os
 import signal
 
+from feedsieve.filters import PostFilter
 from tests.plugins import Explodes
 
 
@@ -18,3 +19,9 @@ class Deadly(Explodes):
             with contextlib.suppress(Exception):
                 sum(range(1000))
         return super().reject(request, post)
+
+
+class DeadlyLater(PostFilter):
+    def reject(self, request, post):
+        if post.text == "kill later":
+            os.kill(os.getpid(), signal.SIGKILL)

@@ -164,7 +164,9 @@ async def a_filter_loops_for_ever(rig, rng):
 
 
 async def a_request_kills_every_worker(rig, rng):
-    number, restarts, worker = await rig.send_poison("kill"), 0, rig.workers[0]
+    """In the first stage, or in a later one, where each death also leaves another copy of it."""
+    text = rng.choice(["kill later", "kill"])
+    number, restarts, worker = await rig.send_poison(text), 0, rig.workers[0]
     while True:
         await eventually(lambda: rig.checker.letters.get(number) or not worker.is_running(), 90)
         if rig.checker.letters.get(number):
@@ -172,9 +174,9 @@ async def a_request_kills_every_worker(rig, rng):
         restarts += 1
         assert restarts <= 3
         worker.launch()
-    assert [(one["kind"], one["request_id"]) for one in rig.checker.letters[number]] == [("crashed", str(number))]
+    assert {(one["kind"], one["request_id"]) for one in rig.checker.letters[number]} == {("crashed", str(number))}
     await eventually(lambda: "ready: running" in worker.output(), 60)
-    return f"a dead letter after {restarts} restarts"
+    return f"{text!r}: a dead letter after {restarts} restarts"
 
 
 def service_fault(fault):
