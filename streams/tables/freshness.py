@@ -66,9 +66,10 @@ class Freshness:
         return not self._sightings or self._sightings[-1].asked_at < monotonic() - self._max_lag
 
     def _judge(self, offsets: bytes | None, due: Sighting | None, is_blind: bool) -> Doubt | None:
-        stored, has_lost_rows, is_behind = unpack_places(offsets), due is None, False
-        for partition, end in due.ends.items() if due else ():
-            assert due
+        if not due:
+            return Doubt(f"Kafka has not yet said what the {self.table} table must hold", True)
+        stored, has_lost_rows, is_behind = unpack_places(offsets), False, False
+        for partition, end in due.ends.items():
             place = stored.get(partition, Place()).in_topic(due.topic_id)
             highest = self._highest[partition] = max(self._highest.get(partition, 0), place.offset)
             is_behind |= place.offset < end

@@ -7,7 +7,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ log = logging.getLogger("feedsieve.worker")
 # With nothing to write, Redis is still asked this often whether it has lost something.
 _IDLE_SECONDS = 0.25
 _RETRY_SECONDS = 0.25
+_NOTE = CommitNote().text()
 
 
 class Batch(NamedTuple):
@@ -36,6 +37,8 @@ class Batch(NamedTuple):
     new_from: int
     # Those below this were handled by a release that noted no erasures.
     noted_from: int
+    # The topic and cause of each message sent for it, so that tries while Redis refuses do not send it again.
+    sent: set[tuple[str, int]]
 
 
 Prepare = Callable[[Sequence[Batch]], Awaitable[Changes]]
@@ -46,10 +49,17 @@ class _Partition:
     commit: Commit | None
     reading_at: int | None
     applied_to: int | None = None
+    sent: set[tuple[str, int]] = field(default_factory=set)
 
     def batch(self, run: Run) -> Batch:
         handled_to, note = self.commit or Commit(0)
-        return Batch(run.partition, run.records, handled_to, 0 if note else handled_to)
+        return Batch(run.partition, run.records, handled_to, 0 if note else handled_to, self.sent)
+
+    def move_to(self, offset: int) -> None:
+        self.reading_at = self.applied_to = offset
+        self.sent.clear()
+        if not self.commit or offset >= self.commit.offset:
+            self.commit = Commit(offset, _NOTE)
 
 
 class TableConsumer(GroupMember):
@@ -111,7 +121,7 @@ class TableConsumer(GroupMember):
         if not (due := self._freshness.due()):
             raise UnavailableError(f"Kafka has not said where {self.topic} ends")
         stored = unpack_places(await self._redis.one("GET", offsets_key(self._redis, self._freshness.table)))
-        moves = {}
+        moves, ends = {}, {}
         for number, partition in partitions.items():
             old = stored.get(number, Place())
             place, run = old.in_topic(due.topic_id), runs.get(number)
@@ -122,7 +132,7 @@ class TableConsumer(GroupMember):
                 await self._subscription.seek(number, place.offset)
                 partition.reading_at, run = place.offset, None
             partition.applied_to = place.offset
-            end = run.end if run else place.offset
+            end = ends[number] = run.end if run else place.offset
             new = Place(due.topic_id, end, place.is_whole or end >= due.ends.get(number, 0))
             if new != old or (run and run.records):
                 moves[number] = old, new
@@ -132,9 +142,6 @@ class TableConsumer(GroupMember):
         if moves and not await write_with_offsets(self._redis, self._freshness.table, moves, changes):
             return False
         self._handled.inc(sum(len(batch.records) for batch in batches))
-        for number, run in runs.items():
-            partition = partitions[number]
-            partition.reading_at = partition.applied_to = run.end
-            if not partition.commit or run.end >= partition.commit.offset:
-                partition.commit = Commit(run.end, CommitNote().text())
+        for number, end in ends.items():
+            partitions[number].move_to(end)
         return True

@@ -128,16 +128,21 @@ class TableWriters:
         return results
 
     async def _republish(self, label: Label, batch: Batch, cause: Record) -> None:
+        if ("labels", cause.offset) in batch.sent:
+            return
         version = 2 if isinstance(label["target_id"], str) else 1
         value = await self._session.registry.with_schemas(lambda: self._codec.encode("label", label, version))
         try:
             await self._session.publisher.send("labels", label_key(label), value)
         except RefusedError as error:
             await self._give_up("labels", batch, cause, Failure("refused", str(error)))
+        batch.sent.add(("labels", cause.offset))
 
     async def _give_up(self, stage: str, batch: Batch, record: Record, failure: Failure) -> None:
-        topic = full_name(self._session.settings, stage)
-        await self._letters.write(stage, incoming(topic, batch.partition, record), failure)
+        if ("dead-letters", record.offset) not in batch.sent:
+            topic = full_name(self._session.settings, stage)
+            await self._letters.write(stage, incoming(topic, batch.partition, record), failure)
+            batch.sent.add(("dead-letters", record.offset))
 
 
 def _source(batch: Batch, record: Record) -> Source:

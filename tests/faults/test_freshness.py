@@ -233,3 +233,18 @@ async def test_what_was_sent_before_an_erasure_stays_erased(client, tables, feed
     assert await kinds_of_key(erased) == set()
     assert await kinds_of_key(back) == {"seen", "served", "scroll", "scrolls-of", "trace", "traces-of"}
     assert len(await tables.traces.recent(9)) == 1
+
+
+async def test_while_redis_is_full_a_batch_waits_and_its_letters_are_written_once(
+    client, tables, operator, feedsieve_variables, tmp_path
+):
+    with WorkerProcess(feedsieve_variables | {"FEEDSIEVE_WORKER_STUCK_SECONDS": "1"}, tmp_path / "log") as worker:
+        await tables.redis.one("CONFIG", "SET", "maxmemory", 1)
+        operator.send("labels", "post:1:deleted", "{")
+        await client.send_label(deleted(1))
+        await eventually(lambda: "labels waits: Redis at" in get(f"{worker.url}/readyz")[1])
+        await asyncio.sleep(1.5)
+        assert get(f"{worker.url}/healthz")[0] == 200  # a restart would not cure it
+        await tables.redis.one("CONFIG", "SET", "maxmemory", 0)
+        await becomes(client, [2, 3], [])
+        assert metric(worker, "feedsieve_dead_letters_total", stage="labels") == 1

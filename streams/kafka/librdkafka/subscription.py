@@ -19,7 +19,8 @@ from feedsieve.streams.kafka.interface import Commit, Member, Run
 from feedsieve.streams.kafka.librdkafka.runs import RunReader
 from feedsieve.streams.kafka.librdkafka.threads import PollingThread, settle, tell
 
-_MAX_RECORDS = 1000
+# A table's batch takes as many turns of a busy event loop, whatever its size.
+_MAX_RECORDS = 3000
 # A poll cannot be interrupted, so a call waits this long at worst. While calls come thick and fast, polls are brief.
 _POLL_SECONDS, _BRIEF_POLL_SECONDS, _BUSY_SECONDS = 0.1, 0.001, 0.25
 # Rebalances are served by polling. A stage that takes nothing for this long is paused, so that polling can go on.
