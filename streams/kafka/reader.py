@@ -73,6 +73,7 @@ async def open_reader(
                 found = await consumer.offsets_for_times(dict.fromkeys(assigned, since_ms))
                 starts = {tp: found[tp].offset if found[tp] else ends[tp] for tp in assigned}
         consumer.assign(assigned)
+        consumer._client.set_topics([])  # all, since asking for a deleted one by name could have the broker create it
         for tp, offset in starts.items():
             consumer.seek(tp, offset)
         yield Reader(consumer, starts, ends)

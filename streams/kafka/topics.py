@@ -42,29 +42,25 @@ def full_name(settings: Settings, topic: str) -> str:
 
 async def create_missing_topics(kafka: Writer, settings: Settings) -> dict[str, list[int]]:
     """Returns each topic's partitions, by its short name."""
+    names, asked = {name: full_name(settings, name) for name in TOPICS}, False
     try:
         async with asyncio.timeout(30):
-            return await _ensure(kafka, settings)
+            while True:
+                found = await kafka.partitions(list(names.values()))
+                if not (missing := [name for name in TOPICS if not found.get(names[name])]):
+                    return {name: found[names[name]] for name in TOPICS}
+                if not asked:
+                    asked = True
+                    await kafka.create([spec_of(settings, name) for name in missing])
+                    log.info("created the topics %s", ", ".join(names[name] for name in missing))
+                await asyncio.sleep(0.05)
     except (UnavailableError, TimeoutError) as error:
+        where = f"Kafka at {settings.kafka.bootstrap_servers} ({str(error).rstrip('.') or 'no answer in time'})"
+        if not asked:
+            raise UnavailableError(f"cannot reach {where}") from None
         raise UnavailableError(
-            f"cannot create the topics on Kafka at {settings.kafka.bootstrap_servers} "
-            f"({str(error).rstrip('.') or 'no answer in time'}); create them as docs/architecture.md lists them"
+            f"cannot create the topics on {where}; create them as docs/architecture.md lists them"
         ) from None
-
-
-async def _ensure(kafka: Writer, settings: Settings) -> dict[str, list[int]]:
-    names, asked = {name: full_name(settings, name) for name in TOPICS}, False
-    while True:
-        found = await kafka.partitions(list(names.values()))
-        missing = [name for name in TOPICS if not found.get(names[name])]
-        if not missing:
-            return {name: found[names[name]] for name in TOPICS}
-        if asked:
-            await asyncio.sleep(0.1)
-            continue
-        await kafka.create([spec_of(settings, name) for name in missing])
-        log.info("created the topics %s", ", ".join(names[name] for name in missing))
-        asked = True
 
 
 def spec_of(settings: Settings, name: str) -> TopicSpec:

@@ -55,7 +55,7 @@ class Metrics(Collector):
             "feedsieve_consumer_lag", "Messages waiting on this worker's partitions.", ["stage"], registry=registry
         )
         self.table_behind = Gauge(
-            "feedsieve_table_behind", "1 while feeds that read a table are degraded.", ["table"], registry=registry
+            "feedsieve_table_behind", "1 while a table is behind its topic.", ["table"], registry=registry
         )
         self.unscored = Gauge(
             "feedsieve_unscored_requests", "Messages on scoring, less those on scored.", registry=registry

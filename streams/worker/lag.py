@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Sequence
+from time import monotonic
 
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
@@ -17,6 +18,9 @@ from feedsieve.streams.worker.group_member import GroupMember
 log = logging.getLogger("feedsieve.kafka")
 
 _POLL_SECONDS = 2
+# A partition that is new, or changes its leader, refuses for a moment.
+_PATIENCE_SECONDS = 3
+_RETRY_SECONDS = 0.25
 
 
 class LagMeter:
@@ -31,7 +35,10 @@ class LagMeter:
 
     async def run(self) -> None:
         while True:
-            self._note(await self._look())
+            deadline = monotonic() + _PATIENCE_SECONDS
+            while (problem := await self._look()) and monotonic() < deadline:  # noqa: ASYNC110 - nothing would tell us
+                await asyncio.sleep(_RETRY_SECONDS)
+            self._note(problem)
             await asyncio.sleep(_POLL_SECONDS)
 
     async def _look(self) -> str | None:

@@ -148,12 +148,13 @@ async def test_a_deleted_topic_is_made_again_by_us_and_not_by_the_broker(operato
 
 
 async def test_the_client_does_not_have_a_deleted_topic_created(operator, session):
-    operator.delete("viewers")
-    await eventually(lambda: not operator.config("viewers"))
-    await session.kafka._producer.client.force_metadata_update()
-    with pytest.raises(TimeoutError):
-        await asyncio.wait_for(session.publisher.send("viewers", b"1", None), 1)
-    assert operator.config("viewers") == {}
+    async with session.read("feeds", since_ms=None) as reader:
+        operator.delete("feeds")
+        await eventually(lambda: not operator.config("feeds"))
+        for work in (anext(reader.follow()), session.publisher.send("feeds", b"1", b"")):
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(work, 1)
+    assert operator.config("feeds") == {}
 
 
 async def test_offsets_lost_to_retention_are_an_error(operator, client, feedsieve_variables, tmp_path):
