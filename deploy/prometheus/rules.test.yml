@@ -42,6 +42,18 @@ tests:
           - exp_labels: {stage: labels, severity: critical}
             exp_annotations: {summary: "No worker runs labels, so its topic is not read."}
 
+  - name: a table that stays behind, but not one that catches up
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_table_behind{instance="a", table="labels"}', values: 0 1 1 1 1}
+      - {series: 'feedsieve_table_behind{instance="a", table="viewers"}', values: 0 1 0 1 1}
+    alert_rule_test:
+      - alertname: FeedsieveTableBehind
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {table: labels, severity: critical}
+            exp_annotations: {summary: "The labels table is behind its topic, so feeds may show what they should not."}
+
   - name: lag adds up over workers, and a burst is let pass
     interval: 1m
     input_series:

@@ -40,6 +40,13 @@ groups:
         annotations:
           summary: "{{ $labels.stage }} is {{ $value }} messages behind."
 
+      - alert: FeedsieveTableBehind
+        expr: max by (job, table) (feedsieve_table_behind) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The {{ $labels.table }} table is behind its topic, so feeds may show what they should not."
+
       - alert: FeedsieveSlowFeeds
         expr: histogram_quantile(0.99, sum by (job, le) (rate(feedsieve_request_seconds_bucket[5m]))) > 1
         for: 10m
