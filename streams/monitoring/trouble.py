@@ -12,7 +12,8 @@ class Trouble:
 
     @property
     def problem(self) -> str | None:
-        return next(iter(self._problems.values()), None)
+        """A line for each different one."""
+        return "\n".join(dict.fromkeys(self._problems.values())) or None
 
     def watching(self) -> "_Watch":
         """For `with` round a retry loop. A problem that is noted inside stands until the block is left."""

@@ -50,7 +50,7 @@ class Health:
             await asyncio.sleep(_LOOK_SECONDS)
 
     def _outages(self) -> list[str]:
-        if problems := list(dict.fromkeys(filter(None, (one.problem for one in self._dependencies)))):
+        if problems := [line for one in self._dependencies for line in (one.problem or "").splitlines()]:
             self._outage_seen_at = monotonic()
         return problems
 

@@ -112,7 +112,7 @@ class TableConsumer(GroupMember):
                     if await self._try(partitions, by_partition):
                         return
                 except UnavailableError as error:
-                    if note(problem := f"{self.stage} waits: {error}") and by_partition:
+                    if note(problem := f"{self.stage} waits: {error}"):
                         log.warning("%s", problem, extra={"stage": self.stage})
                     await asyncio.sleep(_RETRY_SECONDS)
 

@@ -218,7 +218,10 @@ async def test_what_was_sent_before_an_erasure_stays_erased(client, tables, feed
 
     async def send_everything(user):
         await client.send_impressions(user, [1])
-        await client.send(request(1, 2, 3, user_id=user, cursor="", user_features={"muted_keywords": ["post 2"]}))
+        for cursor in (None, ""):
+            await client.send(
+                request(1, 2, 3, user_id=user, cursor=cursor, user_features={"muted_keywords": ["post 2"]})
+            )
 
     erased, back = 555_000_111, 555_000_222
     for user in (erased, back):
@@ -228,11 +231,11 @@ async def test_what_was_sent_before_an_erasure_stays_erased(client, tables, feed
         await eventually(lambda: metric(first, "feedsieve_messages_total", stage="viewers") == 2)
         await send_everything(back)  # with a requested_at_ms long before the erasure
         with WorkerProcess(feedsieve_variables, tmp_path / "rest", [*MAIN_LINE, "impressions", "traces"]) as rest:
-            for stage, count in (("impressions", 3), ("traces", 9)):
+            for stage, count in (("impressions", 3), ("traces", 18)):
                 await eventually(lambda: metric(rest, "feedsieve_messages_total", stage=stage) == count)  # noqa: B023
     assert await kinds_of_key(erased) == set()
     assert await kinds_of_key(back) == {"seen", "served", "scroll", "scrolls-of", "trace", "traces-of"}
-    assert len(await tables.traces.recent(9)) == 1
+    assert len(await tables.traces.recent(9)) == 2
 
 
 async def test_while_redis_is_full_a_batch_waits_and_its_letters_are_written_once(
