@@ -76,7 +76,7 @@ cdef int read_candidates(Cursor* c, Node record, int64_t[:, ::1] table, Filling 
                 kind = read_id(c, <Node>record.fields[column], &value, &span)
                 if kind == NO_ID:
                     continue
-                if kind == A_STRING:
+                if kind == A_STRING and c.tells_ids_apart:
                     filling.unhashed.add(span, 1 + (<int64_t>column << 32 | filling.row))
             elif column and not read_choice(c, 2):
                 continue
@@ -138,7 +138,7 @@ cdef int read_items(Cursor* c, Node node, Filling filling, int64_t* value) excep
                 filling.not_blank = False
             elif node.item.type != ID:
                 read_cell(c, node.item, filling, &item)
-            elif read_id(c, node.item, &item, &span) == A_STRING:
+            elif read_id(c, node.item, &item, &span) == A_STRING and c.tells_ids_apart:
                 filling.unhashed.add(span, -1 - items.size // 8)
             write_word(items, item)
     value[0] = first << 32 | (items.size // 8 - first)

@@ -6,6 +6,7 @@ cdef struct Cursor:
     const uint8_t* end
     int64_t max_candidates
     int64_t max_items
+    bint tells_ids_apart
 
 
 cdef int refuse(Cursor* c, str problem) except -1:

@@ -51,7 +51,7 @@ cdef inline int read_id(Cursor* c, Node node, int64_t* number, int64_t* span) ex
         return A_NUMBER
     if not 0 < length <= MAX_ID_BYTES:
         raise BadInputError(f"{node.name}: a string id must have 1 to {MAX_ID_BYTES} bytes, not {length:,}")
-    span[0] = (text - c.start) << 32 | length
+    number[0], span[0] = INT64_MIN, (text - c.start) << 32 | length
     return A_STRING
 
 

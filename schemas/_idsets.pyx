@@ -2,6 +2,7 @@
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp
 
 import secrets
 
@@ -126,18 +127,45 @@ def gather(const int64_t[:, ::1] table, const int64_t[::1] items, const int64_t[
     return result[0, :count], result[1, :count], result[2, :count]
 
 
+cdef inline uint64_t hash_of_text(const char* text, Py_ssize_t length) noexcept:
+    cdef uint64_t word = 0, hashed = SEED + length
+    cdef Py_ssize_t at
+    for at in range(length):
+        word = word << 8 | <uint8_t>text[at]
+        if at & 7 == 7:
+            hashed = mix(hashed ^ word)
+    return mix(hashed ^ word)
+
+
 def distinct_texts(bytes texts not None, const int64_t[::1] spans):
+    cdef const char* data = texts
+    cdef Py_ssize_t index, length
+    for index in range(spans.shape[0]):
+        if spans[index] < 0 or (spans[index] >> 32) + (spans[index] & 0xFFFFFFFFLL) > len(texts):
+            raise IndexError("a span is outside the texts")
     result = np.empty(spans.shape[0], np.int64)
     cdef int64_t[::1] codes = result
-    cdef dict known = {}
-    cdef Py_ssize_t index
-    for index in range(spans.shape[0]):
-        text = texts[spans[index] >> 32 : (spans[index] >> 32) + (spans[index] & 0xFFFFFFFFLL)]
-        code = known.get(text)
-        if code is None:
-            code = known[text] = len(known)
-        codes[index] = code
-    return list(known), result
+    cdef list distinct = []
+    cdef const char* text
+    cdef int64_t other
+    cdef uint64_t mask, at
+    cdef int32_t* slots = new_slots(spans.shape[0], &mask)
+    try:
+        for index in range(spans.shape[0]):
+            text, length = data + (spans[index] >> 32), spans[index] & 0xFFFFFFFFLL
+            at = hash_of_text(text, length) & mask
+            while slots[at]:
+                other = spans[slots[at] - 1]
+                if other & 0xFFFFFFFFLL == length and not memcmp(data + (other >> 32), text, length):
+                    break
+                at = (at + 1) & mask
+            if not slots[at]:
+                slots[at], codes[index] = index + 1, len(distinct)
+                distinct.append(text[:length])
+            codes[index] = codes[slots[at] - 1]
+    finally:
+        PyMem_Free(slots)
+    return distinct, result
 
 
 def first_rows(const int64_t[::1] ids):

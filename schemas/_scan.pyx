@@ -95,7 +95,7 @@ cdef Cursor cursor(bytes data, Py_ssize_t start, Py_ssize_t end, int64_t max_can
     if not 0 <= start <= end <= len(data) <= INT32_MAX:
         raise BadInputError("unreadable Avro: the message is cut off")
     cdef const uint8_t* first = <const uint8_t*>PyBytes_AS_STRING(data)
-    return Cursor(first, first + start, first + end, max_candidates, max_items)
+    return Cursor(first, first + start, first + end, max_candidates, max_items, True)
 
 
 cdef class Plan:
@@ -109,9 +109,13 @@ cdef class Plan:
     def __init__(self, schema, bint columnar=False, string_id=None):
         self.root = Node(schema, "the record", columnar, string_id)
 
-    def scan(self, bytes data not None, Py_ssize_t start, int64_t max_candidates, int64_t max_items):
-        """The record that fills data[start:], and the offsets between which its fields lie."""
+    def scan(self, bytes data not None, Py_ssize_t start, int64_t max_candidates, int64_t max_items, bint hashed=True):
+        """The record that fills data[start:], and the offsets between which its fields lie.
+
+        Unless `hashed`, every string id in a column may be the same negative number.
+        """
         cdef Cursor c = cursor(data, start, len(data), max_candidates, max_items)
+        c.tells_ids_apart = hashed
         cdef Node field
         cdef dict record = {}
         cdef list bounds = [start]

@@ -143,6 +143,8 @@ class Batch:
         """Where `tags` holds it. Case is ignored, and lang:* is any tag that starts so."""
         rows, ranks, in_order = self._tags()
         first, end = tags_like(tag, in_order)
+        if first == end:
+            return np.zeros(len(self), np.bool_)
         found = np.zeros(self._shared.table.shape[1], np.bool_)
         found[rows[(ranks >= first) & (ranks < end)]] = True
         return found[self.rows]

@@ -76,12 +76,12 @@ class Codec:
         data, start, version = self._body(kind, stored)
         return plan_for(kind, version).scan(data, start, 0, _UNLIMITED)[0]
 
-    def scan_request(self, message: bytes | None, *, from_producer: bool) -> ScannedRequest:
+    def scan_request(self, message: bytes | None, *, from_producer: bool, hashed: bool = True) -> ScannedRequest:
         limits = self._limits
         if message and (from_producer or len(message) > inner_message_bytes(limits)):
             check_limit(limits, "message_bytes", len(message), "the message")
         data, start, version = self._body("request", message)
-        record, bounds = plan_for("request", version).scan(data, start, limits.candidates, limits.list_ids)
+        record, bounds = plan_for("request", version).scan(data, start, limits.candidates, limits.list_ids, hashed)
         if from_producer:
             check_request(record, limits)
         return ScannedRequest(data, version, record, bounds)

@@ -50,8 +50,13 @@ class Plan:
         self._fields = {name: parse_schema(kind) for name, kind in self._types.items()}
         self._takes_string_ids = any(one.get("items") == _ID for one in types_in(schema))
 
-    def scan(self, data: bytes, start: int, max_candidates: int, max_items: int) -> tuple[Record, list[int]]:
-        """The record that fills data[start:], and the offsets between which its fields lie."""
+    def scan(
+        self, data: bytes, start: int, max_candidates: int, max_items: int, hashed: bool = True
+    ) -> tuple[Record, list[int]]:
+        """The record that fills data[start:], and the offsets between which its fields lie.
+
+        Unless `hashed`, every string id in a column may be the same negative number.
+        """
         stream = BytesIO(data)
         stream.seek(start)
         record: Record = {}

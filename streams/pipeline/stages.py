@@ -85,7 +85,7 @@ class Stages:
         return Outcome(request, self._spliced(scanned, kept), len(kept), steps)
 
     async def scorer(self, message: Incoming) -> Outcome:
-        scanned, request = self._open(message.value, message)
+        scanned, request = self._open(message.value, message, hashed=False)  # a score does not depend on a string id
         scored = {"request": message.value, "scores": baseline_scores(request, scanned.batch)}
         return Outcome(request, self._codec.encode("scored", scored), len(scanned.batch))
 
@@ -127,8 +127,8 @@ class Stages:
     def _spliced(self, scanned: ScannedRequest, kept: Batch) -> bytes:
         return scanned.splice(self._codec.header("request", scanned.version), kept)
 
-    def _open(self, value: bytes | None, message: Incoming) -> tuple[ScannedRequest, Request]:
-        scanned = self._codec.scan_request(value, from_producer=False)
+    def _open(self, value: bytes | None, message: Incoming, hashed: bool = True) -> tuple[ScannedRequest, Request]:
+        scanned = self._codec.scan_request(value, from_producer=False, hashed=hashed)
         request = message.request = scanned.request()
         # An outside scorer need not copy headers, so both also travel inside the request.
         progress = scanned.progress
