@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from feedsieve.config.policy import Policy
+from feedsieve.config.redis_url import parse_redis_url
 from feedsieve.config.rules import Rules
 from feedsieve.config.toml_files import Section
 
@@ -32,7 +33,7 @@ def _url_of(*schemes: str) -> AfterValidator:
     def check(url: SecretStr) -> SecretStr:
         try:
             parts = urlsplit(url.get_secret_value())
-            valid = parts.scheme in schemes and bool(parts.hostname or parts.scheme == "unix") and parts.port != 0
+            valid = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
         except ValueError:
             valid = False
         if url and not valid:
@@ -98,16 +99,26 @@ class KafkaSettings(Section):
 
 
 class RedisSettings(Section):
-    url: Annotated[SecretStr, Field(min_length=1), _url_of("redis", "rediss", "unix")]
+    url: SecretStr
     password: SecretStr
+    sentinel_password: SecretStr
     ca_file: ExistingPath
     key_prefix: str
     timeout_seconds: PositiveFloat
 
+    @field_validator("url")
+    @classmethod
+    def _is_readable(cls, url: SecretStr) -> SecretStr:
+        parse_redis_url(url.get_secret_value())
+        return url
+
     @model_validator(mode="after")
     def _security_is_whole(self) -> "RedisSettings":
-        if self.ca_file and not self.url.get_secret_value().startswith("rediss:"):
+        url = parse_redis_url(self.url.get_secret_value())
+        if self.ca_file and not url.has_tls:
             raise ValueError("ca_file needs a rediss:// url")
+        if self.sentinel_password and not url.primary_name:
+            raise ValueError("sentinel_password needs a redis+sentinel:// url")
         return self
 
 

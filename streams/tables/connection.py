@@ -1,38 +1,28 @@
-"""One Redis connection, shared by everything in flight.
-
-Calls made at the same moment travel as one pipeline. After a failure, calls fail at once, with no
-timeout to wait out, until a probe finds Redis answering again.
-"""
+"""Redis as the tables see it, be it one server, the primary that Sentinel names, or a cluster."""
 
 import asyncio
 import contextlib
-import logging
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Awaitable, Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
-import hiredis
-from redis import exceptions
-from redis.asyncio import ConnectionPool
+from redis.asyncio.connection import parse_url
 
-from feedsieve.config import Settings
+from feedsieve.config import Settings, SettingsError
+from feedsieve.config.redis_url import parse_redis_url
 from feedsieve.config.settings import address_of
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.monitoring.throttle import Throttle
-from feedsieve.streams.timing import PatientTimeout
+from feedsieve.streams.tables.buckets import Bucket, Family, digest_of, tag_of_target, tag_of_viewer, tags_of
+from feedsieve.streams.tables.link import Command, Link
+from feedsieve.streams.tables.sentinel import WatchedPrimary
+from feedsieve.streams.tables.shards import Shards
 
-log = logging.getLogger("feedsieve.redis")
-
-Command = tuple[str | bytes | int | float, ...]
+__all__ = ["Command", "Redis", "script"]
 
 # The version of every stored format is in its key.
 _FORMAT = "v1"
-_PROBE_SECONDS = 0.25
-# Nobody waits for a probe, and one that gave up sooner would pile up slow DNS lookups.
-_PROBE_TIMEOUT_SECONDS = 10
-# Several times faster than through redis-py, which first encodes each argument in Python.
-_pack: Callable[[Any], bytes] = hiredis.pack_command
 
 
 @cache
@@ -43,132 +33,134 @@ def script(*names: str) -> Command:
 
 
 class Redis:
+    """Whether it is a cluster, and so what keys are called, is known only once it has been entered."""
+
     def __init__(self, settings: Settings) -> None:
-        redis = settings.redis
-        self.prefix = f"{redis.key_prefix or settings.kafka.topic_prefix}{_FORMAT}:"
-        self.problem: str | None = None
-        self._address = address_of(redis.url)
-        self._timeout = redis.timeout_seconds
-        options: dict[str, Any] = {"protocol": 2, "socket_timeout": None, "socket_read_size": 2**18}
+        self.prefix = f"{settings.redis.key_prefix or settings.kafka.topic_prefix}{_FORMAT}:"
+        self.is_cluster = False
+        self._settings = redis = settings.redis
+        self._url = parse_redis_url(redis.url.get_secret_value())
+        self._options: dict[str, Any] = {"protocol": 2, "socket_timeout": None, "socket_read_size": 2**18}
         if redis.password:
-            options["password"] = redis.password.get_secret_value()
+            self._options["password"] = redis.password.get_secret_value()
         if redis.ca_file:
-            options["ssl_ca_certs"] = redis.ca_file
-        self._connection: Any = ConnectionPool.from_url(redis.url.get_secret_value(), **options).make_connection()  # type: ignore[no-untyped-call]
-        self._calls: list[tuple[list[bytes], asyncio.Future[list[Any]]]] = []
-        self._has_calls = asyncio.Event()
-        self._wants_new_connection = False
-        self._demotions = Throttle(seconds=_PROBE_SECONDS)
+            self._options["ssl_ca_certs"] = redis.ca_file
+        self._options |= parse_url(self._url.plain)
+        self._server: Link | WatchedPrimary | Shards
 
     async def __aenter__(self) -> Self:
-        if problem := await self._probe(max(self._timeout, 3)):
-            raise UnavailableError(
-                f"{problem}; start it (`feedsieve services up`) or check FEEDSIEVE_REDIS_URL and [redis]"
-            )
-        self._task = asyncio.create_task(self._serve())
+        async with contextlib.AsyncExitStack() as started:
+            try:
+                self._server = server = await self._connect(started)
+            except UnavailableError as error:
+                advice = "start it (`feedsieve services up`) or check FEEDSIEVE_REDIS_URL and [redis]"
+                raise UnavailableError(f"{error}; {advice}") from None
+            self.is_cluster = isinstance(server, Shards)
+            if not isinstance(server, Link):
+                following = asyncio.create_task(server.follow())
+                started.push_async_callback(asyncio.wait, [following])
+                started.callback(following.cancel)
+            self._started = started.pop_all()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._task.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await self._task
-        await self._connection.disconnect(nowait=True)
+        await self._started.aclose()
+
+    @property
+    def problem(self) -> str | None:
+        """A line for each server that does not answer."""
+        return self._server.problem
+
+    def attempt(self, commands: Sequence[Command]) -> Awaitable[list[Any]]:
+        """The replies, after one round trip. That of a command which failed is an UnavailableError."""
+        return self._server.send(commands)
 
     async def call(self, *commands: Command) -> list[Any]:
-        """The replies, after one round trip."""
-        if self.problem:
-            raise UnavailableError(self.problem)
-        replies: asyncio.Future[list[Any]] = asyncio.get_running_loop().create_future()
-        self._calls.append((list(map(_pack, commands)), replies))
-        self._has_calls.set()
-        return await replies
+        """The replies, after one round trip. On a cluster each command needs a key, and all its keys one bucket."""
+        replies = await self._server.send(commands)
+        for reply in replies:
+            if isinstance(reply, Exception):
+                raise reply
+        return replies
 
     async def one(self, *command: str | bytes | int | float) -> Any:
         return (await self.call(command))[0]
 
-    async def values(self, keys: list[str]) -> dict[str, bytes | None]:
-        return dict(zip(keys, await self.one("MGET", *keys), strict=True)) if keys else {}
+    async def values(self, keys: Iterable[str]) -> dict[str, bytes | None]:
+        if not (groups := self.by_bucket(keys).values()):
+            return {}
+        replies = await self.call(*[("MGET", *group) for group in groups])
+        return {
+            key: one for group, own in zip(groups, replies, strict=True) for key, one in zip(group, own, strict=True)
+        }
+
+    async def ask_each_primary(self, *command: str | bytes | int | float) -> list[Any]:
+        """For a command with no key. The replies are as those of `attempt`."""
+        servers = self._server.primaries() if isinstance(self._server, Shards) else [self._server]
+        return [reply for (reply,) in await asyncio.gather(*(server.send([command]) for server in servers))]
 
     def reconnect(self) -> None:
-        """Before the next call. After a failover only a new connection reaches the new primary."""
-        self._wants_new_connection = True
+        """We may be talking to a primary that a failover has left behind."""
+        self._server.reconnect()
 
-    async def _serve(self) -> None:
-        while True:
-            await self._has_calls.wait()
-            self._has_calls.clear()
-            calls, self._calls = self._calls, []
-            try:
-                replies = iter(await self._round_trip([c for commands, _ in calls for c in commands], self._timeout))
-            except Exception as error:
-                await self._ride_out(calls, self._describe(error))
-                continue
-            for commands, waiter in calls:
-                self._answer(waiter, [next(replies) for _ in commands])
+    def buckets(self, family: Family) -> list[Bucket]:
+        return [self.prefix + tag for tag in tags_of(family)] if self.is_cluster else [self.prefix]
 
-    def _answer(self, waiter: asyncio.Future[list[Any]], replies: list[Any]) -> None:
-        if waiter.done():
-            return None
-        for reply in replies:
-            if isinstance(reply, Exception):
-                return waiter.set_exception(UnavailableError(f"Redis at {self._address} refused: {str(reply)[:80]}"))
-        waiter.set_result(replies)
+    def viewer_bucket(self, user: str) -> Bucket:
+        """`user`, like `target` below, is the id as it is in keys."""
+        return self.prefix + tag_of_viewer(digest_of(user)) if self.is_cluster else self.prefix
 
-    async def _ride_out(self, calls: list[tuple[Any, asyncio.Future[list[Any]]]], problem: str) -> None:
-        self.problem = problem
-        log.error("%s; lookups fail and table writes wait until it is back", problem)
-        for _, waiter in calls + self._calls:
-            if not waiter.done():
-                waiter.set_exception(UnavailableError(problem))
-        self._calls = []
-        while await self._probe(_PROBE_TIMEOUT_SECONDS):  # noqa: ASYNC110 - polling is the only way to know
-            await asyncio.sleep(_PROBE_SECONDS)
-        self.problem = None
-        log.info("Redis at %s is back", self._address)
+    def target_bucket(self, target: str) -> Bucket:
+        return self.prefix + tag_of_target(target) if self.is_cluster else self.prefix
 
-    async def _probe(self, timeout: float) -> str | None:
-        try:
-            (reply,) = await self._round_trip([_pack(("PING",))], timeout)
-        except Exception as error:
-            return self._describe(error)
-        return self._describe(reply) if isinstance(reply, Exception) else None
+    def bucket_of(self, key: str) -> Bucket:
+        return key[: key.index("}", len(self.prefix)) + 1] if self.is_cluster else self.prefix
 
-    async def _round_trip(self, commands: list[bytes], timeout: float) -> list[Any]:
-        async with PatientTimeout(timeout):
-            if self._wants_new_connection:
-                self._wants_new_connection = False
-                await self._connection.disconnect(nowait=True)
-            if self._connection.is_connected:
-                # The server may have closed an idle connection. Every command of ours is safe to repeat.
-                with contextlib.suppress(exceptions.ConnectionError):
-                    return await self._exchange(commands)
-            return await self._exchange(commands)
+    def by_bucket(self, keys: Iterable[str]) -> dict[Bucket, list[str]]:
+        if not self.is_cluster:
+            return {self.prefix: listed} if (listed := list(keys)) else {}
+        groups = defaultdict(list)
+        for key in keys:
+            groups[self.bucket_of(key)].append(key)
+        return groups
 
-    async def _exchange(self, commands: list[bytes]) -> list[Any]:
-        connection = self._connection
-        replies: list[Any] = []
-        try:
-            await connection.send_packed_command(commands, check_health=False)
-            for _ in commands:
-                try:
-                    replies.append(await connection.read_response())
-                except exceptions.ResponseError as error:
-                    replies.append(error)
-                    if _is_from_a_replica(error) and self._demotions.allows(None):
-                        self.reconnect()
-        except BaseException:
-            await connection.disconnect(nowait=True)
-            raise
-        return replies
-
-    def _describe(self, error: Exception) -> str:
-        if isinstance(error, exceptions.AuthenticationError):
-            cause = "the password is wrong or missing"
+    async def _connect(self, started: contextlib.AsyncExitStack) -> Link | WatchedPrimary | Shards:
+        server: WatchedPrimary | Shards
+        if self._url.primary_name:
+            server = WatchedPrimary(self._url, self._options, self._settings)
         else:
-            cause = "no answer in time" if isinstance(error, TimeoutError) else str(error).rstrip(".")[:200]
-        return f"cannot reach Redis at {self._address} ({cause})"
+            link, mode = await self._first_to_answer()
+            if mode == b"standalone" and len(self._url.hosts) < 2:
+                started.push_async_callback(link.close)
+                return link
+            await link.close()
+            self._check_cluster(link.address, mode)
+            server = Shards(self._url, self._options, self._settings.timeout_seconds)
+        await server.open(started)
+        return server
 
+    async def _first_to_answer(self) -> tuple[Link, bytes]:
+        errors = []
+        places: list[dict[str, Any]] = [{"host": host, "port": port} for host, port in self._url.hosts] or [{}]
+        for place, address in zip(places, address_of(self._settings.url).split(","), strict=False):
+            async with contextlib.AsyncExitStack() as trying:
+                link = Link(self._options | place, address, self._settings.timeout_seconds)
+                trying.push_async_callback(link.close)
+                try:
+                    mode = await link.mode()
+                except UnavailableError as error:
+                    errors.append(error)
+                    continue
+                trying.pop_all()
+                return link, mode
+        raise errors[0]
 
-def _is_from_a_replica(error: Exception) -> bool:
-    """Redis 6 wraps a script's error in words of its own."""
-    return isinstance(error, exceptions.ReadOnlyError | exceptions.MasterDownError) or "READONLY" in str(error)
+    def _check_cluster(self, address: str, mode: bytes) -> None:
+        if mode == b"sentinel":
+            raise SettingsError(f"redis.url: {address} is a Sentinel; write redis+sentinel://{address}/PRIMARY_NAME")
+        if mode != b"cluster":
+            raise SettingsError(f"redis.url: several hosts are for a cluster or Sentinel, and {address} is neither")
+        if not self._url.hosts:
+            raise SettingsError("redis.url: a Redis Cluster is reached by host and port, not through a Unix socket")
+        if "{" in self.prefix:
+            raise SettingsError("redis.key_prefix: on a Redis Cluster a '{' would keep keys from spreading")

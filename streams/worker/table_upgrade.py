@@ -16,11 +16,13 @@ log = logging.getLogger("feedsieve.tables")
 
 
 async def upgrade_table(table: MirroredTable, kafka: Cluster, redis: Redis, settings: Settings) -> None:
+    if redis.is_cluster:
+        return  # that version could not use one
     key, topic = offsets_key(redis, table), full_name(settings, table)
     offsets, marker = await redis.one("MGET", key, f"{redis.prefix}ready:{table}")
     if offsets is not None or marker is None:
         return
-    run_id = (await server_info(redis, "server")).get("run_id")
+    run_id = (await server_info(redis, "server"))[0].get("run_id")
     if run_id and run_id.encode() != marker:
         return  # Redis has restarted since, and may have lost rows
     state = (await kafka.describe([topic]))[topic]
