@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
 from pydantic import (
@@ -26,6 +26,12 @@ def _existing(path: str) -> str:
     if path and not Path(path).exists():
         raise ValueError(f"{path} does not exist")
     return path
+
+
+def _names_a_scorer(name: str) -> str:
+    if name not in ("baseline", "external") and not re.fullmatch(r"[\w.]+:[\w.]+", name):
+        raise ValueError('expected "baseline", "external" or "module:Class"')
+    return name
 
 
 def _url_of(*schemes: str) -> AfterValidator:
@@ -116,7 +122,14 @@ class SchemaSettings(Section):
     registry_url: HttpUrl
 
 
+class ScoringSettings(Section):
+    timeout_seconds: float = Field(gt=0, le=86_400)
+    on_error: Literal["baseline", "fail"]
+    options: dict[str, Any]
+
+
 class WorkerSettings(Section):
+    hops: Literal["topics", "memory"]
     concurrency: PositiveInt
     drain_seconds: PositiveFloat
     stuck_seconds: PositiveFloat
@@ -130,6 +143,13 @@ class WebSettings(Section):
     port: int = Field(ge=0, le=65535)
     token: SecretStr
     allowed_hosts: list[str]
+
+
+class ApiSettings(Section):
+    enabled: bool
+    token: SecretStr
+    max_in_flight: PositiveInt
+    timeout_seconds: float = Field(gt=0, le=600)
 
 
 class LoggingSettings(Section):
@@ -153,6 +173,10 @@ class TableSettings(Section):
 
 
 class ViewerSettings(Section):
+    enabled: bool
+
+
+class RelationSettings(Section):
     enabled: bool
 
 
@@ -204,17 +228,20 @@ class SandboxSettings(Section):
 
 
 class Settings(Section):
-    scorer: Literal["baseline", "external"]
+    scorer: Annotated[str, AfterValidator(_names_a_scorer)]
+    scoring: ScoringSettings
     kafka: KafkaSettings
     redis: RedisSettings
     schemas: SchemaSettings
     worker: WorkerSettings
     web: WebSettings
+    api: ApiSettings
     logging: LoggingSettings
     anomalies: AnomalySettings
     traces: TraceSettings
     tables: TableSettings
     viewers: ViewerSettings
+    relations: RelationSettings
     seen: SeenSettings
     served: ServedTableSettings
     visibility: VisibilitySettings

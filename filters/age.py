@@ -1,4 +1,7 @@
-"""Removes stale posts, and those from the future. "Now" is the request's own time, so a redelivery changes nothing."""
+"""Removes stale posts, and those from the future.
+
+"Now" is the request's own time, so a redelivery changes nothing.
+"""
 
 from feedsieve.config.rules import AgeSettings
 from feedsieve.filters.base import Filter

@@ -1,4 +1,7 @@
-"""Judges each author by four checks, cheapest first. The first reject ends it, which saves the fetches."""
+"""Removes the posts of authors who fail a check.
+
+The four checks run cheapest first. The first reject ends it, which saves the fetches.
+"""
 
 from collections.abc import Generator
 from dataclasses import dataclass, field

@@ -1,7 +1,7 @@
 """What a filter is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Awaitable, Generator
 from typing import Any
 
 from feedsieve.filters.queries import Query, ViewerPart
@@ -21,11 +21,14 @@ class BaseFilter:
 
 
 class Filter(BaseFilter, ABC):
-    """A pure function of a request and its posts. It is not called for an empty batch."""
+    """A function of a request and its posts. It is not called for an empty batch.
+
+    One that has __aenter__ and __aexit__ is entered before its first request, and left when the worker stops.
+    """
 
     @abstractmethod
-    def apply(self, request: Request, batch: Batch) -> Verdict | Mask:
-        """A verdict, or just a mask that is true for the posts to keep."""
+    def apply(self, request: Request, batch: Batch) -> Verdict | Mask | Awaitable[Verdict | Mask]:
+        """A verdict, or just a mask that is true for the posts to keep. Yours may be async, for one lookup."""
 
 
 class PostFilter(Filter):

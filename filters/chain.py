@@ -1,5 +1,7 @@
 """Runs filters in order. Only the chain times them, counts, records removals and catches errors."""
 
+import re
+import sys
 import traceback
 from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,14 +14,16 @@ import numpy as np
 
 from feedsieve.config.rules import FilterSettings, PluginSettings
 from feedsieve.filters.base import Filter, LookupFilter
-from feedsieve.filters.queries import Answer, Query, ViewerPart
-from feedsieve.filters.time_limit import call_within
+from feedsieve.filters.queries import Answer, Query, UsersCall, ViewerPart
 from feedsieve.filters.verdict import Verdict, checked_mask, spell_reason
 from feedsieve.schemas import Batch, Id, Request
 from feedsieve.schemas.plans import by_hash
 from feedsieve.schemas.records import FailureKind, FilterCount
 
 Lookup = Callable[[Query], Awaitable[Answer]]
+
+# Where a timeout is raised, which says nothing of where the time went.
+_MACHINERY = re.compile(r"[/\\](time_limit\.py|asyncio[/\\]\w+\.py)$")
 
 
 class Link(NamedTuple):
@@ -30,6 +34,12 @@ class Link(NamedTuple):
     settings: FilterSettings
     # A second look by a filter that ran earlier: counted only when it does something.
     is_recheck: bool = False
+
+    def about(self) -> str:
+        """The first line of the filter's docstring, or of a built-in one's module."""
+        kind = type(self.filter)
+        of_module = None if isinstance(self.settings, PluginSettings) else sys.modules[kind.__module__].__doc__
+        return (kind.__doc__ or of_module or "").strip().partition("\n")[0]
 
     def is_on(self, request: Request) -> bool:
         flag = request.flags.get(self.name)
@@ -133,8 +143,8 @@ async def _judge(
     if isinstance(link.filter, LookupFilter):
         verdict, failure = await _answer_queries(link.filter, request, batch, lookup)
     elif isinstance(link.settings, PluginSettings):
-        result = call_within(link.settings.timeout_seconds, partial(link.filter.apply, request, batch))
-        verdict, failure = _as_verdict(result, batch), None
+        answer = await lookup(UsersCall(partial(link.filter.apply, request, batch), link.settings.timeout_seconds))
+        verdict, failure = _as_verdict(answer.value, batch), None
     else:
         verdict, failure = _as_verdict(link.filter.apply(request, batch), batch), None
     if _lacks_features(link, unknown_features):
@@ -176,6 +186,6 @@ def _on_error(link: Link, batch: Batch) -> Verdict:
 
 def failure_from(kind: FailureKind, error: Exception) -> Failure:
     places = traceback.extract_tb(error.__traceback__)
-    place = next(one for one in reversed(places) if Path(one.filename).name != "time_limit.py")
+    place = next(one for one in reversed(places) if not _MACHINERY.search(one.filename))
     summary = f"{type(error).__name__} at {Path(place.filename).name}:{place.lineno}"
     return Failure(kind, summary, str(error)[:2000].encode(errors="replace").decode())

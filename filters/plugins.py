@@ -1,12 +1,13 @@
 """Loads users' own filters, and puts each in its place."""
 
+import inspect
 from collections.abc import Sequence
 
 from feedsieve.config import SettingsError
 from feedsieve.config.import_paths import import_class
 from feedsieve.config.rules import PluginSettings, Rules
 from feedsieve.config.toml_files import unknown_key
-from feedsieve.filters.base import Filter
+from feedsieve.filters.base import Filter, PostFilter
 from feedsieve.filters.chain import Link
 
 
@@ -48,6 +49,11 @@ def _build(name: str, settings: PluginSettings) -> Filter:
     found = import_class(settings.path, f"filters.{name}.path")
     if not (isinstance(found, type) and issubclass(found, Filter)):
         raise SettingsError(f"filters.{name}.path: {settings.path} is not a subclass of Filter or PostFilter")
+    if inspect.iscoroutinefunction(getattr(found, "reject", None)) and found.apply is PostFilter.apply:
+        raise SettingsError(
+            f"filters.{name}.path: the reject of {settings.path} is async, which would be a lookup for each post; "
+            "subclass Filter and write `async def apply`, with one lookup for the batch"
+        )
     try:
         return found(**settings.options)
     except Exception as error:

@@ -1,4 +1,7 @@
-"""Keeps the posts of earlier pages off the next one, for requests with no cursor. scroll.py serves the others."""
+"""Keeps the posts of earlier pages off the next one.
+
+This is for requests with no cursor. scroll.py serves the others.
+"""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """What filters may ask for. streams/pipeline/lookups.py answers."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +10,7 @@ from feedsieve.schemas.records import Ids
 
 Target = tuple[Literal["post", "author"], Id]
 # What is keyed by the viewer alone, and so can come in one round trip.
-ViewerPart = Literal["seen", "served", "scroll", "features"]
+ViewerPart = Literal["seen", "served", "scroll", "features", "relations"]
 
 
 class Subject(NamedTuple):
@@ -122,7 +122,14 @@ class AuthorFacts(NamedTuple):
     author_ids: list[Id]
 
 
-Query = Seen | Served | Claim | Scrolled | ScrollPage | Labels | Decisions | AuthorFacts
+class UsersCall(NamedTuple):
+    """Answered with what a user's code gives, awaited if need be. What it raises is passed on, and so is a timeout."""
+
+    call: Callable[[], Any]
+    timeout_seconds: float
+
+
+Query = Seen | Served | Claim | Scrolled | ScrollPage | Labels | Decisions | AuthorFacts | UsersCall
 
 
 class Answer(NamedTuple):

@@ -22,6 +22,8 @@ def page_size(request: Request, selection: Selection) -> int:
 
 
 class TopK(Filter):
+    """Keeps the best posts by score: as many as it takes to fill the page."""
+
     def __init__(self, count: int) -> None:
         self._count = count
 
@@ -30,6 +32,8 @@ class TopK(Filter):
 
 
 class FeedSize(Filter):
+    """Cuts the page to its size."""
+
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
 

@@ -1,4 +1,4 @@
-"""Visibility filtering: upstream verdicts, then the policy on a post's labels and on the posts it shows."""
+"""Removes, or warns of, unsafe posts: by upstream verdicts, then by the policy on their labels and those they show."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain

@@ -10,7 +10,9 @@ from typing import Any, Literal, get_args
 
 from fastavro.schema import fingerprint, parse_schema, to_parsing_canonical_form
 
-Kind = Literal["request", "scored", "visible", "feed", "impressions", "label", "viewer", "trace", "dead_letter"]
+Kind = Literal[
+    "request", "scored", "visible", "feed", "impressions", "label", "viewer", "relation", "trace", "dead_letter"
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 VERSIONS = (1, 2)
@@ -35,11 +37,15 @@ class WriterSchema:
         return cls(name, parsed, SINGLE_OBJECT_MARKER + bytes.fromhex(crc))
 
 
+def versions_of(kind: Kind) -> tuple[int, ...]:
+    return VERSIONS[1:] if kind == "relation" else VERSIONS
+
+
 def schema_json(kind: Kind, version: int = 1) -> str:
-    """The text of the schema for one kind of record."""
+    """The text of the schema for one kind of record. A kind that is newer than `version` gives its first."""
     if version not in VERSIONS:
         raise ValueError(f"there is no format version {version!r}; the latest is {LATEST}")
-    return (VERSION_FOLDERS[version - 1] / f"{kind}.avsc").read_text()
+    return (VERSION_FOLDERS[max(version, versions_of(kind)[0]) - 1] / f"{kind}.avsc").read_text()
 
 
 @cache

@@ -4,6 +4,7 @@ from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.columns import COLUMN, ITEMS_PER_ATTRIBUTE, LENGTH_MASK, LIST_FIELDS, Columns
 from feedsieve.schemas.errors import BadInputError
 from feedsieve.schemas.idsets import flatten
+from feedsieve.schemas.json_records import checked_id
 from feedsieve.schemas.limits import LIKE_MICROSECONDS, LIKE_SECONDS, Limits, check_is_milliseconds, check_limit
 from feedsieve.schemas.records import RULE_CONDITIONS, Ids, Record
 
@@ -23,6 +24,20 @@ def check_record(kind: Kind, record: Record, limits: Limits) -> None:
             raise BadInputError("label: must not be empty")
         for name in ("event_time_ms", "expires_at_ms"):
             check_is_milliseconds(record[name] or 0, name)
+    elif kind == "relation":
+        _check_relation(record, limits)
+
+
+def _check_relation(relation: Record, limits: Limits) -> None:
+    if not relation["target"].strip():
+        raise BadInputError("target: must not be blank")
+    if relation["kind"] == "mutes_word":
+        check_limit(limits, "muted_word_chars", len(relation["target"]), "target")
+    else:
+        checked_id(relation["target"], "target")
+    # Debezium gives microseconds unless it is told otherwise. As an event's time they still rank rightly.
+    check_is_milliseconds(relation["event_time_ms"] or 0, "event_time_ms")
+    _check_time(relation["expires_at_ms"] or 0, "expires_at_ms")
 
 
 def check_request(request: Record, limits: Limits) -> None:

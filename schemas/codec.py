@@ -1,6 +1,7 @@
 """Reads a message in any accepted form, and writes ours."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ from feedsieve.schemas.resolution import aliases, time_units
 _SINGLE_OBJECT_BYTES = 10
 _CONFLUENT_MAGIC = b"\0"
 _CONFLUENT_BYTES = 5
-_PRODUCER_KINDS: frozenset[Kind] = frozenset({"impressions", "label", "viewer"})
+_PRODUCER_KINDS: frozenset[Kind] = frozenset({"impressions", "label", "viewer", "relation"})
+_JSON_START = re.compile(rb"(\xef\xbb\xbf)?\s*[{[]")
 _UNLIMITED = 2**31 - 1
 
 
@@ -71,10 +73,10 @@ class Codec:
         check_record(kind, record, self._limits)
         return record
 
-    def decode_stored(self, kind: Kind, stored: bytes | None) -> Any:
+    def decode_stored(self, kind: Kind, stored: bytes | None, in_columns: bool = True) -> Any:
         """With no limits, since what was legal when it was stored must still open."""
         data, start, version = self._body(kind, stored)
-        return plan_for(kind, version).scan(data, start, 0, _UNLIMITED)[0]
+        return plan_for(kind, version, in_columns).scan(data, start, 0, _UNLIMITED)[0]
 
     def scan_request(self, message: bytes | None, *, from_producer: bool, hashed: bool = True) -> ScannedRequest:
         limits = self._limits
@@ -93,7 +95,7 @@ class Codec:
             start = _SINGLE_OBJECT_BYTES
         elif message.startswith(_CONFLUENT_MAGIC):
             start = _CONFLUENT_BYTES
-        elif message.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"[")):
+        elif is_json(message):
             return from_document(kind, parse_message(message, self._limits), self._limits)
         else:
             raise BadInputError("the message is not JSON, single-object Avro or Confluent-framed Avro")
@@ -130,6 +132,10 @@ class Codec:
                 f"{path} differs from another schema only in time units or aliases, which a message's fingerprint "
                 "does not tell; give it a namespace of its own"
             )
+
+
+def is_json(message: bytes) -> bool:
+    return bool(_JSON_START.match(message))
 
 
 def to_json_line(record: Mapping[str, Any]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-from feedsieve.schemas.catalog import LATEST, VERSIONS, Kind, WriterSchema, our_schema, with_new_fields_marked
+from feedsieve.schemas.catalog import LATEST, Kind, WriterSchema, our_schema, versions_of, with_new_fields_marked
 from feedsieve.schemas.errors import NeedsLatestVersionError
 from feedsieve.schemas.json_records import FieldError, in_full_shape, record_from_json
 from feedsieve.schemas.limits import Limits, check_candidate_count
@@ -35,7 +35,7 @@ def from_document(kind: Kind, document: Any, limits: Limits) -> Body:
     document, writer = in_full_shape(kind, document), _document_writer(kind)
     try:
         # A last page's cursor is null, and its reader still looks for it.
-        if not (kind == "feed" and isinstance(document, Mapping) and "cursor" in document):
+        if 1 in versions_of(kind) and not (kind == "feed" and isinstance(document, Mapping) and "cursor" in document):
             with contextlib.suppress(NeedsLatestVersionError):
                 return Body(writer.write(document, 1), 0, 1)
         return Body(writer.write(document, LATEST), 0, LATEST)
@@ -46,10 +46,11 @@ def from_document(kind: Kind, document: Any, limits: Limits) -> Body:
 
 def from_avro(kind: Kind, writer: WriterSchema, data: bytes, start: int, limits: Limits) -> tuple[Body, int]:
     """Takes the record at `start`, and also gives where it ends."""
-    old, latest = resolvers(kind, writer)
-    with contextlib.suppress(NeedsLatestVersionError):
-        converted, end = old.convert(data, start, limits.candidates)
-        return Body(converted, 0, 1), end
+    *older, latest = resolvers(kind, writer)
+    for old in older:
+        with contextlib.suppress(NeedsLatestVersionError):
+            converted, end = old.convert(data, start, limits.candidates)
+            return Body(converted, 0, 1), end
     converted, end = latest.convert(data, start, limits.candidates)
     return Body(converted, 0, LATEST), end
 
@@ -57,14 +58,14 @@ def from_avro(kind: Kind, writer: WriterSchema, data: bytes, start: int, limits:
 @lru_cache(maxsize=1024)
 def version_of(kind: Kind, writer: WriterSchema) -> int | None:
     """Which of ours it is, if any."""
-    versions = (version for version in VERSIONS if our_schema(kind, version).header == writer.header)
+    versions = (version for version in versions_of(kind) if our_schema(kind, version).header == writer.header)
     return None if time_units(writer) else next(versions, None)
 
 
 @lru_cache(maxsize=256)
 def resolvers(kind: Kind, writer: WriterSchema) -> list[Resolver]:
     """Refuses a schema that is not of this kind."""
-    return [Resolver(steps_for(writer, kind, version)) for version in VERSIONS]
+    return [Resolver(steps_for(writer, kind, version)) for version in versions_of(kind)]
 
 
 @cache

@@ -251,6 +251,10 @@ def _post_text(value: Any) -> str:
     return mend_surrogates(value) if isinstance(value, str) else _string(value)
 
 
+def _id_or_word(value: Any) -> str:
+    return _string(value) if isinstance(value, str) else str(_id(value))
+
+
 def _bytes(value: Any) -> bytes:
     return value if isinstance(value, bytes) else _string(value).encode()
 
@@ -273,4 +277,5 @@ _BY_TYPE: dict[str, Converter] = {
 _BY_FIELD: dict[str, Converter] = {
     **dict.fromkeys(("text", "quoted_text", "other_texts"), _post_text),
     "request": _base64,
+    "target": _id_or_word,
 }

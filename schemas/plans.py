@@ -14,7 +14,7 @@ else:
     from feedsieve.schemas.general import DocumentWriter, Plan, splice, string_array
     from feedsieve.schemas.slow_resolver import Resolver
 
-__all__ = ["DocumentWriter", "Plan", "Resolver", "by_hash", "hashes_of", "plan_for", "splice", "string_array"]
+__all__ = ["DocumentWriter", "Plan", "Resolver", "splice", "string_array"]
 
 _COLUMNAR: frozenset[Kind] = frozenset({"request", "scored", "visible", "impressions", "viewer"})
 
@@ -38,6 +38,14 @@ def hashes_of(ids: Sequence[Id]) -> Ids:
     """id_hash() of each, at the speed of the scan."""
     hashes: Ids = _ID_LIST.scan(_ID_LIST.write({"ids": ids}), 0, 0, len(ids))[0]["ids"]
     return hashes
+
+
+def with_more_ids(ids: Ids, more: Sequence[Id]) -> Ids:
+    """For a list in a request that is written again, each id as it was given."""
+    given = getattr(ids, "encoded", None) or _ID_LIST.write({"ids": ids})
+    # An Avro array is blocks and then a 0, so two join without the first one's end.
+    joined: Ids = _ID_LIST.scan(_ID_LIST.write({"ids": more})[:-1] + given, 0, 0, len(ids) + len(more))[0]["ids"]
+    return joined
 
 
 _STRINGS = Plan(

@@ -129,6 +129,18 @@ class Label(TypedDict):
     expires_at_ms: int | None
 
 
+RelationKind = Literal["blocks", "mutes", "follows", "subscribes", "mutes_word"]
+
+
+class Relation(TypedDict):
+    user_id: Id
+    kind: RelationKind
+    target: str
+    active: bool
+    event_time_ms: int
+    expires_at_ms: int | None
+
+
 class Removal(TypedDict):
     filter: str
     shadow: bool

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
+from time import monotonic
 from typing import Literal, TypedDict
 
 from feedsieve.config import Settings
@@ -11,6 +12,7 @@ from feedsieve.schemas.plans import by_hash
 from feedsieve.schemas.records import Check, Trace, unpack_ids
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, VISIBILITY
+from feedsieve.streams.pipeline.time_limit import DEADLINE
 from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.tables.traces import TraceTable
 
@@ -25,13 +27,16 @@ class Fate(TypedDict):
 
 
 async def read_traces(settings: Settings, request_id: str) -> list[Trace]:
-    """Waits up to two seconds for a whole set, since traces arrive a little after their feed."""
     async with Redis(settings) as redis:
-        table = TraceTable(redis, settings, build_codec(settings))
-        for _ in range(20):
-            if is_complete(traces := await table.read(request_id)):
-                break
-            await asyncio.sleep(0.1)
+        return await whole_traces(TraceTable(redis, settings, build_codec(settings)), request_id)
+
+
+async def whole_traces(table: TraceTable, request_id: str) -> list[Trace]:
+    """Waits up to two seconds for a whole set, since traces arrive a little after their feed."""
+    for _ in range(20):
+        if is_complete(traces := await table.read(request_id)) or monotonic() + 0.2 > DEADLINE.get():
+            break
+        await asyncio.sleep(0.1)
     return traces
 
 

@@ -10,7 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.connection import client_options, connected, new_producer, partition_of
-from feedsieve.streams.kafka.interface import Outgoing, RefusedError, TopicSpec
+from feedsieve.streams.kafka.interface import Outgoing, RefusedError, Sent, TopicSpec
 
 _REFUSALS = (
     errors.MessageSizeTooLargeError,
@@ -28,21 +28,23 @@ class AiokafkaWriter:
         self._producer = producer
         self._admin = admin
 
-    async def send(self, message: Outgoing, alone: bool) -> None:
-        topic, key, value, headers, timestamp_ms = message
+    async def send(self, message: Outgoing, alone: bool) -> Sent:
+        topic, key, value, headers, timestamp_ms, partition = message
         with _as_unavailable():
             partitions = await self._known_partitions(topic)
+            partition = partition_of(key, partitions) if partition is None else partition
             try:
                 if alone:
                     batch = self._producer.create_batch()
                     batch.append(key=key, value=value, headers=headers, timestamp=timestamp_ms)
                     batch.close()
-                    sent = await self._producer.send_batch(batch, topic, partition=partition_of(key, partitions))
+                    sent = await self._producer.send_batch(batch, topic, partition=partition)
                 else:
-                    sent = await self._producer.send(topic, value, key, headers=headers, timestamp_ms=timestamp_ms)
-                await sent
+                    sent = await self._producer.send(topic, value, key, partition, timestamp_ms, headers)
+                written = await sent
             except _REFUSALS as error:
                 raise RefusedError(type(error).__name__) from None
+        return Sent(written.partition, written.offset, written.timestamp)
 
     async def partitions(self, topics: Sequence[str]) -> dict[str, list[int]]:
         with _as_unavailable():

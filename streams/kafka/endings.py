@@ -1,22 +1,107 @@
-"""Whose request a dead letter holds. Two viewers' requests may have one id."""
+"""Waits for how a request ends: in a feed, or in a dead letter. Two viewers' requests may have one id."""
 
+import asyncio
 import contextlib
+import logging
+from collections.abc import Iterator
+from typing import Any
 
-from feedsieve.schemas import BadInputError, Id
-from feedsieve.schemas.records import DeadLetter
-from feedsieve.streams.errors import UnavailableError
+from feedsieve.schemas import BadInputError, Feed, Id
+from feedsieve.schemas.catalog import Kind
+from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter
+from feedsieve.streams.errors import RequestFailedError, UnavailableError
+from feedsieve.streams.kafka.reader import Reader
 from feedsieve.streams.kafka.session import KafkaSession
-from feedsieve.streams.pipeline.messages import CONVERSATION, VISIBILITY
+from feedsieve.streams.kafka.topics import full_name
+
+log = logging.getLogger("feedsieve.client")
+
+
+class Endings:
+    def __init__(self, session: KafkaSession) -> None:
+        self._session = session
+        self._waiters: dict[bytes, list[tuple[Id, asyncio.Future[Feed]]]] = {}
+        self._listener: asyncio.Task[None] | None = None
+        self._is_listening: asyncio.Future[None]
+
+    async def listen(self) -> None:
+        """Before each request is sent."""
+        if self._listener is None or self._listener.done():
+            self._is_listening = asyncio.get_running_loop().create_future()
+            self._listener = asyncio.create_task(self._listen_until_failure())
+        await asyncio.shield(self._is_listening)
+
+    @contextlib.contextmanager
+    def expecting(self, key: bytes, user_id: Id) -> Iterator[asyncio.Future[Feed]]:
+        feed: asyncio.Future[Feed] = asyncio.get_running_loop().create_future()
+        self._waiters.setdefault(key, []).append(waiter := (user_id, feed))
+        try:
+            yield feed
+        finally:
+            self._waiters[key].remove(waiter)
+            if not self._waiters[key]:
+                del self._waiters[key]
+
+    async def close(self) -> None:
+        if self._listener:
+            self._listener.cancel()
+            await asyncio.gather(self._listener, return_exceptions=True)
+
+    async def _listen_until_failure(self) -> None:
+        try:
+            async with self._session.read("feeds", "dead-letters", since_ms=None) as reader:
+                self._is_listening.set_result(None)
+                await self._answer(reader)
+        except Exception as error:
+            waiting: list[asyncio.Future[Any]] = [one for waiters in self._waiters.values() for _, one in waiters]
+            for waiter in [*waiting, self._is_listening]:
+                if not waiter.done():
+                    waiter.set_exception(error)
+
+    async def _answer(self, reader: Reader) -> None:
+        feeds_topic = full_name(self._session.settings, "feeds")
+        async for record in reader.follow():
+            if record.key not in self._waiters:
+                continue
+            is_feed = record.topic == feeds_topic
+            ending = await decode_or_pass_over(self._session, "feed" if is_feed else "dead_letter", record)
+            if not ending or not (is_feed or _ends_a_request(ending)):
+                continue
+            viewer = ending["user_id"] if is_feed else await viewer_of(ending, self._session)
+            if (waiter := self._waiter(record.key, viewer)) and is_feed:
+                waiter.set_result(ending)
+            elif waiter:
+                waiter.set_exception(RequestFailedError(ending))
+
+    def _waiter(self, key: bytes, user_id: Id | None) -> asyncio.Future[Feed] | None:
+        """The first that waits for this request id and, where it is known, this viewer."""
+        waiters = self._waiters.get(key, ())
+        return next((feed for viewer, feed in waiters if not feed.done() and user_id in (None, viewer)), None)
+
+
+async def decode_or_pass_over(session: KafkaSession, kind: Kind, record: Any) -> Any:
+    while True:
+        try:
+            return await session.registry.decode(kind, record.value)
+        except BadInputError as error:
+            log.warning("passing over %s[%d]@%d: %s", record.topic, record.partition, record.offset, error)
+            return None
+        except UnavailableError as error:
+            log.warning("%s; trying again", error)
+            await asyncio.sleep(1)
 
 
 async def viewer_of(letter: DeadLetter, session: KafkaSession) -> Id | None:
     """None if its body is missing or unreadable."""
     message, registry = letter["original"], session.registry
     with contextlib.suppress(BadInputError, UnavailableError):
-        if letter["stage"] in (VISIBILITY, CONVERSATION):
-            message = (await registry.decode("scored" if letter["stage"] == VISIBILITY else "visible", message))[
-                "request"
-            ]
+        for kind in ("scored", "visible"):
+            if letter["topic"] == full_name(session.settings, kind):
+                message = (await registry.decode(kind, message))["request"]
         scanned = await registry.with_schemas(lambda: session.codec.scan_request(message, from_producer=False))
         return scanned.request().user_id
     return None
+
+
+def _ends_a_request(letter: DeadLetter) -> bool:
+    return letter["kind"] not in DEGRADING_KINDS and bool(letter["request_id"])

@@ -20,6 +20,13 @@ class Outgoing(NamedTuple):
     value: bytes | None
     headers: Headers
     timestamp_ms: int | None
+    partition: int | None = None  # by its key, unless given
+
+
+class Sent(NamedTuple):
+    partition: int
+    offset: int
+    timestamp_ms: int
 
 
 class TopicSpec(NamedTuple):
@@ -30,7 +37,7 @@ class TopicSpec(NamedTuple):
 
 
 class Writer(Protocol):
-    async def send(self, message: Outgoing, alone: bool) -> None:
+    async def send(self, message: Outgoing, alone: bool) -> Sent:
         """Returns once all in-sync replicas have it. With `alone`, it shares its batch with no other."""
 
     async def partitions(self, topics: Sequence[str]) -> dict[str, list[int]]:

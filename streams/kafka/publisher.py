@@ -6,7 +6,7 @@ import logging
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.headers import Headers
-from feedsieve.streams.kafka.interface import Outgoing, RefusedError, Writer
+from feedsieve.streams.kafka.interface import Outgoing, RefusedError, Sent, Writer
 from feedsieve.streams.kafka.topics import full_name
 from feedsieve.streams.monitoring.trouble import Trouble
 
@@ -30,9 +30,10 @@ class Publisher:
         value: bytes | None,
         headers: Headers | None = None,
         timestamp_ms: int | None = None,
-    ) -> None:
+        partition: int | None = None,
+    ) -> Sent:
         name, alone = full_name(self._settings, topic), False
-        message = Outgoing(name, key, value, headers or [], timestamp_ms)
+        message = Outgoing(name, key, value, headers or [], timestamp_ms, partition)
         with self.trouble.watching() as note:
             while True:
                 try:

@@ -12,7 +12,7 @@ from feedsieve.schemas.catalog import KINDS, LATEST, Kind, WriterSchema
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.errors import SchemaNeededError
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.kafka.topics import TOPICS, full_name
+from feedsieve.streams.kafka.topics import TOPICS, full_name, topics_in_use
 from feedsieve.streams.sources.http import HttpStatusError, JsonService
 
 Result = TypeVar("Result")
@@ -50,7 +50,7 @@ class Registry:
 
     async def _register(self, kind: Kind, version: int) -> None:
         """Under TOPIC-value for each topic of that kind. The codec then writes with its id."""
-        for name in (name for name, topic in TOPICS.items() if topic.kind == kind):
+        for name in (name for name in topics_in_use(self._settings) if TOPICS[name].kind == kind):
             subject = f"{full_name(self._settings, name)}-value"
             body = {"schema": schema_json(kind, version)}
             try:

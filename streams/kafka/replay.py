@@ -9,7 +9,7 @@ from feedsieve.schemas import BadInputError
 from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.kafka.headers import write_headers
 from feedsieve.streams.kafka.session import KafkaSession
-from feedsieve.streams.kafka.topics import TOPICS
+from feedsieve.streams.kafka.topics import TOPICS, topics_in_use
 from feedsieve.streams.pipeline.messages import MAIN_LINE
 from feedsieve.streams.timing import now_ms
 
@@ -56,6 +56,8 @@ def reason_to_skip(letter: DeadLetter, settings: Settings, include_degraded: boo
         return "it carries no message"
     if _short_topic(letter, settings) not in TOPICS:
         return "it came from a topic with another prefix"
+    if _short_topic(letter, settings) not in topics_in_use(settings):
+        return f"these settings do not use {letter['topic']}"
     if letter["attempt"] >= settings.worker.max_attempts:
         return f"it has had {letter['attempt']} attempts (worker.max_attempts)"
     if letter["kind"] in DEGRADING_KINDS and not include_degraded:
@@ -70,6 +72,8 @@ def run_of(letter: DeadLetter) -> tuple[object, ...]:
     """Letters of one run need one replay: the first, which is from the earliest stage and redoes the rest."""
     if letter["kind"] in DEGRADING_KINDS:
         return letter["request_id"], letter["attempt"]
+    if letter["offset"] < 0:  # it came over HTTP
+        return letter["request_id"], letter["timestamp_ms"], hash(letter["original"])
     return letter["topic"], letter["partition"], letter["offset"]
 
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.streams.kafka.interface import Cluster, RefusedError
-from feedsieve.streams.kafka.topics import TOPICS, full_name, spec_of
+from feedsieve.streams.kafka.topics import TOPICS, full_name, spec_of, topics_in_use
 
 log = logging.getLogger("feedsieve.kafka")
 
 
 async def check_topics(kafka: Cluster, settings: Settings) -> None:
-    names = {full_name(settings, topic): topic for topic in TOPICS}
+    names = {full_name(settings, topic): topic for topic in topics_in_use(settings)}
     if (brokers := await kafka.broker_count()) > 1 and (
         lone := [name for name, state in (await kafka.describe(list(names))).items() if state.replicas == 1]
     ):
@@ -41,7 +41,7 @@ async def check_topics(kafka: Cluster, settings: Settings) -> None:
 
 
 def _protects_viewers(settings: Settings, topic: str) -> bool:
-    return settings.viewers.enabled if topic == "viewers" else not settings.visibility.service_url
+    return {"viewers": settings.viewers.enabled, "labels": not settings.visibility.service_url}.get(topic, True)
 
 
 def _deletes_rows(topic: str, config: Mapping[str, str]) -> bool:

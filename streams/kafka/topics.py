@@ -29,6 +29,7 @@ TOPICS = {
     "impressions": Topic("impressions", "impressions", from_producers=True),
     "labels": Topic("label", None, from_producers=True),
     "viewers": Topic("viewer", None, from_producers=True),
+    "relations": Topic("relation", None, from_producers=True),
     "traces": Topic("trace", "traces"),
     "dead-letters": Topic("dead_letter", "dead_letters"),
 }
@@ -40,15 +41,22 @@ def full_name(settings: Settings, topic: str) -> str:
     return settings.kafka.topic_prefix + topic
 
 
+def topics_in_use(settings: Settings) -> list[str]:
+    unused = set() if settings.relations.enabled else {"relations"}
+    if settings.worker.hops == "memory":
+        unused |= {"visible"} if settings.scorer == "external" else {"scoring", "scored", "visible"}
+    return [name for name in TOPICS if name not in unused]
+
+
 async def create_missing_topics(kafka: Writer, settings: Settings) -> dict[str, list[int]]:
     """Returns each topic's partitions, by its short name."""
-    names, asked = {name: full_name(settings, name) for name in TOPICS}, False
+    names, asked = {name: full_name(settings, name) for name in topics_in_use(settings)}, False
     try:
         async with asyncio.timeout(30):
             while True:
                 found = await kafka.partitions(list(names.values()))
-                if not (missing := [name for name in TOPICS if not found.get(names[name])]):
-                    return {name: found[names[name]] for name in TOPICS}
+                if not (missing := [name for name in names if not found.get(names[name])]):
+                    return {name: found[names[name]] for name in names}
                 if not asked:
                     asked = True
                     await kafka.create([spec_of(settings, name) for name in missing])

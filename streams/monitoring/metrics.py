@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter as Tally
+from collections import deque
 from collections.abc import Iterator
 from time import monotonic
 from typing import get_args
@@ -15,6 +16,7 @@ from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.records import FailureKind
 from feedsieve.streams.monitoring.anomalies import RemovalRate
 from feedsieve.streams.pipeline.messages import Outcome
+from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.timing import now_ms
 
 _FILTER_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5)
@@ -64,6 +66,14 @@ class Metrics(Collector):
         self.traces_dropped = Counter(
             "feedsieve_traces_dropped", "Traces that could not be published.", registry=registry
         )
+        self.api_calls = Counter("feedsieve_api_calls", "HTTP calls answered.", ["route", "status"], registry=registry)
+        self.api_seconds = Histogram(
+            "feedsieve_api_seconds", "An HTTP call's time.", ["route"], buckets=_REQUEST_SECONDS, registry=registry
+        )
+        self.api_unsent = Counter(
+            "feedsieve_api_unsent", "HTTP's feeds and letters that Kafka did not get.", ["topic"], registry=registry
+        )
+        self.recent_ms: deque[int] = deque(maxlen=500)  # from sending to the feed, for the page
         self.ready = Gauge("feedsieve_ready", "1 while /readyz passes.", registry=registry)
         Gauge("feedsieve_compiled", "1 if the compiled scan is in use.", registry=registry).set(COMPILED)
         seconds = Histogram(
@@ -81,6 +91,7 @@ class Metrics(Collector):
 
     def add_stage(self, stage: str) -> None:
         """At 0 from the start, or rate() would miss the first."""
+        self.messages.labels(stage)
         for kind in get_args(FailureKind):
             self.dead_letters.labels(stage, kind)
 
@@ -105,6 +116,7 @@ class Metrics(Collector):
             self.feeds.inc()
             self.feed_size.observe(len(feed["posts"]))
             self.request_seconds.observe(max(now_ms() - outcome.request.requested_at_ms, 0) / 1000)
+            self.recent_ms.append(max(now_ms() - sent_at(outcome.request), 0))
             if not feed["posts"]:
                 self.empty_feeds.inc()
             if feed["degraded"]:

@@ -8,9 +8,9 @@ from typing import Any, TypedDict
 from feedsieve.config import Settings, load_settings
 from feedsieve.filters.chain import Step
 from feedsieve.schemas import Feed, Id
-from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.json_records import checked_id
 from feedsieve.streams.codecs import build_codec
+from feedsieve.streams.encoder import Encoder
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.tables.memory import MemoryTables
@@ -32,26 +32,27 @@ class Result:
 
 
 class InMemoryPipeline:
-    """Remembers what it served, as a worker does. It always scores with the baseline scorer."""
+    """Remembers what it served, as a worker does. In place of an outside scorer it runs the baseline one."""
 
     def __init__(self, settings: Settings | None = None) -> None:
         settings = settings or load_settings(environ={})
         self._codec = build_codec(settings)
+        self._encoder = Encoder(settings, self._codec)
         self._tables = MemoryTables(settings)
         self._stages = Stages(settings, self._codec, self._tables)
 
     def add_impressions(self, user_id: Id, tweet_ids: Iterable[Id]) -> None:
-        impressions = self._as_read("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)})
+        impressions = self._encoder.encode("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)}).record
         self._tables.add_seen(impressions["user_id"], impressions["tweet_ids"])
 
     def add_label(self, label: Mapping[str, Any]) -> None:
-        event = self._as_read("label", label)
-        if event["event_time_ms"] is None:
-            event["event_time_ms"] = now_ms()
-        self._tables.apply_label(event)
+        self._tables.apply_label(self._encoder.encode("labels", label).record)
+
+    def add_relation(self, relation: Mapping[str, Any]) -> None:
+        self._tables.apply_relation(self._encoder.encode("relations", relation).record)
 
     def put_viewer(self, user_id: Id, user_features: Mapping[str, Any]) -> None:
-        viewer = self._as_read("viewer", {"user_features": user_features})
+        _, viewer = self._codec.encode_document("viewer", {"user_features": user_features})
         self._tables.features[checked_id(user_id, "user_id")] = viewer["user_features"]
 
     def run(self, request: Mapping[str, Any] | bytes) -> Result:
@@ -69,26 +70,25 @@ class InMemoryPipeline:
         """Takes a request in its JSON shape, or a message. Raises BadInputError for a bad one."""
         if not isinstance(request, bytes):
             request, _ = self._codec.encode_document("request", request)
+        await self._stages.open()
         steps: list[Step] = []
+        errors: dict[str, str] = {}
         for stage in self._stages.by_name.values():
             outcome = await stage(Incoming(request, now_ms()))
             request = outcome.value
             steps += outcome.steps
+            errors |= {name: failure.in_full() for name, failure in outcome.failures()}
         assert outcome.feed
         return Result(
             outcome.feed,
             _removals(step for step in steps if not step.link.settings.shadow),
             _removals(step for step in steps if step.link.settings.shadow),
-            {step.link.name: step.failure.in_full() for step in steps if step.failure},
+            errors,
         )
 
     async def close(self) -> None:
-        """Closes the connections to an author source or a visibility service."""
-        await self._stages.sources.aclose()
-
-    def _as_read(self, kind: Kind, document: Mapping[str, Any]) -> Any:
-        """As a worker would have it, after the same checks."""
-        return self._codec.encode_document(kind, document)[1]
+        """Closes what your own filters, scorer and services have open. The next request opens them again."""
+        await self._stages.close()
 
 
 def _removals(steps: Iterable[Step]) -> list[Removed]:

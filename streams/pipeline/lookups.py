@@ -15,10 +15,12 @@ from feedsieve.filters.queries import (
     ScrollPage,
     Seen,
     Served,
+    UsersCall,
     ViewerPart,
 )
 from feedsieve.schemas import Request
 from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.pipeline.time_limit import run_within
 from feedsieve.streams.sources.author_facts import AuthorDirectory
 from feedsieve.streams.sources.author_source import HttpAuthorSource, build_author_source
 from feedsieve.streams.sources.visibility_service import VisibilityService
@@ -67,6 +69,8 @@ class Lookups:
                 if isinstance(query, Seen):
                     return Answer(viewer.seen(query.ids))
                 return Answer(viewer.served_ids if isinstance(query, Served) else viewer.scroll)
+            case UsersCall():
+                return Answer(await run_within(query.timeout_seconds, query.call))
             case AuthorFacts() if sources.authors:
                 return await sources.authors.look_up(query)
             case Decisions() if sources.visibility:

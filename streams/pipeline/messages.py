@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from feedsieve.filters.chain import Step
+from feedsieve.filters.chain import Failure, Step
 from feedsieve.schemas import Batch, Feed, Request
 
 PRE_SCORING, SCORER, VISIBILITY, CONVERSATION = MAIN_LINE = ("pre-scoring", "scorer", "visibility", "conversation")
@@ -24,6 +24,7 @@ class Incoming:
     sent_at_ms: int | None = None  # of a trace: when its request was sent
     # Set by the stage as soon as it is read, so that a later failure can name it.
     request: Request | None = None
+    stage: str | None = None  # the one that it has come to, where several run in one go
     # For whoever waits until the filters are done with it, and only publishing is left.
     judged: asyncio.Event | None = None
 
@@ -36,3 +37,17 @@ class Outcome:
     steps: Sequence[Step] = ()
     feed: Feed | None = None
     page: Batch | None = None  # the feed's posts
+    failure: Failure | None = None  # of a user's scorer, for which the baseline stood in
+
+    def failures(self) -> list[tuple[str, Failure]]:
+        """Those that the request has survived, each with its filter's name."""
+        of_filters = [(step.link.name, step.failure) for step in self.steps if step.failure]
+        return [(SCORER, self.failure)] if self.failure else of_filters
+
+
+class ScorerFailedError(Exception):
+    """Whatever a user's scorer raised, even an error of ours, it is the scorer that failed."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(f"the scorer failed: {failure.in_full()}")
+        self.failure = failure

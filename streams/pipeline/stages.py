@@ -1,12 +1,14 @@
 """The four stages of the main line. Each reads a message, runs its chain and returns what to publish."""
 
+import asyncio
+import contextlib
 import logging
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection, Iterator
 
-from feedsieve.config import Settings
+from feedsieve.config import Settings, SettingsError
 from feedsieve.config.notices import idle_settings
-from feedsieve.filters.chain import Step, run_chain, viewer_parts
+from feedsieve.filters.chain import Step, failure_from, run_chain, viewer_parts
 from feedsieve.filters.order import Chains, build_chains
 from feedsieve.filters.queries import Scrolled
 from feedsieve.filters.refill import run_in_rounds
@@ -22,9 +24,20 @@ from feedsieve.schemas.ids import plain_id
 from feedsieve.schemas.records import Progress, Record
 from feedsieve.schemas.request import FEATURE_NAMES, ScannedRequest
 from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
+from feedsieve.streams.pipeline.features import add_relations, add_stored_row, pass_on_relations
 from feedsieve.streams.pipeline.lookups import Lookups, Sources
-from feedsieve.streams.pipeline.messages import MAIN_LINE, Incoming, Outcome
+from feedsieve.streams.pipeline.messages import (
+    CONVERSATION,
+    MAIN_LINE,
+    PRE_SCORING,
+    SCORER,
+    VISIBILITY,
+    Incoming,
+    Outcome,
+    ScorerFailedError,
+)
 from feedsieve.streams.pipeline.notes import note_sending, read_notes, write_notes
+from feedsieve.streams.pipeline.own_scorer import build_scorer, scores_by
 from feedsieve.streams.tables.base import Tables
 
 log = logging.getLogger("feedsieve.settings")
@@ -41,11 +54,40 @@ class Stages:
         self._settings = settings
         self._codec = codec
         by_stage = zip(*(chains[:3] for chains in self.chains.values()), strict=True)
-        self.filter_names = list(
-            dict.fromkeys(link.name for of_stage in by_stage for chain in of_stage for link in chain)
-        )
+        self.about: dict[str, str] = {}  # each filter in a line, by its name, in their order
+        for link in (link for of_stage in by_stage for chain in of_stage for link in chain):
+            self.about.setdefault(link.name, link.about())
+        self._scorer = build_scorer(settings)
+        self._opened: contextlib.AsyncExitStack | None = None
+        self._opening = asyncio.Lock()
         for notice in idle_settings(settings):
             log.warning("%s", notice)
+
+    async def open(self, names: Collection[str] = MAIN_LINE) -> None:
+        """Enters those of the user's classes in these stages that are async context managers, unless that is done."""
+        async with self._opening, contextlib.AsyncExitStack() as stack:
+            if self._opened:
+                return
+            for setting, one in self._users_own(names):
+                if isinstance(one, contextlib.AbstractAsyncContextManager):
+                    try:
+                        await stack.enter_async_context(one)
+                    except Exception as error:
+                        raise SettingsError(f"{setting}: cannot open it: {type(error).__name__}: {error}") from None
+            self._opened = stack.pop_all()
+
+    async def close(self) -> None:
+        opened, self._opened, self._opening = self._opened, None, asyncio.Lock()
+        async with contextlib.aclosing(self.sources):
+            if opened:
+                await opened.aclose()
+
+    def _users_own(self, names: Collection[str]) -> Iterator[tuple[str, object]]:
+        for chains in self.chains.values():
+            for stage, chain in zip((PRE_SCORING, VISIBILITY, CONVERSATION), chains[:3], strict=True):
+                yield from ((f"filters.{link.name}", link.filter) for link in chain if stage in names)
+        if SCORER in names:
+            yield "scorer", self._scorer
 
     async def pre_scoring(self, message: Incoming) -> Outcome:
         scanned = self._codec.scan_request(message.value, from_producer=True)
@@ -54,8 +96,8 @@ class Stages:
         request = message.request = scanned.request()
         note_sending(request, message.timestamp_ms)
         chain = self._chains_for(request).pre_scoring
-        for name in request.flags.keys() - self.filter_names:
-            raise BadInputError(f"flags: {unknown_name('filter', name, self.filter_names)}")
+        for name in request.flags.keys() - self.about.keys():
+            raise BadInputError(f"flags: {unknown_name('filter', name, self.about)}")
 
         if request.cursor:
             place_of(request)  # refuses one that is not ours
@@ -68,29 +110,47 @@ class Stages:
             "traceparent": message.traceparent,
         }
         scanned.set("progress", progress)
-        wants_stored = self._settings.viewers.enabled and len(scanned.given_features()) < len(FEATURE_NAMES)
         parts = viewer_parts(chain, request)
-        lookups = Lookups(self.sources, request, [*parts, "features"] if wants_stored else parts)
-        if wants_stored:
-            await _fill_in_features(scanned, request, lookups)
+        if self._settings.viewers.enabled and len(scanned.given_features()) < len(FEATURE_NAMES):
+            parts.append("features")
+        if self._settings.relations.enabled:
+            parts.append("relations")
+        lookups, related = Lookups(self.sources, request, parts), None
+        if "features" in parts:
+            add_stored_row(scanned, request, await lookups.viewer())
+        if "relations" in parts:
+            related = add_relations(scanned, request, await lookups.viewer(), self._settings.limits.muted_words)
         if request.cursor and (scroll := (await lookups.answer(Scrolled())).value):
             request.notes |= {"again": scroll.again.tolist(), "depth": scroll.depth}
             if scroll.has_expired:
                 scanned.set("cursor", "")  # to the later stages, this page starts a new scroll
 
         kept, steps = await run_chain(chain, request, scanned.batch, lookups.answer, progress["unknown_features"])
+        if related:
+            pass_on_relations(scanned, related, kept)
         request.notes["authors"] = authors_above(kept)
         write_notes(progress, request.notes)
         _count(scanned, steps)
         return Outcome(request, self._spliced(scanned, kept), len(kept), steps)
 
     async def scorer(self, message: Incoming) -> Outcome:
-        scanned, request = self._open(message.value, message, hashed=False)  # a score does not depend on a string id
-        scored = {"request": message.value, "scores": baseline_scores(request, scanned.batch)}
-        return Outcome(request, self._codec.encode("scored", scored), len(scanned.batch))
+        # A baseline score does not depend on a string id.
+        scanned, request = self._read(message.value, message, hashed=self._scorer is not None)
+        batch, value, scores, failure = scanned.batch, message.value, None, None
+        if self._scorer:
+            try:
+                scores = await scores_by(self._scorer, request, batch, self._settings.scoring.timeout_seconds)
+            except Exception as error:
+                if self._settings.scoring.on_error == "fail":
+                    raise ScorerFailedError(failure_from("stage_failed", error)) from None
+                failure = failure_from("filter_failed", error)
+                scanned.set("progress", scanned.progress | {"degraded": [*scanned.progress["degraded"], SCORER]})
+                value = self._spliced(scanned, batch)
+        scored = {"request": value, "scores": baseline_scores(request, batch) if scores is None else scores}
+        return Outcome(request, self._codec.encode("scored", scored), len(batch), failure=failure)
 
     async def visibility(self, message: Incoming) -> Outcome:
-        scanned, request = self._open_scored(self._codec.decode("scored", message.value), message)
+        scanned, request = self._read_scored(self._codec.decode("scored", message.value), message)
         ranked, lookup = as_last_time(request, best_first(scanned.batch)), Lookups(self.sources, request).answer
         unknown = scanned.progress["unknown_features"]
         kept, steps = await run_in_rounds(self._chains_for(request), request, ranked, lookup, unknown)
@@ -104,7 +164,7 @@ class Stages:
 
     async def conversation(self, message: Incoming) -> Outcome:
         visible = self._codec.decode("visible", message.value)
-        scanned, request = self._open_scored(visible, message)
+        scanned, request = self._read_scored(visible, message)
         if len(visible["warnings"]) != len(scanned.batch):
             raise BadInputError(f"warnings: expected {len(scanned.batch)}, one for each candidate")
         for row, warning in enumerate(visible["warnings"]):
@@ -127,7 +187,7 @@ class Stages:
     def _spliced(self, scanned: ScannedRequest, kept: Batch) -> bytes:
         return scanned.splice(self._codec.header("request", scanned.version), kept)
 
-    def _open(self, value: bytes | None, message: Incoming, hashed: bool = True) -> tuple[ScannedRequest, Request]:
+    def _read(self, value: bytes | None, message: Incoming, hashed: bool = True) -> tuple[ScannedRequest, Request]:
         scanned = self._codec.scan_request(value, from_producer=False, hashed=hashed)
         request = message.request = scanned.request()
         # An outside scorer need not copy headers, so both also travel inside the request.
@@ -138,8 +198,8 @@ class Stages:
         request.user_features.rules = request.notes.get("rules", request.user_features.rules)
         return scanned, request
 
-    def _open_scored(self, scored: Record, message: Incoming) -> tuple[ScannedRequest, Request]:
-        scanned, request = self._open(scored["request"], message)
+    def _read_scored(self, scored: Record, message: Incoming) -> tuple[ScannedRequest, Request]:
+        scanned, request = self._read(scored["request"], message)
         given, wanted = len(scored["scores"]), len(scanned.batch)
         if given != wanted:
             raise BadInputError(f"scores: the scorer gave {given} for {wanted} candidates")
@@ -150,21 +210,6 @@ class Stages:
         if chains := self.chains.get(request.profile or None):
             return chains
         raise BadInputError(f"profile: {unknown_name('profile', request.profile or '', filter(None, self.chains))}")
-
-
-async def _fill_in_features(scanned: ScannedRequest, request: Request, lookups: Lookups) -> None:
-    """A field that the request gives, even empty, beats the stored one."""
-    given, viewer = scanned.given_features(), await lookups.viewer()
-    wanted = [name for name in FEATURE_NAMES if name not in given]
-    if isinstance(viewer, str) or (viewer.doubt and viewer.doubt.has_lost_rows):
-        scanned.progress["unknown_features"] = wanted
-    elif viewer.doubt:
-        request.notes["old_features"] = wanted
-    if not isinstance(viewer, str) and viewer.features:
-        scanned.set("user_features", viewer.features | given)
-        features = request.user_features = scanned.request().user_features
-        if scanned.version == 1:
-            request.notes["rules"] = [rule for rule in features.rules if rule["action"] == "warn"]
 
 
 def _count(scanned: ScannedRequest, steps: list[Step]) -> None:

@@ -37,12 +37,13 @@ def trace_of(stage: str, attempt: int, outcome: Outcome) -> Trace:
         "traced_at_ms": now_ms(),
         "removals": removals,
         "authors": [author for step in outcome.steps for author in step.verdict.authors],
-        "degraded": [step.link.name for step in outcome.steps if step.is_degraded],
+        "degraded": [step.link.name for step in outcome.steps if step.is_degraded] + [stage] * bool(outcome.failure),
         "kept_count": outcome.kept_count,
         "served_ids": served,
     }
-    batch = outcome.steps[0].received if outcome.steps else None
-    if batch is not None and (batch.has_string_ids or isinstance(trace["user_id"], str)):
+    if isinstance(trace["user_id"], str):
+        trace["string_ids"] = None
+    if outcome.steps and (batch := outcome.steps[0].received).has_string_ids:
         packed = [served or b"", *(one["tweet_ids"] + one["evidence"] for one in removals)]
         trace["string_ids"] = batch.string_ids_among(unpack_ids(b"".join(packed)))
     return trace

@@ -7,6 +7,7 @@ from typing import Protocol
 from feedsieve.filters.queries import Claim, Doubt, Labels, Scroll, ScrollPage, StoredLabels, ViewerPart
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.records import Ids, Mask, Record
+from feedsieve.streams.tables.related import Related
 
 
 @dataclass(slots=True)
@@ -18,6 +19,8 @@ class ViewerState:
     features: Record
     doubt: Doubt | None = None  # of the features
     scroll: Scroll | None = None
+    related: Related | None = None
+    doubt_of_related: Doubt | None = None
 
 
 class Tables(Protocol):

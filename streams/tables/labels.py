@@ -4,7 +4,6 @@ A label that was taken back stays as inactive, so that a late event cannot bring
 no label has, is the stamp of each label's latest record, shaped like an inactive label.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
@@ -14,6 +13,7 @@ from feedsieve.filters.queries import Labels, StoredLabels, Target
 from feedsieve.schemas.ids import id_in_key
 from feedsieve.schemas.records import Label
 from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.events import newest, state_of
 from feedsieve.streams.tables.freshness import Freshness
 from feedsieve.streams.tables.offsets import Changes, offsets_key
 from feedsieve.streams.tables.stamps import TOMBSTONE_KEEP_MS, Source, stamp_over
@@ -31,21 +31,8 @@ class LabelUpdate(NamedTuple):
     event: Label | None  # None for a tombstone
 
 
-def _rank(state: Sequence[Any]) -> tuple[int, int, bool, float]:
-    """The newest wins, and on a tie the stricter, so the order of arrival never matters."""
-    time, active, expiry = state
-    # A time in micro- or nanoseconds would otherwise beat every later event.
-    milliseconds = time // 10**6 if time >= 10**17 else time // 1000 if time >= 10**14 else time
-    return milliseconds, time, active, math.inf if expiry is None else expiry
-
-
 def add_event(row: Row, event: Label) -> None:
-    """One with no time counts as just after what is stored."""
-    stored, time = row.get(event["label"]), event["event_time_ms"]
-    if time is None:
-        time = stored[0] + 1 if stored else 0
-    state = time, event["active"], event["expires_at_ms"]
-    row[event["label"]] = max(stored, state, key=_rank) if stored else state
+    row[event["label"]] = newest(row.get(event["label"]), state_of(event))
 
 
 def add_update(row: Row, update: LabelUpdate) -> None:

@@ -1,4 +1,4 @@
-"""All the tables, in memory: for files and unit tests. Seen is exact here, and only pages and labels expire."""
+"""All the tables, in memory: for files and unit tests. Seen is exact here, and authors' facts never expire."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,9 +11,13 @@ from feedsieve.filters.queries import Claim, Labels, ScrollPage, StoredLabels, T
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.cursors import place_of
 from feedsieve.schemas.idsets import among
-from feedsieve.schemas.records import NO_IDS, Ids, Label, Record, pack_ids, unpack_ids
+from feedsieve.schemas.records import NO_IDS, Ids, Label, Record, Relation, pack_ids, unpack_ids
 from feedsieve.streams.tables.base import ViewerState
+from feedsieve.streams.tables.events import State, newest, state_of
 from feedsieve.streams.tables.labels import Row, add_event, live_labels, targets_of
+from feedsieve.streams.tables.related import Change, Related
+from feedsieve.streams.tables.relation_keys import tie_of
+from feedsieve.streams.tables.relations import sides_of
 from feedsieve.streams.tables.scrolls import packed_page, scroll_at
 from feedsieve.streams.tables.served import PAGE_HEADER, on_other_pages
 from feedsieve.streams.timing import now_ms
@@ -28,6 +32,8 @@ class MemoryTables:
         self._pages: defaultdict[Id, dict[bytes, bytes]] = defaultdict(dict)
         self._scrolls: defaultdict[tuple[Id, bytes], dict[bytes, bytes]] = defaultdict(dict)
         self._labels: dict[Target, Row] = {}
+        self._relations: dict[tuple[Id, tuple[str, Id]], State] = {}
+        self._related: defaultdict[Id, Related] = defaultdict(Related)
         self._facts: defaultdict[str, dict[Id, bytes]] = defaultdict(dict)
 
     def add_seen(self, user_id: Id, tweet_ids: Ids) -> None:
@@ -37,6 +43,12 @@ class MemoryTables:
         target = event["target"], event["target_id"]
         add_event(self._labels.setdefault(target, {}), event)
 
+    def apply_relation(self, event: Relation) -> None:
+        for side in sides_of(tie_of(event)):
+            before = self._relations.get(side)
+            after = self._relations[side] = newest(before, state_of(event))
+            self._related[side[0]].apply([Change(*side[1], before, after)])
+
     async def viewer(self, request: Request, parts: Sequence[ViewerPart]) -> ViewerState:
         user_id = request.user_id
         return ViewerState(
@@ -44,6 +56,7 @@ class MemoryTables:
             served_ids=on_other_pages(self._pages[user_id], request, self._keep_ms) if "served" in parts else NO_IDS,
             features=self.features.get(user_id, {}) if "features" in parts else {},
             scroll=scroll_at(self._scroll(request), request, self._keep_ms) if "scroll" in parts else None,
+            related=self._related.get(user_id) if "relations" in parts else None,
         )
 
     async def claim(self, request: Request, claim: Claim) -> list[int]:

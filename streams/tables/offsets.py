@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from feedsieve.streams.tables.connection import Command, Redis, script
 
-MirroredTable = Literal["labels", "viewers"]
+MirroredTable = Literal["labels", "viewers", "relations"]
 
 _SLOT = struct.Struct("<16sq?")
 

@@ -9,13 +9,15 @@ from feedsieve.schemas import Request
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.idsets import in_bitmaps
-from feedsieve.schemas.records import NO_IDS
+from feedsieve.schemas.records import NO_IDS, Record
 from feedsieve.streams.tables.base import ViewerState
 from feedsieve.streams.tables.connection import Command, Redis, script
 from feedsieve.streams.tables.erasures import erasure_keep_ms, erasure_key
 from feedsieve.streams.tables.freshness import Freshness
 from feedsieve.streams.tables.labels import LabelTable
 from feedsieve.streams.tables.offsets import MirroredTable
+from feedsieve.streams.tables.related import Related
+from feedsieve.streams.tables.relations import RelationTable
 from feedsieve.streams.tables.scrolls import ScrollTable
 from feedsieve.streams.tables.seen import SeenTable
 from feedsieve.streams.tables.served import ServedTable
@@ -35,6 +37,7 @@ class RedisTables:
         self.scrolls = ScrollTable(redis, settings)
         self.labels = LabelTable(redis, self.freshness.get("labels"))
         self.viewers = ViewerTable(redis)
+        self.relations = RelationTable(redis)
         self.traces = TraceTable(redis, settings, codec)
         self._codec = codec
         self._read_part: dict[ViewerPart, Callable[[Request], Command]] = {
@@ -42,6 +45,7 @@ class RedisTables:
             "served": lambda request: self.served.read_command(request.user_id),
             "scroll": self.scrolls.read_command,
             "features": lambda request: self.viewers.read_command(request.user_id),
+            "relations": lambda request: self.relations.read_command(request.user_id),
         }
         self._erasure_keep_ms = erasure_keep_ms(settings)
         self._cache_ms = max(1, round(settings.authors.cache_hours * 3_600_000))
@@ -49,17 +53,27 @@ class RedisTables:
     async def viewer(self, request: Request, parts: Sequence[ViewerPart]) -> ViewerState:
         if freshness := self.freshness.get("viewers") if "features" in parts else None:
             await freshness.until_informed()
+        if of_relations := self.freshness.get("relations") if "relations" in parts else None:
+            await of_relations.until_informed()
         replies = await self.redis.call(*[self._read_part[part](request) for part in parts])
         stored = dict(zip(parts, replies, strict=True))
         offsets, row = stored.get("features", (None, None))
         doubt = freshness.doubt(offsets) if freshness else None
+        relation_offsets, related = stored.get("relations", (None, None))
         return ViewerState(
             seen=partial(in_bitmaps, bitmaps=self.seen.live_bitmaps(stored.get("seen"), now_ms())),
             served_ids=self.served.served_ids(stored["served"], request) if "served" in stored else NO_IDS,
             features=self._codec.decode_stored("viewer", row)["user_features"] if row else {},
             doubt=Doubt("the viewer's only row was refused", True) if row == UNKNOWN else doubt,
             scroll=self.scrolls.scroll(stored["scroll"], request) if "scroll" in stored else None,
+            related=Related.unpack(related) if related else None,
+            doubt_of_related=of_relations.doubt(relation_offsets) if of_relations else None,
         )
+
+    async def stored_viewer(self, user_id: Id) -> Record | None:
+        """With its ids as they were given."""
+        row = await self.redis.one("GET", self.viewers.key(user_id))
+        return self._codec.decode_stored("viewer", row, in_columns=False) if row else None
 
     async def claim(self, request: Request, claim: Claim) -> list[int]:
         return await self.served.claim(request, claim)
@@ -87,7 +101,7 @@ class RedisTables:
         await self.redis.one(*script("erased", "erase"), 1, key, time_ms, stamp, self._erasure_keep_ms)
 
     async def erase_history(self, user_id: Id) -> None:
-        """All but the viewer's row, which goes together with its table's offsets."""
+        """All but the viewer's row and relations, which mirror topics."""
         keys = [table.key(user_id) for table in (self.seen, self.served)]
         await self.redis.call(("DEL", *keys), self.traces.erase_command(user_id))
         await self.scrolls.erase(user_id)

@@ -43,6 +43,13 @@ class TraceTable:
         members = await self._redis.one("ZREVRANGE", f"{self._redis.prefix}trace-index", 0, count - 1)
         return [traces for traces in await self._read(members) if traces] if members else []
 
+    async def of_viewer(self, user_id: Id, count: int) -> list[list[Trace]]:
+        """Their latest requests, newest first."""
+        owner = id_in_key(user_id)
+        request_ids = await self._redis.one("ZREVRANGE", f"{self._redis.prefix}traces-of:{owner}", 0, count - 1)
+        members = [b"%s:%s" % (owner.encode(), request_id) for request_id in request_ids]
+        return [traces for traces in await self._read(members) if traces] if members else []
+
     async def _read(self, members: list[bytes]) -> list[list[Trace]]:
         prefix = f"{self._redis.prefix}trace:".encode()
         replies = await self._redis.call(*(("HVALS", prefix + member) for member in members))

@@ -6,7 +6,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from feedsieve.config.settings import WebSettings
+from feedsieve.config import SettingsError
+from feedsieve.config.settings import Settings, WebSettings
 
 PAGE_IS_OFF = "The page is off: on an address other than loopback it needs web.token."
 
@@ -24,20 +25,26 @@ def is_off(settings: WebSettings) -> bool:
     return not (settings.token or is_loopback(settings.host))
 
 
+def check_api_settings(settings: Settings) -> None:
+    if settings.api.enabled and not settings.web.enabled:
+        raise SettingsError("api.enabled: the API is served on the web port, but web.enabled is false")
+    if settings.api.enabled and not (settings.api.token or is_loopback(settings.web.host)):
+        raise SettingsError(f"api.token: it must be set, since web.host is {settings.web.host}, which is not loopback")
+
+
 def check_access(request: web.Request, settings: WebSettings) -> None:
-    if not _is_our_name(request.headers.get("Host", ""), settings):
+    if not is_our_name(request.headers.get("Host", ""), settings):
         raise web.HTTPForbidden(text="This Host header is not in web.allowed_hosts.\n")
     if is_off(settings):
         raise web.HTTPForbidden(text=f"{PAGE_IS_OFF}\n")
     if not (token := settings.token.get_secret_value()):
         return
 
-    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
     in_address = request.query.get("token", "")
     if " " not in token:
         in_address = in_address.replace(" ", "+")  # a + that was pasted into the address arrives as a space
-    given = in_address or (bearer if scheme.lower() == "bearer" else request.cookies.get(_COOKIE, ""))
-    if not hmac.compare_digest(given.encode(errors="replace"), token.encode()):
+    given = in_address or bearer_of(request) or request.cookies.get(_COOKIE, "")
+    if not is_same_token(given, token):
         raise web.HTTPUnauthorized(text="Open /?token=TOKEN, or send it as a bearer token.\n")
     if "token" in request.query and request.path == "/":
         # Moves the token out of the address bar.
@@ -46,7 +53,16 @@ def check_access(request: web.Request, settings: WebSettings) -> None:
         raise redirect
 
 
-def _is_our_name(host_header: str, settings: WebSettings) -> bool:
+def bearer_of(request: web.Request) -> str:
+    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+    return bearer if scheme.lower() == "bearer" else ""
+
+
+def is_same_token(given: str, token: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), token.encode())
+
+
+def is_our_name(host_header: str, settings: WebSettings) -> bool:
     """Against DNS rebinding, which needs a name: an IP address is always fine."""
     try:
         name = urlsplit(f"//{host_header}").hostname or ""

@@ -1,5 +1,8 @@
 """The data behind the funnel page."""
 
+from collections.abc import Mapping
+
+from feedsieve.filters.queries import Doubt
 from feedsieve.schemas.records import Record, Trace
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.why import fates, is_complete
@@ -7,7 +10,7 @@ from feedsieve.streams.why import fates, is_complete
 _RECENT_WINDOWS = 3
 
 
-def funnel_view(metrics: Metrics) -> Record:
+def funnel_view(metrics: Metrics, about: Mapping[str, str], doubts: Mapping[str, Doubt | None]) -> Record:
     rows = []
     for name, stats in metrics.filters.items():
         rate = stats.rate
@@ -16,6 +19,7 @@ def funnel_view(metrics: Metrics) -> Record:
             rows.append(
                 {
                     "filter": name,
+                    "about": about[name],
                     "received": sum(window.received for window in recent) / requests,
                     "removed": sum(window.removed for window in recent) / requests,
                     "shadow": stats.shadowed > 0 and not stats.removed,
@@ -29,7 +33,18 @@ def funnel_view(metrics: Metrics) -> Record:
         name: metrics.registry.get_sample_value(f"feedsieve_{name}_total")
         for name in ("feeds", "empty_feeds", "degraded_feeds")
     }
-    return {"filters": rows, **totals}
+    tables = [
+        {
+            "table": table,
+            "state": "fresh" if not doubt else "lacks rows" if doubt.has_lost_rows else "behind",
+            "reason": doubt and doubt.reason,
+            "waiting": metrics.registry.get_sample_value("feedsieve_consumer_lag", {"stage": table}),
+        }
+        for table, doubt in doubts.items()
+    ]
+    times = sorted(metrics.recent_ms)
+    latency = {f"p{share}_ms": times[len(times) * share // 100] if times else None for share in (50, 99)}
+    return {"filters": rows, "tables": tables, **totals, **latency}
 
 
 def request_summary(traces: list[Trace]) -> Record:

@@ -11,6 +11,7 @@ import fastavro
 from feedsieve.filters.chain import Failure
 from feedsieve.schemas.catalog import VERSIONS, our_schema
 from feedsieve.schemas.checks import MAX_REQUEST_ID_CHARS
+from feedsieve.schemas.codec import is_json
 from feedsieve.schemas.records import DeadLetter
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
@@ -95,7 +96,7 @@ def _request_id(stage: str, message: Incoming, key: bytes | None) -> str | None:
     if key:
         return key.decode(errors="replace")
     value = message.value or b""
-    if found := _ID_IN_JSON.search(value) if value.lstrip().startswith(b"{") else None:
+    if found := _ID_IN_JSON.search(value) if is_json(value) else None:
         return found[1].decode(errors="replace")
     if value.startswith(_REQUEST_HEADERS):
         with contextlib.suppress(Exception):

@@ -9,7 +9,7 @@ from time import monotonic
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster
-from feedsieve.streams.kafka.topics import TOPICS, create_missing_topics, full_name
+from feedsieve.streams.kafka.topics import create_missing_topics, full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import VISIBILITY
 from feedsieve.streams.worker.commit_note import CommitNote
@@ -42,9 +42,9 @@ class LagMeter:
             await asyncio.sleep(_POLL_SECONDS)
 
     async def _look(self) -> str | None:
-        names = [full_name(self._settings, topic) for topic in TOPICS]
+        names = [full_name(self._settings, topic) for topic in topics_in_use(self._settings)]
         try:
-            partitions = await self._kafka.partitions(names)
+            partitions = await self._kafka.partitions(list({*names, *(member.topic for member in self._members)}))
             if not (missing := [name for name in names if name not in partitions]):
                 await self._measure(partitions)
                 return None
@@ -66,9 +66,9 @@ class LagMeter:
 
     async def _measure(self, partitions: dict[str, list[int]]) -> None:
         topics = {self._scoring, self._scored, *(member.topic for member in self._members)}
-        ends = await self._kafka.ends({topic: partitions[topic] for topic in topics})
+        ends = await self._kafka.ends({topic: partitions[topic] for topic in topics if topic in partitions})
         for member in self._members:
-            if member.has_joined:
+            if member.has_joined and member.topic in ends:
                 of_topic, positions = ends[member.topic], member.positions().items()
                 self._metrics.lag.labels(member.stage).set(sum(max(of_topic.get(n, 0) - at, 0) for n, at in positions))
         if self._settings.scorer == "external":
@@ -76,5 +76,6 @@ class LagMeter:
             with contextlib.suppress(UnavailableError):
                 commits = await self._kafka.commits(full_name(self._settings, VISIBILITY), self._scored)
                 self._scored_gaps = sum(CommitNote.of(commit).gaps for commit in commits.values())
-        answered = sum(ends[self._scored].values()) - self._scored_gaps
-        self._metrics.unscored.set(sum(ends[self._scoring].values()) - answered)
+        if self._settings.scorer == "external" or self._settings.worker.hops == "topics":
+            answered = sum(ends[self._scored].values()) - self._scored_gaps
+            self._metrics.unscored.set(sum(ends[self._scoring].values()) - answered)

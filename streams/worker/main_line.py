@@ -1,44 +1,81 @@
-"""The work of the four agents on the main line: run the stage, then publish what it gave."""
+"""Takes a request through one stage or several, with their dead letters, traces and metrics."""
 
 import logging
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
 
+from feedsieve.filters.chain import Failure
+from feedsieve.schemas.errors import SchemaNeededError
 from feedsieve.streams.kafka.headers import write_headers
-from feedsieve.streams.kafka.publisher import Publisher
+from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import Incoming, Outcome
-from feedsieve.streams.pipeline.stages import Stage
-from feedsieve.streams.worker.dead_letters import DeadLetterWriter
-from feedsieve.streams.worker.outcomes import Work
+from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.pipeline.time_limit import check_deadline
+from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS
 from feedsieve.streams.worker.trace_sender import TraceSender
 
 log = logging.getLogger("feedsieve.worker")
 
+WriteLetter = Callable[[str, Incoming, Failure, str | None], Awaitable[None]]
+Send = Callable[..., Awaitable[object]]
 
-def main_line_work(
-    name: str,
-    stage: Stage,
-    output: str,
-    publisher: Publisher,
-    letters: DeadLetterWriter,
-    traces: TraceSender,
-    metrics: Metrics,
-) -> Work:
-    async def work(message: Incoming) -> None:
-        outcome = await stage(message)
+
+class MainLine:
+    """`send` and `write_letter` return when the request may go on: for Kafka's requests, once Kafka has it."""
+
+    def __init__(
+        self,
+        stages: Stages,
+        session: KafkaSession,
+        traces: TraceSender,
+        metrics: Metrics,
+        send: Send,
+        write_letter: WriteLetter,
+    ) -> None:
+        self._stages = stages.by_name
+        self._registry = session.registry
+        self._traces = traces
+        self._metrics = metrics
+        self._send = send
+        self._write_letter = write_letter
+
+    async def run(self, route: Sequence[str], message: Incoming) -> Outcome:
+        """Each stage hands the next what it would have published. A dead letter holds `message`, to redo them all."""
+        *before, last = route
+        handed = message
+        for name in before:
+            outcome = await self._judge(name, handed, message)
+            self._observe(name, message, outcome)
+            self._metrics.messages.labels(name).inc()
+            handed = replace(message, value=outcome.value)
+        outcome = await self._judge(last, handed, message)
         if message.judged:
             message.judged.set()
-        for step in outcome.steps:
-            if step.failure:
-                await letters.write(name, message, step.failure, step.link.name)
-        key = outcome.request.request_id.encode()
-        await publisher.send(output, key, outcome.value, write_headers(message.attempt, message.traceparent))
-        if outcome.steps:
-            traces.add(name, message.attempt, outcome)
-            metrics.observe(outcome)
+        key, headers = outcome.request.request_id.encode(), write_headers(message.attempt, message.traceparent)
+        await self._send(MAIN_LINE_TOPICS[last][1], key, outcome.value, headers)
+        self._observe(last, message, outcome)
+        return outcome
+
+    async def _judge(self, name: str, handed: Incoming, message: Incoming) -> Outcome:
+        check_deadline()
+        message.stage = name
+        while True:
+            try:
+                outcome = await self._stages[name](handed)
+                break
+            except SchemaNeededError as needed:
+                await self._registry.supply(needed)
+        for filter_name, failure in outcome.failures():
+            await self._write_letter(name, message, failure, filter_name)
+        return outcome
+
+    def _observe(self, name: str, message: Incoming, outcome: Outcome) -> None:
+        if outcome.steps or outcome.failure:
+            self._traces.add(name, message.attempt, outcome)
+            self._metrics.observe(outcome)
         if log.isEnabledFor(logging.DEBUG):
             _log_counts(name, message, outcome)
-
-    return work
 
 
 def _log_counts(name: str, message: Incoming, outcome: Outcome) -> None:

@@ -12,14 +12,14 @@ from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.registry import Registry
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
-from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.pipeline.messages import Incoming, ScorerFailedError
 from feedsieve.streams.timing import now_ms
 from feedsieve.streams.worker.app import Handler
 from feedsieve.streams.worker.dead_letters import DeadLetterWriter
 
 log = logging.getLogger("feedsieve.worker")
 
-Work = Callable[[Incoming], Awaitable[None]]
+Work = Callable[[Incoming], Awaitable[object]]
 
 _RETRY_SECONDS = 0.25
 
@@ -38,17 +38,29 @@ def unless_expired(work: Work, max_wait_seconds: float) -> Work:
     return work_in_time if max_wait_seconds else work
 
 
+def ending_of(error: Exception) -> Failure:
+    match error:
+        case BadInputError():
+            return Failure("bad_input", str(error))
+        case RefusedError():
+            return Failure("refused", str(error))
+        case ExpiredError():
+            return Failure("expired", str(error))
+        case ScorerFailedError():
+            return error.failure
+    return failure_from("stage_failed", error)
+
+
 def never_losing(
     stage: str, work: Work, registry: Registry, letters: DeadLetterWriter, metrics: Metrics, trouble: Trouble
 ) -> Handler:
-    handled = metrics.messages.labels(stage)
-
     async def attempt(message: Incoming) -> None:
         if message.damage:
             raise BadInputError(message.damage)
         while True:
             try:
-                return await work(message)
+                await work(message)
+                return
             except SchemaNeededError as needed:
                 await registry.supply(needed)
 
@@ -64,15 +76,9 @@ def never_losing(
                     if may_wait():
                         continue
                     return False
-                except BadInputError as error:
-                    await letters.write(stage, message, Failure("bad_input", str(error)))
-                except RefusedError as error:
-                    await letters.write(stage, message, Failure("refused", str(error)))
-                except ExpiredError as error:
-                    await letters.write(stage, message, Failure("expired", str(error)))
                 except Exception as error:
-                    await letters.write(stage, message, failure_from("stage_failed", error))
-                handled.inc()
+                    await letters.write(message.stage or stage, message, ending_of(error))
+                metrics.messages.labels(message.stage or stage).inc()
                 return True
 
     return handle

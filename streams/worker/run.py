@@ -5,18 +5,22 @@ import contextlib
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from time import monotonic
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.filters.chain import Failure
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
+from feedsieve.schemas.records import Record
+from feedsieve.streams.api.routes import Api
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import KafkaSession, open_session
 from feedsieve.streams.kafka.topic_checks import check_topics
+from feedsieve.streams.kafka.topics import full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
 from feedsieve.streams.pipeline.messages import PRE_SCORING, VISIBILITY, Incoming
@@ -25,16 +29,19 @@ from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.tables.offsets import MirroredTable
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.tables.server_info import eviction_warning
+from feedsieve.streams.web.access import check_api_settings
+from feedsieve.streams.web.page import page_routes
 from feedsieve.streams.web.server import serving
+from feedsieve.streams.web.views import funnel_view
 from feedsieve.streams.worker.consumer import Consumer
 from feedsieve.streams.worker.dead_letters import DeadLetterWriter
 from feedsieve.streams.worker.group_member import GroupMember
 from feedsieve.streams.worker.health import Dependency, Health
 from feedsieve.streams.worker.lag import LagMeter
-from feedsieve.streams.worker.main_line import main_line_work
+from feedsieve.streams.worker.main_line import MainLine
 from feedsieve.streams.worker.outcomes import never_losing, unless_expired
 from feedsieve.streams.worker.quarantine import GuardedConsumer, Quarantine
-from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS, choose_stages
+from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS, choose_stages, input_of, route_from, stages_reached
 from feedsieve.streams.worker.table_consumer import TableConsumer
 from feedsieve.streams.worker.table_upgrade import upgrade_table
 from feedsieve.streams.worker.table_watch import TableWatch
@@ -53,8 +60,10 @@ _TRACE_CONCURRENCY = 64
 
 async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping: asyncio.Event) -> None:
     names = choose_stages(settings, wanted_stages)
+    check_api_settings(settings)
+    reached = stages_reached(settings, names)
     codec = build_codec(settings)
-    tables = RedisTables(Redis(settings), settings, codec, _tables_to_watch(settings, names))
+    tables = RedisTables(Redis(settings), settings, codec, _tables_to_watch(settings, reached))
     stages = Stages(settings, codec, tables)  # before anything connects, so that a wrong import path is told first
     async with open_cluster(settings) as kafka, open_session(settings, codec, kafka) as session, tables.redis:
         await check_topics(kafka, settings)
@@ -64,17 +73,32 @@ async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping:
             log.warning(warning)
         for table in tables.freshness:
             await upgrade_table(table, kafka, tables.redis, settings)
+        names = await _with_a_topic(names, kafka, settings)
         try:
+            await stages.open(reached)
             await _Worker(kafka, session, tables, stages, names, stopping).run()
         except* (UnavailableError, SettingsError) as errors:
             raise _first_cause(errors) from None
+        finally:
+            await stages.close()
     log.info("stopped")
 
 
-def _tables_to_watch(settings: Settings, names: list[str]) -> list[MirroredTable]:
+async def _with_a_topic(names: list[str], kafka: Cluster, settings: Settings) -> list[str]:
+    """An inner topic that is no longer used is still read for as long as it exists, so that a switch loses nothing."""
+    in_use = topics_in_use(settings)
+    unused = [full_name(settings, input_of(name)) for name in names if input_of(name) not in in_use]
+    gone = set(unused) - (await kafka.partitions(unused)).keys() if unused else ()
+    if not (left := [name for name in names if full_name(settings, input_of(name)) not in gone]):
+        raise SettingsError(f'--stages: while worker.hops = "memory", {" and ".join(names)} have no topic to read')
+    return left
+
+
+def _tables_to_watch(settings: Settings, names: Collection[str]) -> list[MirroredTable]:
     is_read: dict[MirroredTable, bool] = {
         "labels": VISIBILITY in names and not settings.visibility.service_url,
         "viewers": PRE_SCORING in names and settings.viewers.enabled,
+        "relations": PRE_SCORING in names and settings.relations.enabled,
     }
     return [table for table in is_read if is_read[table] or table in names]
 
@@ -96,41 +120,44 @@ class _Worker:
         self._tables = tables
         self._stages = stages
         authors = self._stages.sources.authors
-        self._metrics = Metrics(settings, self._stages.filter_names, authors.counts if authors else Counter())
+        self._metrics = Metrics(settings, list(stages.about), authors.counts if authors else Counter())
         self._letters = DeadLetterWriter(session, self._metrics)
         self._traces = TraceSender(session, self._metrics)
         self._writers = TableWriters(session, tables, self._letters)
         self._waiting = Trouble()
         self._quarantine = Quarantine(self._convict)
+        self._line = MainLine(stages, session, self._traces, self._metrics, session.publisher.send, self._letters.write)
+        for name in stages_reached(settings, names):
+            self._metrics.add_stage(name)
         self._members = [self._member(name) for name in names]
 
         self._watches = {
             table: TableWatch(one, kafka, redis, settings, self._metrics) for table, one in tables.freshness.items()
         }
         is_used = {"labels": not settings.visibility.service_url, "viewers": settings.viewers.enabled}
-        self._needed = [watch for table, watch in self._watches.items() if is_used[table]]
+        self._needed = [watch for table, watch in self._watches.items() if is_used.get(table, True)]
         self._lag = LagMeter(kafka, settings, self._members, self._metrics)
         dependencies: list[Dependency] = [self._lag, redis, session.registry, *self._needed]
         dependencies += [self._waiting, session.publisher.trouble, self._letters.trouble]
         self._health = Health(settings.worker, self._members, dependencies, stopping)
         self._metrics.ready.set_function(lambda: not self._health.not_ready())
+        parts = session, stages, tables, self._writers, self._letters, self._traces, self._metrics
+        self._api = Api(*parts, lambda: self._lag.problem, stopping) if settings.api.enabled else None
 
     def _member(self, name: str) -> GroupMember:
         kafka, session, settings, metrics = self._kafka, self._session, self._session.settings, self._metrics
-        metrics.add_stage(name)
         for table, freshness in self._tables.freshness.items():
             if table == name:
-                prepare = getattr(self._writers, name)
+                prepare = self._writers.prepare[table]
                 return TableConsumer(kafka, self._tables.redis, settings, freshness, prepare, metrics, self._waiting)
         outcomes = session.registry, self._letters, metrics, self._waiting
         if name not in MAIN_LINE_TOPICS:
             concurrency = _TRACE_CONCURRENCY if name == "traces" else settings.worker.concurrency
             handler = never_losing(name, getattr(self._writers, name), *outcomes)
             return Consumer(kafka, settings, name, name, concurrency, handler)
-        (topic, output), stage = MAIN_LINE_TOPICS[name], self._stages.by_name[name]
-        work = main_line_work(name, stage, output, session.publisher, self._letters, self._traces, metrics)
+        work = partial(self._line.run, route_from(name, settings))
         handler = never_losing(name, unless_expired(work, settings.worker.max_wait_seconds), *outcomes)
-        return GuardedConsumer(kafka, settings, name, topic, handler, self._quarantine)
+        return GuardedConsumer(kafka, settings, name, input_of(name), handler, self._quarantine)
 
     async def _convict(self, stage: str, message: Incoming) -> None:
         failure = Failure("crashed", "workers died or hung on it, twice while it ran alone")
@@ -139,17 +166,31 @@ class _Worker:
 
     async def run(self) -> None:
         settings = self._session.settings
-        web = serving(settings, self._health, self._metrics, self._tables.traces)
-        async with contextlib.aclosing(self._stages.sources), web, asyncio.TaskGroup() as tasks:
+        async with self._serving(), asyncio.TaskGroup() as tasks:
             loops = [self._health.run(), self._lag.run(), self._traces.run(), self._announce()]
             loops += [exit_when_frozen(settings.worker.stuck_seconds), *(one.run() for one in self._watches.values())]
             background = [tasks.create_task(loop) for loop in loops]
             await self._await_registry()
-            await asyncio.wait([tasks.create_task(self._run_stage(member)) for member in self._members])
+            await asyncio.wait(
+                [tasks.create_task(one) for one in (self._run_api(), *map(self._run_stage, self._members))]
+            )
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._traces.flush(), 2)
             for task in background:
                 task.cancel()
+
+    def _serving(self) -> contextlib.AbstractAsyncContextManager[None]:
+        settings, health = self._session.settings, self._health
+        probes = {"/healthz": health.not_alive, "/readyz": health.not_ready}
+        routes = page_routes(settings.web, self._overview, self._tables.traces)
+        if self._api:
+            probes["/readyz/api"] = self._api.door.not_ready
+            routes += self._api.routes()
+        return serving(settings, probes, self._metrics, routes)
+
+    def _overview(self) -> Record:
+        doubts = {str(table): watch.doubt for table, watch in self._watches.items() if watch in self._needed}
+        return funnel_view(self._metrics, self._stages.about, doubts) | {"problems": self._health.not_ready()}
 
     async def _await_registry(self) -> None:
         while not self._stopping.is_set():
@@ -159,14 +200,25 @@ class _Worker:
                 log.warning("%s; trying again", error)
                 await asyncio.sleep(2)
 
+    async def _await_tables(self) -> None:
+        await self._until(lambda: not any(watch.problem for watch in self._needed), _FIRST_BUILD_SECONDS)
+
+    async def _run_api(self) -> None:
+        if self._api:
+            await self._await_tables()
+            self._api.door.has_started = True
+            await self._stopping.wait()
+            await self._api.drain()
+
     async def _run_stage(self, member: GroupMember) -> None:
         if member.stage in MAIN_LINE_TOPICS:
-            await self._until(lambda: not any(watch.problem for watch in self._needed), _FIRST_BUILD_SECONDS)
+            await self._await_tables()
         if not self._stopping.is_set():
             await member.run(self._stopping)
 
     async def _announce(self) -> None:
         await self._until(lambda: all(member.has_joined for member in self._members), math.inf)
+        await self._until(lambda: not self._api or self._api.door.has_started, math.inf)
         await self._until(lambda: not any(watch.doubt for watch in self._needed), _CATCH_UP_SECONDS)
         if not self._stopping.is_set():
             log.info("ready: running %s", ", ".join(member.stage for member in self._members))

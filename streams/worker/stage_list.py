@@ -1,10 +1,11 @@
 """The stages that a worker can run, with the topics between them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.toml_files import unknown_key
-from feedsieve.streams.pipeline.messages import CONVERSATION, PRE_SCORING, SCORER, VISIBILITY
+from feedsieve.streams.kafka.topics import topics_in_use
+from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, SCORER, VISIBILITY
 
 # Stage: (its input, its output).
 MAIN_LINE_TOPICS = {
@@ -14,7 +15,7 @@ MAIN_LINE_TOPICS = {
     CONVERSATION: ("visible", "feeds"),
 }
 # Each reads the topic of its name.
-TABLE_STAGES = ("impressions", "labels", "viewers", "traces")
+TABLE_STAGES = ("impressions", "labels", "viewers", "relations", "traces")
 STAGES = (*MAIN_LINE_TOPICS, *TABLE_STAGES)
 
 
@@ -22,7 +23,25 @@ def choose_stages(settings: Settings, wanted: Sequence[str]) -> list[str]:
     for name in wanted:
         if name not in STAGES:
             raise SettingsError(f"--stages: {unknown_key(name, STAGES, 'stage')}")
-    is_external = settings.scorer == "external"
-    if is_external and SCORER in wanted:
-        raise SettingsError('--stages: the scorer stage does not run while scorer = "external"')
-    return [name for name in STAGES if name in (wanted or STAGES) and not (is_external and name == SCORER)]
+    idle = {SCORER: 'scorer = "external"'} if settings.scorer == "external" else {}
+    if not settings.relations.enabled:
+        idle["relations"] = "relations.enabled = false"
+    for name in idle.keys() & wanted:
+        raise SettingsError(f"--stages: the {name} stage does not run while {idle[name]}")
+    return [name for name in STAGES if name in (wanted or STAGES) and name not in idle]
+
+
+def input_of(stage: str) -> str:
+    return MAIN_LINE_TOPICS[stage][0] if stage in MAIN_LINE_TOPICS else stage
+
+
+def route_from(stage: str, settings: Settings) -> Sequence[str]:
+    """It and the stages that it hands over to in memory: those up to the next topic that is in use."""
+    rest, topics = MAIN_LINE[MAIN_LINE.index(stage) :], topics_in_use(settings)
+    return rest[: next(at for at, name in enumerate(rest, 1) if MAIN_LINE_TOPICS[name][1] in topics)]
+
+
+def stages_reached(settings: Settings, names: Collection[str]) -> set[str]:
+    """All whose work a worker does, for Kafka's requests or for HTTP's."""
+    reached = {*names, *(one for name in names if name in MAIN_LINE for one in route_from(name, settings))}
+    return reached | set(MAIN_LINE) if settings.api.enabled and settings.scorer != "external" else reached

@@ -19,7 +19,7 @@ import pytest
 
 from feedsieve.filters.queries import Labels
 from feedsieve.schemas import CandidateDict, FeaturesDict, Request, RequestDict, RuleDict, id_hash
-from feedsieve.schemas.catalog import KINDS, VERSION_FOLDERS, VERSIONS, definition, schema_json
+from feedsieve.schemas.catalog import KINDS, VERSION_FOLDERS, VERSIONS, definition, schema_json, versions_of
 from feedsieve.schemas.ids import HashedIds, id_in_key
 from feedsieve.schemas.idsets import bloom_words, in_bitmaps
 from feedsieve.schemas.plans import hashes_of
@@ -30,7 +30,6 @@ from tests.tables import erase
 from tests.writers import AUTHOR, POST, RULE
 
 HERE = Path(__file__).parent
-RELEASED = pytest.mark.parametrize("folder", VERSION_FOLDERS, ids=lambda folder: folder.name)
 EVERY_KIND = pytest.mark.parametrize("kind", KINDS)
 
 
@@ -45,8 +44,9 @@ def holds(expected, actual):
     return expected == (actual.hex() if isinstance(actual, bytes) else actual)
 
 
-@RELEASED
-@EVERY_KIND
+@pytest.mark.parametrize(
+    ("folder", "kind"), [(VERSION_FOLDERS[version - 1], kind) for kind in KINDS for version in versions_of(kind)]
+)
 def test_golden_bytes_open_whole(folder, kind):
     golden = (HERE / folder.name / f"{kind}.avro").read_bytes()
     expected = json.loads((HERE / folder.name / "records.json").read_text())[kind]

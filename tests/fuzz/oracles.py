@@ -7,7 +7,7 @@ import numpy as np
 from feedsieve.filters.mutes import _words, words
 from feedsieve.filters.mutes.patterns import patterns_of
 from feedsieve.schemas import BadInputError, _scan, general, slow_resolver
-from feedsieve.schemas.catalog import KINDS, VERSIONS, WriterSchema, definition, with_new_fields_marked
+from feedsieve.schemas.catalog import KINDS, VERSIONS, WriterSchema, definition, versions_of, with_new_fields_marked
 from feedsieve.schemas.columns import CANDIDATE, COLUMN, LENGTH_MASK, SPAN, Columns, cut
 from feedsieve.schemas.errors import NeedsLatestVersionError
 from feedsieve.schemas.ids import HashedIds
@@ -18,7 +18,7 @@ from tests import writers
 from tests.support import ROOT, cases, post, request, settings_with
 
 LIMITS = settings_with().limits
-FORMATS = [(kind, version) for version in VERSIONS for kind in KINDS]
+FORMATS = [(kind, version) for version in VERSIONS for kind in KINDS if version in versions_of(kind)]
 PLANS = {key: [module.Plan(definition(*key), True) for module in (_scan, general)] for key in FORMATS}
 CANDIDATE_PLANS = {key: [module.Plan(schema) for module in (_scan, general)] for key, schema in CANDIDATE.items()}
 DOCUMENT_WRITERS = {

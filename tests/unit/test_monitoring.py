@@ -49,7 +49,7 @@ async def test_no_counter_falls_when_the_last_stage_takes_a_post_back():
     """Prometheus would read a fall as a restart, and the whole count as new."""
     settings = settings_with()
     stages = Stages(settings, build_codec(settings), MemoryTables(settings))
-    metrics, readings = Metrics(settings, stages.filter_names, Counter()), []
+    metrics, readings = Metrics(settings, list(stages.about), Counter()), []
     pages = [json.dumps(request(*posts, is_bottom_request=True)).encode() for posts in ([1, 2], [1, 2, 3])]
     for stage in stages.by_name.values():
         outcomes = [await stage(Incoming(page, NOW)) for page in pages]

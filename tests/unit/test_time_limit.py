@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from feedsieve.filters.time_limit import call_within
+from feedsieve.streams.pipeline.time_limit import call_within
 from tests.support import ids, pipeline_with, post, request
 
 

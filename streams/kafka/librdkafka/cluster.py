@@ -19,7 +19,7 @@ from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, OffsetS
 from feedsieve.config import Settings, SettingsError
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.connection import client_options, unreachable
-from feedsieve.streams.kafka.interface import Commit, Member, Outgoing, RefusedError, TopicSpec, TopicState
+from feedsieve.streams.kafka.interface import Commit, Member, Outgoing, RefusedError, Sent, TopicSpec, TopicState
 from feedsieve.streams.kafka.librdkafka.options import admin_options, consumer_options, producer_options
 from feedsieve.streams.kafka.librdkafka.producer import Producer
 from feedsieve.streams.kafka.librdkafka.subscription import Subscription, as_commit
@@ -35,10 +35,10 @@ class LibrdkafkaCluster:
         self._admin: Any = AdminClient(admin_options(settings))
         self._producers: dict[bool, Producer] = {}
 
-    async def send(self, message: Outgoing, alone: bool) -> None:
+    async def send(self, message: Outgoing, alone: bool) -> Sent:
         if alone not in self._producers:
             self._producers[alone] = Producer(producer_options(self._settings, alone))
-        await self._producers[alone].send(message)
+        return await self._producers[alone].send(message)
 
     @contextlib.asynccontextmanager
     async def subscribe(self, group: str, topic: str, member: Member) -> AsyncIterator[Subscription]:

@@ -8,9 +8,10 @@ import confluent_kafka
 from confluent_kafka import KafkaError, KafkaException
 
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.kafka.interface import Outgoing, RefusedError
+from feedsieve.streams.kafka.interface import Outgoing, RefusedError, Sent
 from feedsieve.streams.kafka.librdkafka.threads import PollingThread, settle, tell
 
+_BY_KEY = -1
 _REFUSALS = {
     KafkaError.MSG_SIZE_TOO_LARGE,
     KafkaError.RECORD_LIST_TOO_LARGE,
@@ -29,13 +30,14 @@ class Producer:
         self._is_closing = False
         self._thread = PollingThread("producer", self._poll)
 
-    async def send(self, message: Outgoing) -> None:
-        acknowledged: asyncio.Future[None] = self._loop.create_future()
+    async def send(self, message: Outgoing) -> Sent:
+        acknowledged: asyncio.Future[Sent] = self._loop.create_future()
         try:
             self._kafka.produce(
                 message.topic,
                 message.value,
                 message.key,
+                partition=_BY_KEY if message.partition is None else message.partition,
                 on_delivery=partial(self._on_delivery, acknowledged),
                 timestamp=message.timestamp_ms or 0,
                 headers=message.headers,
@@ -44,7 +46,7 @@ class Producer:
             raise _as_ours(error.args[0]) from None
         except BufferError:
             raise UnavailableError("the producer's queue is full") from None
-        await acknowledged
+        return await acknowledged
 
     async def close(self) -> None:
         """What still waits belongs to messages that were not committed."""
@@ -56,8 +58,9 @@ class Producer:
         while not self._is_closing:
             self._kafka.poll(0.2)
 
-    def _on_delivery(self, acknowledged: asyncio.Future[None], error: KafkaError | None, _: object) -> None:
-        tell(self._loop, settle, acknowledged, None if error is None else _as_ours(error))
+    def _on_delivery(self, acknowledged: asyncio.Future[Sent], error: KafkaError | None, message: Any) -> None:
+        sent = Sent(message.partition(), message.offset() or 0, message.timestamp()[1])
+        tell(self._loop, settle, acknowledged, None if error is None else _as_ours(error), sent)
 
 
 def _as_ours(error: KafkaError) -> Exception:

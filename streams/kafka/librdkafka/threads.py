@@ -15,13 +15,13 @@ def tell(loop: asyncio.AbstractEventLoop, callback: Callable[..., object], *argu
         loop.call_soon_threadsafe(callback, *arguments)
 
 
-def settle(future: asyncio.Future[Any], error: BaseException | None) -> None:
+def settle(future: asyncio.Future[Any], error: BaseException | None, result: object = None) -> None:
     if future.done():
         return
     if error:
         future.set_exception(error)
     else:
-        future.set_result(None)
+        future.set_result(result)
 
 
 class PollingThread:

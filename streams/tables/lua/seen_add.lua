@@ -33,11 +33,16 @@ while next_hash <= #hashes do
   if not start or count >= capacity(power) or opened + GENERATION_MS < now then open_generation() end
   local taken = math.min(capacity(power) - count, (#hashes - next_hash + 1) / 32)
   local first_bit, bits = (start + HEADER_BYTES) * 8, 2 ^ power
-  for _ = 1, taken * 8 do
-    redis.call('SETBIT', key, first_bit + struct.unpack('<I4', hashes, next_hash) % bits, 1)
-    next_hash = next_hash + 4
+  for _ = 1, taken do
+    local were_set = 0
+    for _ = 1, 8 do
+      were_set = were_set + redis.call('SETBIT', key, first_bit + struct.unpack('<I4', hashes, next_hash) % bits, 1)
+      next_hash = next_hash + 4
+    end
+    -- An id that comes again takes no more room.
+    if were_set < 8 then count = count + 1 end
   end
-  count, written = count + taken, math.max(written, now)
+  written = math.max(written, now)
   redis.call('SETRANGE', key, start, struct.pack(HEADER, power, count, opened, written))
 end
 redis.call('PEXPIRE', key, ARGV[2])

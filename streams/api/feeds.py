@@ -1,0 +1,89 @@
+"""POST /v1/feed"""
+
+import asyncio
+import secrets
+from collections.abc import Mapping
+
+from aiohttp import web
+
+from feedsieve.filters.chain import Failure
+from feedsieve.schemas import Feed
+from feedsieve.schemas.codec import is_json, to_json_line
+from feedsieve.schemas.conversion import from_document
+from feedsieve.schemas.json_text import parse_message
+from feedsieve.streams.api.door import CallError
+from feedsieve.streams.api.outbox import Outbox
+from feedsieve.streams.api.sending import Sender
+from feedsieve.streams.errors import RequestFailedError, UnavailableError
+from feedsieve.streams.kafka.endings import Endings
+from feedsieve.streams.kafka.headers import TRACEPARENT, read_headers, write_headers
+from feedsieve.streams.kafka.session import KafkaSession
+from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.pipeline.messages import MAIN_LINE, PRE_SCORING, Incoming
+from feedsieve.streams.pipeline.time_limit import PastDeadline
+from feedsieve.streams.timing import now_ms
+from feedsieve.streams.worker.main_line import MainLine
+from feedsieve.streams.worker.outcomes import ending_of
+
+_STATUS = {"bad_input": 400, "refused": 413, "expired": 504}
+# A dead letter's partition and offset, for a request that no topic held.
+_NOWHERE = -1
+
+
+class Feeds:
+    def __init__(self, session: KafkaSession, line: MainLine, outbox: Outbox, sender: Sender) -> None:
+        self.endings = Endings(session)
+        self._session = session
+        self._line = line
+        self._outbox = outbox
+        self._sender = sender
+        self._topic = full_name(session.settings, "candidates")
+
+    async def post(self, request: web.Request) -> web.Response:
+        _, traceparent, _ = read_headers([(TRACEPARENT, request.headers.get(TRACEPARENT, "").encode(errors="replace"))])
+        message = Incoming(await request.read(), now_ms(), None, 1, traceparent, self._topic, _NOWHERE, _NOWHERE)
+        try:
+            feed = await self._feed_of(message)
+        except RequestFailedError as error:
+            raise CallError(_STATUS.get(error.letter["kind"], 500), error.letter["error"]) from None
+        except UnavailableError:
+            raise
+        except (asyncio.CancelledError, PastDeadline):
+            if message.stage:
+                await self._give_up(message, Failure("expired", "its caller's deadline passed"))
+            raise
+        except Exception as error:
+            await self._give_up(message, failure := ending_of(error))
+            raise CallError(_STATUS.get(failure.kind, 500), failure.summary) from None
+        return web.json_response(text=to_json_line(feed))
+
+    async def _feed_of(self, message: Incoming) -> Feed:
+        if message.value and is_json(message.value):
+            await self._session.registry.with_schemas(lambda: self._convert(message))
+        if self._session.settings.scorer == "external":
+            return await self._through_topics(message)
+        feed = (await self._line.run(MAIN_LINE, message)).feed
+        assert feed
+        return feed
+
+    def _convert(self, message: Incoming) -> None:
+        """Here and not in the first stage, so that a dead letter holds the request's id even if we chose it."""
+        codec, limits = self._session.codec, self._session.settings.limits
+        document = parse_message(message.value or b"", limits)
+        if isinstance(document, Mapping) and document.get("request_id") is None:
+            document = {**document, "request_id": secrets.token_hex(16)}
+        body = from_document("request", document, limits)
+        message.value = body.framed(codec.header("request", body.version))
+
+    async def _through_topics(self, message: Incoming) -> Feed:
+        codec, registry = self._session.codec, self._session.registry
+        request = (await registry.with_schemas(lambda: codec.scan_request(message.value, from_producer=True))).request()
+        key = request.request_id.encode()
+        async with self._sender.waiting_for_kafka():
+            await self.endings.listen()
+        with self.endings.expecting(key, request.user_id) as feed:
+            await self._sender.send("candidates", [(key, message.value)], write_headers(1, message.traceparent))
+            return await feed
+
+    async def _give_up(self, message: Incoming, failure: Failure) -> None:
+        await self._outbox.write_letter(message.stage or PRE_SCORING, message, failure, None)

@@ -1,0 +1,108 @@
+"""The routes under /v1, and the life of the API in a worker."""
+
+import asyncio
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import get_args
+
+from aiohttp import web
+
+from feedsieve.schemas import BadInputError
+from feedsieve.schemas.codec import to_json_line
+from feedsieve.schemas.json_records import checked_id, mend_surrogates
+from feedsieve.streams.api.door import CallError, Door, Handler
+from feedsieve.streams.api.feeds import Feeds
+from feedsieve.streams.api.openapi import openapi_document
+from feedsieve.streams.api.outbox import Outbox
+from feedsieve.streams.api.sending import Sender
+from feedsieve.streams.api.writes import Writes
+from feedsieve.streams.encoder import EventTopic
+from feedsieve.streams.kafka.session import KafkaSession
+from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.tables.redis_tables import RedisTables
+from feedsieve.streams.why import explain, fates, whole_traces
+from feedsieve.streams.worker.dead_letters import DeadLetterWriter
+from feedsieve.streams.worker.main_line import MainLine
+from feedsieve.streams.worker.table_writers import TableWriters
+from feedsieve.streams.worker.trace_sender import TraceSender
+
+_FLUSH_SECONDS = 2
+
+
+class Api:
+    def __init__(
+        self,
+        session: KafkaSession,
+        stages: Stages,
+        tables: RedisTables,
+        writers: TableWriters,
+        letters: DeadLetterWriter,
+        traces: TraceSender,
+        metrics: Metrics,
+        kafka_problem: Callable[[], str | None],
+        stopping: asyncio.Event,
+    ) -> None:
+        self.door = Door(session.settings, metrics, stopping)
+        self._settings = session.settings
+        self._traces = tables.traces
+        self._outbox = Outbox(session.publisher, letters, metrics)
+        line = MainLine(stages, session, traces, metrics, self._outbox.send, self._outbox.write_letter)
+        sender = Sender(session.publisher, kafka_problem)
+        self._feeds = Feeds(session, line, self._outbox, sender)
+        self._writes = Writes(session, tables, writers, sender)
+        self._document = json.dumps(openapi_document())
+
+    def routes(self) -> list[web.RouteDef]:
+        writes = self._writes
+        viewers = {"GET": writes.get_viewer, "PUT": writes.put_viewer, "DELETE": writes.erase_viewer}
+        by_path: dict[str, dict[str, Handler]] = {
+            "feed": {"POST": self._feeds.post},
+            **{topic: {"POST": partial(writes.post, topic)} for topic in get_args(EventTopic)},
+            "viewers/{id:[\\s\\S]+}": dict(viewers),
+            "why": {"GET": self._why},
+            "openapi.json": {"GET": self._openapi},
+            "{other:[\\s\\S]*}": {},
+        }
+        return [
+            web.route(
+                "*",
+                f"/v1/{path}",
+                self.door.guarding(path.partition("/")[0] if methods else "other", partial(_by_method, methods)),
+            )
+            for path, methods in by_path.items()
+        ]
+
+    async def drain(self) -> None:
+        """Once the worker is stopping, and the door lets nobody in."""
+        await self.door.until_empty(self._settings.worker.drain_seconds)
+        await self._outbox.flush(_FLUSH_SECONDS)
+        await self._feeds.endings.close()
+
+    async def _why(self, request: web.Request) -> web.Response:
+        for name in ("request_id", "tweet_id"):
+            if not request.query.get(name):
+                raise BadInputError(f"{name} is required")
+        request_id, tweet_id = (
+            mend_surrogates(request.query["request_id"]),
+            checked_id(request.query["tweet_id"], "tweet_id"),
+        )
+        traces = await whole_traces(self._traces, request_id)
+        answer = {
+            "answer": explain(request_id, tweet_id, traces),
+            "fates": [fate for fate in fates(traces) if fate["tweet_id"] == tweet_id],
+        }
+        return web.json_response(text=to_json_line(answer))
+
+    async def _openapi(self, _: web.Request) -> web.Response:
+        return web.json_response(text=self._document)
+
+
+async def _by_method(methods: dict[str, Handler], request: web.Request) -> web.Response:
+    if handler := methods.get(request.method):
+        return await handler(request)
+    if not methods:
+        raise CallError(404, "there is no such route; /v1/openapi.json lists them")
+    allowed = ", ".join(methods)
+    return web.json_response({"error": f"this route takes {allowed}"}, status=405, headers={"Allow": allowed})

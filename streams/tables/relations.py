@@ -1,0 +1,154 @@
+"""The relations table. Each user has two keys, which the braces keep in one hash slot.
+
+relations:{USER} is a hash from kind:target to a Fact in MessagePack, and only writers read it. An undone relation
+stays there, so that a late event cannot bring it back. related:{USER} is what requests read: see related.py.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, cast
+
+import msgspec
+
+from feedsieve.schemas.ids import Id, as_id, id_in_key
+from feedsieve.schemas.records import RelationKind
+from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.tables.erasures import erasure_key
+from feedsieve.streams.tables.events import State, newest
+from feedsieve.streams.tables.offsets import Changes, offsets_key
+from feedsieve.streams.tables.related import BLOCKED_BY, WORDS, Change, Related
+from feedsieve.streams.tables.relation_keys import Tie
+from feedsieve.streams.tables.stamps import Source, stamp_over, unpack_stamp
+
+# Lua can pass only some thousand arguments to a command.
+_FIELDS_PER_WRITE = 1000
+
+# A fact's kind and target, as its owner sees it.
+_Name = tuple[str, Id]
+
+
+class Fact(NamedTuple):
+    stamp: tuple[int, int, int]  # of its latest record
+    state: State | None  # None after a tombstone
+
+
+class RelationUpdate(NamedTuple):
+    source: Source
+    tie: Tie
+    state: State | None  # None for a tombstone
+    erased_at_ms: int | None = None  # with this, it only removes what was sent until then, and leaves nothing
+
+
+class Applied(NamedTuple):
+    changes: Changes
+    facts: dict[Tie, Fact | None]  # as they will then be; none for a user whose keys are unreadable
+    erased_at_ms: dict[Id, int]
+
+
+_decode_fact = msgspec.msgpack.Decoder(Fact).decode
+
+
+def fact_after(fact: Fact | None, update: RelationUpdate) -> Fact | None:
+    if update.erased_at_ms is not None:
+        return fact if fact and fact.stamp[0] > update.erased_at_ms else None
+    if stamp := stamp_over(update.source, fact.stamp if fact else None):
+        state = update.state and newest(fact.state if fact else None, update.state)
+        return Fact(cast(tuple[int, int, int], stamp), state)
+    if fact and fact.state and update.state:
+        return Fact(fact.stamp, newest(fact.state, update.state))
+    return fact
+
+
+def sides_of(tie: Tie) -> Iterator[tuple[Id, _Name]]:
+    yield tie.user_id, (tie.kind, tie.target)
+    if tie.kind == "blocks" and tie.target != tie.user_id:
+        yield tie.target, (BLOCKED_BY, tie.user_id)
+
+
+class RelationTable:
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+
+    def read_command(self, user_id: Id) -> Command:
+        return "MGET", offsets_key(self._redis, "relations"), self._related_key(user_id)
+
+    async def own_facts(self, user_id: Id) -> dict[Tie, Fact]:
+        """Not who blocks them: that is those users' data, and protects them."""
+        fields, facts = await self._redis.one("HGETALL", self._facts_key(user_id)), {}
+        for name, stored in zip(fields[::2], fields[1::2], strict=True):
+            kind, _, target = name.decode().partition(":")
+            if kind != BLOCKED_BY:
+                facts[Tie(user_id, kind, target if kind == WORDS else as_id(target))] = _decode_fact(stored)
+        return facts
+
+    async def changes_for(self, updates: Sequence[RelationUpdate], others: Sequence[Tie] = ()) -> Applied:
+        """The facts of `others` are only read."""
+        ties = dict.fromkeys([*(update.tie for update in updates), *others])
+        by_user: defaultdict[Id, dict[_Name, list[RelationUpdate]]] = defaultdict(dict)
+        for tie in ties:
+            for user_id, name in sides_of(tie):
+                by_user[user_id][name] = []
+        # A user's facts are read after their revision, so if that still stands at the write, so do they.
+        keys = {user_id: (self._related_key(user_id), erasure_key(self._redis, user_id)) for user_id in by_user}
+        stored = await self._redis.values([key for pair in keys.values() for key in pair])
+        replies = await self._redis.call(
+            *(("HMGET", self._facts_key(user_id), *map(_field, names)) for user_id, names in by_user.items())
+        )
+        erased = {user_id: stamp[0] for user_id, (_, key) in keys.items() if (stamp := unpack_stamp(stored[key]))}
+        for update in updates:
+            if (erased_at := erased.get(update.tie.user_id)) and (update.source.time_ms or erased_at + 1) <= erased_at:
+                update = update._replace(erased_at_ms=erased_at)
+            for user_id, name in sides_of(update.tie):
+                by_user[user_id][name].append(update)
+
+        applied = Applied(Changes(), {}, erased)
+        for (user_id, by_name), values in zip(by_user.items(), replies, strict=True):
+            try:
+                facts, writes = self._edit(user_id, stored[keys[user_id][0]], by_name, values)
+            except (msgspec.MsgspecError, ValueError):
+                continue
+            own = {Tie(user_id, cast(RelationKind, kind), target): fact for (kind, target), fact in facts.items()}
+            applied.facts.update({tie: fact for tie, fact in own.items() if tie in ties})
+            if writes:
+                applied.changes.expected.update({key: stored[key] for key in keys[user_id]})
+                applied.changes.writes.extend(writes)
+        return applied
+
+    def _edit(
+        self, user_id: Id, stored: bytes | None, updates: dict[_Name, list[RelationUpdate]], values: list[bytes | None]
+    ) -> tuple[dict[_Name, Fact | None], list[Command]]:
+        related, facts, changes = Related.unpack(stored), {}, []
+        kept: list[str | bytes] = []
+        gone: list[str | bytes] = []
+        for (name, of_name), value in zip(updates.items(), values, strict=True):
+            before = after = _decode_fact(value) if value else None
+            for update in of_name:
+                after = fact_after(after, update)
+            facts[name] = after
+            if after != before:
+                changes.append(Change(*name, before.state if before else None, after.state if after else None))
+                related.fact_count += bool(after) - bool(before)
+                if after:
+                    kept += _field(name), msgspec.msgpack.encode(after)
+                else:
+                    gone.append(_field(name))
+        if not changes:
+            return facts, []
+        related.apply(changes)
+        facts_key, related_key = self._facts_key(user_id), self._related_key(user_id)
+        writes: list[Command] = [
+            (command, facts_key, *arguments[at : at + _FIELDS_PER_WRITE])
+            for command, arguments in (("HSET", kept), ("HDEL", gone))
+            for at in range(0, len(arguments), _FIELDS_PER_WRITE)
+        ]
+        return facts, [*writes, ("SET", related_key, related.pack()) if related.fact_count else ("DEL", related_key)]
+
+    def _facts_key(self, user_id: Id) -> str:
+        return f"{self._redis.prefix}relations:{{{id_in_key(user_id)}}}"
+
+    def _related_key(self, user_id: Id) -> str:
+        return f"{self._redis.prefix}related:{{{id_in_key(user_id)}}}"
+
+
+def _field(name: _Name) -> str:
+    return "{}:{}".format(*name)
