@@ -1,5 +1,6 @@
 """pytest fixtures. Load them with `pytest -p feedsieve.sandbox.fixtures`, or through `pytest_plugins`."""
 
+import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,11 +10,15 @@ import pytest
 from feedsieve.config import Settings, load_settings
 from feedsieve.sandbox import InMemoryPipeline, Services, WorkerProcess, running_services
 
+# These describe your servers, so on the test's own they go back to their defaults.
+_OF_SERVERS = ("kafka", "redis", "schemas", "web")
+_OF_THE_FEED = {"compression", "feeds_format", "retention_hours", "folder", "token"}
+
 
 @pytest.fixture
 def feedsieve_pipeline() -> InMemoryPipeline:
-    """The whole pipeline in memory, with the default settings."""
-    return InMemoryPipeline()
+    """The whole pipeline in memory, with your settings."""
+    return InMemoryPipeline(load_settings())
 
 
 @pytest.fixture(scope="session")
@@ -25,9 +30,19 @@ def feedsieve_services() -> Iterator[Services]:
 
 @pytest.fixture
 def feedsieve_variables(feedsieve_services: Services) -> dict[str, str]:
-    """FEEDSIEVE_ variables with topics and keys of this test's own. Override it to add settings."""
-    prefix = f"test-{secrets.token_hex(4)}."
-    return {**feedsieve_services.variables(), "FEEDSIEVE_KAFKA_TOPIC_PREFIX": prefix, "FEEDSIEVE_KAFKA_PARTITIONS": "2"}
+    """Your FEEDSIEVE_ variables, but with servers, topics and keys of this test's own. Override it to add more."""
+    yours = {name.replace("__", "_"): value for name, value in os.environ.items() if name.startswith("FEEDSIEVE_")}
+    if path := yours.get("FEEDSIEVE_CONFIG"):
+        yours["FEEDSIEVE_CONFIG"] = str(Path(path).resolve())
+    settings, defaults = load_settings(environ=yours), load_settings(environ={})
+    for section in _OF_SERVERS:
+        for key, default in getattr(defaults, section):
+            if key not in _OF_THE_FEED and getattr(getattr(settings, section), key) != default:
+                is_blank = not default and not isinstance(default, int)
+                yours[f"FEEDSIEVE_{section}_{key}".upper()] = "" if is_blank else str(default)
+    yours.pop("FEEDSIEVE_WEB_PORT", None)
+    topics = {"FEEDSIEVE_KAFKA_TOPIC_PREFIX": f"test-{secrets.token_hex(4)}.", "FEEDSIEVE_KAFKA_PARTITIONS": "2"}
+    return yours | feedsieve_services.variables() | topics
 
 
 @pytest.fixture

@@ -1,5 +1,9 @@
 """Filters that misbehave on purpose."""
 
+import asyncio
+import time
+from typing import ClassVar
+
 import numpy as np
 
 from feedsieve.filters import Filter, PostFilter, Verdict
@@ -33,3 +37,56 @@ class Misshapen(Filter):
 class KeepsOdd(Filter):
     def apply(self, request, batch):
         return batch.tweet_id % 2 == 1
+
+
+class Waits(Filter):
+    """As long as the request's attributes say: `waits` seconds politely, then `blocks` seconds on the event loop."""
+
+    async def apply(self, request, batch):
+        await asyncio.sleep(request.attributes.get("waits", 0))
+        time.sleep(request.attributes.get("blocks", 0))
+        return np.ones(len(batch), bool)
+
+
+class Connected(Filter):
+    """Works only while it is entered, and only on that event loop."""
+
+    events: ClassVar = []
+
+    def __init__(self, refuses=False):
+        self.refuses, self.loop = refuses, None
+
+    async def __aenter__(self):
+        if self.refuses:
+            raise ConnectionRefusedError("no store")
+        self.loop = asyncio.get_running_loop()
+        self.events.append("open")
+
+    async def __aexit__(self, *_):
+        self.loop = None
+        self.events.append("close")
+
+    def open(self, door):
+        raise AssertionError("a method that a filter had for its own ends")
+
+    async def apply(self, request, batch):
+        assert self.loop is asyncio.get_running_loop()
+        return batch.tweet_id != 2
+
+
+class AsyncReject(PostFilter):
+    async def reject(self, request, post):
+        return "no"
+
+
+class ScoresAsTold:
+    """Reverses the ids' order, unless the request's attributes ask for something else."""
+
+    async def score(self, request, batch):
+        await asyncio.sleep(request.attributes.get("waits", 0))
+        return {
+            "short": lambda: [1.0] * (len(batch) + 1),
+            "words": lambda: ["1"] * len(batch),
+            "raises": lambda: {}["weights"],
+            None: lambda: batch.tweet_id,
+        }[request.attributes.get("scores")]()

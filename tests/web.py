@@ -4,7 +4,7 @@ import contextlib
 import urllib.error
 import urllib.request
 
-from aiohttp import web
+from aiohttp import ClientSession, web
 from prometheus_client.parser import text_string_to_metric_families
 
 
@@ -14,6 +14,19 @@ def get(url, **headers):
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()
+
+
+async def call(worker, method, path, body=None, **options):
+    """The status and the JSON of an answer from the API. Bytes are sent as they are."""
+    options |= {"data": body} if isinstance(body, bytes) else {"json": body}
+    async with ClientSession() as session, session.request(method, f"{worker.url}/v1/{path}", **options) as response:
+        return response.status, await response.json() if await response.read() else None
+
+
+async def posted(worker, path, body, **options):
+    status, answer = await call(worker, "POST", path, body, **options)
+    assert status == 200, answer
+    return answer
 
 
 def metric(worker, name, **labels):

@@ -7,6 +7,10 @@ resources:
   - disruption-budget.yaml
   - scaled-object.yaml
 
+# For the HTTP API:
+# components:
+#   - api
+
 # Each name gets a hash of its content, so a change of settings rolls the pods.
 configMapGenerator:
   - name: feedsieve-variables

@@ -1,4 +1,4 @@
-# For Prometheus to find each worker, also one that is not ready. Requests come through Kafka.
+# For Prometheus to find each worker, also one that is not ready.
 apiVersion: v1
 kind: Service
 metadata:

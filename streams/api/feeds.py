@@ -45,7 +45,9 @@ class Feeds:
         try:
             feed = await self._feed_of(message)
         except RequestFailedError as error:
-            raise CallError(_STATUS.get(error.letter["kind"], 500), error.letter["error"]) from None
+            is_scorers_fault = error.letter["kind"] == "bad_input" and error.letter["stage"] != PRE_SCORING
+            status = 500 if is_scorers_fault else _STATUS.get(error.letter["kind"], 500)
+            raise CallError(status, error.letter["error"]) from None
         except UnavailableError:
             raise
         except (asyncio.CancelledError, PastDeadline):

@@ -78,3 +78,20 @@ def test_scaling_watches_each_filtering_stage(settings):
     assert {trigger["bootstrapServersFromEnv"] for trigger in triggers} <= VARIABLES.keys()
     assert scaling["scaleTargetRef"]["name"] == RESOURCES["Deployment"]["metadata"]["name"]
     assert scaling["maxReplicaCount"] <= settings.kafka.partitions
+
+
+def test_the_api_component_switches_it_on_and_routes_by_its_own_probe():
+    component, service, patch = (
+        yaml.safe_load((FOLDER / f"api/{name}.yaml").read_text()) for name in ("kustomization", "service", "deployment")
+    )
+    (variables,) = component["configMapGenerator"]
+    assert variables["name"] in CONFIG_MAPS
+    assert load_settings(environ=dict(one.split("=") for one in variables["literals"])).api.enabled
+    assert service["spec"]["selector"] == POD["metadata"]["labels"]
+
+    deployment = copy.deepcopy(RESOURCES["Deployment"])
+    (worker,), (change,) = (one["spec"]["template"]["spec"]["containers"] for one in (deployment, patch))
+    assert (change["name"], change["readinessProbe"]["httpGet"]["path"]) == (worker["name"], "/readyz/api")
+    worker |= change
+    for resource in (deployment, service):
+        assert kubernetes_validate.validate(resource, "1.30", strict=True) == "1.30"

@@ -1,6 +1,7 @@
 """The funnel page in a real browser, and who may see it."""
 
 import asyncio
+import re
 import shutil
 from types import SimpleNamespace
 
@@ -85,6 +86,21 @@ async def test_a_request_can_be_asked_for_again(client, page, feedsieve_settings
         await page.press("#request-id", "Enter")
         await expect(page.locator("#fates tbody")).to_contain_text(f'"{text}"')
         await page.fill("#search", "matches nothing")
+
+
+async def test_a_viewers_requests_are_found_beside_latency_freshness_and_what_filters_do(client, page):
+    await client.request(request(1, request_id="hers", user_id="did:plc:ana"))
+    await asyncio.gather(*(client.request(request(1)) for _ in range(15)))
+    await page.fill("#viewer-id", "did:plc:ana")
+    await page.press("#viewer-id", "Enter")
+    await expect(page.locator("#requests tbody tr")).to_have_text([re.compile("^hersdid:plc:ana1 → 1")])
+    await page.fill("#viewer-id", "")
+    await expect(page.locator("#requests tbody tr")).to_have_count(12)
+
+    await expect(page.locator("#tables span")).to_have_text(["labels: fresh", "viewers: fresh"])
+    await expect(page.locator("#latency")).to_have_text(re.compile(r"^[\d,]+ / [\d,]+$"))
+    await expect(page.locator("#funnel tr", has_text="self_tweet")).to_contain_text("Removes the viewer's own posts.")
+    await expect(page.locator("#funnel tr", has_text="explodes")).to_contain_text("Raises, quoting the text")
 
 
 async def is_traced(settings, mute):

@@ -45,7 +45,7 @@ async def test_two_viewers_with_one_request_id_each_get_their_own_ending(client,
             asyncio.create_task(caller.request(request(user, user_id=user, request_id="same", profile=profile)))
             for caller, user, profile in [(client, 1, None), (other, 2, "unknown"), (other, 3, None), (client, 4, None)]
         ]
-        await eventually(lambda: sum(len(one._waiters.get(b"same", ())) for one in (client, other)) == 4)
+        await eventually(lambda: sum(len(one._endings._waiters.get(b"same", ())) for one in (client, other)) == 4)
         feedsieve_worker.send_signal(signal.SIGCONT)
         first, failed, *rest = await asyncio.gather(*calls, return_exceptions=True)
     assert [(feed["user_id"], ids(feed)) for feed in (first, *rest)] == [(1, [1]), (3, [3]), (4, [4])]

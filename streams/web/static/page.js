@@ -49,6 +49,11 @@ function remark(filter) {
   return filter.shadow ? badge("shadow", "quiet") : "";
 }
 
+function freshness({ table, state, reason, waiting }) {
+  const text = `${table}: ${state}${waiting && reason ? `, ${number(waiting)} waiting here` : ""}`;
+  return Object.assign(badge(text, reason ? "bad" : "good"), { title: reason ?? "It has applied all that is due." });
+}
+
 let earlier;
 
 function showFunnel(funnel) {
@@ -56,11 +61,13 @@ function showFunnel(funnel) {
   if (earlier) find("#rate").textContent = number(Math.max(0, (1000 * (now.feeds - earlier.feeds)) / (now.at - earlier.at)));
   earlier = now;
   for (const total of ["feeds", "empty_feeds", "degraded_feeds"]) find(`#${total}`).textContent = number(funnel[total]);
+  if (funnel.p50_ms !== null) find("#latency").textContent = `${number(funnel.p50_ms)} / ${number(funnel.p99_ms)}`;
+  find("#tables").replaceChildren(...funnel.tables.map(freshness));
 
   const widest = Math.max(...funnel.filters.map((filter) => filter.received));
   const rows = funnel.filters.map((filter) =>
     element("tr", { className: filter.anomaly ? "anomaly" : "" },
-      cell(filter.filter),
+      element("td", { className: "about" }, filter.filter, element("small", {}, filter.about)),
       cell(number(filter.received), "number"),
       cell(bar(filter, widest), "chart"),
       cell(number(filter.removed), "number"),
@@ -70,14 +77,26 @@ function showFunnel(funnel) {
   find("#funnel tbody").replaceChildren(...(rows.length ? rows : [note("No request has passed this worker yet.")]));
 }
 
-function showRequests(requests) {
+let viewer = "";
+
+async function showRequests() {
+  const asked = viewer;
+  const requests = await load(`api/requests?viewer=${encodeURIComponent(asked)}`);
+  if (asked !== viewer) return;
+  find("#requests-title").textContent = viewer ? `Requests of viewer ${viewer}` : "Recent requests";
   const rows = requests.map((request) =>
     element("tr", { className: request.degraded.length ? "bad" : "" },
       cell(element("a", { href: `#${encodeURIComponent(request.request_id)}`, title: request.request_id }, request.request_id)),
-      element("td", { title: request.user_id }, request.user_id),
+      cell(element("a", { href: location.hash || "#", title: request.user_id, onclick: () => findViewer(request.user_id) }, request.user_id)),
       cell(request.complete ? `${number(request.candidates)} → ${request.served}` : "unfinished", "number"),
       cell(new Date(request.traced_at_ms).toLocaleTimeString("en-GB"), "number quiet")));
-  find("#requests tbody").replaceChildren(...(rows.length ? rows : [note("No traces yet.")]));
+  find("#requests tbody").replaceChildren(...(rows.length ? rows : [note(viewer ? "None is traced: they have expired, or there were none." : "No traces yet.")]));
+}
+
+function findViewer(id) {
+  viewer = find("#viewer-id").value = id;
+  showRequests().catch((error) => find("#requests tbody").replaceChildren(note(error.message)));
+  return false;
 }
 
 let fates = [];
@@ -130,7 +149,7 @@ async function refresh() {
     const funnel = await load("api/funnel");
     showFunnel(funnel);
     problems = funnel.problems;
-    showRequests(await load("api/requests"));
+    await showRequests();
   } catch (error) {
     problems = problems?.length ? problems : [error instanceof TypeError ? "The worker is not answering" : error.message];
   }
@@ -139,6 +158,11 @@ async function refresh() {
 }
 
 find("#search").addEventListener("input", showFates);
+find("#viewer-id").addEventListener("input", (event) => event.target.value || findViewer(""));
+find("#find-viewer").addEventListener("submit", (event) => {
+  event.preventDefault();
+  findViewer(find("#viewer-id").value.trim());
+});
 find("#find").addEventListener("submit", (event) => {
   event.preventDefault();
   const hash = `#${encodeURIComponent(find("#request-id").value.trim())}`;
