@@ -80,9 +80,10 @@ class KafkaSettings(Section):
     ca_file: ExistingPath
     cert_file: ExistingPath
     key_file: ExistingPath
-    sasl_mechanism: Literal["", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+    sasl_mechanism: Literal["", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
     sasl_username: str
     sasl_password: SecretStr
+    sasl_token_provider: str
     retention_hours: Retention
 
     @field_validator("bootstrap_servers")
@@ -95,7 +96,14 @@ class KafkaSettings(Section):
 
     @model_validator(mode="after")
     def _security_is_whole(self) -> "KafkaSettings":
-        if len({bool(self.sasl_mechanism), bool(self.sasl_username), bool(self.sasl_password)}) > 1:
+        if (self.sasl_mechanism == "OAUTHBEARER") != bool(self.sasl_token_provider):
+            raise ValueError('sasl_mechanism = "OAUTHBEARER" and sasl_token_provider go together')
+        if self.sasl_token_provider:
+            if self.sasl_username or self.sasl_password:
+                raise ValueError("OAUTHBEARER takes no sasl_username or sasl_password")
+            if not re.fullmatch(r"[\w.]+:[\w.]+", self.sasl_token_provider):  # an error must not quote a pasted token
+                raise ValueError('sasl_token_provider names a function, as "module:function"')
+        elif len({bool(self.sasl_mechanism), bool(self.sasl_username), bool(self.sasl_password)}) > 1:
             raise ValueError("sasl_mechanism, sasl_username and sasl_password go together")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")

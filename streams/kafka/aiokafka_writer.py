@@ -6,6 +6,7 @@ from typing import Any
 
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
@@ -21,6 +22,7 @@ _REFUSALS = (
     errors.PolicyViolationError,
     errors.UnknownError,  # how aiokafka reports INVALID_RECORD
 )
+_NOT_ALLOWED = (errors.InvalidReplicationFactorError, errors.InvalidConfigurationError, errors.PolicyViolationError)
 
 
 class AiokafkaWriter:
@@ -48,20 +50,36 @@ class AiokafkaWriter:
 
     async def partitions(self, topics: Sequence[str]) -> dict[str, list[int]]:
         with _as_unavailable():
-            # Asking for all topics, as naming one could make the broker create it with its own defaults.
-            described = await self._admin.describe_topics()
-        return {
-            one["topic"]: sorted(partition["partition"] for partition in one["partitions"])
-            for one in described
-            if one["topic"] in topics
-        }
+            cluster = await self._metadata()
+        return {name: sorted(found) for name in topics if (found := cluster.partitions_for_topic(name))}
+
+    async def broker_defaults(self) -> dict[str, str]:
+        with contextlib.suppress(errors.KafkaError, TimeoutError):
+            broker, *_ = (await self._metadata()).brokers()
+            (response,) = await self._admin.describe_configs(
+                [ConfigResource(ConfigResourceType.BROKER, str(broker.nodeId))]
+            )
+            return {
+                name: value for *_, entries in response.resources for name, value, *_ in entries if value is not None
+            }
+        return {}
 
     async def create(self, topics: Sequence[TopicSpec]) -> None:
         with _as_unavailable():
             response = await self._admin.create_topics(list(map(_new_topic, topics)))
         for _, code, *words in response.topic_errors:
             if code and errors.for_code(code) is not errors.TopicAlreadyExistsError:
-                raise UnavailableError(next(filter(None, words), errors.for_code(code).__name__))
+                kind = RefusedError if errors.for_code(code) in _NOT_ALLOWED else UnavailableError
+                raise kind(next(filter(None, words), errors.for_code(code).__name__))
+
+    async def _metadata(self) -> Any:
+        """Of all topics, as naming one could make the broker create it with its own defaults.
+
+        The admin client's own call asks one broker, which may be down. This one goes through them all.
+        """
+        with contextlib.suppress(errors.KafkaError):  # a broker ends an expired login's connection at its next use
+            return await self._admin._client.fetch_all_metadata()
+        return await self._admin._client.fetch_all_metadata()
 
     async def _known_partitions(self, topic: str) -> list[int]:
         """The producer would name a topic that it does not know, and so have the broker create it."""

@@ -7,14 +7,16 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.abc import AbstractTokenProvider
 from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.errors import KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
+from aiokafka.errors import KafkaConnectionError, KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
 from aiokafka.partitioner import murmur2
 from aiokafka.protocol.metadata import MetadataRequest
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.schemas.limits import inner_message_bytes
 from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.tokens import SETTING, Tokens, check_provider, tokens_for
 
 # Room for a record's key and headers, and for a dead letter's own fields.
 RECORD_OVERHEAD_BYTES = 2**16
@@ -49,7 +51,26 @@ def client_options(settings: Settings) -> dict[str, Any]:
             "sasl_plain_username": kafka.sasl_username,
             "sasl_plain_password": kafka.sasl_password.get_secret_value(),
         }
+    if kafka.sasl_token_provider:
+        options["sasl_oauth_token_provider"] = _TokenProvider(tokens_for(settings))
     return options
+
+
+class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
+    def __init__(self, tokens: Tokens) -> None:
+        self._tokens = tokens
+        self._extensions: dict[str, str] = {}
+
+    async def token(self) -> str:
+        try:
+            token = await asyncio.to_thread(self._tokens.current)
+        except (UnavailableError, SettingsError) as error:
+            raise KafkaConnectionError(str(error)) from None  # any other error ends aiokafka's tasks for good
+        self._extensions = token.extensions
+        return token.value
+
+    def extensions(self) -> dict[str, str]:
+        return self._extensions
 
 
 def partition_of(key: bytes, partitions: list[int], _available: object = None) -> int:
@@ -84,6 +105,7 @@ def new_consumer(settings: Settings) -> Any:
 @contextlib.asynccontextmanager
 async def connected(client: Any, settings: Settings) -> AsyncIterator[Any]:
     try:
+        await check_provider(settings)
         try:
             await asyncio.wait_for(client.start(), settings.kafka.timeout_seconds)
         except _CONNECTION_FAILURES:
@@ -100,8 +122,9 @@ async def connected(client: Any, settings: Settings) -> AsyncIterator[Any]:
 async def with_answering_server(settings: Settings) -> Settings:
     """With only the bootstrap server that answers first. aiokafka tries them in turn, and waits on a frozen one."""
     kafka = settings.kafka
-    if len(servers := kafka.bootstrap_servers.split(",")) == 1:
+    if len(servers := kafka.bootstrap_servers.split(",")) == 1 and not kafka.sasl_token_provider:
         return settings
+    await check_provider(settings)
     greetings = [asyncio.create_task(_greet(settings, server)) for server in servers]
     try:
         for greeting in asyncio.as_completed(greetings, timeout=kafka.timeout_seconds):
@@ -128,7 +151,9 @@ async def _greet(settings: Settings, server: str) -> str:
     host, port, _ = collect_hosts(server)[0]
     with contextlib.closing(await create_conn(host, port, **options)) as connection:
         # A broker that wants SASL hangs up only at the first real request.
-        await connection.send(MetadataRequest([]))
+        metadata = await connection.send(MetadataRequest([]))
+    if settings.kafka.sasl_token_provider and not metadata.brokers:
+        raise SaslAuthenticationFailed  # aiokafka takes the refusal of a token for a welcome, and then gets this
     return server
 
 
@@ -143,6 +168,8 @@ async def _security_fault(settings: Settings) -> str | None:
     except ssl.SSLCertVerificationError as error:
         return f"its certificate is not trusted ({error.verify_message.rstrip('.')}): check kafka.ca_file"
     except SaslAuthenticationFailed:
+        if kafka.sasl_token_provider:
+            return f"it refused the token: check {SETTING}"
         return "the user name or password is wrong: check kafka.sasl_username and kafka.sasl_password"
     except UnsupportedSaslMechanismError:
         return f"it does not offer {kafka.sasl_mechanism}: check kafka.sasl_mechanism"

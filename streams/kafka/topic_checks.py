@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.streams.kafka.interface import Cluster, RefusedError
+from feedsieve.streams.kafka.replicas import replica_advice
 from feedsieve.streams.kafka.topics import TOPICS, full_name, spec_of, topics_in_use
 
 log = logging.getLogger("feedsieve.kafka")
@@ -12,12 +13,10 @@ log = logging.getLogger("feedsieve.kafka")
 
 async def check_topics(kafka: Cluster, settings: Settings) -> None:
     names = {full_name(settings, topic): topic for topic in topics_in_use(settings)}
-    if (brokers := await kafka.broker_count()) > 1 and (
-        lone := [name for name, state in (await kafka.describe(list(names))).items() if state.replicas == 1]
-    ):
+    replicas = {name: state.replicas for name, state in (await kafka.describe(list(names))).items()}
+    if (brokers := await kafka.broker_count()) > 1 and (lone := [name for name in replicas if replicas[name] == 1]):
         log.warning(
-            "one broker's loss would lose data: %s have one replica, on a cluster of %d; add replicas, and set "
-            "kafka.replication_factor for new topics",
+            "one broker's loss would lose data: %s have one replica, on a cluster of %d; add replicas",
             *(", ".join(lone), brokers),
         )
 
@@ -30,7 +29,7 @@ async def check_topics(kafka: Cluster, settings: Settings) -> None:
             continue
         if _deletes_rows(topic, config) and _protects_viewers(settings, topic):
             refusals.append(f"{name} has cleanup.policy={config['cleanup.policy']}")
-        for advice in _advice(settings, topic, config):
+        for advice in (*_advice(settings, topic, config), *replica_advice(replicas.get(name, 1), config)):
             log.warning("%s %s", name, advice)
     if unchecked:
         log.info("cannot check the settings of %s without DescribeConfigs on them", ", ".join(unchecked))

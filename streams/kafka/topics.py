@@ -9,7 +9,8 @@ from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.limits import inner_message_bytes
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.connection import RECORD_OVERHEAD_BYTES
-from feedsieve.streams.kafka.interface import TopicSpec, Writer
+from feedsieve.streams.kafka.interface import RefusedError, TopicSpec, Writer
+from feedsieve.streams.kafka.replicas import create_safely
 
 log = logging.getLogger("feedsieve.kafka")
 
@@ -59,10 +60,10 @@ async def create_missing_topics(kafka: Writer, settings: Settings) -> dict[str, 
                     return {name: found[names[name]] for name in names}
                 if not asked:
                     asked = True
-                    await kafka.create([spec_of(settings, name) for name in missing])
+                    await create_safely(kafka, [spec_of(settings, name) for name in missing])
                     log.info("created the topics %s", ", ".join(names[name] for name in missing))
                 await asyncio.sleep(0.05)
-    except (UnavailableError, TimeoutError) as error:
+    except (UnavailableError, RefusedError, TimeoutError) as error:
         where = f"Kafka at {settings.kafka.bootstrap_servers} ({str(error).rstrip('.') or 'no answer in time'})"
         if not asked:
             raise UnavailableError(f"cannot reach {where}") from None

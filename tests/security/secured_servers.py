@@ -67,6 +67,11 @@ class SecuredKafka(KafkaServer):
         users = f'user_worker="{KAFKA_PASSWORD}" user_producer="{KAFKA_PASSWORD}"'
         plain = f"org.apache.kafka.common.security.plain.PlainLoginModule required {users};"
         scram = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+        # Kafka's own validator of unsigned JWTs, which checks their subject, scope and expiry.
+        oauth = (
+            "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="feeds";'
+        )
         properties = {
             "listeners": "{listeners}" + added,
             "advertised.listeners": "{advertised}" + added,
@@ -77,7 +82,10 @@ class SecuredKafka(KafkaServer):
             "ssl.truststore.location": certificates.ca,
             "ssl.principal.mapping.rules": "RULE:^.*CN=([^,]+).*$/$1/,DEFAULT",
             "listener.name.mutual.ssl.client.auth": "required",
-            "listener.name.sasltls.sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+            "listener.name.sasltls.sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
+            "listener.name.sasltls.oauthbearer.sasl.jaas.config": oauth,
+            # As managed brokers do, it ends a connection whose token has expired.
+            "listener.name.sasltls.oauthbearer.connections.max.reauth.ms": "3600000",
             "listener.name.sasltls.plain.sasl.jaas.config": plain,
             "listener.name.sasltls.scram-sha-256.sasl.jaas.config": scram,
             "listener.name.sasltls.scram-sha-512.sasl.jaas.config": scram,
@@ -96,7 +104,9 @@ class SecuredKafka(KafkaServer):
             settings |= {"tls": "true", "ca_file": self._certificates.ca}
         if listener == "MUTUAL":
             settings |= {"cert_file": self._certificates.client_cert, "key_file": self._certificates.client_key}
-        if mechanism:
+        if mechanism == "OAUTHBEARER":
+            settings |= {"sasl_mechanism": mechanism, "sasl_token_provider": "tests.security.token_providers:lasting"}
+        elif mechanism:
             settings |= {"sasl_mechanism": mechanism, "sasl_username": "worker", "sasl_password": KAFKA_PASSWORD}
         return {f"FEEDSIEVE_KAFKA_{key.upper()}": value for key, value in (settings | changes).items()}
 
