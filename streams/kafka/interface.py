@@ -3,7 +3,7 @@
 Topics and groups go by their full names here. Any call may raise UnavailableError.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import NamedTuple, Protocol
 
@@ -44,7 +44,10 @@ class Writer(Protocol):
         """Of those that exist. Asking never makes the broker create one."""
 
     async def create(self, topics: Sequence[TopicSpec]) -> None:
-        """One that exists already is no error."""
+        """One that exists already is no error. Raises RefusedError for replicas or settings that are not allowed."""
+
+    async def broker_defaults(self) -> dict[str, str]:
+        """One broker's settings. Empty if it does not tell them, as without the permission."""
 
 
 class Record(NamedTuple):
@@ -79,16 +82,18 @@ class Commit(NamedTuple):
 class Member(Protocol):
     """A subscription's owner. Nothing is fetched during these calls, and both may commit."""
 
-    async def on_assigned(self, commits: Mapping[int, Commit | None]) -> None: ...
+    async def on_assigned(self, commits: Mapping[int, Commit | None]) -> None:
+        """These come on top of those that it has. There may be none."""
 
-    async def on_revoked(self) -> None: ...
+    async def on_revoked(self, partitions: Collection[int]) -> None:
+        """It keeps the others."""
 
 
 class Subscription(Protocol):
     """Reads only committed transactions, from each partition's commit or else its beginning."""
 
     async def fetch(self) -> list[Run]:
-        """Waits for news. Nothing that was read before a rebalance or a seek comes after it."""
+        """Waits for news. Nothing that was read of a partition before it was revoked or sought comes afterwards."""
 
     async def commit(self, commits: Mapping[int, Commit]) -> None: ...
 

@@ -61,6 +61,7 @@ class Agent:
         self._topic = topic
         self._concurrency = concurrency
         self._jobs: dict[ConsumerMessage, Job] = {}
+        self._assigned: set[TP] = set()
         self._acked = asyncio.Event()
         self._has_started = asyncio.Event()
         self._crashed: asyncio.Future[None] = loop.create_future()
@@ -93,16 +94,19 @@ class Agent:
             await self._app.stop()
 
     async def assign(self, partitions: Iterable[int]) -> None:
-        await self._app.topics.on_partitions_assigned({TP(self._topic, partition) for partition in partitions})
+        """Beside the earlier ones. Faust is never told that one has gone, since we decide what it gets."""
+        self._assigned.update(TP(self._topic, partition) for partition in partitions)
+        await self._app.topics.on_partitions_assigned(self._assigned)
 
     async def until_free(self) -> None:
         while len(self._jobs) >= self._concurrency:
             await self._next_ack()
 
-    async def until_idle(self, seconds: float) -> None:
+    async def until_present_jobs_end(self, seconds: float) -> None:
+        present = set(self._jobs)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                while self._jobs:
+                while not present.isdisjoint(self._jobs):
                     await self._next_ack()
 
     async def submit(self, partition: int, offset: int, job: Job) -> None:

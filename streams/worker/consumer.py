@@ -1,7 +1,7 @@
 """Feeds a stage's agent one message at a time, several side by side, and commits only what is done."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from functools import partial
 
 from feedsieve.config import Settings
@@ -15,10 +15,12 @@ from feedsieve.streams.worker.group_member import GroupMember
 from feedsieve.streams.worker.offsets import OffsetLedger
 
 
-@dataclass
+@dataclass(slots=True)
 class Assignment:
-    notes: dict[int, CommitNote] = field(default_factory=dict)
-    ledger: OffsetLedger = field(default_factory=OffsetLedger)
+    """One spell of owning one partition."""
+
+    partition: int
+    note: CommitNote
 
 
 class Consumer(GroupMember):
@@ -27,34 +29,40 @@ class Consumer(GroupMember):
     ) -> None:
         super().__init__(kafka, settings, stage, topic, concurrency)
         self._handle = handle
-        self._assignment = Assignment()
+        self._assignments: dict[int, Assignment] = {}
+        self._ledger = OffsetLedger()
 
     def positions(self) -> dict[int, int]:
-        return self._assignment.ledger.committable()
+        return self._ledger.committable()
 
     def _take_over(self, commits: Mapping[int, Commit | None]) -> None:
-        self._assignment = Assignment({partition: CommitNote.of(commit) for partition, commit in commits.items()})
         for partition, commit in commits.items():
+            self._assignments[partition] = Assignment(partition, CommitNote.of(commit))
             if commit:
-                self._assignment.ledger.expect(partition, commit.offset)
+                self._ledger.expect(partition, commit.offset)
+
+    def _give_up(self, partitions: Collection[int]) -> None:
+        for partition in partitions:
+            self._assignments.pop(partition, None)
+            self._ledger.forget(partition)
 
     def _commits(self) -> dict[int, Commit]:
-        notes = self._assignment.notes
-        return {partition: Commit(offset, notes[partition].text()) for partition, offset in self.positions().items()}
+        return {n: Commit(offset, self._assignments[n].note.text()) for n, offset in self.positions().items()}
 
     async def _deliver(self) -> None:
         while True:
             runs = await self._subscription.fetch()
-            assignment = self._assignment
+            assignments = dict(self._assignments)  # a partition may go and come back while we deliver
             for run in runs:
-                await self._deliver_run(assignment, run)
+                if assignment := assignments.get(run.partition):
+                    await self._deliver_run(assignment, run)
 
     async def _deliver_run(self, assignment: Assignment, run: Run) -> None:
-        """What is left of it at a handover is read again afterwards."""
+        """What is left of it at a handover is read again by the next owner."""
         if not self._may_wait(assignment):
             return
-        ledger, partition = assignment.ledger, run.partition
-        assignment.notes[partition].count_gaps(run)
+        ledger, partition = self._ledger, run.partition
+        assignment.note.count_gaps(run)
         ledger.expect(partition, run.records[0].offset if run.records else run.end)
         for record in run.records:
             await self.agent.until_free()
@@ -65,17 +73,25 @@ class Consumer(GroupMember):
             ledger.begin(partition, record.offset)
             message = incoming(self.topic, partition, record)
             await self.agent.submit(partition, record.offset, partial(self._process, assignment, message))
-        ledger.expect(partition, run.end)
+        if self._counts(assignment):
+            ledger.expect(partition, run.end)
 
     async def _admit(self, partition: int, offset: int) -> None:
         """Called before each message is begun."""
 
     async def _process(self, assignment: Assignment, message: Incoming) -> None:
-        if assignment is self._assignment and await self._handle(message, partial(self._may_wait, assignment)):
-            assignment.ledger.finish(message.partition, message.offset)
+        if self._counts(assignment) and await self._handle(message, partial(self._may_wait, assignment)):
+            self._finish(assignment, message)
+
+    def _finish(self, assignment: Assignment, message: Incoming) -> None:
+        if self._counts(assignment):
+            self._ledger.finish(message.partition, message.offset)
+
+    def _counts(self, assignment: Assignment) -> bool:
+        return self._assignments.get(assignment.partition) is assignment
 
     def _may_wait(self, assignment: Assignment) -> bool:
-        return self.has_joined and assignment is self._assignment
+        return assignment.partition in self._ours and self._counts(assignment)
 
 
 def incoming(topic: str, partition: int, record: Record) -> Incoming:

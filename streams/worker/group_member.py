@@ -4,7 +4,8 @@ import asyncio
 import contextlib
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from time import monotonic
 
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
@@ -19,6 +20,7 @@ _COMMIT_SECONDS = 1.0
 _SOON_SECONDS = 0.02
 _COMMIT_TIMEOUT_SECONDS = 3.0
 _HANDOVER_SECONDS = 2.0
+_RETRY_SECONDS = 0.1
 
 
 class GroupMember(ABC):
@@ -31,6 +33,7 @@ class GroupMember(ABC):
         self._group = full_name(settings, stage)
         self.agent = Agent(self._group, self.topic, concurrency)
         self._subscription: Subscription
+        self._ours: set[int] = set()  # without those that are being handed over
         self._committed: dict[int, Commit] = {}
         self._commit_soon = asyncio.Event()
         self._is_stopping = False
@@ -42,7 +45,11 @@ class GroupMember(ABC):
 
     @abstractmethod
     def _take_over(self, commits: Mapping[int, Commit | None]) -> None:
-        """From now on these are our partitions, and work on earlier ones no longer counts."""
+        """From now on these partitions are ours too."""
+
+    @abstractmethod
+    def _give_up(self, partitions: Collection[int]) -> None:
+        """Work on these no longer counts. The others go on."""
 
     @abstractmethod
     def _commits(self) -> dict[int, Commit]: ...
@@ -62,25 +69,36 @@ class GroupMember(ABC):
                 self._is_stopping = True
                 for loop in loops:
                     loop.cancel()
-                await self._hand_over(self._settings.worker.drain_seconds)
+                await self._hand_over(set(self._ours), self._settings.worker.drain_seconds)
 
         await self.agent.run_beside(feed)
 
     async def on_assigned(self, commits: Mapping[int, Commit | None]) -> None:
+        await self.agent.assign(commits)
         if not self._is_stopping:
-            await self.agent.assign(commits)
-            self._committed = {partition: commit for partition, commit in commits.items() if commit}
+            self._ours.update(commits)
+            self._committed.update({partition: commit for partition, commit in commits.items() if commit})
             self._take_over(commits)
             self.has_joined = True
 
-    async def on_revoked(self) -> None:
-        await self._hand_over(_HANDOVER_SECONDS)
+    async def on_revoked(self, partitions: Collection[int]) -> None:
+        if partitions:
+            log.info(
+                "%s hands over %d of its %d partitions", self.stage, len(partitions), len({*self._ours, *partitions})
+            )
+        await self._hand_over(partitions, _HANDOVER_SECONDS)
 
-    async def _hand_over(self, seconds: float) -> None:
-        self.has_joined = False
-        await self.agent.until_idle(seconds)
-        await self._commit()
-        self._take_over({})
+    async def _hand_over(self, partitions: Collection[int], seconds: float) -> None:
+        self._ours.difference_update(partitions)
+        self.has_joined = bool(self._ours)
+        await self.agent.until_present_jobs_end(seconds)
+        # Kafka refuses commits for a moment when another worker comes or goes, and this is our last.
+        deadline = monotonic() + (_COMMIT_TIMEOUT_SECONDS if self._is_stopping else 0)
+        while not await self._commit() and monotonic() < deadline:  # noqa: ASYNC110 - nothing would tell us
+            await asyncio.sleep(_RETRY_SECONDS)
+        self._give_up(partitions)
+        for partition in partitions:
+            self._committed.pop(partition, None)
 
     async def _commit_regularly(self) -> None:
         while True:

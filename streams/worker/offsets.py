@@ -22,6 +22,10 @@ class OffsetLedger:
     def finish(self, partition: Hashable, offset: int) -> None:
         self._unfinished[partition].pop(offset, None)
 
+    def forget(self, partition: Hashable) -> None:
+        self._unfinished.pop(partition, None)
+        self._next.pop(partition, None)
+
     def committable(self) -> dict[Any, int]:
         """The first unfinished offset, or else the one after the last. Gaps in a topic do not matter."""
         return {

@@ -25,6 +25,8 @@ _FATAL_TRIES = 2
 # A suspect that takes longer, in a worker that is still running, is waiting for a service.
 _ALONE_SECONDS = 10
 _RETRY_SECONDS = 0.1
+# During a rebalance Kafka answers no commit, and partitions that stay must not wait for that.
+_ADMIT_SECONDS = 0.25
 _COPIES_SECONDS = 300
 
 
@@ -58,20 +60,23 @@ class GuardedConsumer(Consumer):
         self._suspects_end: dict[int, int] = {}
         self._announced_reach: dict[int, int] = {}
         self._reach = _REACH
+        self._commits_are_held_up = False
 
     def _take_over(self, commits: Mapping[int, Commit | None]) -> None:
         super()._take_over(commits)
-        self._suspects_end = {partition: note.reach for partition, note in self._assignment.notes.items()}
-        self._announced_reach = dict(self._suspects_end)
+        for partition in commits:
+            self._suspects_end[partition] = self._announced_reach[partition] = self._assignments[partition].note.reach
 
     async def _commit(self) -> bool:
-        notes, announced = self._assignment.notes, self._announced_reach
-        if not self.has_joined:
-            for partition, note in notes.items():
-                note.reach = self._suspects_end[partition]  # we are alive, so what we began is innocent
-        reaches = {partition: note.reach for partition, note in notes.items()}
+        reaches = []
+        for partition, assignment in self._assignments.items():
+            if partition not in self._ours:
+                assignment.note.reach = self._suspects_end[partition]  # we are alive, so what we began is innocent
+            reaches.append((assignment, assignment.note.reach))
         is_done = await super()._commit()
-        announced.update(reaches)  # also if it failed, since feeds matter more than catching a killer at once
+        # Also if it failed, since feeds matter more than catching a killer at once.
+        self._announced_reach.update({one.partition: reach for one, reach in reaches if self._counts(one)})
+        self._commits_are_held_up = False
         return is_done
 
     async def _deliver_run(self, assignment: Assignment, run: Run) -> None:
@@ -84,22 +89,25 @@ class GuardedConsumer(Consumer):
 
     async def _admit(self, partition: int, offset: int) -> None:
         self._extend_reach(partition, offset)
-        if offset >= self._announced_reach[partition]:
-            await self._commit()
+        if offset >= self._announced_reach[partition] and not self._commits_are_held_up:
+            self._commits_are_held_up = True  # until one ends
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_ADMIT_SECONDS):
+                    await self._commit()
 
     def _extend_reach(self, partition: int, offset: int) -> None:
-        note = self._assignment.notes[partition]
+        note = self._assignments[partition].note
         if offset + self._reach // 2 > note.reach:
             note.reach = offset + self._reach
             self._commit_soon.set()
 
     async def _process(self, assignment: Assignment, message: Incoming) -> None:
-        if assignment is not self._assignment:
+        if not self._counts(assignment):
             return
-        quarantine, tries = self._quarantine, assignment.notes[message.partition].tries
+        quarantine, tries = self._quarantine, assignment.note.tries
         if tries.get(message.offset, 0) >= _FATAL_TRIES or quarantine.is_a_convicts_copy(self.stage, message):
             await quarantine.convict(self.stage, message)
-            assignment.ledger.finish(message.partition, message.offset)
+            self._finish(assignment, message)
             tries.pop(message.offset, None)
         elif message.offset < self._suspects_end[message.partition]:
             await self._process_alone(assignment, message)
@@ -110,7 +118,7 @@ class GuardedConsumer(Consumer):
             await super()._process(assignment, message)
 
     async def _process_alone(self, assignment: Assignment, message: Incoming) -> None:
-        quarantine, tries, offset = self._quarantine, assignment.notes[message.partition].tries, message.offset
+        quarantine, tries, offset = self._quarantine, assignment.note.tries, message.offset
         async with asyncio.TaskGroup() as tasks, quarantine.lock:
             if (last_user := quarantine.last_user) and last_user is not self:
                 await last_user._commit()

@@ -6,7 +6,7 @@ The group's commits say only which records have been handled before, and serve o
 import asyncio
 import contextlib
 import logging
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -85,7 +85,11 @@ class TableConsumer(GroupMember):
         return {number: one.applied_to for number, one in self._partitions.items() if one.applied_to is not None}
 
     def _take_over(self, commits: Mapping[int, Commit | None]) -> None:
-        self._partitions = {n: _Partition(commit, commit.offset if commit else None) for n, commit in commits.items()}
+        added = {n: _Partition(commit, commit.offset if commit else None) for n, commit in commits.items()}
+        self._partitions = self._partitions | added  # a new dict, since a job may be going through the old one
+
+    def _give_up(self, partitions: Collection[int]) -> None:
+        self._partitions = {n: one for n, one in self._partitions.items() if n not in partitions}
 
     def _commits(self) -> dict[int, Commit]:
         return {number: one.commit for number, one in self._partitions.items() if one.commit}
@@ -107,9 +111,10 @@ class TableConsumer(GroupMember):
                 run = run._replace(start=earlier.start, records=earlier.records + run.records)
             by_partition[run.partition] = run
         with self._trouble.watching() as note:
-            while self.has_joined and partitions is self._partitions:
+            while ours := {n: one for n, one in partitions.items() if n in self._ours and one is self._partitions[n]}:
+                by_partition = {n: run for n, run in by_partition.items() if n in ours}
                 try:
-                    if await self._try(partitions, by_partition):
+                    if await self._try(ours, by_partition):
                         return
                 except UnavailableError as error:
                     if note(problem := f"{self.stage} waits: {error}"):

@@ -12,6 +12,7 @@ from feedsieve.sandbox.traffic import make_request
 from feedsieve.streams.kafka.connection import client_options, connected
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import records
+from tests.faults.kafka_admin import Operator
 from tests.reference.pipeline import run_all, shown
 from tests.support import eventually, ids, own_topics, post, request
 from tests.web import get, metric, serving
@@ -34,7 +35,8 @@ async def test_two_workers_share_the_partitions_and_give_the_same_feeds(client, 
         WorkerProcess(feedsieve_variables, tmp_path / "a") as a,
         WorkerProcess(feedsieve_variables, tmp_path / "b") as b,
     ):
-        await eventually(lambda: get(f"{a.url}/readyz")[0] == 200)
+        operator = Operator(feedsieve_variables)
+        await eventually(lambda: operator.shares("pre-scoring") == [1, 1])
         feeds = await asyncio.gather(*map(client.request, requests))
         shares = [metric(worker, "feedsieve_messages_total", stage="pre-scoring") for worker in (a, b)]
     assert [shown(feed["posts"]) for feed in feeds] == [shown(run_all(one).posts) for one in requests]

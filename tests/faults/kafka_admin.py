@@ -32,8 +32,8 @@ class Operator:
         producer.flush(30)
         assert failures == [None]
 
-    def create(self, topic, partitions=1, **config):
-        done(self._admin.create_topics([NewTopic(self.prefix + topic, partitions, 1, config=dotted(config))]))
+    def create(self, topic, partitions=1, replicas=1, **config):
+        done(self._admin.create_topics([NewTopic(self.prefix + topic, partitions, replicas, config=dotted(config))]))
 
     def delete(self, topic):
         done(self._admin.delete_topics([self.prefix + topic]))
@@ -41,6 +41,28 @@ class Operator:
     def expire(self, topic, below):
         """As retention would, on the first partition."""
         done(self._admin.delete_records([TopicPartition(self.prefix + topic, 0, below)]))
+
+    def partitions(self, topic=""):
+        """Of the topics whose short names start so."""
+        topics = self._admin.list_topics(timeout=30).topics
+        return [
+            one for name in topics if name.startswith(self.prefix + topic) for one in topics[name].partitions.values()
+        ]
+
+    def leaders(self, topic):
+        return [one.leader for one in self.partitions(topic)]
+
+    def is_in_sync(self):
+        topics = self._admin.list_topics(timeout=30).topics.values()
+        return all(len(one.isrs) == len(one.replicas) for topic in topics for one in topic.partitions.values())
+
+    def group(self, stage):
+        (found,) = done(self._admin.describe_consumer_groups([self.prefix + stage]))
+        return found
+
+    def shares(self, stage):
+        """How many partitions each member of its group has."""
+        return [len(one.assignment.topic_partitions) for one in self.group(stage).members if one.assignment]
 
     def config(self, topic):
         if self.prefix + topic not in self._admin.list_topics(timeout=30).topics:

@@ -1,5 +1,6 @@
 """Programs and data of the latest release, against today's worker."""
 
+import asyncio
 import contextlib
 import json
 import os
@@ -12,7 +13,8 @@ from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.processes import Process
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.why import explain, read_traces
-from tests.e2e.topics import wait_for
+from tests.e2e.topics import records, wait_for
+from tests.faults.kafka_admin import Operator
 from tests.interop.support import sample_request
 from tests.support import cli, eventually, ids, post, request
 
@@ -117,3 +119,30 @@ async def test_todays_worker_goes_on_from_what_the_released_one_stored(
             while wanted:
                 if (feed := await anext(feeds))["request_id"] in wanted:
                     assert ids(feed) == wanted.pop(feed["request_id"])
+
+
+async def test_workers_are_replaced_one_by_one_and_then_rebalance_incrementally(
+    release, client, feedsieve_settings, feedsieve_variables, tmp_path
+):
+    operator, sent = Operator(feedsieve_variables), []
+
+    def all_groups_have(members, assignor):
+        groups = map(operator.group, ("pre-scoring", "conversation", "labels"))
+        return all((len(group.members), group.partition_assignor) == (members, assignor) for group in groups)
+
+    async def are_served():
+        bodies = [request(1) for _ in range(12)]
+        sent.extend(body["request_id"].encode() for body in bodies)
+        return list(map(ids, await asyncio.gather(*map(client.request, bodies)))) == [[1]] * len(bodies)
+
+    with running([release / "venv/bin/feedsieve", "worker"], feedsieve_variables, tmp_path / "old.log") as released:
+        released.wait_until(lambda: "ready: running" in released.output())
+        with WorkerProcess(feedsieve_variables, tmp_path / "a.log"), WorkerProcess(feedsieve_variables, tmp_path / "b"):
+            await eventually(lambda: all_groups_have(3, "roundrobin"))
+            assert await are_served()
+            assert released.stop() == 0
+            assert await are_served()
+            await eventually(lambda: all_groups_have(2, "cooperative-sticky"))
+            assert await are_served()
+    async with open_session(feedsieve_settings) as session:
+        assert {record.key for record in await records(session, "feeds")} == set(sent)

@@ -4,6 +4,7 @@ import asyncio
 import concurrent.futures
 import contextlib
 from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from confluent_kafka import (
@@ -20,12 +21,15 @@ from feedsieve.config import Settings, SettingsError
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.connection import client_options, unreachable
 from feedsieve.streams.kafka.interface import Commit, Member, Outgoing, RefusedError, Sent, TopicSpec, TopicState
+from feedsieve.streams.kafka.librdkafka.mixed_groups import follow_older_members
 from feedsieve.streams.kafka.librdkafka.options import admin_options, consumer_options, producer_options
 from feedsieve.streams.kafka.librdkafka.producer import Producer
 from feedsieve.streams.kafka.librdkafka.subscription import Subscription, as_commit
+from feedsieve.streams.kafka.tokens import check_provider
 
 _ASK_SECONDS = 4
 _CREATE_SECONDS = 25
+_NOT_ALLOWED = (KafkaError.INVALID_REPLICATION_FACTOR, KafkaError.INVALID_CONFIG, KafkaError.POLICY_VIOLATION)
 _ABSENT = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAILED)
 
 
@@ -43,8 +47,10 @@ class LibrdkafkaCluster:
     @contextlib.asynccontextmanager
     async def subscribe(self, group: str, topic: str, member: Member) -> AsyncIterator[Subscription]:
         async with contextlib.AsyncExitStack() as stack:
-            subscription = Subscription(consumer_options(self._settings, group), topic, member)
+            subscription = Subscription(options := consumer_options(self._settings, group), topic, member)
             stack.push_async_callback(subscription.close)
+            following = follow_older_members(subscription, options, partial(self._client_ids, group))
+            stack.callback(asyncio.create_task(following).cancel)
             yield subscription
 
     async def partitions(self, topics: Sequence[str]) -> dict[str, list[int]]:
@@ -60,13 +66,23 @@ class LibrdkafkaCluster:
             self._admin.create_topics(new, request_timeout=_CREATE_SECONDS), [KafkaError.TOPIC_ALREADY_EXISTS]
         )
 
+    async def broker_defaults(self) -> dict[str, str]:
+        with contextlib.suppress(UnavailableError):
+            broker, *_ = (await _answer(self._admin.describe_cluster(request_timeout=_ASK_SECONDS))).nodes
+            asked = self._admin.describe_configs(
+                [ConfigResource("broker", str(broker.id))], request_timeout=_ASK_SECONDS
+            )
+            for entries in (await _answers(asked)).values():
+                return _values_of(entries)
+        return {}
+
     async def broker_count(self, seconds: float = _ASK_SECONDS) -> int:
         return len((await _answer(self._admin.describe_cluster(request_timeout=seconds))).nodes)
 
     async def config(self, topic: str) -> dict[str, str]:
         asked = self._admin.describe_configs([ConfigResource("topic", topic)], request_timeout=_ASK_SECONDS)
         for entries in (await _answers(asked, [KafkaError.TOPIC_AUTHORIZATION_FAILED])).values():
-            return {name: entry.value for name, entry in entries.items() if entry.value is not None}
+            return _values_of(entries)
         raise RefusedError("this user may not DescribeConfigs")
 
     async def ends(self, partitions: Mapping[str, Sequence[int]]) -> dict[str, dict[int, int]]:
@@ -85,6 +101,10 @@ class LibrdkafkaCluster:
             one.partition: commit for one in found.topic_partitions if one.topic == topic and (commit := as_commit(one))
         }
 
+    async def _client_ids(self, group: str) -> set[str]:
+        found = await _answer(self._admin.describe_consumer_groups([group], request_timeout=_ASK_SECONDS)[group])
+        return {member.client_id for member in found.members}
+
     async def close(self) -> None:
         await asyncio.gather(*(producer.close() for producer in self._producers.values()))
 
@@ -92,6 +112,7 @@ class LibrdkafkaCluster:
 @contextlib.asynccontextmanager
 async def open_cluster(settings: Settings) -> AsyncIterator[LibrdkafkaCluster]:
     client_options(settings)  # refuses bad certificate files in the client's words
+    await check_provider(settings)
     try:
         cluster = LibrdkafkaCluster(settings)
     except KafkaException as error:
@@ -118,8 +139,12 @@ async def _answers(futures: Mapping[Any, concurrent.futures.Future[Any]], ignore
         elif not isinstance(result, KafkaException):
             raise result
         elif result.args[0].code() not in ignored:
-            raise UnavailableError(result.args[0].str())
+            raise (RefusedError if result.args[0].code() in _NOT_ALLOWED else UnavailableError)(result.args[0].str())
     return answers
+
+
+def _values_of(entries: Mapping[str, Any]) -> dict[str, str]:
+    return {name: entry.value for name, entry in entries.items() if entry.value is not None}
 
 
 def _state_of(found: Any) -> TopicState:

@@ -2,10 +2,12 @@
 
 import logging
 import ssl
+from functools import partial
 from typing import Any
 
 from feedsieve.config import Settings
 from feedsieve.streams.kafka.connection import FETCH_BYTES, largest_request_bytes, request_seconds
+from feedsieve.streams.kafka.tokens import Tokens, tokens_for
 
 log = logging.getLogger("librdkafka")
 
@@ -40,10 +42,17 @@ def admin_options(settings: Settings) -> dict[str, Any]:
         options |= {
             "security.protocol": "SASL_SSL" if kafka.tls else "SASL_PLAINTEXT",
             "sasl.mechanism": kafka.sasl_mechanism,
-            "sasl.username": kafka.sasl_username,
-            "sasl.password": kafka.sasl_password.get_secret_value(),
         }
+    if kafka.sasl_username:
+        options |= {"sasl.username": kafka.sasl_username, "sasl.password": kafka.sasl_password.get_secret_value()}
+    if kafka.sasl_token_provider:
+        options["oauth_cb"] = partial(_token, tokens_for(settings))
     return options
+
+
+def _token(tokens: Tokens, _: object) -> tuple[str, float, str, dict[str, str]]:
+    token = tokens.current()
+    return token.value, token.expires_at, "", token.extensions
 
 
 def _polled_options(settings: Settings) -> dict[str, Any]:
@@ -68,8 +77,7 @@ def consumer_options(settings: Settings, group: str) -> dict[str, Any]:
     session_ms = round(settings.kafka.session_timeout_seconds * 1000)
     return _polled_options(settings) | {
         "group.id": group,
-        # The only one that workers on aiokafka offer, and they may be in the group during an upgrade.
-        "partition.assignment.strategy": "roundrobin",
+        "partition.assignment.strategy": "cooperative-sticky",
         "session.timeout.ms": session_ms,
         "heartbeat.interval.ms": session_ms // 8,
         "max.poll.interval.ms": max(session_ms, 300_000),

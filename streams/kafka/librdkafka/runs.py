@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from operator import methodcaller
 from typing import Any
 
@@ -32,8 +32,20 @@ class RunReader:
         self._unsought: set[int] = set()
         self._warnings = Throttle(seconds=5)
 
-    def start_at(self, positions: dict[int, int | None]) -> None:
-        self.positions, self._has_reached_end, self._unsought = positions, set(), set()
+    def add(self, positions: dict[int, int | None]) -> None:
+        self._place_anew()
+        self.positions.update(positions)
+
+    def remove(self, partitions: Collection[int]) -> None:
+        self._place_anew()
+        self.positions = {number: at for number, at in self.positions.items() if number not in partitions}
+        self._has_reached_end.difference_update(partitions)
+        self._unsought.difference_update(partitions)
+
+    def _place_anew(self) -> None:
+        """librdkafka remembers our pause across assignments, and itself pauses every partition around a rebalance."""
+        self.set_paused(False)
+        self._unsought.update(self.positions)
 
     def place_of(self, partition: int) -> Any:
         offset = self.positions[partition]

@@ -7,15 +7,17 @@ poll ahead of the event loop.
 import asyncio
 import contextlib
 import queue
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Collection, Coroutine, Mapping
+from functools import partial
 from time import monotonic
 from typing import Any
 
 import confluent_kafka
-from confluent_kafka import KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Commit, Member, Run
+from feedsieve.streams.kafka.librdkafka.commits import Commits
 from feedsieve.streams.kafka.librdkafka.runs import RunReader
 from feedsieve.streams.kafka.librdkafka.threads import PollingThread, settle, tell
 
@@ -29,6 +31,8 @@ _PAUSE_AFTER_SECONDS = 1.0
 
 class Subscription:
     def __init__(self, options: dict[str, Any], topic: str, member: Member) -> None:
+        # Set while the group turns us away, since its members share out partitions by another protocol.
+        self.refused = asyncio.Event()
         self._topic = topic
         self._member = member
         self._loop = asyncio.get_running_loop()
@@ -37,11 +41,13 @@ class Subscription:
         self._runs: list[Run] = []
         self._has_news = asyncio.Event()
         # The thread's.
-        self._kafka: Any = confluent_kafka.Consumer(options)
-        self._reader = RunReader(self._kafka, topic)
+        self._options = options
+        self._kafka: Any
+        self._reader: RunReader
+        self._commits = Commits(self._loop)
         self._polled: list[Any] = []
         self._is_wanted, self._is_closing = True, False
-        self._called_at = self._busy_until = 0.0
+        self._called_at = self._busy_until = self._offered_at = 0.0
         self._thread = PollingThread(topic, self._poll_until_closed)
         self._thread.ended.add_done_callback(lambda _: self._has_news.set())
 
@@ -57,21 +63,26 @@ class Subscription:
 
     async def commit(self, commits: Mapping[int, Commit]) -> None:
         offsets = [TopicPartition(self._topic, partition, *commit) for partition, commit in commits.items()]
-
-        def commit() -> None:
-            for one in self._kafka.commit(offsets=offsets, asynchronous=False):
-                if one.error:
-                    raise KafkaException(one.error)
-
-        await self._call(commit)
+        done: asyncio.Future[None] = self._loop.create_future()
+        self._ask(lambda: self._commits.add(offsets, done))
+        await done
 
     async def seek(self, partition: int, offset: int) -> None:
         def seek() -> None:
             if partition in self._reader.positions:
                 self._reader.seek(partition, offset)
-                tell(self._loop, self._drop_unfetched, partition)
+                tell(self._loop, self._drop_unfetched, [partition])
 
         await self._call(seek)
+
+    async def rejoin(self, options: dict[str, Any]) -> None:
+        """Hands everything over, leaves the group, and joins it with these options."""
+
+        def leave() -> None:
+            self._options = options
+
+        await self._call(leave)
+        self.refused.clear()
 
     async def close(self) -> None:
         self._is_closing = True
@@ -82,56 +93,83 @@ class Subscription:
         done: asyncio.Future[None] = self._loop.create_future()
 
         def call() -> None:
-            if monotonic() - self._called_at < _BUSY_SECONDS:
-                self._busy_until = monotonic() + _BUSY_SECONDS
-            self._called_at = monotonic()
-            try:
-                if not done.cancelled():
-                    action()
-            except KafkaException as error:
-                tell(self._loop, settle, done, UnavailableError(error.args[0].str()))
-            else:
-                tell(self._loop, settle, done, None)
+            if not done.cancelled():
+                action()
+            tell(self._loop, settle, done, None)
 
-        self._calls.put(call)
+        self._ask(call)
         await done
+
+    def _ask(self, action: Callable[[], None]) -> None:
+        self._calls.put(partial(self._serve, action))
 
     def _offer(self, runs: list[Run]) -> None:
         self._runs += runs
         self._has_news.set()
 
-    def _drop_unfetched(self, partition: int | None = None) -> None:
+    def _drop_unfetched(self, partitions: Collection[int]) -> None:
         if self._runs:
-            self._runs = [run for run in self._runs if partition not in (None, run.partition)]
+            self._runs = [run for run in self._runs if run.partition not in partitions]
             if not self._runs:
                 self._calls.put(self._want_more)
 
     # From here on, in the thread.
 
     def _poll_until_closed(self) -> None:
-        self._kafka.subscribe([self._topic], on_assign=self._on_assign, on_revoke=self._on_revoke)
         try:
             while not self._is_closing:
-                patience = _POLL_SECONDS if self._reader.is_paused else _PAUSE_AFTER_SECONDS
-                self._serve_calls(lambda: self._is_wanted, patience)
-                self._reader.set_paused(not self._is_wanted)
-                self._reader.retry_seeks()
-                if runs := self._poll():
-                    self._is_wanted = False
-                    tell(self._loop, self._offer, runs)
+                self._be_a_member(self._options)
         finally:
             self._is_closing = True
-            self._kafka.close()
+
+    def _be_a_member(self, options: dict[str, Any]) -> None:
+        self._commits = Commits(self._loop)
+        self._kafka = confluent_kafka.Consumer(options | {"on_commit": self._commits.on_commit})
+        self._reader = RunReader(self._kafka, self._topic)
+        with contextlib.closing(self._kafka):
+            is_incremental = options["partition.assignment.strategy"] == "cooperative-sticky"
+            on_assign = partial(
+                self._on_assign, self._kafka.incremental_assign if is_incremental else self._kafka.assign
+            )
+            self._kafka.subscribe([self._topic], on_assign=on_assign, on_revoke=self._on_revoke)
+            while not self._is_closing and options is self._options:
+                self._take_a_turn()
+            self._give_up(list(self._reader.positions))
+
+    def _take_a_turn(self) -> None:
+        self._commits.send_next(self._kafka, self._reader.positions)
+        if not self._is_wanted and self._commits.are_pending:
+            # Only a poll brings the answer, and may bring a message too. So these get rarer as it takes longer.
+            self._serve_calls(lambda: self._is_wanted, min(monotonic() - self._called_at, _POLL_SECONDS))
+        else:
+            patience = self._offered_at + _PAUSE_AFTER_SECONDS - monotonic()
+            self._serve_calls(lambda: self._is_wanted or self._commits.are_pending, max(patience, _POLL_SECONDS))
+        self._commits.send_next(self._kafka, self._reader.positions)
+        self._reader.set_paused(not self._is_wanted and monotonic() > self._offered_at + _PAUSE_AFTER_SECONDS)
+        self._reader.retry_seeks()
+        if runs := self._poll():
+            if self._is_wanted:
+                self._is_wanted, self._offered_at = False, monotonic()
+            tell(self._loop, self._offer, runs)
 
     def _poll(self) -> list[Run]:
-        is_brief = self._reader.is_paused or monotonic() < self._busy_until
+        is_brief = not self._is_wanted or monotonic() < self._busy_until
         # consume() would wait for all of its messages.
         if (first := self._kafka.poll(_BRIEF_POLL_SECONDS if is_brief else _POLL_SECONDS)) is None:
             return []
+        if first.error() and first.error().code() == KafkaError.INCONSISTENT_GROUP_PROTOCOL:
+            tell(self._loop, self.refused.set)
+            return []
         self._polled = [first]
-        rest = self._kafka.consume(_MAX_RECORDS - 1, 0)  # a rebalance in here empties _polled
+        rest = self._kafka.consume(_MAX_RECORDS - 1, 0) if self._is_wanted else []  # a rebalance empties _polled
         messages, self._polled = self._polled + rest, []
         return self._reader.runs(messages)
+
+    def _serve(self, action: Callable[[], None]) -> None:
+        if monotonic() - self._called_at < _BUSY_SECONDS:
+            self._busy_until = monotonic() + _BUSY_SECONDS
+        self._called_at = monotonic()
+        action()
 
     def _want_more(self) -> None:
         self._is_wanted = True
@@ -146,16 +184,19 @@ class Subscription:
         future = asyncio.run_coroutine_threadsafe(coroutine, self._loop)
         future.add_done_callback(lambda _: self._calls.put(_wake))
         while not (future.done() or self._is_closing):
-            self._serve_calls(future.done, _POLL_SECONDS)
+            self._commits.send_and_wait(self._kafka)
+            self._serve_calls(lambda: future.done() or self._commits.are_waiting, _POLL_SECONDS)
         if future.done():
             future.result()
 
-    def _on_assign(self, _: object, partitions: list[Any]) -> None:
+    def _on_assign(self, assign: Callable[[list[Any]], None], _: object, partitions: list[Any]) -> None:
+        tell(self._loop, self.refused.clear)
         commits = self._committed(partitions)
         if self._is_closing:
             return
-        self._reader.start_at({partition: commit.offset if commit else None for partition, commit in commits.items()})
-        self._kafka.assign(list(map(self._reader.place_of, commits)))
+        self._polled = []
+        self._reader.add({partition: commit.offset if commit else None for partition, commit in commits.items()})
+        assign(list(map(self._reader.place_of, commits)))
         self._await(self._member.on_assigned(commits))
 
     def _committed(self, partitions: list[Any]) -> dict[int, Commit | None]:
@@ -167,13 +208,15 @@ class Subscription:
             self._serve_calls(lambda: False, _POLL_SECONDS)
         return {}
 
-    def _on_revoke(self, *_: object) -> None:
-        self._reader.set_paused(False)  # librdkafka remembers a pause across assignments
-        self._reader.start_at({})
+    def _on_revoke(self, _: object, partitions: list[Any]) -> None:
+        self._give_up([one.partition for one in partitions if one.partition in self._reader.positions])
+
+    def _give_up(self, partitions: list[int]) -> None:
         self._polled = []
-        tell(self._loop, self._drop_unfetched)
+        self._reader.remove(partitions)
+        tell(self._loop, self._drop_unfetched, partitions)
         if not self._is_closing:
-            self._await(self._member.on_revoked())
+            self._await(self._member.on_revoked(partitions))
 
 
 def as_commit(found: Any) -> Commit | None:
