@@ -24,7 +24,7 @@ class Process:
     def __init__(self, name: str, command: Sequence[str], log: Path, environment: Mapping[str, str] | None = None):
         self.name = name
         self.log = log
-        self._command = command
+        self.command = command
         self._environment = environment
         self._log_start = 0
         self._child: subprocess.Popen[bytes] | None = None
@@ -42,7 +42,7 @@ class Process:
             self._log_start = log.tell()
             # In its own session, so that Ctrl-C reaches only us, and we stop things in order.
             self._child = subprocess.Popen(
-                self._command,
+                self.command,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

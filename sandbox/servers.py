@@ -1,4 +1,4 @@
-"""Apache Kafka (one KRaft node) and Redis as local processes on free loopback ports."""
+"""Apache Kafka's nodes and Redis as local processes on free loopback ports."""
 
 import base64
 import subprocess
@@ -27,7 +27,35 @@ SINGLE_NODE_KAFKA = {
 }
 
 
-class KafkaServer(Process):
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
+class KafkaNode(Process):
+    def __init__(self, name: str, folder: Path, properties: Mapping[str, str]) -> None:
+        self._file = folder / "kafka.properties"
+        values = {"log.dirs": str(folder / "kafka-data"), **properties}
+        self._file.write_text("".join(f"{key}={value}\n" for key, value in values.items()))
+        # These JVM options favour a quick start and a small footprint.
+        options = ["-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+        self._java = [find_java(), *options, "-cp", f"{find_kafka_jars()}/*"]
+        super().__init__(name, [*self._java, "kafka.Kafka", str(self._file)], folder / "kafka.log")
+
+    def format_storage(self, cluster_id: str, options: Sequence[str] = ()) -> None:
+        tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", str(self._file), *options]
+        result = subprocess.run([*self._java, *tool], capture_output=True, text=True, check=False)
+        if result.returncode:
+            raise UnavailableError(f"Kafka could not format its storage: {(result.stderr + result.stdout)[-400:]!r}")
+
+    def start(self) -> None:
+        self.launch()
+        self.wait_until_started()
+
+    def wait_until_started(self) -> None:
+        self.wait_until(lambda: "Kafka Server started" in self.output())
+
+
+class KafkaServer(KafkaNode):
     def __init__(self, folder: Path, properties: Mapping[str, str] | None = None, format_options: Sequence[str] = ()):
         """In `properties`, {listeners} and {advertised} stand for the defaults."""
         port, controller_port = free_ports(2)
@@ -39,24 +67,10 @@ class KafkaServer(Process):
             "listeners": listeners,
             "advertised.listeners": advertised,
             "controller.quorum.voters": f"1@127.0.0.1:{controller_port}",
-            "log.dirs": str(folder / "kafka-data"),
             **{k: v.format(listeners=listeners, advertised=advertised) for k, v in (properties or {}).items()},
         }
-        file = folder / "kafka.properties"
-        file.write_text("".join(f"{key}={value}\n" for key, value in values.items()))
-
-        # These JVM options favour a quick start and a small footprint.
-        java = [find_java(), "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{find_kafka_jars()}/*"]
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", str(file), *format_options]
-        result = subprocess.run([*java, *storage], capture_output=True, text=True, check=False)
-        if result.returncode:
-            raise UnavailableError(f"Kafka could not format its storage: {(result.stderr + result.stdout)[-400:]!r}")
-        super().__init__("Kafka", [*java, "kafka.Kafka", str(file)], folder / "kafka.log")
-
-    def start(self) -> None:
-        self.launch()
-        self.wait_until(lambda: "Kafka Server started" in self.output())
+        super().__init__("Kafka", folder, values)
+        self.format_storage(new_cluster_id(), format_options)
 
 
 class RedisServer(Process):

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from feedsieve.config import Settings, load_settings
 from feedsieve.sandbox.containers import docker_answers, running_containers
+from feedsieve.sandbox.kafka_cluster import KafkaCluster
+from feedsieve.sandbox.redis_cluster import RedisCluster
 from feedsieve.sandbox.servers import KafkaServer, RedisServer
 
 
@@ -23,6 +25,15 @@ class Services:
     def variables(self) -> dict[str, str]:
         """The environment that points feedsieve at them."""
         return {"FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS": self.kafka_address, "FEEDSIEVE_REDIS_URL": self.redis_url}
+
+
+@dataclass(frozen=True)
+class Clusters:
+    kafka: KafkaCluster
+    redis: RedisCluster
+
+    def variables(self) -> dict[str, str]:
+        return Services(self.kafka.address, self.redis.url).variables()
 
 
 @contextlib.contextmanager
@@ -50,3 +61,13 @@ def start_servers(folder: Path, started: contextlib.ExitStack) -> Services:
         started.callback(server.stop, signal.SIGKILL)
         server.start()
     return Services(kafka.address, redis.url, kafka, redis)
+
+
+def start_clusters(folder: Path, started: contextlib.ExitStack) -> Clusters:
+    """Three brokers, and three Redis primaries with a replica each. Closing `started` kills them."""
+    clusters = Clusters(KafkaCluster(folder), RedisCluster(folder))
+    for cluster in (clusters.redis, clusters.kafka):
+        for server in cluster.servers:
+            started.callback(server.stop, signal.SIGKILL)
+        cluster.start()
+    return clusters

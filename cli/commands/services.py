@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from feedsieve.sandbox.background import bring_up, services_folder, take_down
+from feedsieve.sandbox.background import bring_up, cluster_servers, services_folder, take_down
 
 
 @click.group("services")
@@ -14,17 +14,23 @@ def command() -> None:
 
 
 @command.command()
-def up() -> None:
+@click.option("--cluster", is_flag=True, help="Three brokers, and a Redis Cluster of three primaries with replicas.")
+def up(cluster: bool) -> None:
     """Start them on free loopback ports, unless they are running.
 
     Prints the lines that point the other commands at them:
 
     \b
       eval "$(feedsieve services up)"
+
+    With --cluster it also lists each server's process id, so that you can kill or freeze one. Run it again to restart
+    those that have stopped.
     """
     print("Starting Kafka and Redis...", file=sys.stderr)
-    for name, value in bring_up().items():
+    for name, value in bring_up(cluster).items():
         print(f"export {name}={shlex.quote(value)}")
+    for name, pid in cluster_servers():
+        print(f"  {name:18} process {pid}", file=sys.stderr)
     print(f"Their data and logs are in {services_folder()}. `feedsieve services down` stops them.", file=sys.stderr)
 
 

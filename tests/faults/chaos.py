@@ -2,26 +2,33 @@
 
 import argparse
 import asyncio
+import contextlib
 import logging
 import random
+import re
 import sys
+import tempfile
+import traceback
+from pathlib import Path
 from time import monotonic
 
-from feedsieve.sandbox.services import local_services
+from feedsieve.sandbox.services import local_services, start_clusters
+from tests.faults import cluster_faults
+from tests.faults.cluster_rig import open_cluster_rig
 from tests.faults.faults import FAULTS
 from tests.faults.rig import open_rig
 from tests.support import ROOT, eventually
 
+LOGS = ROOT / "build/chaos"
+
 
 async def run_phase(services, outside, plan, requests, rng):
-    folder = ROOT / "build/chaos"
-    folder.mkdir(parents=True, exist_ok=True)
     print(
         "With an outside scorer and visibility service:"
         if outside
         else "With the baseline scorer and the labels table:"
     )
-    async with open_rig(services, folder, rate=80, outside=outside) as rig:
+    async with open_rig(services, LOGS, rate=80, outside=outside) as rig:
         await rig.until_healthy()
         for fault in plan:
             started = monotonic()
@@ -34,25 +41,67 @@ async def run_phase(services, outside, plan, requests, rng):
     return len(rig.checker.sent_at), report
 
 
+async def run_on_clusters(clusters, plan, requests, rate, rng):
+    """It goes on after a fault whose own checks fail, since the run is long and its feeds still count."""
+    print("On three brokers and a Redis Cluster:")
+    failed = []
+    async with open_cluster_rig(clusters, LOGS, rate) as rig:
+        await rig.until_healthy()
+        for fault in plan:
+            started = monotonic()
+            try:
+                note = await fault(rig, rng)
+                await rig.until_healthy()
+            except Exception:
+                failed.append(fault.__name__)
+                note = f"FAILED\n{traceback.format_exc()}"
+                await rig.mend()
+            sent, seconds = len(rig.checker.sent_at), monotonic() - started
+            print(f"  {sent:7,} {fault.__name__:40} healthy again after {seconds:4.1f} s  {note or ''}", flush=True)
+        await eventually(lambda: len(rig.checker.sent_at) >= requests, seconds=requests / 10)
+        report = await rig.finish()
+    print("  " + ", ".join(f"{count:,} {kind}" for kind, count in rig.traffic.items()))
+    print(f"  {report}", *(f"  {problem}" for problem in (report.lost + report.wrong)[:10]), sep="\n")
+    return [(len(rig.checker.sent_at), report)], failed
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cluster", action="store_true", help="on three brokers and a Redis Cluster")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--faults", type=int, default=3 * len(FAULTS))
-    parser.add_argument("--requests", type=int, default=20_000, help="at least this many")
+    parser.add_argument("--faults", type=int, help="by default three rounds, or four on a cluster")
+    parser.add_argument("--only", default="", help="a regular expression for the names of the faults")
+    parser.add_argument("--requests", type=int, help="at least this many: 20,000, or 100,000 on a cluster")
+    parser.add_argument("--rate", type=float, default=90, help="requests a second, on a cluster")
     options = parser.parse_args()
     logging.disable(logging.ERROR)  # the rig's own clients complain of every fault
+    LOGS.mkdir(parents=True, exist_ok=True)
 
-    rng = random.Random(options.seed)
-    plan = [fault for _ in range(0, options.faults, len(FAULTS)) for fault in rng.sample(FAULTS, len(FAULTS))]
-    plan, split = plan[: options.faults], 3 * options.faults // 4
-    with local_services() as services:
-        results = [
-            asyncio.run(run_phase(services, False, plan[:split], 3 * options.requests // 4, rng)),
-            asyncio.run(run_phase(services, True, plan[split:], options.requests // 4, rng)),
-        ]
+    faults, rounds, requests = (cluster_faults.FAULTS, 4, 100_000) if options.cluster else (FAULTS, 3, 20_000)
+    if not (faults := [fault for fault in faults if re.search(options.only, fault.__name__)]):
+        parser.error("--only matches no fault")
+    count, requests, rng = (
+        options.faults or rounds * len(faults),
+        options.requests or requests,
+        random.Random(options.seed),
+    )
+    plan = [fault for _ in range(0, count, len(faults)) for fault in rng.sample(faults, len(faults))][:count]
+    if options.cluster:
+        with tempfile.TemporaryDirectory(prefix="feedsieve-") as folder, contextlib.ExitStack() as started:
+            clusters = start_clusters(Path(folder), started)
+            results, failed = asyncio.run(run_on_clusters(clusters, plan, requests, options.rate, rng))
+    else:
+        split, failed = 3 * count // 4, []
+        with local_services() as services:
+            results = [
+                asyncio.run(run_phase(services, False, plan[:split], 3 * requests // 4, rng)),
+                asyncio.run(run_phase(services, True, plan[split:], requests // 4, rng)),
+            ]
     lost, wrong = (sum(len(getattr(report, kind)) for _, report in results) for kind in ("lost", "wrong"))
     print(f"{sum(count for count, _ in results):,} requests, {len(plan)} faults: {lost} lost, {wrong} wrong")
-    sys.exit(bool(lost or wrong))
+    if failed:
+        print(f"These faults did not go as they must: {', '.join(failed)}")
+    sys.exit(bool(lost or wrong or failed))
 
 
 if __name__ == "__main__":

@@ -43,7 +43,10 @@ class Checker:
         self._has_outside_scorer = has_outside_scorer
 
     def unfinished(self):
-        return [number for number in self.sent_at if number not in self.feeds and not self._final_letters(number)]
+        return [number for number in self.sent_at if not self.has_ended(number)]
+
+    def has_ended(self, number):
+        return number in self.feeds or bool(self._final_letters(number))
 
     def report(self):
         report = Report(lost=self.unfinished())
@@ -76,18 +79,27 @@ class Checker:
             return "a feed for an unreadable request"
         if number in self.poisons and "explodes" not in degraded and feed["posts"]:
             return "a poison request went unnoticed"
-        if "explodes" in degraded and not any(one["filter"] == "explodes" for one in self.letters[number]):
+        if "explodes" in degraded and self._lacks_a_letter(number):
             return "a filter raised, but left no dead letter"
         seen_may_be_lost = any(start < arrived_at and self.sent_at[number] < end for start, end in self.seen_is_lost)
         for request, state in self._explanations(number, degraded, seen_may_be_lost):
-            if shown(run_all(request, state).posts) == shown(feed["posts"]):
+            if self._page(number, request, state) == shown(feed["posts"]):
                 return None
         return f"no allowed feed is {shown(feed['posts'])}, with {sorted(degraded)} degraded"
+
+    def _lacks_a_letter(self, number):
+        return not any(one["filter"] == "explodes" for one in self.letters[number])
+
+    def request(self, number):
+        return world.make(number, self.generations[number], self.poisons.get(number))
+
+    def _page(self, number, request, state):
+        return shown(run_all(request, state).posts)
 
     def _explanations(self, number, degraded, seen_may_be_lost):
         """Each request and world that the list of degraded filters allows."""
         generation = self.generations[number]
-        request = world.make(number, generation, self.poisons.get(number))
+        request = self.request(number)
         features_are_stored = "user_features" not in request
         if self._has_outside_scorer and world.scorer_fault(number) == "nan":
             request["candidates"] = [
@@ -95,7 +107,7 @@ class Checker:
             ]
 
         seen = [world.SEEN] if "previously_seen_posts" not in degraded else [set()]
-        gated = world.gated_authors(number)
+        gated = [post["author_id"] for post in request["candidates"] if "author_country" not in post]
         choices = itertools.product(
             seen + [set()] * seen_may_be_lost,
             [set(some) for size in range(3) for some in itertools.combinations(gated, size)]

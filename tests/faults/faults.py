@@ -131,7 +131,7 @@ async def redis_is_demoted(rig, rng):
 
 
 async def run_without_table_stages(rig):
-    left_out = {"labels", "viewers"} | ({"scorer"} if rig.settings.scorer == "external" else set())
+    left_out = {"labels", "viewers", "relations"} | ({"scorer"} if rig.settings.scorer == "external" else set())
     await rig.add_worker([stage for stage in STAGES if stage not in left_out])
     await rig.stop_worker(rig.workers[0], signal.SIGTERM)
 

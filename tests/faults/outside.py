@@ -23,7 +23,9 @@ class UserServices:
             field, answers = "authors", dict.fromkeys(asked["author_ids"], world.BLOCKED_COUNTRY)
         else:
             field, answers = "verdicts", {post["tweet_id"]: verdict(post, asked) for post in asked["posts"]}
-        return web.json_response({field: {k: v for k, v in answers.items() if fault != "partial" or int(k) % 2 == 0}})
+        return web.json_response(
+            {field: {k: v for k, v in answers.items() if fault != "partial" or int(k[-1]) % 2 == 0}}
+        )
 
 
 def verdict(post, asked):

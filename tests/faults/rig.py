@@ -30,7 +30,7 @@ PARTITIONS = 4
 
 
 @contextlib.asynccontextmanager
-async def open_rig(services, folder, rate=40, outside=False, **more_variables):
+async def open_rig(services, folder, rate=40, outside=False, kind=None, **more_variables):
     """With `outside`, the scorer and the visibility verdicts are the user's own."""
     user_services = UserServices()
     async with contextlib.AsyncExitStack() as stack:
@@ -44,12 +44,15 @@ async def open_rig(services, folder, rate=40, outside=False, **more_variables):
             **({"FEEDSIEVE_SCORER": "external", "FEEDSIEVE_VISIBILITY_SERVICE_URL": url} if outside else {}),
             **more_variables,
         }
-        rig = Rig(services, user_services, variables, folder, rate, outside)
+        rig = (kind or Rig)(services, user_services, variables, folder, rate, outside)
         await rig.start(stack)
         yield rig
 
 
 class Rig:
+    # The forms of id in which every table is written.
+    SPELLINGS = (world.as_number,)
+
     def __init__(self, services, user_services, variables, folder, rate, outside):
         self.kafka, self.redis, self.user_services = services.kafka, services.redis, user_services
         self.settings = load_settings(environ=variables)
@@ -68,8 +71,8 @@ class Rig:
             await stack.enter_async_context(Redis(self.settings)), self.settings, self.session.codec
         )
         await self._write_generation()
-        for (target, target_id), (label,) in world.LABELS.items():
-            await self.client.send_label({"target": target, "target_id": target_id, "label": label})
+        for (target, (label,)), spell in itertools.product(world.LABELS.items(), self.SPELLINGS):
+            await self.client.send_label(world.label(*target, label, spell))
         stack.callback(lambda: [worker.stop(signal.SIGKILL) for worker in self.workers])
         await self.add_worker()
         await self.send_impressions()
@@ -110,9 +113,11 @@ class Rig:
         return status
 
     async def send_impressions(self):
-        for viewer in world.VIEWERS:
-            await self.client.send_impressions(viewer, world.SEEN)
-        await self.until_redis(lambda: self.has_keys([self.tables.seen.key(viewer) for viewer in world.VIEWERS]))
+        keys = []
+        for viewer, spell in itertools.product(world.VIEWERS, self.SPELLINGS):
+            await self.client.send_impressions(spell(viewer, False), [spell(one, True) for one in world.SEEN])
+            keys.append(self.tables.seen.key(spell(viewer, False)))
+        await self.until_redis(lambda: self.has_keys(keys))
 
     async def until_redis(self, check):
         async def quietly():
@@ -132,9 +137,7 @@ class Rig:
         """The feeds of the next requests, which is enough to reach every partition."""
         first = max(self.checker.sent_at, default=-1) + 1
         numbers = set(range(first, first + count))
-        await eventually(
-            lambda: numbers <= self.checker.sent_at.keys() and numbers.isdisjoint(self.checker.unfinished()), seconds
-        )
+        await eventually(lambda: all(map(self.checker.has_ended, numbers)), seconds)
         return [self.checker.feeds[number][0][0] for number in numbers if number in self.checker.feeds]
 
     async def until_healthy(self):
@@ -148,7 +151,9 @@ class Rig:
     async def finish(self, patience=60):
         """Stops the traffic, waits for the last endings, and judges them all."""
         self._loops.pop().cancel()
-        await asyncio.gather(*self._sending)
+        if self._sending:
+            for task in (await asyncio.wait(self._sending, timeout=60))[0]:
+                task.result()
         with contextlib.suppress(AssertionError):
             await eventually(lambda: not self.checker.unfinished(), patience)
         await asyncio.sleep(0.5)
@@ -156,19 +161,18 @@ class Rig:
         return self.checker.report()
 
     async def has_keys(self, keys):
-        return await self.tables.redis.one("EXISTS", *keys) == len(keys)
+        return all([await self.tables.redis.one("EXISTS", key) for key in keys])
 
     async def _write_generation(self):
         """With the publisher, which waits out any outage."""
-        generation, send = self.generation + 1, self.session.publisher.send
-        label = {"target": "author", "target_id": world.suspended_in(generation), "label": "author_suspended"}
-        await asyncio.gather(
-            send("labels", label_key(label), json.dumps(label).encode()),
-            *(
-                send("viewers", b"%d" % viewer, json.dumps(world.features_of(viewer, generation)).encode())
-                for viewer in world.VIEWERS
-            ),
-        )
+        generation, send, sends = self.generation + 1, self.session.publisher.send, []
+        for spell in self.SPELLINGS:
+            label = world.label("author", world.suspended_in(generation), "author_suspended", spell)
+            sends.append(send("labels", label_key(label), json.dumps(label).encode()))
+            for viewer in world.VIEWERS:
+                features = json.dumps(world.stored_features(viewer, generation, spell))
+                sends.append(send("viewers", str(spell(viewer, False)).encode(), features.encode()))
+        await asyncio.gather(*sends)
         self._written_at.append(monotonic())
 
     async def _keep_changing(self):
@@ -184,24 +188,30 @@ class Rig:
                 task.add_done_callback(self._sending.discard)
 
     async def _send(self, number):
-        generation, poison = self.overdue_generation(), None
-        if self._poison and not (world.is_unreadable(number) or world.scorer_fault(number)):
-            poison = self.checker.poisons[number] = self._poison
-            self._poison = None
-        self.checker.generations[number] = generation
-        message = self.session.codec.encode(
-            "request", record_from_json("request", world.make(number, generation, poison))
-        )
+        if self._poison and self._may_carry_poison(number):
+            self.checker.poisons[number], self._poison = self._poison, None
+        self.checker.generations[number] = self.overdue_generation()
         self.checker.sent_at[number] = monotonic()
+        await self._deliver(number, self.checker.request(number))
+
+    def _may_carry_poison(self, number):
+        return not (world.is_unreadable(number) or world.scorer_fault(number))
+
+    async def _deliver(self, number, request):
+        message = self._encoded(request)
         await self.session.publisher.send(
             "candidates", b"%d" % number, message[:-9] if world.is_unreadable(number) else message
         )
 
+    def _encoded(self, request):
+        return self.session.codec.encode("request", record_from_json("request", request))
+
     async def _collect(self, reader):
         async for record in reader.follow():
             if record.topic.endswith("feeds"):
-                self.checker.feeds[int(record.key)].append(
-                    (self.session.codec.decode("feed", record.value), monotonic())
-                )
+                self._note_feed(int(record.key), self.session.codec.decode("feed", record.value))
             else:
                 self.checker.letters[int(record.key)].append(self.session.codec.decode("dead_letter", record.value))
+
+    def _note_feed(self, number, feed):
+        self.checker.feeds[number].append((feed, monotonic()))

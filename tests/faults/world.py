@@ -3,7 +3,7 @@
 import random
 
 from feedsieve.sandbox.traffic import make_request
-from tests.support import NOW, post
+from tests.support import NOW, post, with_ids_renamed
 
 VIEWERS = range(1, 9)
 SEEN = {1, 2}
@@ -44,9 +44,41 @@ def scorer_fault(number):
     return {3: "nan", 5: "none", 8: "garbage"}.get(number % 11)
 
 
+def as_number(number, is_post):
+    return number
+
+
+def as_string(number, is_post):
+    return f"at://posts.example/{number}" if is_post else f"did:plc:{number}"
+
+
+def label(target, target_id, name, spell):
+    return {"target": target, "target_id": spell(target_id, target == "post"), "label": name}
+
+
+def stored_features(viewer, generation, spell):
+    return with_ids_renamed(features_of(viewer, generation), spell)
+
+
 def make(number, generation, poison=None):
+    return with_probes(make_request(number, NOW, candidates=40, viewers=len(VIEWERS)), number, generation, poison)
+
+
+def make_small(number, generation, poison=None):
+    request = {
+        "user_id": VIEWERS[number // 3 % len(VIEWERS)],
+        "requested_at_ms": NOW,
+        "is_bottom_request": number % 3 == 2,
+        "candidates": [post(200 + index) for index in range(5)],
+    }
+    request = with_probes(request, number, generation, poison)
+    if "user_features" in request:
+        request["user_features"]["blocked_user_ids"] = [106, blocked_in(generation)]
+    return request
+
+
+def with_probes(request, number, generation, poison):
     """It has a post for each of the two authors of that generation."""
-    request = make_request(number, NOW, candidates=40, viewers=len(VIEWERS))
     rng, viewer = random.Random(number), request["user_id"]
     # Ids that no other page has: the served table then matters only to a redelivery, which it must not change.
     own = 10**6 + 100 * number
