@@ -27,6 +27,11 @@ def test_code_in_a_page_is_from_an_example(page):
     assert [block for block in quoted if not any(block in example for example in examples)] == []
 
 
+def test_the_token_provider_in_the_docs_is_the_example():
+    (block,) = blocks("docs/security.md", "python")
+    assert block in (EXAMPLES / "token_provider.py").read_text()
+
+
 def test_the_example_settings_load():
     (block,) = blocks("docs/settings.md", "toml")
     assert load_settings(overrides=tomllib.loads(block)).rules["explore"].selection.feed_size == 30

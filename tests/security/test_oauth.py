@@ -10,7 +10,7 @@ from feedsieve.streams.client import Client, UnavailableError
 from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from tests.interop.support import EXPECTED_IDS, sample_request
 from tests.security.support import run_command
-from tests.security.token_providers import BRIEF_SECONDS, HEADER
+from tests.security.token_providers import BRIEF_SECONDS, HEADER, lasting
 from tests.support import ROOT, eventually, ids
 
 
@@ -38,10 +38,16 @@ async def test_a_worker_and_a_client_outlive_their_tokens_and_an_outage_of_the_p
     assert [secret for secret in (HEADER, "hush") if secret in worker.output()] == []
 
 
-async def test_an_async_provider_with_extensions_serves_both_kafka_clients(kafka, variables):
-    variables |= logging_in(kafka, "lasting")
-    async with open_cluster(load_settings(environ=variables)) as cluster:
-        assert await cluster.broker_count() == 1
+@pytest.mark.parametrize("connect", [Client, open_cluster])
+async def test_a_provider_may_be_async_and_give_extensions(kafka, variables, connect):
+    async with connect(load_settings(environ=variables | logging_in(kafka, "lasting"))):
+        pass
+
+
+async def test_a_command_logs_in_with_the_example(kafka, variables, tmp_path):
+    (tmp_path / "token").write_text((await lasting())[0] + "\n")
+    variables |= kafka.variables("SASLTLS", "OAUTHBEARER", sasl_token_provider="examples.token_provider:from_file")
+    variables |= {"PYTHONPATH": str(ROOT), "KAFKA_TOKEN_FILE": str(tmp_path / "token")}
     status, output = run_command(variables, "send", str(ROOT / "examples/request.json"))
     assert (status, output.splitlines()[-1]) == (0, "Sent 1 request.")
 
