@@ -4,17 +4,23 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 FOLDERS := schemas config filters streams sandbox cli
 BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*.pyx */*.pxi */*.h */*/*.pyx */*/*.pxi)
 
-.PHONY: demo install test lint chaos bench fuzz clean
+.PHONY: demo install test test-tools lint chaos bench fuzz clean
 
 demo: install
 	@$(BIN)/feedsieve demo
 
 install: .venv/installed
 
-test: .venv/dev-installed lint
-	@tests/install-tools.sh
+# The tests start hundreds of Python processes, and each would otherwise compile our sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
+test:
+	@$(MAKE) --no-print-directory --jobs 2 lint test-tools
 	@# Two at a time, since most of the time goes on waiting for Kafka.
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
+
+test-tools:
+	@tests/install-tools.sh
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

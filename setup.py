@@ -1,5 +1,7 @@
 """Installs each source folder as feedsieve.<folder>, and compiles the Cython modules where it can."""
 
+import os
+import re
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -16,9 +18,12 @@ def module_name(path: Path) -> str:
     return ".".join(["feedsieve", *path.with_suffix("").parts])
 
 
+# A level in CFLAGS is the builder's choice.
+OPTIONS = [] if re.search(r"(^|\s)-O", os.environ.get("CFLAGS", "")) else ["-O3"]
+
 extensions = cythonize(
     [
-        Extension(module_name(path), [str(path)], include_dirs=[str(path.parent)], extra_compile_args=["-O3"])
+        Extension(module_name(path), [str(path)], include_dirs=[str(path.parent)], extra_compile_args=OPTIONS)
         for path in find("*.pyx")
     ],
     build_dir="build/cython",

@@ -13,6 +13,10 @@ from tests.interop.registry import Apicurio
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 
+# A background job starts with Ctrl-C ignored, and so would the programs that the tests stop with it.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
 # A shell that points at someone's own services must not steer the tests.
 for name in list(os.environ):
     if name.startswith("FEEDSIEVE_") and not name.startswith(("FEEDSIEVE_SANDBOX_", "FEEDSIEVE_CACHE_DIR")):

@@ -19,7 +19,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["visibility.md", "author-gate.md", "writing-a-filter.md"])
+@pytest.mark.parametrize("page", ["visibility.md", "author-gate.md", "writing-a-filter.md", "relations.md"])
 def test_code_in_a_page_is_from_an_example(page):
     examples = [path.read_text() for path in EXAMPLES.iterdir() if path.is_file()]
     quoted = blocks(f"docs/{page}", "(?:python|toml)")

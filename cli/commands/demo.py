@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import itertools
+import os
 import signal
 import tempfile
 from pathlib import Path
@@ -26,6 +27,7 @@ from feedsieve.streams.why import explain, fates, read_traces
 
 _POSTS_READ = 8
 _WATCH_VIEWERS = 10
+_OF_THE_PAGE = ("FEEDSIEVE_WEB_PORT", "FEEDSIEVE_WEB_HOST", "FEEDSIEVE_WEB_TOKEN", "FEEDSIEVE_WEB_ALLOWED_HOSTS")
 _WATCH_SETTINGS = {"FEEDSIEVE_ANOMALIES_WINDOW_SECONDS": "2", "FEEDSIEVE_ANOMALIES_MIN_REQUESTS": "10"}
 
 
@@ -49,6 +51,7 @@ def command(watch: bool) -> None:
             say(f"Kafka and Redis cannot be had here: {error}", "bold")
             return _without_services()
         variables = services.variables() | SETTINGS | (_WATCH_SETTINGS if watch else {})
+        variables |= {name: os.environ[name] for name in _OF_THE_PAGE if watch and name in os.environ}
         say(f"Kafka is at {services.kafka_address}, Redis at {services.redis_url}. Starting a worker...")
         folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="feedsieve-")))
         worker = started.enter_context(WorkerProcess(variables, folder / "worker.log"))

@@ -8,8 +8,9 @@ from feedsieve.config import Settings
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.kafka.headers import write_headers
+from feedsieve.streams.kafka.interface import RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
-from feedsieve.streams.kafka.topics import TOPICS, topics_in_use
+from feedsieve.streams.kafka.topics import TOPICS
 from feedsieve.streams.pipeline.messages import MAIN_LINE
 from feedsieve.streams.timing import now_ms
 
@@ -56,8 +57,6 @@ def reason_to_skip(letter: DeadLetter, settings: Settings, include_degraded: boo
         return "it carries no message"
     if _short_topic(letter, settings) not in TOPICS:
         return "it came from a topic with another prefix"
-    if _short_topic(letter, settings) not in topics_in_use(settings):
-        return f"these settings do not use {letter['topic']}"
     if letter["attempt"] >= settings.worker.max_attempts:
         return f"it has had {letter['attempt']} attempts (worker.max_attempts)"
     if letter["kind"] in DEGRADING_KINDS and not include_degraded:
@@ -79,6 +78,10 @@ def run_of(letter: DeadLetter) -> tuple[object, ...]:
 
 async def replay(session: KafkaSession, letter: DeadLetter) -> None:
     """With the first record's time, which stands in for a missing requested_at_ms or event_time_ms."""
+    if _short_topic(letter, session.settings) not in session.partitions and not await session.kafka.partitions(
+        [letter["topic"]]
+    ):
+        raise RefusedError(f"{letter['topic']} no longer exists, and these settings do not use it")
     await session.publisher.send(
         _short_topic(letter, session.settings),
         letter["key"] or (letter["request_id"] or "").encode(),

@@ -27,7 +27,8 @@ def dist(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
     unwanted = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "target", "__pycache__")
     shutil.copytree(ROOT, folder / "source", ignore=unwanted)
-    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", ".", "source", cwd=folder)
+    # Optimising would take most of a minute, and every other test runs on optimised modules.
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", ".", "source", cwd=folder, CFLAGS="-O0 -g0")
     return folder
 
 
