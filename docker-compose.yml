@@ -71,7 +71,7 @@ services:
       FEEDSIEVE_REDIS_URL: redis://redis:6379/0
       FEEDSIEVE_WEB_TOKEN: ${PAGE_TOKEN:-}
       # The HTTP API needs both.
-      FEEDSIEVE_API_ENABLED: ${API_ENABLED:-false}
+      FEEDSIEVE_API_ENABLED: "${API_ENABLED:-false}"
       FEEDSIEVE_API_TOKEN: ${API_TOKEN:-}
     read_only: true
     cap_drop: [ALL]

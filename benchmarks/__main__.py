@@ -16,7 +16,7 @@ import psutil
 from benchmarks import workload
 from benchmarks.contenders import Contender, build_java
 from benchmarks.report import chart_svg, print_report
-from benchmarks.steps import client_vs_json_dumps, measure_steps, redis_bytes
+from benchmarks.steps import client_vs_json_dumps, measure_steps, redis_bytes, relation_costs
 from feedsieve.sandbox.services import local_services
 from feedsieve.streams.pipeline.messages import MAIN_LINE
 from feedsieve.streams.tables.connection import Redis
@@ -73,6 +73,28 @@ async def latency(ours, limit, sets, top_rate):
         samples[f"feedsieve, half_load, beside 1 in 20 with {kind}"] = [
             t for index, t in enumerate(times) if index % 20
         ]
+    return percentiles(samples)
+
+
+async def latency_by_way_in(ours, in_memory, sets):
+    """The same Avro bytes each way, and JSON over HTTP as well, in interleaved parts."""
+    samples = {}
+    for part in range(3):
+        for size, avro, as_json in (("500", "small", "small json"), ("1,500", "usual", "json")):
+            for way, kind, ask in (
+                ("Kafka", avro, ours.over_kafka),
+                ("Kafka with hops in memory", avro, in_memory.over_kafka),
+                ("HTTP", avro, ours.over_http),
+                ("HTTP in JSON", as_json, ours.over_http),
+            ):
+                requests = list(dict(sets[kind]).items())[part::3][:100]
+                samples.setdefault(f"{way}, {size} candidates", []).extend(
+                    await ours.latencies(requests, IDLE_RATE, ask)
+                )
+    return percentiles(samples)
+
+
+def percentiles(samples):
     return {
         name: dict(zip(("p50", "p99", "worst"), np.percentile(times, [50, 99, 100]).tolist(), strict=True))
         for name, times in samples.items()
@@ -103,21 +125,23 @@ async def measure(services, sets, rounds, logs):
             costs = (await measure_steps(ours.settings, ours.session.codec, tables, sets[kind][:40]))["microseconds"]
             steps["cpu_ms_in_stages"][kind] = sum(costs[f"stage {stage}"] for stage in MAIN_LINE) / 1000
         steps["client_vs_json_dumps"] = client_vs_json_dumps(ours.session.codec)
+        steps["relations"] = await relation_costs(ours.settings, ours.session.codec, tables, sets["warm-up"])
         contenders = {"feedsieve": ours}
-        for name in ("plain", "passthrough", "kafka_streams"):
+        for name in ("plain", "passthrough", "kafka_streams", "in_memory"):
             contenders[name] = Contender(name, services, logs, [steps["mean_sizes"][stage] for stage in MAIN_LINE])
             await contenders[name].open(stack)
 
         say("checking that the contenders give the same feeds, and warming them up")
-        await check_same_feeds([ours, contenders["plain"], contenders["kafka_streams"]], sets["warm-up"][:60])
-        for name, count in (("kafka_streams", JAVA_WARM_UP), ("feedsieve", 400), ("passthrough", 400)):
-            for _ in range(count // len(sets["warm-up"])):
+        await check_same_feeds([one for one in contenders.values() if one.name != "passthrough"], sets["warm-up"][:60])
+        for name in ("kafka_streams", "feedsieve", "in_memory", "passthrough"):
+            for _ in range((JAVA_WARM_UP if name == "kafka_streams" else 400) // len(sets["warm-up"])):
                 await (await contenders[name].enqueue(sets["warm-up"]))
         rates, top_rate = await throughput(contenders, sets, rounds)
         for name in ("plain", "kafka_streams"):
             await asyncio.to_thread(contenders[name].process.stop)
         say("latency")
         latencies = await latency(ours, contenders["passthrough"], sets, top_rate)
+        latencies |= await latency_by_way_in(ours, contenders["in_memory"], sets)
         say("memory, on a backlog of 5,000")
         peak = await backlog_peak_mb(ours, sets["usual"])
         stored = await redis_bytes(tables, 1, workload.MANY_IMPRESSIONS_VIEWER)
@@ -135,6 +159,11 @@ async def measure(services, sets, rounds, logs):
             f"p99_vs_passthrough_{load}": latencies[f"feedsieve, {load}"]["p99"]
             / latencies[f"passthrough, {load}"]["p99"]
             for load in ("idle", "half_load")
+        },
+        **{
+            f"http_p50_vs_kafka_{size.replace(',', '')}": latencies[f"HTTP, {size} candidates"]["p50"]
+            / latencies[f"Kafka, {size} candidates"]["p50"]
+            for size in ("500", "1,500")
         },
         "backlog_peak_mb": peak,
         "requests_per_cpu_second": {n: {"median": rate[n], "least": min(v), "most": max(v)} for n, v in rates.items()},
@@ -167,6 +196,8 @@ def main():
             form: [one for one in workload.generate(PER_ROUND, seed=seed, changes=form) for _ in range(rounds)]
             for seed, form in enumerate(OTHER_FORMS, 6)
         },
+        "small": workload.generate(300, seed=11, candidates=500),
+        "small json": workload.generate(300, seed=11, candidates=500, changes="json"),
         "many blocks": workload.generate(40, seed=4, changes="many blocks"),
         "many impressions": workload.generate(40, seed=5, changes="many impressions"),
     }

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 from time import perf_counter
 
 import psutil
+from aiohttp import ClientSession
 
 from feedsieve.config import load_settings
 from feedsieve.sandbox.downloads import find_java
@@ -29,6 +31,7 @@ def command_of(name, services, prefix, hop_sizes):
     java = [find_java(), f"@{JAVA_FOLDER}/jvm.options", "-jar", f"{JAVA_FOLDER}/target/kafka-streams.jar"]
     return {
         "feedsieve": [sys.executable, "-m", "feedsieve.cli", "worker"],
+        "in_memory": [sys.executable, "-m", "feedsieve.cli", "worker"],
         "plain": [sys.executable, "-m", "benchmarks.plain"],
         "passthrough": [sys.executable, "-m", "benchmarks.pass_through", *map(str, hop_sizes)],
         "kafka_streams": [*java, services.kafka_address, services.redis_url, prefix, REDIS_PREFIX],
@@ -43,6 +46,8 @@ class Contender:
             "FEEDSIEVE_REDIS_KEY_PREFIX": REDIS_PREFIX,
             "FEEDSIEVE_WEB_PORT": "0",
             "FEEDSIEVE_SCHEMAS_FOLDER": str(folder),
+            "FEEDSIEVE_API_ENABLED": "true",
+            "FEEDSIEVE_WORKER_HOPS": "memory" if name == "in_memory" else "topics",
         }
         self.settings = load_settings(environ=variables)
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("FEEDSIEVE_")}
@@ -52,6 +57,7 @@ class Contender:
 
     async def open(self, stack):
         self.session = await stack.enter_async_context(open_session(self.settings))
+        self._http = await stack.enter_async_context(ClientSession())
         listening = asyncio.create_task(
             self._listen(await stack.enter_async_context(self.session.read("feeds", since_ms=None)))
         )
@@ -62,6 +68,8 @@ class Contender:
     async def start(self):
         self.process.launch()
         await asyncio.to_thread(self.process.wait_until, lambda: "ready: running" in self.process.output())
+        found = re.search(r"the API is at (\S+)", self.process.output())
+        self._feed_url = found and f"{found[1]}feed"
 
     def cpu_seconds(self):
         return sum(psutil.Process(self.process.pid).cpu_times()[:2])
@@ -86,16 +94,23 @@ class Contender:
         await asyncio.sleep(SETTLE_SECONDS)
         return self.cpu_seconds() - cpu, wall
 
-    async def latencies(self, requests, rate):
+    async def over_kafka(self, key, message):
+        feed = self._expect(key)
+        await self.session.publisher.send("candidates", key, message)
+        await asyncio.wait_for(feed, 60)
+
+    async def over_http(self, _, message):
+        async with self._http.post(self._feed_url, data=message, raise_for_status=True) as response:
+            await response.read()
+
+    async def latencies(self, requests, rate, ask=None):
         """Milliseconds from when each request was due to its feed, so a late send counts against us."""
         started = perf_counter()
 
         async def one(index, key, message):
             due = started + index / rate
             await asyncio.sleep(due - perf_counter())
-            feed = self._expect(key)
-            await self.session.publisher.send("candidates", key, message)
-            await asyncio.wait_for(feed, 60)
+            await (ask or self.over_kafka)(key, message)
             return 1000 * (perf_counter() - due)
 
         return await asyncio.gather(*(one(index, *request) for index, request in enumerate(requests)))

@@ -6,6 +6,7 @@ from rich.table import Table
 NAMES = {
     "passthrough": "Faust, forwarding only",
     "feedsieve": "feedsieve",
+    "in_memory": "feedsieve, hops in memory",
     "kafka_streams": "Kafka Streams (Java)",
     "plain": "Faust and fastavro, plain",
 }
@@ -22,6 +23,8 @@ TARGETS = {
     "rules_10_vs_0": (None, 1.3),
     "p99_vs_passthrough_idle": (None, 2),
     "p99_vs_passthrough_half_load": (None, 2),
+    "http_p50_vs_kafka_500": (None, 1),
+    "http_p50_vs_kafka_1500": (None, 1),
     "backlog_peak_mb": (None, 300),
     "redis_round_trips": (None, 4),
 }
@@ -59,7 +62,7 @@ def chart_svg(rates):
     for index, name in enumerate(sorted(NAMES, key=lambda name: -rates[name]["median"])):
         rate, y = rates[name], 46 + index * row
         least, most = (left + rate[key] * scale for key in ("least", "most"))
-        colour = "#3d7dd8" if name == "feedsieve" else "#b8c0cc"
+        colour = "#3d7dd8" if name in ("feedsieve", "in_memory") else "#b8c0cc"
         parts += [
             f'<text x="{left - 10}" y="{y + 17}" text-anchor="end">{NAMES[name]}</text>',
             f'<rect x="{left}" y="{y}" width="{rate["median"] * scale:.0f}" height="24" rx="3" fill="{colour}"/>',

@@ -3,12 +3,17 @@
 import json
 from collections import defaultdict
 from statistics import mean, median
-from time import process_time
+from time import perf_counter, process_time
 
 from feedsieve.sandbox.traffic import make_request
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.pipeline.tracing import trace_of
+from feedsieve.streams.tables.events import State
+from feedsieve.streams.tables.offsets import write_with_offsets
+from feedsieve.streams.tables.relation_keys import Tie
+from feedsieve.streams.tables.relations import RelationUpdate
+from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.timing import now_ms
 
 
@@ -50,6 +55,40 @@ async def measure_steps(settings, codec, tables, requests):
         "mean_sizes": {name: round(mean(values)) for name, values in sizes.items()},
         "redis_round_trips": max(round_trips),
     }
+
+
+async def relation_costs(settings, codec, tables, requests, follows=10_000):
+    """Of a viewer who follows that many, among them a third of the candidates' authors, against one with none."""
+    enabled = settings.model_copy(update={"relations": settings.relations.model_copy(update={"enabled": True})})
+    stages, costs = Stages(enabled, codec, tables), defaultdict(list)
+
+    async def follow(viewer, targets):
+        event = State(now_ms(), True, None)
+        updates = [RelationUpdate(Source(now_ms(), 0, 0), Tie(viewer, "follows", one), event) for one in targets]
+        changes = (await tables.relations.changes_for(updates)).changes
+        assert await write_with_offsets(tables.redis, "relations", {}, changes)
+
+    async def timed(name, work):
+        started = perf_counter()
+        await work
+        costs[name].append(1000 * (perf_counter() - started))
+
+    async def all_stages(message):
+        for stage in stages.by_name.values():
+            message = (await stage(Incoming(message, 0))).value
+
+    for number, (_, message) in enumerate(requests[:40]):
+        scanned = codec.scan_request(message, from_producer=True)
+        viewer, authors = scanned.record["user_id"], list(set(scanned.batch.author_id.tolist()))[::3]
+        await all_stages(message)
+        await timed("request_ms_with_none", all_stages(message))
+        await follow(viewer, [*authors, *range(10**12, 10**12 + follows - len(authors))])
+        await timed("request_ms", all_stages(message))
+        await timed("one_more_follow_ms", follow(viewer, [2 * 10**12 + number]))
+        keys = await tables.redis.one("KEYS", f"{tables.redis.prefix}relat*")
+        costs["redis_bytes"].append(sum([await tables.redis.one("MEMORY", "USAGE", key, "SAMPLES", 0) for key in keys]))
+        await tables.redis.one("DEL", *keys)
+    return {name: round(median(values), 2) for name, values in costs.items()}
 
 
 def client_vs_json_dumps(codec):

@@ -75,11 +75,14 @@ def test_a_wrong_import_path_is_told_before_anything_connects(tmp_path, setting)
 
 
 async def test_the_demo_ends_with_a_why_keeps_traffic_flowing_and_cleans_up_on_ctrl_c(tmp_path):
-    demo = Process("the demo", [sys.executable, "-m", "feedsieve.cli", "demo", "--watch"], tmp_path / "log")
+    (port,) = free_ports(1)
+    command = [sys.executable, "-m", "feedsieve.cli", "demo", "--watch"]
+    demo = Process("the demo", command, tmp_path / "log", os.environ | {"FEEDSIEVE_WEB_PORT": str(port)})
     demo.launch()
     try:
         await asyncio.to_thread(demo.wait_until, lambda: "traffic is flowing" in demo.output())
         url = demo.output().split("The funnel page is at ")[1].split()[0]
+        assert url == f"http://127.0.0.1:{port}/"
         await eventually(lambda: json.loads(get(f"{url}api/funnel")[1])["feeds"] > 10)
         children = psutil.Process(demo.pid).children()
     finally:
