@@ -5,6 +5,7 @@ import contextlib
 import json
 import signal
 import socket
+from unittest import mock
 
 import pytest
 
@@ -12,8 +13,10 @@ from feedsieve.config import SettingsError, load_settings
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.servers import KafkaServer, RedisServer
 from feedsieve.streams.client import Client, UnavailableError
-from feedsieve.streams.kafka.interface import TopicState
+from feedsieve.streams.kafka.aiokafka_writer import open_writer
+from feedsieve.streams.kafka.interface import RefusedError, TopicSpec, TopicState
 from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
+from feedsieve.streams.kafka.replicas import create_safely
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.kafka.topic_checks import check_topics
 from feedsieve.streams.kafka.topics import TOPICS, create_missing_topics
@@ -243,3 +246,26 @@ async def test_a_record_time_in_seconds_is_not_taken_for_the_requests(operator, 
     body = request(post(1, created_at_ms=now_ms()), post(2, created_at_ms=now_ms() - 10**9), requested_at_ms=None)
     operator.send("candidates", body["request_id"], body, timestamp=now_ms() // 1000)
     assert ids((await wait_for(session, "feeds", body["request_id"]))[0]) == [1]
+
+
+@pytest.mark.parametrize(
+    ("given", "defaults", "first_choice"),
+    [
+        (-1, {}, (3, "2")),
+        (-1, {"default.replication.factor": "5", "min.insync.replicas": "3"}, (5, "3")),
+        (3, {"default.replication.factor": "5", "min.insync.replicas": "3"}, (3, "2")),
+        (4, {}, (4, "2")),
+        (2, {}, (2, None)),
+    ],
+)
+async def test_the_safest_replication_is_asked_for_first(feedsieve_settings, given, defaults, first_choice):
+    """Of one broker, which refuses it, and that pretends to have these defaults."""
+    async with open_cluster(feedsieve_settings) as cluster, open_writer(feedsieve_settings) as writer:
+        for kafka in (cluster, writer):
+            assert (await kafka.broker_defaults())["default.replication.factor"] == "1"
+            spy = mock.Mock(create=mock.Mock(wraps=kafka.create), broker_defaults=mock.AsyncMock(return_value=defaults))
+            spec = TopicSpec(own_topics()["FEEDSIEVE_KAFKA_TOPIC_PREFIX"], 1, given, {})
+            with pytest.raises(RefusedError) if given > 0 else contextlib.nullcontext():
+                await create_safely(spy, [spec])
+            asked = [call.args[0][0] for call in spy.create.call_args_list]
+            assert ((asked[0].replicas, asked[0].config.get("min.insync.replicas")), asked[-1]) == (first_choice, spec)
