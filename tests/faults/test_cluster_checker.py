@@ -6,7 +6,7 @@ from tests.faults import world
 from tests.faults.cluster_checker import SCROLL, ClusterChecker, Scroll
 from tests.reference.pipeline import World, run_all
 
-WITH_NUMBERS, WITH_STRINGS = 4, 28
+WITH_NUMBERS, WITH_STRINGS = 4, 35
 
 
 def wrong_pages(first, places, degraded=(), spell=None):
