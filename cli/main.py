@@ -25,6 +25,7 @@ _COMMANDS = {
     "feeds": "feeds",
     "why": "why",
     "dead-letters": "dead_letters",
+    "copy-redis": "copy_redis",
 }
 
 

@@ -100,6 +100,8 @@ class StoredLabels(dict[Target, tuple[str, ...]]):
     """The live labels of each target that has any."""
 
     doubt: Doubt | None = None
+    # If rows are lost, and it is known to be only those of some targets.
+    lost_only: Collection[Target] = ()
 
 
 class Labels(NamedTuple):

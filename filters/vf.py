@@ -50,9 +50,10 @@ class Visibility(LookupFilter):
         shown = batch.ties(*SHOWN_FIELDS)
         labels = _labels_of_candidates(request, batch, shown.ids)
         doubt = None if stored is None else stored.doubt
-        is_whole = stored is not None and not (doubt and doubt.has_lost_rows)
+        lost = () if stored is None else stored.lost_only
+        is_whole = stored is not None and bool(lost or not (doubt and doubt.has_lost_rows))  # but for those
         # None where any post may have labels that we do not know of.
-        labelled = {*labels, *(one for _, one in stored or ())} if is_whole else None
+        labelled = {*labels, *(one for _, one in chain(stored or (), lost))} if is_whole else None
         rows = np.arange(len(batch))
         if labelled is not None:
             rows = rows[_may_be_affected(request, batch, shown, list(labelled))]
@@ -76,7 +77,8 @@ class Visibility(LookupFilter):
             return decided[key]
 
         def by_table(subject: Subject, level: Level) -> Decision | None:
-            return by_policy(subject, level) if is_whole else None
+            is_lost = lost and (("post", subject.tweet_id) in lost or ("author", subject.author_id) in lost)
+            return by_policy(subject, level) if is_whole and not is_lost else None
 
         judge = (yield from _ask_service(chain(*questions))) if self._has_service else by_table
         reasons = []

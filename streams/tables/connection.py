@@ -13,6 +13,7 @@ from redis.asyncio.connection import parse_url
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.redis_url import parse_redis_url
 from feedsieve.config.settings import address_of
+from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.tables.buckets import Bucket, Family, digest_of, tag_of_target, tag_of_viewer, tags_of
 from feedsieve.streams.tables.link import Command, Link
@@ -106,12 +107,25 @@ class Redis:
     def buckets(self, family: Family) -> list[Bucket]:
         return [self.prefix + tag for tag in tags_of(family)] if self.is_cluster else [self.prefix]
 
+    def bucket_count(self, family: Family) -> int:
+        return len(tags_of(family)) if self.is_cluster else 1
+
     def viewer_bucket(self, user: str) -> Bucket:
         """`user`, like `target` below, is the id as it is in keys."""
         return self.prefix + tag_of_viewer(digest_of(user)) if self.is_cluster else self.prefix
 
     def target_bucket(self, target: str) -> Bucket:
         return self.prefix + tag_of_target(target) if self.is_cluster else self.prefix
+
+    def viewer_key(self, kind: str, user_id: Id) -> str:
+        user = id_in_key(user_id)
+        return f"{self.viewer_bucket(user)}{kind}:{user}"
+
+    def target_keys(self, kind: str, ids: Iterable[Id]) -> list[str]:
+        if not self.is_cluster:
+            start = f"{self.prefix}{kind}:"
+            return [start + id_in_key(one) for one in ids]
+        return [f"{self.prefix}{tag_of_target(target)}{kind}:{target}" for target in map(id_in_key, ids)]
 
     def bucket_of(self, key: str) -> Bucket:
         return key[: key.index("}", len(self.prefix)) + 1] if self.is_cluster else self.prefix

@@ -3,16 +3,33 @@
 The value is the tombstone's stamp. The key holds a digest in place of the id, and expires.
 """
 
-from hashlib import blake2b
+import contextlib
+from typing import Any
 
 from feedsieve.config import Settings
 from feedsieve.schemas.ids import Id, id_in_key
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.tables.buckets import digest_of
+from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.tables.shards import SlotMovingError
 from feedsieve.streams.tables.stamps import TOMBSTONE_KEEP_MS
 
 
 def erasure_key(redis: Redis, user_id: Id) -> str:
-    return f"{redis.prefix}erased:x{blake2b(id_in_key(user_id).encode(), digest_size=16).hexdigest()}"
+    user = id_in_key(user_id)
+    return f"{redis.viewer_bucket(user)}erased:x{digest_of(user).hex()}"
+
+
+async def store_unless_erased(redis: Redis, user_id: Id, *runs: tuple[str, str, Command]) -> list[Any]:
+    """Runs scripts that each write one key of a viewer's. A run is the script's name, that key, and its arguments."""
+    erasure = erasure_key(redis, user_id)
+    with contextlib.suppress(SlotMovingError):
+        return await redis.call(*[(*script("erased", name), 2, key, erasure, *rest) for name, key, rest in runs])
+    # While the slot moves a script can have only one key, so it is given the stamp, which is checked again after it.
+    stamp = await redis.one("GET", erasure)
+    replies = await redis.call(*[(*script("erased", name), 1, key, *rest, stamp or "") for name, key, rest in runs])
+    if await redis.one("GET", erasure) not in (stamp, None):
+        await redis.call(*[("DEL", key) for _, key, _ in runs])
+    return replies
 
 
 def erasure_keep_ms(settings: Settings) -> int:

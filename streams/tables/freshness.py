@@ -2,14 +2,17 @@
 
 import asyncio
 import contextlib
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping
 from time import monotonic
 from typing import NamedTuple
 
 from feedsieve.filters.queries import Doubt
+from feedsieve.streams.tables.buckets import Bucket
 from feedsieve.streams.tables.offsets import MirroredTable, Place, unpack_places
 
 _PATIENCE_SECONDS = 1
+_SOON = 0.4
 
 
 class Sighting(NamedTuple):
@@ -23,10 +26,12 @@ class Freshness:
         self.table = table
         self._max_lag = max_lag_seconds
         self._sightings: deque[Sighting] = deque()
-        self._highest: dict[int, int] = {}
+        self._highest: defaultdict[Bucket, dict[int, int]] = defaultdict(dict)
         self._kafka_is_away = False
         self._has_news = asyncio.Event()
-        self._last_verdict: tuple[object, Doubt | None] = None, None
+        # The last verdict on each bucket, with its offsets then, and what they were all held against.
+        self._verdicts: dict[Bucket, tuple[bytes | None, Doubt | None]] = {}
+        self._standard: object = None
 
     def note(self, sighting: Sighting | None) -> None:
         """None if Kafka could not be asked."""
@@ -46,6 +51,11 @@ class Freshness:
             sightings.popleft()
         return sightings[0] if sightings else None
 
+    def soon_due(self) -> Sighting | None:
+        """What a writer should have applied by now, to be sure of staying fresh."""
+        due, oldest = self.due(), monotonic() - _SOON * self._max_lag
+        return next((one for one in self._sightings if one.asked_at >= oldest), due)
+
     async def until_informed(self) -> None:
         """After a pause of our own, asking Kafka is better than doubting the table."""
         if self._is_blind() and not self._kafka_is_away:
@@ -55,23 +65,31 @@ class Freshness:
                         self._has_news.clear()
                         await self._has_news.wait()
 
-    def doubt(self, offsets: bytes | None) -> Doubt | None:
+    def doubt(self, bucket: Bucket, offsets: bytes | None) -> Doubt | None:
+        return self.doubts({bucket: offsets}).get(bucket)
+
+    def doubts(self, stored: Mapping[Bucket, bytes | None]) -> dict[Bucket, Doubt]:
         """Call it as each reply comes, since offsets that go back mean that rows were lost."""
-        case = offsets, self.due(), self._is_blind()
-        if case != self._last_verdict[0]:
-            self._last_verdict = case, self._judge(*case)
-        return self._last_verdict[1]
+        due, is_blind, doubts = self.due(), self._is_blind(), {}
+        if (standard := (due and (due.topic_id, due.ends), is_blind)) != self._standard:
+            self._standard, self._verdicts = standard, {}
+        for bucket, offsets in stored.items():
+            if not (last := self._verdicts.get(bucket)) or last[0] != offsets:
+                last = self._verdicts[bucket] = offsets, self._judge(self._highest[bucket], offsets, due, is_blind)
+            if last[1]:
+                doubts[bucket] = last[1]
+        return doubts
 
     def _is_blind(self) -> bool:
         return not self._sightings or self._sightings[-1].asked_at < monotonic() - self._max_lag
 
-    def _judge(self, offsets: bytes | None, due: Sighting | None, is_blind: bool) -> Doubt | None:
+    def _judge(self, seen: dict[int, int], offsets: bytes | None, due: Sighting | None, is_blind: bool) -> Doubt | None:
         if not due:
             return Doubt(f"Kafka has not yet said what the {self.table} table must hold", True)
         stored, has_lost_rows, is_behind = unpack_places(offsets), False, False
         for partition, end in due.ends.items():
             place = stored.get(partition, Place()).in_topic(due.topic_id)
-            highest = self._highest[partition] = max(self._highest.get(partition, 0), place.offset)
+            highest = seen[partition] = max(seen.get(partition, 0), place.offset)
             is_behind |= place.offset < end
             has_lost_rows |= place.offset < highest or (place.offset < end and not place.is_whole)
         if has_lost_rows:
@@ -79,6 +97,10 @@ class Freshness:
         if is_behind:
             return Doubt(f"the {self.table} table is over {self._max_lag:g} s behind its topic", False)
         return Doubt(f"Kafka does not say whether the {self.table} table is behind", False) if is_blind else None
+
+
+def worst(doubts: Iterable[Doubt]) -> Doubt | None:
+    return max(doubts, key=lambda doubt: doubt.has_lost_rows, default=None)
 
 
 def _follows(new: Sighting, old: Sighting) -> bool:

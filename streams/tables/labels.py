@@ -9,12 +9,14 @@ from typing import Any, NamedTuple, cast
 
 import msgspec
 
-from feedsieve.filters.queries import Labels, StoredLabels, Target
+from feedsieve.filters.queries import Doubt, Labels, StoredLabels, Target
 from feedsieve.schemas.ids import id_in_key
 from feedsieve.schemas.records import Label
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.tables.buckets import Bucket
 from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.tables.events import newest, state_of
-from feedsieve.streams.tables.freshness import Freshness
+from feedsieve.streams.tables.freshness import Freshness, worst
 from feedsieve.streams.tables.offsets import Changes, offsets_key
 from feedsieve.streams.tables.stamps import TOMBSTONE_KEEP_MS, Source, stamp_over
 
@@ -67,17 +69,40 @@ class LabelTable:
     def __init__(self, redis: Redis, freshness: Freshness | None) -> None:
         self._redis = redis
         self._freshness = freshness
-        self._prefix = f"{redis.prefix}labels:"
+
+    def bucket(self, target: Target) -> Bucket:
+        return self._redis.target_bucket(id_in_key(target[1]))
+
+    def key(self, target: Target) -> str:
+        return f"{self.bucket(target)}labels:{target[0]}:{id_in_key(target[1])}"
 
     async def read(self, query: Labels, now_ms: int) -> StoredLabels:
-        keys = [f"{self._prefix}post:{id_in_key(one)}" for one in query.post_ids]
-        keys += [f"{self._prefix}author:{id_in_key(one)}" for one in query.author_ids]
+        """A bucket that does not answer counts as one that has lost its rows, as long as another does answer."""
+        redis = self._redis
+        keys = redis.target_keys("labels:post", query.post_ids) + redis.target_keys("labels:author", query.author_ids)
+        groups = redis.by_bucket(keys) or {redis.buckets("targets")[0]: []}
         if self._freshness:
             await self._freshness.until_informed()
-        offsets, *rows = await self._redis.one("MGET", offsets_key(self._redis, "labels"), *keys)
-        found = zip(targets_of(query), rows, strict=True) if any(rows) else ()
-        labels = StoredLabels({target: live_labels(_decode_row(row), now_ms) for target, row in found if row})
-        labels.doubt = self._freshness.doubt(offsets) if self._freshness else None
+        replies = await redis.attempt([("MGET", offsets_key(one, "labels"), *own) for one, own in groups.items()])
+        offsets, rows, doubts = {}, dict[str, bytes](), {}
+        for (bucket, own), reply in zip(groups.items(), replies, strict=True):
+            if isinstance(reply, UnavailableError):
+                doubts[bucket] = Doubt(str(reply), True)
+            else:
+                offsets[bucket] = reply[0]
+                if any(values := reply[1:]):
+                    rows.update((key, row) for key, row in zip(own, values, strict=True) if row)
+        if not offsets:
+            raise replies[0]
+        if self._freshness:
+            doubts |= self._freshness.doubts(offsets)
+
+        targets = dict(zip(keys, targets_of(query), strict=True)) if rows or doubts else {}
+        labels = StoredLabels({targets[key]: live_labels(_decode_row(row), now_ms) for key, row in rows.items()})
+        if doubts:
+            labels.doubt = worst(doubts.values())
+            if 0 < len(lost := [bucket for bucket, doubt in doubts.items() if doubt.has_lost_rows]) < len(groups):
+                labels.lost_only = {targets[key] for bucket in lost for key in groups[bucket]}
         return labels
 
     async def changes_for(
@@ -85,7 +110,7 @@ class LabelTable:
     ) -> tuple[Changes, dict[Target, Row]]:
         """Also the rows as they will then be, of these updates and of `others`. An unreadable row is left out."""
         updated = {update.target for update in updates}
-        keys = {target: f"{self._prefix}{target[0]}:{id_in_key(target[1])}" for target in updated.union(others)}
+        keys = {target: self.key(target) for target in updated.union(others)}
         changes, rows = Changes(await self._redis.values(list(keys.values()))), {}
         for target, key in keys.items():
             if (row := _open_row(changes.expected[key])) is not None:

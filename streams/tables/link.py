@@ -59,7 +59,7 @@ class Link:
     def send(self, commands: Sequence[Command]) -> Replies:
         """A reply for each command, which is an exception if it was refused or got no answer."""
         replies: Replies = asyncio.get_running_loop().create_future()
-        if self.problem:
+        if self.problem or not commands:
             replies.set_result([UnavailableError(self.problem)] * len(commands))
         else:
             self._calls.append((list(map(_pack, commands)), replies))

@@ -1,14 +1,17 @@
 """How far a table that mirrors a compacted topic has come. It is written in one script with the rows.
 
 A Redis that restarts, fails over or returns from a snapshot so says itself where to go on from. It is one string,
-with a slot for each partition, so that a lookup gets it in the same MGET as its rows.
+with a slot for each partition, so that a lookup gets it in the same MGET as its rows. Each bucket has its own.
 """
 
 import struct
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.tables.buckets import Bucket
 from feedsieve.streams.tables.connection import Command, Redis, script
 
 MirroredTable = Literal["labels", "viewers", "relations"]
@@ -35,9 +38,32 @@ class Changes:
     expected: dict[str, bytes | None] = field(default_factory=dict)
     writes: list[Command] = field(default_factory=list)
 
+    def by_bucket(self, redis: Redis) -> dict[Bucket, "Changes"]:
+        if not redis.is_cluster:
+            return {redis.prefix: self}
+        parts: defaultdict[Bucket, Changes] = defaultdict(Changes)
+        for key, value in self.expected.items():
+            parts[redis.bucket_of(key)].expected[key] = value
+        for write in self.writes:
+            parts[redis.bucket_of(str(write[1]))].writes.append(write)
+        return parts
 
-def offsets_key(redis: Redis, table: MirroredTable) -> str:
-    return f"{redis.prefix}offsets:{table}"
+
+# For each partition, the place at which it must be, and its new one.
+Moves = Mapping[int, tuple[Place, Place]]
+
+
+def buckets_of(redis: Redis, table: MirroredTable) -> list[Bucket]:
+    return redis.buckets("targets" if table == "labels" else "viewers")
+
+
+def offsets_key(bucket: Bucket, table: MirroredTable) -> str:
+    return f"{bucket}offsets:{table}"
+
+
+async def read_offsets(redis: Redis, table: MirroredTable) -> dict[Bucket, bytes | UnavailableError | None]:
+    buckets = buckets_of(redis, table)
+    return dict(zip(buckets, await redis.attempt([("GET", offsets_key(one, table)) for one in buckets]), strict=True))
 
 
 def unpack_places(stored: bytes | None) -> dict[int, Place]:
@@ -48,15 +74,29 @@ def pack_places(places: Mapping[int, Place]) -> bytes:
     return b"".join(_SLOT.pack(*places.get(partition, Place())) for partition in range(max(places, default=-1) + 1))
 
 
-async def write_with_offsets(
-    redis: Redis, table: MirroredTable, moves: Mapping[int, tuple[Place, Place]], changes: Changes
-) -> bool:
-    """Writes all or, if a partition is not at its first place or a key is not as expected, nothing."""
-    keys = dict.fromkeys([offsets_key(redis, table), *changes.expected, *(write[1] for write in changes.writes)])
+async def write_with_offsets(redis: Redis, table: MirroredTable, moves: Moves, changes: Changes) -> bool:
+    """In the buckets that the changes are for. False if any of them was not as expected: the others are written."""
+    writes = {bucket: (moves, part) for bucket, part in changes.by_bucket(redis).items()}
+    outcomes = (await write_buckets(redis, table, writes)).values()
+    if error := next((one for one in outcomes if isinstance(one, UnavailableError)), None):
+        raise error
+    return all(outcomes)
+
+
+async def write_buckets(
+    redis: Redis, table: MirroredTable, writes: Mapping[Bucket, tuple[Moves, Changes]]
+) -> dict[Bucket, int | UnavailableError]:
+    """Each bucket writes all (1) or, if a partition is not at its first place or a key not as expected, nothing (0)."""
+    commands = [_write_command(offsets_key(bucket, table), *own) for bucket, own in writes.items()]
+    return dict(zip(writes, await redis.attempt(commands), strict=True))
+
+
+def _write_command(offsets: str, moves: Moves, changes: Changes) -> Command:
+    keys = dict.fromkeys([offsets, *changes.expected, *(write[1] for write in changes.writes)])
     arguments: list[str | bytes | int | float] = [len(moves), len(changes.expected)]
     for partition, (old, new) in moves.items():
         arguments += partition * _SLOT.size, _SLOT.pack(*old), _SLOT.pack(*new)
     arguments += [value or b"" for value in changes.expected.values()]
     for write in changes.writes:
         arguments += len(write), *write
-    return bool(await redis.one(*script("write_with_offsets"), len(keys), *keys, *arguments))
+    return *script("write_with_offsets"), len(keys), *keys, *arguments

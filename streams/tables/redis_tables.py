@@ -58,7 +58,8 @@ class RedisTables:
         replies = await self.redis.call(*[self._read_part[part](request) for part in parts])
         stored = dict(zip(parts, replies, strict=True))
         offsets, row = stored.get("features", (None, None))
-        doubt = freshness.doubt(offsets) if freshness else None
+        bucket = self.redis.viewer_bucket(id_in_key(request.user_id))
+        doubt = freshness.doubt(bucket, offsets) if freshness else None
         relation_offsets, related = stored.get("relations", (None, None))
         return ViewerState(
             seen=partial(in_bitmaps, bitmaps=self.seen.live_bitmaps(stored.get("seen"), now_ms())),
@@ -67,7 +68,7 @@ class RedisTables:
             doubt=Doubt("the viewer's only row was refused", True) if row == UNKNOWN else doubt,
             scroll=self.scrolls.scroll(stored["scroll"], request) if "scroll" in stored else None,
             related=Related.unpack(related) if related else None,
-            doubt_of_related=of_relations.doubt(relation_offsets) if of_relations else None,
+            doubt_of_related=of_relations.doubt(bucket, relation_offsets) if of_relations else None,
         )
 
     async def stored_viewer(self, user_id: Id) -> Record | None:
@@ -85,13 +86,21 @@ class RedisTables:
         return await self.labels.read(query, now_ms())
 
     async def cached_facts(self, fact: str, author_ids: list[Id]) -> dict[Id, bytes]:
-        values = await self.redis.one("MGET", *[self._fact_key(fact, author) for author in author_ids])
-        return {author: value for author, value in zip(author_ids, values, strict=True) if value is not None}
+        """What a shard that is away holds counts as not cached."""
+        authors = dict(zip(self.redis.target_keys(f"author:{fact}", author_ids), author_ids, strict=True))
+        groups = self.redis.by_bucket(authors).values()
+        replies = await self.redis.attempt([("MGET", *keys) for keys in groups])
+        return {
+            authors[key]: value
+            for keys, values in zip(groups, replies, strict=True)
+            if isinstance(values, list)
+            for key, value in zip(keys, values, strict=True)
+            if value is not None
+        }
 
     async def cache_facts(self, fact: str, values: dict[Id, bytes]) -> None:
-        await self.redis.call(
-            *[("SET", self._fact_key(fact, author), value, "PX", self._cache_ms) for author, value in values.items()]
-        )
+        pairs = zip(self.redis.target_keys(f"author:{fact}", values), values.values(), strict=True)
+        await self.redis.call(*[("SET", key, value, "PX", self._cache_ms) for key, value in pairs])
 
     async def note_erasure(self, user_id: Id, tombstone: Source) -> None:
         """From now on nothing that was sent before it is stored."""
@@ -102,9 +111,6 @@ class RedisTables:
 
     async def erase_history(self, user_id: Id) -> None:
         """All but the viewer's row and relations, which mirror topics."""
-        keys = [table.key(user_id) for table in (self.seen, self.served)]
-        await self.redis.call(("DEL", *keys), self.traces.erase_command(user_id))
+        await self.redis.call(*[("DEL", table.key(user_id)) for table in (self.seen, self.served)])
         await self.scrolls.erase(user_id)
-
-    def _fact_key(self, fact: str, author_id: Id) -> str:
-        return f"{self.redis.prefix}author:{fact}:{id_in_key(author_id)}"
+        await self.traces.erase(user_id)

@@ -1,4 +1,4 @@
-"""The relations table. Each user has two keys, which the braces keep in one hash slot.
+"""The relations table. Each user has two keys.
 
 relations:{USER} is a hash from kind:target to a Fact in MessagePack, and only writers read it. An undone relation
 stays there, so that a late event cannot bring it back. related:{USER} is what requests read: see related.py.
@@ -37,6 +37,10 @@ class RelationUpdate(NamedTuple):
     tie: Tie
     state: State | None  # None for a tombstone
     erased_at_ms: int | None = None  # with this, it only removes what was sent until then, and leaves nothing
+    passed_over: tuple[Id, ...] = ()  # users whose side of it is left alone, since their bucket is not taking it
+
+    def sides(self) -> list[tuple[Id, _Name]]:
+        return [side for side in sides_of(self.tie) if side[0] not in self.passed_over]
 
 
 class Applied(NamedTuple):
@@ -70,7 +74,8 @@ class RelationTable:
         self._redis = redis
 
     def read_command(self, user_id: Id) -> Command:
-        return "MGET", offsets_key(self._redis, "relations"), self._related_key(user_id)
+        key = self._related_key(user_id)
+        return "MGET", offsets_key(self._redis.bucket_of(key), "relations"), key
 
     async def own_facts(self, user_id: Id) -> dict[Tie, Fact]:
         """Not who blocks them: that is those users' data, and protects them."""
@@ -85,8 +90,10 @@ class RelationTable:
         """The facts of `others` are only read."""
         ties = dict.fromkeys([*(update.tie for update in updates), *others])
         by_user: defaultdict[Id, dict[_Name, list[RelationUpdate]]] = defaultdict(dict)
-        for tie in ties:
-            for user_id, name in sides_of(tie):
+        for tie in others:
+            by_user[tie.user_id][tie.kind, tie.target] = []
+        for update in updates:
+            for user_id, name in update.sides():
                 by_user[user_id][name] = []
         # A user's facts are read after their revision, so if that still stands at the write, so do they.
         keys = {user_id: (self._related_key(user_id), erasure_key(self._redis, user_id)) for user_id in by_user}
@@ -98,7 +105,7 @@ class RelationTable:
         for update in updates:
             if (erased_at := erased.get(update.tie.user_id)) and (update.source.time_ms or erased_at + 1) <= erased_at:
                 update = update._replace(erased_at_ms=erased_at)
-            for user_id, name in sides_of(update.tie):
+            for user_id, name in update.sides():
                 by_user[user_id][name].append(update)
 
         applied = Applied(Changes(), {}, erased)
@@ -144,10 +151,12 @@ class RelationTable:
         return facts, [*writes, ("SET", related_key, related.pack()) if related.fact_count else ("DEL", related_key)]
 
     def _facts_key(self, user_id: Id) -> str:
-        return f"{self._redis.prefix}relations:{{{id_in_key(user_id)}}}"
+        user = id_in_key(user_id)
+        return f"{self._redis.viewer_bucket(user)}relations:{{{user}}}"
 
     def _related_key(self, user_id: Id) -> str:
-        return f"{self._redis.prefix}related:{{{id_in_key(user_id)}}}"
+        user = id_in_key(user_id)
+        return f"{self._redis.viewer_bucket(user)}related:{{{user}}}"
 
 
 def _field(name: _Name) -> str:

@@ -2,7 +2,7 @@
 
 A page is a header (its request's time, the page before it, its depth, its number of posts), its posts and their
 thread ids. Under the empty name is the scroll's size in bytes.
-A viewer's scrolls are listed under scrolls-of, so that they can be erased. The braces keep these in one hash slot.
+A viewer's scrolls are listed under scrolls-of, so that they can be erased.
 """
 
 import struct
@@ -15,8 +15,8 @@ from feedsieve.schemas.cursors import NAME_BYTES, START, place_of
 from feedsieve.schemas.ids import id_in_key
 from feedsieve.schemas.records import NO_IDS, pack_ids, unpack_ids
 from feedsieve.streams.pipeline.notes import sent_at
-from feedsieve.streams.tables.connection import Command, Redis, script
-from feedsieve.streams.tables.erasures import erasure_key
+from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.tables.erasures import store_unless_erased
 from feedsieve.streams.timing import now_ms
 
 _HEADER = struct.Struct(f"<q{NAME_BYTES}sII")
@@ -64,25 +64,24 @@ class ScrollTable:
 
     async def add(self, request: Request, page: ScrollPage) -> None:
         user_id, name = request.user_id, place_of(request).scroll.hex()
-        keys = self._key(user_id, name), self._list_key(user_id), erasure_key(self._redis, user_id)
-        await self._redis.one(
-            *script("erased", "scroll_add"),
-            3,
-            *keys,
-            name,
-            *packed_page(request, page),
-            now_ms(),
-            self._keep_ms,
-            sent_at(request),
-            _MAX_BYTES,
+        sent_at_ms, keep_ms = sent_at(request), self._keep_ms
+        await store_unless_erased(
+            self._redis,
+            user_id,
+            ("scroll_list", self._list_key(user_id), (name, now_ms(), keep_ms, sent_at_ms)),
+            ("scroll_add", self._key(user_id, name), (*packed_page(request, page), keep_ms, sent_at_ms, _MAX_BYTES)),
         )
 
     async def erase(self, user_id: Id) -> None:
+        """The list last, so that what an interruption leaves is still found."""
         names = await self._redis.one("ZRANGE", self._list_key(user_id), 0, -1)
-        await self._redis.one("DEL", self._list_key(user_id), *(self._key(user_id, name.decode()) for name in names))
+        await self._redis.call(*(("DEL", self._key(user_id, name.decode())) for name in names))
+        await self._redis.one("DEL", self._list_key(user_id))
 
     def _key(self, user_id: Id, name: str) -> str:
-        return f"{self._redis.prefix}scroll:{{{id_in_key(user_id)}}}:{name}"
+        user = id_in_key(user_id)
+        return f"{self._redis.viewer_bucket(user)}scroll:{{{user}}}:{name}"
 
     def _list_key(self, user_id: Id) -> str:
-        return f"{self._redis.prefix}scrolls-of:{{{id_in_key(user_id)}}}"
+        user = id_in_key(user_id)
+        return f"{self._redis.viewer_bucket(user)}scrolls-of:{{{user}}}"

@@ -7,11 +7,11 @@ one id for 24 bits, for at most a day, and counts until `seen.days` after its la
 import struct
 
 from feedsieve.config import Settings
-from feedsieve.schemas.ids import Id, id_in_key
+from feedsieve.schemas.ids import Id
 from feedsieve.schemas.idsets import bloom_words
 from feedsieve.schemas.records import Ids
-from feedsieve.streams.tables.connection import Command, Redis, script
-from feedsieve.streams.tables.erasures import erasure_key
+from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.tables.erasures import store_unless_erased
 
 _HEADER = struct.Struct("<BIqq")
 # Keeps each script short, so that lookups get their turn.
@@ -24,7 +24,7 @@ class SeenTable:
         self._keep_ms = round(settings.seen.days * 86_400_000)
 
     def key(self, user_id: Id) -> str:
-        return f"{self._redis.prefix}seen:{id_in_key(user_id)}"
+        return self._redis.viewer_key("seen", user_id)
 
     def read_command(self, user_id: Id) -> Command:
         return "GET", self.key(user_id)
@@ -41,9 +41,7 @@ class SeenTable:
         return bitmaps
 
     async def add(self, user_id: Id, tweet_ids: Ids, now_ms: int, sent_at_ms: int | None = None) -> None:
-        keys = self.key(user_id), erasure_key(self._redis, user_id)
         for start in range(0, len(tweet_ids), _IDS_PER_CALL):
             hashes = bloom_words(tweet_ids[start : start + _IDS_PER_CALL]).tobytes()
-            await self._redis.one(
-                *script("erased", "seen_add"), 2, *keys, now_ms, self._keep_ms, hashes, sent_at_ms or now_ms
-            )
+            arguments = now_ms, self._keep_ms, hashes, sent_at_ms or now_ms
+            await store_unless_erased(self._redis, user_id, ("seen_add", self.key(user_id), arguments))

@@ -12,12 +12,12 @@ import numpy as np
 from feedsieve.config import Settings
 from feedsieve.filters.queries import Claim
 from feedsieve.schemas import Request
-from feedsieve.schemas.ids import Id, id_in_key
+from feedsieve.schemas.ids import Id
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.records import Ids, pack_ids, unpack_ids
 from feedsieve.streams.pipeline.notes import sent_at
-from feedsieve.streams.tables.connection import Command, Redis, script
-from feedsieve.streams.tables.erasures import erasure_key
+from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.tables.erasures import store_unless_erased
 
 PAGE_HEADER = struct.Struct("<qI")
 # Lua's numbers are doubles.
@@ -44,7 +44,7 @@ class ServedTable:
         self._max_ids = settings.served.max_ids
 
     def key(self, user_id: Id) -> str:
-        return f"{self._redis.prefix}served:{id_in_key(user_id)}"
+        return self._redis.viewer_key("served", user_id)
 
     def read_command(self, user_id: Id) -> Command:
         return "HGETALL", self.key(user_id)
@@ -53,11 +53,7 @@ class ServedTable:
         return on_other_pages(dict(zip(fields[::2], fields[1::2], strict=True)), request, self._keep_ms)
 
     async def claim(self, request: Request, claim: Claim) -> list[int]:
-        passed_over: list[int] = await self._redis.one(
-            *script("erased", "served_claim"),
-            2,
-            self.key(request.user_id),
-            erasure_key(self._redis, request.user_id),
+        arguments = (
             request.request_id,
             max(-_MAX_TIME, min(request.requested_at_ms, _MAX_TIME)),
             self._keep_ms,
@@ -67,4 +63,6 @@ class ServedTable:
             pack_ids(np.array([claim.tweet_ids, claim.originals, claim.parents]).T),
             sent_at(request),
         )
+        run = "served_claim", self.key(request.user_id), arguments
+        passed_over: list[int] = (await store_unless_erased(self._redis, request.user_id, run))[0]
         return passed_over

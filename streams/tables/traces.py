@@ -2,14 +2,22 @@
 
 trace:USER:REQUEST is a hash from stage to a single-object Avro Trace. It is found through
 trace-viewer:REQUEST, listed in trace-index and traces-of:USER, and weighed in trace-sizes.
+All are in the viewer's bucket, which has its share of the size. A request id alone is looked for in every bucket.
 """
+
+from typing import Any
 
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import Codec, stored_form
 from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.records import Trace, version_of_trace
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.tables.buckets import Bucket
 from feedsieve.streams.tables.connection import Command, Redis, script
 from feedsieve.streams.tables.erasures import erasure_key
+
+# A user's id as it is in keys, and a request id.
+_Name = tuple[str, str]
 
 
 class TraceTable:
@@ -20,40 +28,84 @@ class TraceTable:
         self._max_bytes = round(settings.traces.max_megabytes * 2**20)
 
     async def add(self, trace: Trace, now_ms: int, sent_at_ms: int | None = None) -> None:
-        await self._redis.one(
-            *self._script(trace["user_id"]),
-            trace["request_id"],
+        user, request_id = id_in_key(trace["user_id"]), trace["request_id"]
+        bucket = self._redis.viewer_bucket(user)
+        unlisted = await self._redis.one(
+            *script("erased", "trace_unlist", "trace_add"),
+            6,
+            *_index_and_sizes(bucket),
+            *self._keys(user, request_id),
+            erasure_key(self._redis, trace["user_id"]),
+            user,
+            request_id,
             trace["stage"],
             stored_form("trace", dict(trace), version_of_trace(trace)),
             now_ms,
             self._max_age_ms,
-            self._max_bytes,
+            self._max_bytes // self._redis.bucket_count("viewers"),
             sent_at_ms or trace["traced_at_ms"],
         )
+        if unlisted:
+            await self._delete([_name_in(member) for member in unlisted])
 
-    def erase_command(self, user_id: Id) -> Command:
-        return self._script(user_id)
+    async def erase(self, user_id: Id) -> None:
+        if names := await self._names_of(user_id, 0):
+            keys = _index_and_sizes(self._redis.viewer_bucket(id_in_key(user_id)))
+            await self._redis.one(*script("trace_unlist", "trace_erase"), 2, *keys, *map(":".join, names))
+            await self._delete(names)
 
     async def read(self, request_id: str) -> list[Trace]:
         """One for each stage that has been traced."""
-        user_id = await self._redis.one("GET", f"{self._redis.prefix}trace-viewer:{request_id}")
-        return (await self._read([user_id + b":" + request_id.encode()]))[0] if user_id else []
+        users, error = await self._ask_each_bucket("GET", f"trace-viewer:{request_id}")
+        if error and not any(users):
+            raise error
+        found = await self._read([(user.decode(), request_id) for user in users if user])
+        return max(found, key=lambda traces: traces[0]["traced_at_ms"], default=[])
 
     async def recent(self, count: int) -> list[list[Trace]]:
-        members = await self._redis.one("ZREVRANGE", f"{self._redis.prefix}trace-index", 0, count - 1)
-        return [traces for traces in await self._read(members) if traces] if members else []
+        """Of the buckets that answer."""
+        lists, error = await self._ask_each_bucket("ZREVRANGE", "trace-index", 0, count - 1, "WITHSCORES")
+        if error and not lists:
+            raise error
+        timed = [pair for own in lists for pair in zip(map(float, own[1::2]), own[::2], strict=True)]
+        return await self._read([_name_in(member) for _, member in sorted(timed, reverse=True)[:count]])
 
     async def of_viewer(self, user_id: Id, count: int) -> list[list[Trace]]:
         """Their latest requests, newest first."""
-        owner = id_in_key(user_id)
-        request_ids = await self._redis.one("ZREVRANGE", f"{self._redis.prefix}traces-of:{owner}", 0, count - 1)
-        members = [b"%s:%s" % (owner.encode(), request_id) for request_id in request_ids]
-        return [traces for traces in await self._read(members) if traces] if members else []
+        return await self._read(await self._names_of(user_id, count))
 
-    async def _read(self, members: list[bytes]) -> list[list[Trace]]:
-        prefix = f"{self._redis.prefix}trace:".encode()
-        replies = await self._redis.call(*(("HVALS", prefix + member) for member in members))
-        return [[self._codec.decode("trace", stored) for stored in reply] for reply in replies]
+    async def _names_of(self, user_id: Id, count: int) -> list[_Name]:
+        """All of them for 0."""
+        request_ids = await self._redis.one("ZREVRANGE", self._redis.viewer_key("traces-of", user_id), 0, count - 1)
+        user = id_in_key(user_id)
+        return [(user, request_id.decode()) for request_id in request_ids]
 
-    def _script(self, user_id: Id) -> Command:
-        return *script("erased", "traces"), 1, erasure_key(self._redis, user_id), self._redis.prefix, id_in_key(user_id)
+    async def _ask_each_bucket(self, command: str, key: str, *rest: Any) -> tuple[list[Any], UnavailableError | None]:
+        replies = await self._redis.attempt([(command, one + key, *rest) for one in self._redis.buckets("viewers")])
+        errors = [reply for reply in replies if isinstance(reply, UnavailableError)]
+        return [reply for reply in replies if not isinstance(reply, UnavailableError)], errors[0] if errors else None
+
+    async def _read(self, names: list[_Name]) -> list[list[Trace]]:
+        replies = await self._redis.call(*(("HVALS", self._keys(*name)[0]) for name in names))
+        return [[self._codec.decode("trace", stored) for stored in reply] for reply in replies if reply]
+
+    async def _delete(self, names: list[_Name]) -> None:
+        """What an interruption leaves expires, and until then an erasure still finds it."""
+        commands: list[Command] = []
+        for user, request_id in names:
+            trace, of_viewer, pointer = self._keys(user, request_id)
+            commands += ("DEL", trace), (*script("delete_if"), 1, pointer, user), ("ZREM", of_viewer, request_id)
+        await self._redis.call(*commands)
+
+    def _keys(self, user: str, request_id: str) -> tuple[str, str, str]:
+        bucket = self._redis.viewer_bucket(user)
+        return f"{bucket}trace:{user}:{request_id}", f"{bucket}traces-of:{user}", f"{bucket}trace-viewer:{request_id}"
+
+
+def _index_and_sizes(bucket: Bucket) -> tuple[str, str]:
+    return f"{bucket}trace-index", f"{bucket}trace-sizes"
+
+
+def _name_in(member: bytes) -> _Name:
+    user, _, request_id = member.decode().partition(":")
+    return user, request_id

@@ -28,15 +28,14 @@ class LabelWriter:
         last: dict[tuple[Target, str], tuple[Label | None, Batch, Record]] = {}
         for batch in batches:
             for record, update in await self._records.read(batch, self._update):
-                if update:
-                    updates.append(update)
-                if record.offset < batch.new_from:
+                named = (update.target, update.label) if update else label_of_key(record.key)
+                if not named or not batch.is_for(self._table.bucket(named[0]), record):
                     continue
                 if update:
-                    is_keyed_right = update.event and record.key == label_key(update.event)
-                    last[update.target, update.label] = update.event if is_keyed_right else None, batch, record
-                elif named := label_of_key(record.key):
-                    last[named] = None, batch, record
+                    updates.append(update)
+                if record.offset >= batch.new_from:
+                    event = update.event if update else None
+                    last[named] = event if event and record.key == label_key(event) else None, batch, record
 
         changes, rows = await self._table.changes_for(updates, [target for target, _ in last])
         sends = []

@@ -6,15 +6,18 @@ from typing import Any
 
 from feedsieve.schemas import BadInputError, Id
 from feedsieve.schemas.catalog import LATEST
+from feedsieve.schemas.ids import id_in_key
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.headers import ERASED_AT, time_in
 from feedsieve.streams.kafka.interface import Record
 from feedsieve.streams.kafka.publisher import Publisher, RefusedError
+from feedsieve.streams.tables.buckets import Bucket
 from feedsieve.streams.tables.events import state_of
 from feedsieve.streams.tables.offsets import Changes, write_with_offsets
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.tables.relation_keys import Tie, relation_key, tie_of, tie_of_key
-from feedsieve.streams.tables.relations import Fact, RelationUpdate
+from feedsieve.streams.tables.relations import Fact, RelationUpdate, sides_of
+from feedsieve.streams.tables.shards import ShardError
 from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.worker.table_consumer import Batch
 from feedsieve.streams.worker.table_records import UNREADABLE_ROW, TableRecords
@@ -34,9 +37,12 @@ class RelationWriter:
         last: dict[Tie, tuple[RelationUpdate | None, Batch, Record]] = {}
         for batch in batches:
             for record, update in await self._records.read(batch, self._update):
+                if not (tie := update.tie if update else tie_of_key(record.key)):
+                    continue
+                others = tuple(user for user, _ in sides_of(tie) if not batch.is_for(self._bucket(user), record))
                 if update:
-                    updates.append(update)
-                if record.offset >= batch.new_from and (tie := update.tie if update else tie_of_key(record.key)):
+                    updates.append(update._replace(passed_over=others) if others else update)
+                if record.offset >= batch.new_from and tie.user_id not in others:
                     last[tie] = update, batch, record
 
         changes, facts, erased_at_ms = await self._tables.relations.changes_for(updates, list(last))
@@ -66,10 +72,21 @@ class RelationWriter:
             some = due[at : at + _ERASED_AT_ONCE]
             await asyncio.gather(*(self._send_erasure(tie, fact, erased_at_ms) for tie, fact in some))
             updates = [RelationUpdate(Source(*fact.stamp), tie, None, erased_at_ms) for tie, fact in some]
-            while True:
-                changes = (await self._tables.relations.changes_for(updates)).changes
-                if await write_with_offsets(self._tables.redis, "relations", {}, changes):
-                    break
+            try:
+                await self._write(updates)
+            except ShardError:
+                # The shard of someone whom they block learns of it from the topic.
+                others = [(one.tie.target,) if one.tie.target != user_id else () for one in updates]
+                await self._write([one._replace(passed_over=own) for one, own in zip(updates, others, strict=True)])
+
+    async def _write(self, updates: Sequence[RelationUpdate]) -> None:
+        while True:
+            changes = (await self._tables.relations.changes_for(updates)).changes
+            if await write_with_offsets(self._tables.redis, "relations", {}, changes):
+                return
+
+    def _bucket(self, user_id: Id) -> Bucket:
+        return self._tables.redis.viewer_bucket(id_in_key(user_id))
 
     async def _send_erasure(self, tie: Tie, fact: Fact, erased_at_ms: int) -> None:
         try:

@@ -1,14 +1,17 @@
 """Feeds a mirrored table's agent in batches, from wherever Redis says that each partition stands.
 
 The group's commits say only which records have been handled before, and serve others' lag monitors.
+On a cluster a batch writes only the buckets that it has rows for, and a regular sweep moves the others' offsets on.
 """
 
 import asyncio
 import contextlib
 import logging
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from time import monotonic
 from typing import NamedTuple
 
 from feedsieve.config import Settings
@@ -16,17 +19,22 @@ from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster, Commit, Record, Run
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
+from feedsieve.streams.tables.buckets import Bucket
 from feedsieve.streams.tables.connection import Redis
 from feedsieve.streams.tables.freshness import Freshness
-from feedsieve.streams.tables.offsets import Changes, Place, offsets_key, unpack_places, write_with_offsets
+from feedsieve.streams.tables.offsets import Changes, Place, buckets_of, read_offsets, unpack_places, write_buckets
+from feedsieve.streams.tables.shards import ShardError
 from feedsieve.streams.worker.commit_note import CommitNote
 from feedsieve.streams.worker.group_member import GroupMember
+from feedsieve.streams.worker.table_progress import Progress, Step, next_to_read
 
 log = logging.getLogger("feedsieve.worker")
 
 # With nothing to write, Redis is still asked this often whether it has lost something.
 _IDLE_SECONDS = 0.25
 _RETRY_SECONDS = 0.25
+_SWEEP_SECONDS = 1.0
+_STAY_SECONDS = 1.0
 _NOTE = CommitNote().text()
 
 
@@ -39,6 +47,17 @@ class Batch(NamedTuple):
     noted_from: int
     # The topic and cause of each message sent for it, so that tries while Redis refuses do not send it again.
     sent: set[tuple[str, int]]
+    # None where it is for every bucket.
+    steps: list[Step] | None = None
+
+    def is_for(self, bucket: Bucket, record: Record) -> bool:
+        """False if that bucket has had the record, or cannot take it now. Nothing of it may then be touched."""
+        if self.steps is None:
+            return True
+        for buckets, start, place in self.steps:
+            if bucket in buckets:
+                return start <= record.offset < place.offset
+        return False
 
 
 Prepare = Callable[[Sequence[Batch]], Awaitable[Changes]]
@@ -50,14 +69,25 @@ class _Partition:
     reading_at: int | None
     applied_to: int | None = None
     sent: set[tuple[str, int]] = field(default_factory=set)
+    progress: Progress = field(default_factory=Progress)
+    stays_until: float = 0  # so that reading at one place gets somewhere before it goes to another
 
-    def batch(self, run: Run) -> Batch:
+    def accept(self, run: Run) -> Run:
+        self.reading_at, self.stays_until = run.end, 0
+        if (run.records[0].offset if run.records else run.end) >= run.start <= run.end:
+            return run
+        self.commit = None  # it is of a log that is gone
+        self.progress.cut_back(run.start)
+        return run._replace(start=0)
+
+    def batch(self, run: Run, steps: list[Step]) -> Batch:
         handled_to, note = self.commit or Commit(0)
-        return Batch(run.partition, run.records, handled_to, 0 if note else handled_to, self.sent)
+        return Batch(run.partition, run.records, handled_to, 0 if note else handled_to, self.sent, steps)
 
     def move_to(self, offset: int) -> None:
-        self.reading_at = self.applied_to = offset
-        self.sent.clear()
+        """Every bucket has come that far."""
+        self.applied_to = offset
+        self.sent -= {one for one in self.sent if one[1] < offset}
         if not self.commit or offset >= self.commit.offset:
             self.commit = Commit(offset, _NOTE)
 
@@ -80,6 +110,12 @@ class TableConsumer(GroupMember):
         self._handled = metrics.messages.labels(self.stage)
         self._trouble = trouble
         self._partitions: dict[int, _Partition] = {}
+        self._buckets = buckets_of(redis, freshness.table)
+        self._sweep_seconds = min(_SWEEP_SECONDS, settings.tables.max_lag_seconds / 5) if redis.is_cluster else 0
+        self._sweep_at = 0.0
+        # The buckets that have failed since the last sweep, and why.
+        self._away: dict[Bucket, UnavailableError] = {}
+        self._must_look = False
 
     def positions(self) -> dict[int, int]:
         return {number: one.applied_to for number, one in self._partitions.items() if one.applied_to is not None}
@@ -106,6 +142,7 @@ class TableConsumer(GroupMember):
             if earlier := by_partition.get(run.partition):
                 run = run._replace(start=earlier.start, records=earlier.records + run.records)
             by_partition[run.partition] = run
+        by_partition = {n: partitions[n].accept(run) for n, run in by_partition.items() if n in partitions}
         with self._trouble.watching() as note:
             while self.has_joined and partitions is self._partitions:
                 try:
@@ -117,31 +154,88 @@ class TableConsumer(GroupMember):
                     await asyncio.sleep(_RETRY_SECONDS)
 
     async def _try(self, partitions: dict[int, _Partition], runs: dict[int, Run]) -> bool:
-        """False if Redis changed under us."""
+        """False if Redis changed under us. What was written then stays, and is not written again."""
         if not (due := self._freshness.due()):
             raise UnavailableError(f"Kafka has not said where {self.topic} ends")
-        stored = unpack_places(await self._redis.one("GET", offsets_key(self._redis, self._freshness.table)))
-        moves, ends = {}, {}
+        if is_sweep := monotonic() >= self._sweep_at or len(self._away) == len(self._buckets):
+            self._sweep_at, self._away = monotonic() + self._sweep_seconds, {}
+        if is_sweep or self._must_look or not all(one.progress.stored for one in partitions.values()):
+            await self._look(partitions)
+        steps, batches = {}, []
         for number, partition in partitions.items():
-            old = stored.get(number, Place())
-            place, run = old.in_topic(due.topic_id), runs.get(number)
-            if (old.offset and old.topic_id != due.topic_id) or (run and run.end < run.start):
-                partition.commit = None  # it is of a log that is gone
-            if (run.start if run else partition.reading_at) != place.offset:
-                runs.pop(number, None)
-                await self._subscription.seek(number, place.offset)
-                partition.reading_at, run = place.offset, None
-            partition.applied_to = place.offset
-            end = ends[number] = run.end if run else place.offset
-            new = Place(due.topic_id, end, place.is_whole or end >= due.ends.get(number, 0))
-            if new != old or (run and run.records):
-                moves[number] = old, new
-
-        batches = [partitions[number].batch(run) for number, run in runs.items() if run.records]
-        changes = await self._prepare(batches) if batches else Changes()
-        if moves and not await write_with_offsets(self._redis, self._freshness.table, moves, changes):
+            if partition.progress.enter_topic(due.topic_id):
+                partition.commit = None
+            run = runs.get(number)
+            steps[number] = partition.progress.steps(run, due.ends.get(number, 0), self._away.keys())
+            if run and run.records and any(step.place.offset > step.start for step in steps[number]):
+                batches.append(partition.batch(run, steps[number]))
+        try:
+            changes = await self._prepare(batches) if batches else Changes()
+        except ShardError as error:
+            if (bucket := self._redis.bucket_of(error.key)) in self._away:
+                raise
+            self._leave_out({bucket: error})
+            self._must_look = True
+            return False
+        if not await self._write(partitions, steps, changes, is_sweep):
+            self._must_look = True
             return False
         self._handled.inc(sum(len(batch.records) for batch in batches))
-        for number, end in ends.items():
-            partitions[number].move_to(end)
+        for number, partition in partitions.items():
+            await self._go_on(number, partition)
         return True
+
+    async def _look(self, partitions: dict[int, _Partition]) -> None:
+        replies = await read_offsets(self._redis, self._freshness.table)
+        self._must_look = False
+        stored = {bucket: one for bucket, one in replies.items() if not isinstance(one, UnavailableError)}
+        places = {value: unpack_places(value) for value in set(stored.values())}
+        for number, partition in partitions.items():
+            own = {value: one.get(number, Place()) for value, one in places.items()}
+            partition.progress.see({bucket: own[value] for bucket, value in stored.items()})
+        self._leave_out({bucket: one for bucket, one in replies.items() if isinstance(one, UnavailableError)})
+
+    async def _write(
+        self, partitions: dict[int, _Partition], steps: dict[int, list[Step]], changes: Changes, is_sweep: bool
+    ) -> bool:
+        parts = changes.by_bucket(self._redis)
+        moves: defaultdict[Bucket, dict[int, tuple[Place, Place]]] = defaultdict(dict)
+        for number, own in steps.items():
+            stored = partitions[number].progress.stored
+            for buckets, _, place in own:
+                for bucket in buckets if is_sweep else parts.keys() & buckets:
+                    if stored[bucket] != place:
+                        moves[bucket][number] = stored[bucket], place
+        writes = {bucket: (own, parts.get(bucket) or Changes()) for bucket, own in moves.items()}
+        outcomes = await write_buckets(self._redis, self._freshness.table, writes) if writes else {}
+
+        failed = {bucket for bucket, outcome in outcomes.items() if outcome != 1}
+        for bucket in moves.keys() - failed:
+            for number, (_, place) in moves[bucket].items():
+                partitions[number].progress.stored[bucket] = place
+        for number, own in steps.items():
+            for buckets, _, place in own:
+                partitions[number].progress.put(buckets - failed, place)
+        self._leave_out({bucket: one for bucket, one in outcomes.items() if isinstance(one, UnavailableError)})
+        return failed <= self._away.keys()
+
+    def _leave_out(self, errors: Mapping[Bucket, UnavailableError]) -> None:
+        """The other buckets go on without these, which catch up when they are back."""
+        if error := next(iter(errors.values()), None):
+            self._away |= errors
+            if len(self._away) == len(self._buckets):
+                raise error
+            if self._warnings.allows("away"):
+                log.warning("a part of %s waits: %s", self.stage, error, extra={"stage": self.stage})
+
+    async def _go_on(self, number: int, partition: _Partition) -> None:
+        progress = partition.progress
+        if len(progress.stored) == len(self._buckets):
+            partition.move_to(min(progress.offsets()))
+        offsets = progress.offsets(self._away.keys())
+        if not offsets or (partition.reading_at in offsets and monotonic() < partition.stays_until):
+            return
+        soon_due = self._freshness.soon_due()
+        if (wanted := next_to_read(offsets, soon_due.ends.get(number, 0) if soon_due else 0)) != partition.reading_at:
+            await self._subscription.seek(number, wanted)
+            partition.reading_at, partition.stays_until = wanted, monotonic() + _STAY_SECONDS

@@ -18,7 +18,7 @@ log = logging.getLogger("feedsieve.tables")
 async def upgrade_table(table: MirroredTable, kafka: Cluster, redis: Redis, settings: Settings) -> None:
     if redis.is_cluster:
         return  # that version could not use one
-    key, topic = offsets_key(redis, table), full_name(settings, table)
+    key, topic = offsets_key(redis.prefix, table), full_name(settings, table)
     offsets, marker = await redis.one("MGET", key, f"{redis.prefix}ready:{table}")
     if offsets is not None or marker is None:
         return

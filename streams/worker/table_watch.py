@@ -13,8 +13,8 @@ from feedsieve.streams.kafka.topics import full_name
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.throttle import Throttle
 from feedsieve.streams.tables.connection import Redis
-from feedsieve.streams.tables.freshness import Freshness, Sighting
-from feedsieve.streams.tables.offsets import offsets_key
+from feedsieve.streams.tables.freshness import Freshness, Sighting, worst
+from feedsieve.streams.tables.offsets import read_offsets
 
 log = logging.getLogger("feedsieve.tables")
 
@@ -27,7 +27,7 @@ class TableWatch:
     def __init__(
         self, freshness: Freshness, kafka: Cluster, redis: Redis, settings: Settings, metrics: Metrics
     ) -> None:
-        self.doubt: Doubt | None = freshness.doubt(None)
+        self.doubt: Doubt | None = freshness.doubt(redis.prefix, None)
         self._freshness = freshness
         self._kafka = kafka
         self._redis = redis
@@ -61,11 +61,12 @@ class TableWatch:
     async def _watch_redis(self) -> None:
         while True:
             await self._freshness.until_informed()
-            with contextlib.suppress(UnavailableError):
-                self._note(
-                    self._freshness.doubt(await self._redis.one("GET", offsets_key(self._redis, self._freshness.table)))
-                )
-            await asyncio.sleep(self._seconds / 5 if self.doubt else self._seconds)
+            replies = await read_offsets(self._redis, self._freshness.table)
+            if stored := {bucket: one for bucket, one in replies.items() if not isinstance(one, UnavailableError)}:
+                self._note(worst(self._freshness.doubts(stored).values()))
+            # A cluster has hundreds of offsets to read.
+            seconds = self._seconds * (3 if self._redis.is_cluster else 1)
+            await asyncio.sleep(seconds / 5 if self.doubt else seconds)
 
     def _note(self, doubt: Doubt | None) -> None:
         if not doubt:

@@ -1,5 +1,6 @@
 """The work of the agents that write Redis tables. While Redis is away their messages wait."""
 
+import asyncio
 from collections.abc import Iterable
 
 from feedsieve.streams.kafka.interface import Record
@@ -7,6 +8,7 @@ from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.tables.offsets import MirroredTable, write_with_offsets
 from feedsieve.streams.tables.redis_tables import RedisTables
+from feedsieve.streams.tables.shards import SlotMovingError
 from feedsieve.streams.timing import now_ms
 from feedsieve.streams.worker.dead_letters import DeadLetterWriter
 from feedsieve.streams.worker.label_writer import LabelWriter
@@ -16,6 +18,8 @@ from feedsieve.streams.worker.table_records import TableRecords
 from feedsieve.streams.worker.viewer_writer import ViewerWriter
 
 _NEVER = 2**63
+# Most slots move within this time.
+_MOVE_WAITS, _MOVE_WAIT_SECONDS = 20, 0.05
 
 
 class TableWriters:
@@ -45,7 +49,13 @@ class TableWriters:
         batches: dict[int, Batch] = {}
         for partition, record in records:
             batches.setdefault(partition, Batch(partition, [], _NEVER, 0, set())).records.append(record)
-        while not await write_with_offsets(
-            self._tables.redis, table, {}, await self.prepare[table](list(batches.values()))
-        ):
-            pass
+        waits = 0
+        while True:
+            try:
+                changes = await self.prepare[table](list(batches.values()))
+                if await write_with_offsets(self._tables.redis, table, {}, changes):
+                    return
+            except SlotMovingError:
+                if (waits := waits + 1) > _MOVE_WAITS:
+                    raise
+                await asyncio.sleep(_MOVE_WAIT_SECONDS)

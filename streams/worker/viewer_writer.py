@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.ids import Id, as_id
+from feedsieve.schemas.ids import Id, as_id, id_in_key
 from feedsieve.streams.kafka.interface import Record
 from feedsieve.streams.tables.offsets import Changes
 from feedsieve.streams.tables.redis_tables import RedisTables
@@ -32,7 +32,7 @@ class ViewerWriter:
             for record, update in await self._records.read(batch, self._update):
                 if not update and (user_id := _user_id(record.key)) is not None:
                     update = ViewerUpdate(source_of(batch, record), user_id, UNKNOWN)
-                if update:
+                if update and batch.is_for(self._tables.redis.viewer_bucket(id_in_key(update.user_id)), record):
                     updates.append(update)
                     if update.row is None:
                         erasures.append((update, record.offset >= batch.noted_from))
