@@ -278,9 +278,9 @@ async def test_a_copy_keeps_every_value_and_expiry_that_a_release_stored(cluster
         return result.returncode, result.stderr
 
     async with tables_at(feedsieve_variables | {"FEEDSIEVE_REDIS_URL": one_redis.url}) as old:
-        prefix = await restore("v1", old) + "v1:"
         await asyncio.gather(*(store_everything(old, user) for user in range(10, 310)))
         await erase(old, 309)
+        prefix = await restore("v1", old) + "v1:"  # last, or its old trace would make room
     one_redis.ask("SET", f"{prefix}offsets:labels", bytes(25))
     assert run() == (0, "")
 
@@ -297,7 +297,8 @@ async def test_a_copy_keeps_every_value_and_expiry_that_a_release_stored(cluster
         await new.seen.add(309, np.array([7]), now_ms(), 1)
         assert await history_of(new, 309, [7]) == ([], [])
         totals = await new.redis.call(*(("HGET", f"{one}trace-sizes", "total") for one in new.redis.buckets("viewers")))
-        assert sum(int(one or 0) for one in totals) == int(one_redis.ask("HGET", f"{prefix}trace-sizes", "total"))
+        one_redis.ask("HDEL", f"{prefix}trace-sizes", "total")
+        assert sum(int(one or 0) for one in totals) == sum(map(int, one_redis.ask("HVALS", f"{prefix}trace-sizes")))
     status, message = run()
     assert (status, "the cluster already has tables" in message) == (2, True)
 
