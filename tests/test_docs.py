@@ -19,12 +19,17 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["visibility.md", "author-gate.md", "writing-a-filter.md"])
+@pytest.mark.parametrize("page", ["visibility.md", "author-gate.md", "writing-a-filter.md", "relations.md"])
 def test_code_in_a_page_is_from_an_example(page):
     examples = [path.read_text() for path in EXAMPLES.iterdir() if path.is_file()]
     quoted = blocks(f"docs/{page}", "(?:python|toml)")
     assert quoted
     assert [block for block in quoted if not any(block in example for example in examples)] == []
+
+
+def test_the_token_provider_in_the_docs_is_the_example():
+    (block,) = blocks("docs/security.md", "python")
+    assert block in (EXAMPLES / "token_provider.py").read_text()
 
 
 def test_the_example_settings_load():
