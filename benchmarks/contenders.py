@@ -35,7 +35,7 @@ def command_of(name, services, prefix, hop_sizes):
         "plain": [sys.executable, "-m", "benchmarks.plain"],
         "passthrough": [sys.executable, "-m", "benchmarks.pass_through", *map(str, hop_sizes)],
         "kafka_streams": [*java, services.kafka_address, services.redis_url, prefix, REDIS_PREFIX],
-    }[name]
+    }[name.partition("-")[0]]
 
 
 class Contender:
