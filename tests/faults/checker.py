@@ -82,7 +82,7 @@ class Checker:
         if "explodes" in degraded and self._lacks_a_letter(number):
             return "a filter raised, but left no dead letter"
         seen_may_be_lost = any(start < arrived_at and self.sent_at[number] < end for start, end in self.seen_is_lost)
-        for request, state in self._explanations(number, degraded, seen_may_be_lost):
+        for request, state in self._explanations(number, degraded, seen_may_be_lost, feed["posts"]):
             if self._page(number, request, state) == shown(feed["posts"]):
                 return None
         return f"no allowed feed is {shown(feed['posts'])}, with {sorted(degraded)} degraded"
@@ -96,7 +96,7 @@ class Checker:
     def _page(self, number, request, state):
         return shown(run_all(request, state).posts)
 
-    def _explanations(self, number, degraded, seen_may_be_lost):
+    def _explanations(self, number, degraded, seen_may_be_lost, posts):
         """Each request and world that the list of degraded filters allows."""
         generation = self.generations[number]
         request = self.request(number)
@@ -113,7 +113,7 @@ class Checker:
             [set(some) for size in range(3) for some in itertools.combinations(gated, size)]
             if "author_gate" in degraded
             else [set(gated)],
-            self._label_states(generation, "vf" in degraded),
+            self._label_states(generation, "vf" in degraded, request, posts),
         )
         viewers = [(generation, set())]
         if features_are_stored and degraded >= NEED_FEATURES - {"vf"}:
@@ -126,7 +126,7 @@ class Checker:
                 World(seen_ids, labels=labels, labels_answer=answers, gated_authors=gated_authors, failed=failed),
             )
 
-    def _label_states(self, generation, is_degraded):
+    def _label_states(self, generation, is_degraded, request, posts):
         if self._has_outside_scorer:
             return [(world.LABELS, answers) for answers in (LABEL_FAILURES if is_degraded else [always])]
         labels = world.LABELS | {("author", world.suspended_in(generation)): {"author_suspended"}}

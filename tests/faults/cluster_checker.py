@@ -6,8 +6,9 @@ import math
 from typing import NamedTuple
 
 from tests.faults import world
-from tests.faults.checker import Checker
+from tests.faults.checker import Checker, while_rows_are_lost
 from tests.reference.pipeline import run_all
+from tests.reference.policy import stored_labels
 from tests.reference.posts import thread_ids
 
 SCROLL = "previously_served_posts"
@@ -67,8 +68,22 @@ class ClusterChecker(Checker):
         spell = self.spelling(number)
         return [(spell(tweet_id, True), warning) for tweet_id, warning in super()._page(number, request, state)]
 
-    def _explanations(self, number, degraded, seen_may_be_lost):
-        explanations = super()._explanations(number, degraded, seen_may_be_lost)
+    def _label_states(self, generation, is_degraded, request, posts):
+        """A lost shard takes only some posts out of network with it. One that stays must truly have no label."""
+        states = super()._label_states(generation, is_degraded, request, posts)
+        spared = set(numbers_of(posts)) & {
+            post["tweet_id"]
+            for post in request["candidates"]
+            if not stored_labels(world.LABELS, post["tweet_id"], post["author_id"])
+        }
+
+        def answers(tweet_id, level):
+            return while_rows_are_lost(tweet_id, level) or tweet_id in spared
+
+        return states + [(held, answers) for held, usual in states if usual is while_rows_are_lost]
+
+    def _explanations(self, number, degraded, seen_may_be_lost, posts):
+        explanations = super()._explanations(number, degraded, seen_may_be_lost, posts)
         if number not in self.scrolls or not (pages := self.scrolls[number].pages):
             yield from explanations
             return
@@ -79,11 +94,11 @@ class ClusterChecker(Checker):
             state = dataclasses.replace(state, scrolled=self._threads(number, pages[start:]))
             yield request, state
             # The same cursor again gives the posts of its last answer first. That may not have reached us.
-            healthy, in_health = next(super()._explanations(number, set(), False))
+            healthy, in_health = next(super()._explanations(number, set(), False, posts))
             unseen = run_all(healthy, dataclasses.replace(in_health, scrolled=state.scrolled)).posts
             others = [feed["posts"] for feed, _ in self.feeds[number] if set(feed["degraded"]) != degraded]
-            for posts in (unseen, *others):
-                yield with_first(request, numbers_of(posts)), state
+            for answer in (unseen, *others):
+                yield with_first(request, numbers_of(answer)), state
 
     def _threads(self, number, pages):
         shown = {one for page in pages for one in numbers_of(page["posts"])}
