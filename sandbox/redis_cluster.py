@@ -111,6 +111,8 @@ class RedisCluster(_Group):
         ]
         self.nodes += [RedisNode(folder, self._config) for _ in range(primaries * (1 + replicas))]
         self.url = self.nodes[0].url
+        # With this one a worker starts whichever node is down. Other clients cannot read it.
+        self.url_of_every_node = f"redis://{','.join(node.address for node in self.nodes)}"
 
     def start(self) -> None:
         primaries, replicas = self.nodes[: self._shards], self.nodes[self._shards :]

@@ -12,7 +12,8 @@ from feedsieve.streams.tables.buckets import Bucket
 from feedsieve.streams.tables.offsets import MirroredTable, Place, unpack_places
 
 _PATIENCE_SECONDS = 1
-_SOON = 0.4
+# Of the allowed lag. The rest is for a writer's batch under way, a seek, and the next batch.
+_SOON = 0.3
 
 
 class Sighting(NamedTuple):

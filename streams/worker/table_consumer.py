@@ -70,10 +70,9 @@ class _Partition:
     applied_to: int | None = None
     sent: set[tuple[str, int]] = field(default_factory=set)
     progress: Progress = field(default_factory=Progress)
-    stays_until: float = 0  # so that reading at one place gets somewhere before it goes to another
 
     def accept(self, run: Run) -> Run:
-        self.reading_at, self.stays_until = run.end, 0
+        self.reading_at = run.end
         if (run.records[0].offset if run.records else run.end) >= run.start <= run.end:
             return run
         self.commit = None  # it is of a log that is gone
@@ -116,6 +115,8 @@ class TableConsumer(GroupMember):
         # The buckets that have failed since the last sweep, and why.
         self._away: dict[Bucket, UnavailableError] = {}
         self._must_look = False
+        # So that reading at one place gets somewhere before it goes to another.
+        self._stay_until = 0.0
 
     def positions(self) -> dict[int, int]:
         return {number: one.applied_to for number, one in self._partitions.items() if one.applied_to is not None}
@@ -182,12 +183,13 @@ class TableConsumer(GroupMember):
             self._leave_out({bucket: error})
             self._must_look = True
             return False
-        if not await self._write(partitions, steps, changes, is_sweep):
+        if takes_turns := any(len({step.start for step in steps[number]}) > 1 for number in runs):
+            self._stay_until = 0
+        if not await self._write(partitions, steps, changes, is_sweep or takes_turns):
             self._must_look = True
             return False
         self._handled.inc(sum(len(batch.records) for batch in batches))
-        for number, partition in partitions.items():
-            await self._go_on(number, partition)
+        await self._go_on(partitions)
         return True
 
     async def _look(self, partitions: dict[int, _Partition]) -> None:
@@ -233,14 +235,21 @@ class TableConsumer(GroupMember):
             if self._warnings.allows("away"):
                 log.warning("a part of %s waits: %s", self.stage, error, extra={"stage": self.stage})
 
-    async def _go_on(self, number: int, partition: _Partition) -> None:
-        progress = partition.progress
-        if len(progress.stored) == len(self._buckets):
-            partition.move_to(min(progress.offsets()))
-        offsets = progress.offsets(self._away.keys())
-        if not offsets or (partition.reading_at in offsets and monotonic() < partition.stays_until):
-            return
-        soon_due = self._freshness.soon_due()
-        if (wanted := next_to_read(offsets, soon_due.ends.get(number, 0) if soon_due else 0)) != partition.reading_at:
-            await self._subscription.seek(number, wanted)
-            partition.reading_at, partition.stays_until = wanted, monotonic() + _STAY_SECONDS
+    async def _go_on(self, partitions: dict[int, _Partition]) -> None:
+        offsets = {}
+        for number, partition in partitions.items():
+            if len(partition.progress.stored) == len(self._buckets):
+                partition.move_to(min(partition.progress.offsets()))
+            if reachable := partition.progress.offsets(self._away.keys()):
+                offsets[number] = reachable
+        soon_due, must_stay = self._freshness.soon_due(), monotonic() < self._stay_until
+        seeks = {
+            number: wanted
+            for number, wanted in next_to_read(offsets, soon_due.ends if soon_due else {}).items()
+            if wanted != (at := partitions[number].reading_at) and not (must_stay and at in offsets[number])
+        }
+        if seeks:
+            await asyncio.gather(*(self._subscription.seek(*seek) for seek in seeks.items()))
+            for number, wanted in seeks.items():
+                partitions[number].reading_at = wanted
+            self._stay_until = monotonic() + _STAY_SECONDS

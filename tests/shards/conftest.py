@@ -7,7 +7,7 @@ from feedsieve.sandbox.redis_cluster import RedisCluster
 from tests.support import own_topics
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def running_cluster(tmp_path_factory):
     with contextlib.ExitStack() as started:
         cluster = RedisCluster(tmp_path_factory.mktemp("cluster"), node_timeout_ms=1000)

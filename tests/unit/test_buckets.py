@@ -51,10 +51,10 @@ def test_a_bucket_keeps_what_it_has_passed_until_redis_says_something_new():
 
 
 def test_a_rebuild_gives_way_to_the_buckets_that_are_nearly_fresh():
-    assert next_to_read({0, 900, 1000}, wanted_end=1001) == 1000
-    assert next_to_read({0, 900, 1000}, wanted_end=1000) == 900
-    assert next_to_read({0, 1000}, wanted_end=1000) == 0
-    assert next_to_read({1000, 1005}, wanted_end=990) == 1000
+    offsets = {0: {0, 900, 1000}, 1: {0, 500}, 2: {70}}
+    assert next_to_read(offsets, {0: 1001, 1: 500, 2: 80}) == {0: 1000, 1: 500, 2: 70}
+    assert next_to_read(offsets, {0: 1000, 1: 500, 2: 80}) == {0: 900, 1: 500, 2: 70}
+    assert next_to_read(offsets, {0: 900, 1: 500, 2: 80}) == {0: 0, 1: 0, 2: 70}
 
 
 def test_a_writer_aims_at_a_later_end_than_readers_ask_for():
