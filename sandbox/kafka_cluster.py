@@ -1,6 +1,5 @@
 """Three Kafka brokers and their controller, as local processes on free loopback ports."""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from feedsieve.sandbox.processes import free_ports
@@ -43,9 +42,12 @@ class KafkaCluster:
         ]
 
     def start(self) -> None:
-        cluster_id = new_cluster_id()
-        with ThreadPoolExecutor() as threads:
-            list(threads.map(lambda server: server.format_storage(cluster_id), self.servers))
+        controller, cluster_id = self.servers[0], new_cluster_id()
+        controller.format_storage(cluster_id)
+        for number, broker in enumerate(self.brokers):
+            # All that formatting a broker's storage comes to, without a JVM for each.
+            (data := broker.log.parent / "kafka-data").mkdir()
+            (data / "meta.properties").write_text(f"version=1\ncluster.id={cluster_id}\nnode.id={number}\n")
         for server in self.servers:
             server.launch()
         for server in self.servers:

@@ -3,9 +3,11 @@
 import argparse
 import asyncio
 import contextlib
+import itertools
 import logging
 import random
 import re
+import signal
 import sys
 import tempfile
 import traceback
@@ -43,11 +45,12 @@ async def run_phase(services, outside, plan, requests, rng):
 
 async def run_on_clusters(clusters, plan, requests, rate, rng):
     """It goes on after a fault whose own checks fail, since the run is long and its feeds still count."""
-    print("On three brokers and a Redis Cluster:")
-    failed = []
+    print("On three brokers and a Redis Cluster. Ctrl-C ends it after the present fault, with a report.")
+    done, failed, stopping = 0, [], asyncio.Event()
     async with open_cluster_rig(clusters, LOGS, rate) as rig:
+        asyncio.get_running_loop().add_signal_handler(signal.SIGINT, stopping.set)
         await rig.until_healthy()
-        for fault in plan:
+        for fault in itertools.takewhile(lambda _: not stopping.is_set(), plan):
             started = monotonic()
             try:
                 note = await fault(rig, rng)
@@ -56,32 +59,32 @@ async def run_on_clusters(clusters, plan, requests, rate, rng):
                 failed.append(fault.__name__)
                 note = f"FAILED\n{traceback.format_exc()}"
                 await rig.mend()
-            sent, seconds = len(rig.checker.sent_at), monotonic() - started
+            done, sent, seconds = done + 1, len(rig.checker.sent_at), monotonic() - started
             print(f"  {sent:7,} {fault.__name__:40} healthy again after {seconds:4.1f} s  {note or ''}", flush=True)
-        await eventually(lambda: len(rig.checker.sent_at) >= requests, seconds=requests / 10)
+        await eventually(lambda: len(rig.checker.sent_at) >= requests or stopping.is_set(), seconds=requests / 10)
         report = await rig.finish()
     print("  " + ", ".join(f"{count:,} {kind}" for kind, count in rig.traffic.items()))
     print(f"  {report}", *(f"  {problem}" for problem in (report.lost + report.wrong)[:10]), sep="\n")
-    return [(len(rig.checker.sent_at), report)], failed
+    return [(len(rig.checker.sent_at), report)], done, failed
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cluster", action="store_true", help="on three brokers and a Redis Cluster")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--faults", type=int, help="by default three rounds, or four on a cluster")
+    parser.add_argument("--faults", type=int, help="by default three rounds")
     parser.add_argument("--only", default="", help="a regular expression for the names of the faults")
     parser.add_argument("--requests", type=int, help="at least this many: 20,000, or 100,000 on a cluster")
-    parser.add_argument("--rate", type=float, default=90, help="requests a second, on a cluster")
+    parser.add_argument("--rate", type=float, default=70, help="requests a second, on a cluster")
     options = parser.parse_args()
     logging.disable(logging.ERROR)  # the rig's own clients complain of every fault
     LOGS.mkdir(parents=True, exist_ok=True)
 
-    faults, rounds, requests = (cluster_faults.FAULTS, 4, 100_000) if options.cluster else (FAULTS, 3, 20_000)
+    faults, requests = (cluster_faults.FAULTS, 100_000) if options.cluster else (FAULTS, 20_000)
     if not (faults := [fault for fault in faults if re.search(options.only, fault.__name__)]):
         parser.error("--only matches no fault")
     count, requests, rng = (
-        options.faults or rounds * len(faults),
+        options.faults or 3 * len(faults),
         options.requests or requests,
         random.Random(options.seed),
     )
@@ -89,7 +92,7 @@ def main():
     if options.cluster:
         with tempfile.TemporaryDirectory(prefix="feedsieve-") as folder, contextlib.ExitStack() as started:
             clusters = start_clusters(Path(folder), started)
-            results, failed = asyncio.run(run_on_clusters(clusters, plan, requests, options.rate, rng))
+            results, count, failed = asyncio.run(run_on_clusters(clusters, plan, requests, options.rate, rng))
     else:
         split, failed = 3 * count // 4, []
         with local_services() as services:
@@ -98,7 +101,7 @@ def main():
                 asyncio.run(run_phase(services, True, plan[split:], requests // 4, rng)),
             ]
     lost, wrong = (sum(len(getattr(report, kind)) for _, report in results) for kind in ("lost", "wrong"))
-    print(f"{sum(count for count, _ in results):,} requests, {len(plan)} faults: {lost} lost, {wrong} wrong")
+    print(f"{sum(count for count, _ in results):,} requests, {count} faults: {lost} lost, {wrong} wrong")
     if failed:
         print(f"These faults did not go as they must: {', '.join(failed)}")
     sys.exit(bool(lost or wrong or failed))

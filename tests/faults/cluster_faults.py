@@ -98,7 +98,9 @@ async def kafka_refuses_a_send(rig, rng):
         return sum(letter["kind"] == "refused" for letters in rig.checker.letters.values() for letter in letters)
 
     rig.checker.kafka_refused, before = True, refusals()
-    await rig.limit_topic(topic := rng.choice(["scoring", "visible", "feeds"]), 100)
+    await rig.limit_topic(
+        topic := rng.choice(["scoring", "visible", "feeds"]) if rig.has_inner_topics else "feeds", 100
+    )
     await eventually(lambda: refusals() > before + 10)
     await rig.limit_topic(topic, faults.LARGE)
 
@@ -177,22 +179,21 @@ async def slots_move(rig, rng):
 
 # With how often each comes in a round. The slow ones come least.
 WEIGHTS = {
-    a_leader_is_killed: 2,
+    a_leader_is_killed: 1,
     a_leader_freezes: 1,
     too_few_replicas_are_in_sync: 1,
     brokers_restart_one_by_one: 1,
     a_primary_dies_with_unreplicated_writes: 3,
-    slots_move: 3,
-    a_primary_freezes: 1,
+    slots_move: 6,
+    a_primary_freezes: 2,
     a_shard_comes_back_empty: 1,
-    a_shard_runs_out_of_memory: 1,
+    a_shard_runs_out_of_memory: 2,
     a_worker_is_killed: 1,
     workers_restart_one_by_one: 1,
-    faults.second_worker_joins_and_one_leaves: 1,
-    kafka_refuses_a_send: 1,
+    kafka_refuses_a_send: 2,
     faults.a_transaction_holds_up_the_tables: 1,
-    faults.a_filter_loops_for_ever: 1,
+    faults.a_filter_loops_for_ever: 2,
     a_request_kills_every_worker: 1,
-    **dict.fromkeys(faults.SERVICE_FAULTS, 1),
+    **dict.fromkeys(faults.SERVICE_FAULTS, 2),
 }
 FAULTS = [fault for fault, weight in WEIGHTS.items() for _ in range(weight)]

@@ -14,24 +14,22 @@ from tests.faults.cluster_checker import ClusterChecker, Scroll
 from tests.faults.faults import LARGE
 from tests.faults.kafka_admin import Operator
 from tests.faults.rig import Rig, open_rig
-from tests.support import with_ids_renamed
+from tests.support import eventually, with_ids_renamed
 
-# Past this, traffic waits, so that a long fault is not followed by a longer backlog.
-MOST_UNFINISHED = 2000
+# Unfinished requests, past which that way in waits. So a slow machine gets fewer, and no backlog outlasts a fault.
+MOST_BY_KAFKA, MOST_BY_HTTP = 60, 16
 TICK_SECONDS = 0.05
 
 
 def open_cluster_rig(clusters, folder, rate):
     variables = {
+        "FEEDSIEVE_REDIS_URL": clusters.redis.url_of_every_node,
         "FEEDSIEVE_API_ENABLED": "true",
+        "FEEDSIEVE_TABLES_MAX_LAG_SECONDS": "3",
         "FEEDSIEVE_SERVED_MAX_IDS": "200",
         "FEEDSIEVE_TRACES_SAMPLE_RATE": "0.1",
     }
     return open_rig(clusters, folder, rate, kind=ClusterRig, **variables)
-
-
-def is_by_http(number):
-    return number % 5 < 2 and not world.is_unreadable(number)
 
 
 class ClusterRig(Rig):
@@ -42,13 +40,36 @@ class ClusterRig(Rig):
         self.checker = ClusterChecker()
         self.operator = Operator(self.variables)
         self.traffic = Counter()
-        self._unfinished, self._open_scrolls, self._urls = set(), deque(), {}
+        self._open_scrolls, self._urls = deque(), {}
+        self._by_kafka, self._by_http = [], set()
+        self._hopping = None
 
     async def start(self, stack):
         http = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(15), connector=aiohttp.TCPConnector(limit=64))
         self._http = await stack.enter_async_context(http)
         await super().start(stack)
         await self.add_worker()
+
+    async def add_worker(self, stages=()):
+        """One worker goes through the inner topics. The others hop in memory, which costs the brokers far less."""
+        is_needed = not self.has_inner_topics
+        self.variables["FEEDSIEVE_WORKER_HOPS"] = "topics" if is_needed else "memory"
+        await super().add_worker(stages)
+        if is_needed:
+            self._hopping = self.workers[-1]
+
+    @property
+    def has_inner_topics(self):
+        return self._hopping in self.workers
+
+    async def next_feeds(self, count=30, seconds=90):
+        """Of the next requests by Kafka, and of as many by HTTP from the same time."""
+        first = len(self._by_kafka)
+        await eventually(lambda: len(self._by_kafka) >= first + count, seconds)
+        numbers = self._by_kafka[first : first + count]
+        numbers += [number for number in range(numbers[0], numbers[-1]) if number in self._by_http][:count]
+        await eventually(lambda: all(map(self.checker.has_ended, numbers)), seconds)
+        return [self.checker.feeds[number][0][0] for number in numbers if number in self.checker.feeds]
 
     async def stop_worker(self, worker, number):
         if number == signal.SIGKILL:
@@ -68,16 +89,22 @@ class ClusterRig(Rig):
             await self.limit_topic(topic, LARGE)
 
     async def _send_steadily(self):
-        due, last = 0.0, monotonic()
+        due, last, number, by_kafka, by_http = 0.0, monotonic(), 0, set(), set()
         while True:
             await asyncio.sleep(TICK_SECONDS)
-            due, last = min(due + (monotonic() - last) * self._rate, self._rate), monotonic()
-            self._unfinished = {number for number in self._unfinished if not self.checker.has_ended(number)}
-            while due >= 1 and len(self._unfinished) < MOST_UNFINISHED:
-                due -= 1
-                self._unfinished.add(number := next(self._numbers))
+            due, last = min(due + (monotonic() - last) * self._rate, 3 * self._rate), monotonic()
+            by_kafka, by_http = ({n for n in lane if not self.checker.has_ended(n)} for lane in (by_kafka, by_http))
+            while due >= 1 and (len(by_kafka) < MOST_BY_KAFKA or len(by_http) < MOST_BY_HTTP):
+                wants_http = len(by_http) < MOST_BY_HTTP and (number % 5 < 2 or len(by_kafka) >= MOST_BY_KAFKA)
+                if wants_http and not world.is_unreadable(number):
+                    by_http.add(number)
+                    self._by_http.add(number)
+                else:
+                    by_kafka.add(number)
+                    self._by_kafka.append(number)
                 self._sending.add(task := asyncio.create_task(self._send(number)))
                 task.add_done_callback(self._sending.discard)
+                due, number = due - 1, number + 1
 
     async def _send(self, number):
         if number % 11 < 3 and not world.is_unreadable(number):
@@ -87,15 +114,15 @@ class ClusterRig(Rig):
         await super()._send(number)
 
     def _may_carry_poison(self, number):
-        return not (world.is_unreadable(number) or is_by_http(number) or number in self.checker.scrolls)
+        return not (world.is_unreadable(number) or number in self._by_http or number in self.checker.scrolls)
 
     async def _deliver(self, number, request):
         spell = self.checker.spelling(number)
         self.traffic["with string ids"] += spell is world.as_string
         self.traffic["in scrolls"] += number in self.checker.scrolls
-        self.traffic["by HTTP"] += is_by_http(number)
+        self.traffic["by HTTP"] += number in self._by_http
         request = with_ids_renamed(request, spell)
-        if not is_by_http(number):
+        if number not in self._by_http:
             return await super()._deliver(number, request)
         # As a load balancer would. One that no worker ever answers is lost, even if its feed is on the topic.
         self.checker.unanswered.add(number)

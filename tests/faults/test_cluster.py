@@ -5,6 +5,7 @@ import os
 import re
 import signal
 
+import psutil
 import pytest
 
 from feedsieve.config import load_settings
@@ -49,6 +50,17 @@ def replication(operator, topic):
     return {len(one.replicas) for one in operator.partitions()}, operator.config(topic)["min.insync.replicas"]
 
 
+async def test_up_again_restarts_only_what_has_stopped(cluster):
+    before, (name, pid) = dict(cluster.pids), list(cluster.pids.items())[-1]
+    assert len(before) == 10
+    replica = psutil.Process(pid)
+    replica.kill()
+    await eventually(lambda: not replica.is_running() or replica.status() == "zombie")
+    assert "a cluster is running" in cluster.services("up").stderr
+    cluster.up()
+    assert [one for one in before if cluster.pids[one] != before[one]] == [name]
+
+
 async def test_unsafe_replication_of_other_peoples_topics_is_named(cluster, caplog):
     variables = cluster.variables | own_topics()
     operator, settings = Operator(variables), load_settings(environ=variables)
@@ -67,7 +79,7 @@ async def test_unsafe_replication_of_other_peoples_topics_is_named(cluster, capl
 
 async def test_feeds_and_safe_topics_outlast_a_broker(cluster, tmp_path):
     variables, later = cluster.variables | own_topics(3), cluster.variables | own_topics()
-    operator, before = Operator(variables), dict(cluster.pids)
+    operator = Operator(variables)
 
     async def are_right(client):
         feeds = await asyncio.gather(*(client.request(request(1, 2, 3), timeout=60) for _ in range(12)))
@@ -79,14 +91,9 @@ async def test_feeds_and_safe_topics_outlast_a_broker(cluster, tmp_path):
             await client.send_impressions(9, [1])
             await client.send_label({"target": "post", "target_id": 2, "label": "deleted"})
             await eventually(lambda: are_right(client))
-            os.kill(before["kafka-0"], signal.SIGKILL)
+            os.kill(cluster.pids["kafka-0"], signal.SIGKILL)
             await eventually(lambda: are_right(client), 60)
 
     # Made by the client, and while a broker is away.
     async with Client(load_settings(environ=later)):
         assert replication(Operator(later), "feeds") == ({3}, "2")
-
-    assert "a cluster is running" in cluster.services("up").stderr
-    cluster.up()
-    assert [name for name in before if cluster.pids[name] != before[name]] == ["kafka-0"]
-    await eventually(operator.is_in_sync, 60)

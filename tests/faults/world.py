@@ -69,9 +69,11 @@ def make_small(number, generation, poison=None):
         "user_id": VIEWERS[number // 3 % len(VIEWERS)],
         "requested_at_ms": NOW,
         "is_bottom_request": number % 3 == 2,
-        "candidates": [post(200 + index) for index in range(5)],
+        "candidates": [post(200 + index) for index in range(4)],
     }
     request = with_probes(request, number, generation, poison)
+    if number % 5:  # most make no call to the author source
+        del request["candidates"][-len(gated_authors(number)) :]
     if "user_features" in request:
         request["user_features"]["blocked_user_ids"] = [106, blocked_in(generation)]
     return request
