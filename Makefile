@@ -2,9 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 FOLDERS := schemas config filters streams sandbox cli
+PYTEST_ON_KAFKA := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*.pyx */*.pxi */*.h */*/*.pyx */*/*.pxi)
 
-.PHONY: demo install test test-tools lint chaos bench fuzz clean
+.PHONY: demo install test test-on-kafka test-the-rest test-tools lint chaos bench fuzz clean
 
 demo: install
 	@$(BIN)/feedsieve demo
@@ -14,10 +15,22 @@ install: .venv/installed
 # The tests start hundreds of Python processes, and each would otherwise compile our sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
+# Tests on Kafka spend most of their time waiting, so two run at once, and the rest takes the CPU that they leave.
 test:
-	@$(MAKE) --no-print-directory --jobs 2 lint test-tools
-	@# Two at a time, since most of the time goes on waiting for Kafka.
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
+	@$(MAKE) --no-print-directory --jobs 2 .venv/dev-installed test-tools
+ifdef PYTEST_ARGS
+	@$(MAKE) --no-print-directory lint
+	$(PYTEST_ON_KAFKA) $(PYTEST_ARGS)
+else
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going test-on-kafka test-the-rest
+endif
+
+test-on-kafka:
+	$(PYTEST_ON_KAFKA) --ignore tests/unit
+
+test-the-rest:
+	@mkdir -p build
+	@nice sh -c '$(MAKE) lint && $(BIN)/pytest tests/unit' >build/unit.log 2>&1; status=$$?; cat build/unit.log; exit $$status
 
 test-tools:
 	@tests/install-tools.sh

@@ -41,4 +41,5 @@ setup(
     },
     include_package_data=False,
     ext_modules=extensions,
+    options={"build_ext": {"parallel": os.cpu_count()}},
 )

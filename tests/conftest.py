@@ -23,6 +23,19 @@ for name in list(os.environ):
         del os.environ[name]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests stay in one process, and so do all that need Apicurio. The long ones start first."""
+    with_apicurio = {item.path for item in items if "apicurio" in item.fixturenames}
+    for item in items:
+        item.add_marker(
+            pytest.mark.xdist_group(
+                "apicurio" if item.path in with_apicurio else f"{item.path.parent.name}.{item.path.stem}"
+            )
+        )
+    items.sort(key=lambda item: (item.path not in with_apicurio, item.path.parent.name != "faults"))
+
+
 @pytest.fixture
 async def client(feedsieve_settings):
     async with Client(feedsieve_settings) as client:

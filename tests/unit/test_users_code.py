@@ -42,10 +42,10 @@ def test_one_that_cannot_be_entered_is_named_and_the_others_are_left():
 @pytest.mark.parametrize("how", ["waits", "blocks"])
 @pytest.mark.parametrize(("on_error", "left"), [("keep", [1]), ("drop", [])])
 def test_an_async_filter_that_overruns_has_failed(how, on_error, left):
-    result = with_filter("Waits", timeout_seconds=0.05, on_error=on_error).run(request(1, attributes={how: 1000}))
+    result = with_filter("Waits", timeout_seconds=0.3, on_error=on_error).run(request(1, attributes={how: 1000}))
     assert (ids(result.feed), result.feed["degraded"]) == (left, ["own"])
     assert result.errors["own"].startswith("TimeoutError at plugins.py:")
-    assert result.errors["own"].endswith("timeout_seconds of 0.05")
+    assert result.errors["own"].endswith("timeout_seconds of 0.3")
 
 
 async def test_a_filter_that_waits_holds_up_no_other_request():
@@ -77,10 +77,11 @@ def test_a_scorer_class_decides_the_order():
     ],
 )
 def test_a_scorer_that_fails_gives_way_to_the_baseline_or_ends_the_request(attributes, error):
-    result = pipeline_with(scorer=SCORER, scoring={"timeout_seconds": 0.05}).run(request(1, 2, attributes=attributes))
+    scoring = {"timeout_seconds": 0.05} if "waits" in attributes else {}
+    result = pipeline_with(scorer=SCORER, scoring=scoring).run(request(1, 2, attributes=attributes))
     assert (ids(result.feed), result.feed["degraded"]) == ([1, 2], ["scorer"])
     assert error in result.errors["scorer"]
-    strict = pipeline_with(scorer=SCORER, scoring={"timeout_seconds": 0.05, "on_error": "fail"})
+    strict = pipeline_with(scorer=SCORER, scoring=scoring | {"on_error": "fail"})
     with pytest.raises(ScorerFailedError, match=error):
         strict.run(request(1, 2, attributes=attributes))
 
