@@ -54,6 +54,8 @@ def _build(name: str, settings: PluginSettings) -> Filter:
             f"filters.{name}.path: the reject of {settings.path} is async, which would be a lookup for each post; "
             "subclass Filter and write `async def apply`, with one lookup for the batch"
         )
+    if inspect.iscoroutinefunction(found.applies_to):
+        raise SettingsError(f"filters.{name}.path: the applies_to of {settings.path} is async; only apply may be")
     try:
         return found(**settings.options)
     except Exception as error:

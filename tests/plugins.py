@@ -90,3 +90,20 @@ class ScoresAsTold:
             "raises": lambda: {}["weights"],
             None: lambda: batch.tweet_id,
         }[request.attributes.get("scores")]()
+
+
+class AsyncAppliesTo(KeepsOdd):
+    async def applies_to(self, request):
+        return False
+
+
+class AwaitsOthers(Filter):
+    """A task that someone else cancels, or a group whose body never lets go."""
+
+    async def apply(self, request, batch):
+        if request.attributes["how"] == "cancelled":
+            (shared := asyncio.ensure_future(asyncio.sleep(1000))).cancel()
+            await shared
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(asyncio.sleep(1000))
+            time.sleep(1000)

@@ -121,7 +121,7 @@ class Door:
                 status = 413
                 message = f"the body is over limits.message_bytes, which is {self._settings.limits.message_bytes:,}"
             case RequestPayloadError() | ConnectionError():
-                status, message = 400, "the body is cut off, or is not what its Content-Encoding says"
+                status, message = 400, "the body is cut off"
             case UnavailableError():
                 status, message = 503, str(error)
             case TimeoutError() | PastDeadline():

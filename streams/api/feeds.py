@@ -11,6 +11,7 @@ from feedsieve.schemas import Feed
 from feedsieve.schemas.codec import is_json, to_json_line
 from feedsieve.schemas.conversion import from_document
 from feedsieve.schemas.json_text import parse_message
+from feedsieve.streams.api.bodies import body_of
 from feedsieve.streams.api.door import CallError
 from feedsieve.streams.api.outbox import Outbox
 from feedsieve.streams.api.sending import Sender
@@ -41,7 +42,7 @@ class Feeds:
 
     async def post(self, request: web.Request) -> web.Response:
         _, traceparent, _ = read_headers([(TRACEPARENT, request.headers.get(TRACEPARENT, "").encode(errors="replace"))])
-        message = Incoming(await request.read(), now_ms(), None, 1, traceparent, self._topic, _NOWHERE, _NOWHERE)
+        message = Incoming(await body_of(request), now_ms(), None, 1, traceparent, self._topic, _NOWHERE, _NOWHERE)
         try:
             feed = await self._feed_of(message)
         except RequestFailedError as error:

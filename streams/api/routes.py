@@ -49,7 +49,7 @@ class Api:
         self._traces = tables.traces
         self._outbox = Outbox(session.publisher, letters, metrics)
         line = MainLine(stages, session, traces, metrics, self._outbox.send, self._outbox.write_letter)
-        sender = Sender(session.publisher, kafka_problem)
+        sender = Sender(session.publisher, kafka_problem, session.settings.kafka.timeout_seconds)
         self._feeds = Feeds(session, line, self._outbox, sender)
         self._writes = Writes(session, tables, writers, sender)
         self._document = json.dumps(openapi_document())
@@ -63,15 +63,14 @@ class Api:
             "viewers/{id:[\\s\\S]+}": dict(viewers),
             "why": {"GET": self._why},
             "openapi.json": {"GET": self._openapi},
-            "{other:[\\s\\S]*}": {},
         }
+        unknown = self.door.guarding("other", partial(_by_method, {}))
         return [
-            web.route(
-                "*",
-                f"/v1/{path}",
-                self.door.guarding(path.partition("/")[0] if methods else "other", partial(_by_method, methods)),
-            )
-            for path, methods in by_path.items()
+            *(
+                web.route("*", f"/v1/{path}", self.door.guarding(path.partition("/")[0], partial(_by_method, methods)))
+                for path, methods in by_path.items()
+            ),
+            *(web.route("*", path, unknown) for path in ("/v1", "/v1/{other:[\\s\\S]*}")),
         ]
 
     async def drain(self) -> None:

@@ -16,7 +16,8 @@ _SHARE = 0.9
 
 
 class Sender:
-    def __init__(self, publisher: Publisher, kafka_problem: Callable[[], str | None]) -> None:
+    def __init__(self, publisher: Publisher, kafka_problem: Callable[[], str | None], seconds: float) -> None:
+        self._seconds = seconds
         self._publisher = publisher
         self._kafka_problem = kafka_problem
 
@@ -35,7 +36,7 @@ class Sender:
         if problem := self._kafka_problem():
             raise UnavailableError(problem)
         try:
-            async with asyncio.timeout(_SHARE * (DEADLINE.get() - monotonic())):
+            async with asyncio.timeout(min(self._seconds, _SHARE * (DEADLINE.get() - monotonic()))):
                 yield
         except TimeoutError:
             raise UnavailableError("Kafka has not taken it in time, though it may yet; send it again") from None

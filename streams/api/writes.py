@@ -12,6 +12,7 @@ from feedsieve.schemas import BadInputError, Id
 from feedsieve.schemas.codec import is_json, to_json_line
 from feedsieve.schemas.json_records import checked_id
 from feedsieve.schemas.json_text import parse_message
+from feedsieve.streams.api.bodies import body_of
 from feedsieve.streams.api.door import CallError
 from feedsieve.streams.api.sending import Sender
 from feedsieve.streams.encoder import Encoder, EventTopic, viewer_key
@@ -74,7 +75,7 @@ class Writes:
         return web.Response(status=204)
 
     async def _json_in(self, request: web.Request) -> Any:
-        if not is_json(body := await request.read()):
+        if not is_json(body := await body_of(request)):
             raise BadInputError("the body must be a JSON object or array")
         return parse_message(body, self._session.settings.limits)
 
@@ -99,6 +100,8 @@ class Writes:
 
 
 def _user_id(request: web.Request) -> Id:
+    if request.rel_url.raw_path.endswith("/"):
+        raise BadInputError("id: the path ends in a slash; if that is part of the id, write it as %2F")
     return checked_id(request.match_info["id"], "id")
 
 

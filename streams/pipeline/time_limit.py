@@ -47,6 +47,15 @@ async def run_within(seconds: float, work: Callable[[], Any]) -> Any:
     try:
         async with timeout:
             return await _step_by_step(result, seconds)
+    except asyncio.CancelledError as error:
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise
+        raise RuntimeError("what it waited for was cancelled").with_traceback(error.__traceback__) from None
+    except BaseExceptionGroup as group:
+        if not group.subgroup(Overrun):
+            raise
+        check_deadline()
+        raise _too_long(seconds).with_traceback(group.__traceback__) from None
     except TimeoutError as error:
         # Where it waited says more than where asyncio noticed.
         if isinstance(waited := error.__cause__, asyncio.CancelledError):

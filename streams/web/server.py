@@ -35,7 +35,7 @@ async def serving(
 
     application = web.Application(client_max_size=settings.limits.message_bytes)
     application.add_routes([*(web.get(path, probe) for path in probes), web.get("/metrics", scrape), *routes])
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1, auto_decompress=False)
     await runner.setup()
     try:
         await _listen(runner, settings)

@@ -155,6 +155,10 @@ async def test_an_array_is_applied_in_order_or_refused_whole(worker, viewer):
         ("POST", "feed", gzip.compress(b" " * 10**8), {"Content-Encoding": "gzip"}, 413, "limits.message_bytes"),
         ("POST", "labels", [{}] * 1001, {}, 413, "over the limit of 1,000"),
         ("GET", "feed", None, {}, 405, "takes POST"),
+        ("DELETE", "viewers/60/", None, {}, 400, "ends in a slash"),
+        ("POST", "feed", gzip.compress(b"{}")[:-4], {"Content-Encoding": "gzip"}, 400, "whole gzip stream"),
+        ("POST", "feed", b"{}", {"Content-Encoding": "br"}, 415, "only gzip"),
+        ("GET", "../v1", None, {}, 404, "no such route"),
         ("GET", "feeds", None, {}, 404, "no such route"),
         # Each way in which a page in a browser can send something.
         ("POST", "feed", {}, {"Origin": "null"}, 403, "a web page"),
@@ -163,7 +167,7 @@ async def test_an_array_is_applied_in_order_or_refused_whole(worker, viewer):
         ("GET", "viewers/1", None, {"Host": "rebound.example"}, 403, "Host header"),
         ("POST", "labels", b"{}", {"Content-Type": "text/plain"}, 415, "expected application/json"),
     ],
-    ids=lambda value: str(value)[:20],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else str(value)[:20],
 )
 async def test_an_error_is_json_that_names_its_cause(worker, method, path, body, headers, status, error):
     answer = await call(worker, method, path, body, headers=headers)

@@ -56,9 +56,17 @@ async def test_a_filter_that_waits_holds_up_no_other_request():
     assert slow.cancel()
 
 
-def test_an_async_reject_is_refused_at_start():
-    with pytest.raises(SettingsError, match="is async, which would be a lookup for each post"):
-        with_filter("AsyncReject")
+@pytest.mark.parametrize(("how", "error"), [("cancelled", "was cancelled"), ("group", "timeout_seconds of 0.3")])
+def test_what_goes_wrong_among_a_filters_own_tasks_is_its_failure(how, error):
+    result = with_filter("AwaitsOthers", timeout_seconds=0.3).run(request(1, attributes={"how": how}))
+    assert (ids(result.feed), result.feed["degraded"]) == ([1], ["own"])
+    assert error in result.errors["own"]
+
+
+@pytest.mark.parametrize(("name", "method"), [("AsyncReject", "reject"), ("AsyncAppliesTo", "applies_to")])
+def test_no_other_method_may_be_async(name, method):
+    with pytest.raises(SettingsError, match=f"the {method} of tests.plugins:{name} is async"):
+        with_filter(name)
 
 
 def test_a_scorer_class_decides_the_order():
