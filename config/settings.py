@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from feedsieve.config.policy import Policy
+from feedsieve.config.redis_url import parse_redis_url
 from feedsieve.config.rules import Rules
 from feedsieve.config.toml_files import Section
 
@@ -38,7 +39,7 @@ def _url_of(*schemes: str) -> AfterValidator:
     def check(url: SecretStr) -> SecretStr:
         try:
             parts = urlsplit(url.get_secret_value())
-            valid = parts.scheme in schemes and bool(parts.hostname or parts.scheme == "unix") and parts.port != 0
+            valid = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
         except ValueError:
             valid = False
         if url and not valid:
@@ -79,9 +80,10 @@ class KafkaSettings(Section):
     ca_file: ExistingPath
     cert_file: ExistingPath
     key_file: ExistingPath
-    sasl_mechanism: Literal["", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+    sasl_mechanism: Literal["", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
     sasl_username: str
     sasl_password: SecretStr
+    sasl_token_provider: str
     retention_hours: Retention
 
     @field_validator("bootstrap_servers")
@@ -94,7 +96,14 @@ class KafkaSettings(Section):
 
     @model_validator(mode="after")
     def _security_is_whole(self) -> "KafkaSettings":
-        if len({bool(self.sasl_mechanism), bool(self.sasl_username), bool(self.sasl_password)}) > 1:
+        if (self.sasl_mechanism == "OAUTHBEARER") != bool(self.sasl_token_provider):
+            raise ValueError('sasl_mechanism = "OAUTHBEARER" and sasl_token_provider go together')
+        if self.sasl_token_provider:
+            if self.sasl_username or self.sasl_password:
+                raise ValueError("OAUTHBEARER takes no sasl_username or sasl_password")
+            if not re.fullmatch(r"[\w.]+:[\w.]+", self.sasl_token_provider):  # an error must not quote a pasted token
+                raise ValueError('sasl_token_provider names a function, as "module:function"')
+        elif len({bool(self.sasl_mechanism), bool(self.sasl_username), bool(self.sasl_password)}) > 1:
             raise ValueError("sasl_mechanism, sasl_username and sasl_password go together")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")
@@ -104,16 +113,26 @@ class KafkaSettings(Section):
 
 
 class RedisSettings(Section):
-    url: Annotated[SecretStr, Field(min_length=1), _url_of("redis", "rediss", "unix")]
+    url: SecretStr
     password: SecretStr
+    sentinel_password: SecretStr
     ca_file: ExistingPath
     key_prefix: str
     timeout_seconds: PositiveFloat
 
+    @field_validator("url")
+    @classmethod
+    def _is_readable(cls, url: SecretStr) -> SecretStr:
+        parse_redis_url(url.get_secret_value())
+        return url
+
     @model_validator(mode="after")
     def _security_is_whole(self) -> "RedisSettings":
-        if self.ca_file and not self.url.get_secret_value().startswith("rediss:"):
+        url = parse_redis_url(self.url.get_secret_value())
+        if self.ca_file and not url.has_tls:
             raise ValueError("ca_file needs a rediss:// url")
+        if self.sentinel_password and not url.primary_name:
+            raise ValueError("sentinel_password needs a redis+sentinel:// url")
         return self
 
 
