@@ -9,8 +9,7 @@ from feedsieve.streams.timing import now_ms
 async def update_viewers(tables, *updates):
     for update in updates:
         if update.row is None:
-            await tables.note_erasure(update.user_id, update.source)
-            await tables.erase_history(update.user_id)
+            await tables.erase_history(update.user_id, update.source)
     assert await write_with_offsets(tables.redis, "viewers", {}, await tables.viewers.changes_for(updates))
 
 

@@ -15,7 +15,10 @@ _ERRORS = {
     503: "The worker is full, starting or stopping, or a service is away. Try another, or wait for Retry-After.",
     504: "The deadline has passed.",
 }
-_BODY_ERRORS = {413: "The body is too large.", 415: "The body is marked as a form or as plain text, or is packed with anything but gzip."}
+_BODY_ERRORS = {
+    413: "The body is too large.",
+    415: "The body is marked as a form or as plain text, or is packed with anything but gzip.",
+}
 _EVENTS: dict[str, tuple[Kind, str]] = {
     "impressions": ("impressions", "Record posts that viewers saw"),
     "labels": ("label", "Give or take back safety labels"),

@@ -73,8 +73,10 @@ class Api:
             *(web.route("*", path, unknown) for path in ("/v1", "/v1/{other:[\\s\\S]*}")),
         ]
 
-    async def drain(self) -> None:
-        """Once the worker is stopping, and the door lets nobody in."""
+    async def serve_until(self, stopping: asyncio.Event) -> None:
+        """And until the calls in flight then have their answers."""
+        self.door.has_started = True
+        await stopping.wait()
         await self.door.until_empty(self._settings.worker.drain_seconds)
         await self._outbox.flush(_FLUSH_SECONDS)
         await self._feeds.endings.close()

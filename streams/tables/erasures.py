@@ -1,6 +1,7 @@
 """When each viewer was last erased, so that what was sent before then and comes late is not stored.
 
-The value is the tombstone's stamp. The key holds a digest in place of the id, and expires.
+The value is the tombstone's stamp, and then :1 once the viewer's history is gone. The key holds a digest in place of
+the id, and expires.
 """
 
 import contextlib

@@ -102,15 +102,17 @@ class RedisTables:
         pairs = zip(self.redis.target_keys(f"author:{fact}", values), values.values(), strict=True)
         await self.redis.call(*[("SET", key, value, "PX", self._cache_ms) for key, value in pairs])
 
-    async def note_erasure(self, user_id: Id, tombstone: Source) -> None:
-        """From now on nothing that was sent before it is stored."""
-        time_ms = min(tombstone.time_ms or now_ms(), now_ms())
-        stamp = pack_stamp((time_ms, tombstone.partition, tombstone.offset))
-        key = erasure_key(self.redis, user_id)
-        await self.redis.one(*script("erased", "erase"), 1, key, time_ms, stamp, self._erasure_keep_ms)
+    async def erase_history(self, user_id: Id, tombstone: Source, is_due: bool = True) -> int:
+        """All but the viewer's row and relations, which mirror topics. Returns the erasure's time.
 
-    async def erase_history(self, user_id: Id) -> None:
-        """All but the viewer's row and relations, which mirror topics."""
-        await self.redis.call(*[("DEL", table.key(user_id)) for table in (self.seen, self.served)])
-        await self.scrolls.erase(user_id)
-        await self.traces.erase(user_id)
+        From now on nothing that was sent before it is stored. It is carried out once, so what came since stays.
+        """
+        time_ms = min(tombstone.time_ms or now_ms(), now_ms())
+        key, stamp = erasure_key(self.redis, user_id), pack_stamp((time_ms, tombstone.partition, tombstone.offset))
+        is_done = await self.redis.one(*script("erased", "erase"), 1, key, time_ms, stamp, self._erasure_keep_ms)
+        if is_due and not is_done:
+            await self.redis.call(*[("DEL", table.key(user_id)) for table in (self.seen, self.served)])
+            await self.scrolls.erase(user_id)
+            await self.traces.erase(user_id)
+            await self.redis.one(*script("erase_done"), 1, key, stamp)
+        return time_ms

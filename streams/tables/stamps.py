@@ -36,4 +36,4 @@ def pack_stamp(stamp: Stamp) -> bytes:
 
 
 def unpack_stamp(stored: bytes | None) -> Stamp | None:
-    return [int(part) for part in stored.split(b":")] if stored else None
+    return [int(part) for part in stored.split(b":")[:3]] if stored else None

@@ -149,6 +149,13 @@ class Agent:
                 await self._jobs[event.message]()
                 event.ack()
             except Exception as error:
-                # Faust would restart the agent, and the partition would never commit again.
-                if not self._crashed.done():
-                    self._crashed.set_exception(error)
+                self._crash(error)
+            except asyncio.CancelledError as error:
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise
+                self._crash(RuntimeError("what a job waited for was cancelled").with_traceback(error.__traceback__))
+
+    def _crash(self, error: Exception) -> None:
+        """Faust would restart the agent, and the partition would never commit again."""
+        if not self._crashed.done():
+            self._crashed.set_exception(error)

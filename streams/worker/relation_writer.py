@@ -42,14 +42,20 @@ class RelationWriter:
                 others = tuple(user for user, _ in sides_of(tie) if not batch.is_for(self._bucket(user), record))
                 if update:
                     updates.append(update._replace(passed_over=others) if others else update)
-                if record.offset >= batch.new_from and tie.user_id not in others:
+                if tie.user_id not in others:
                     last[tie] = update, batch, record
 
         changes, facts, erased_at_ms = await self._tables.relations.changes_for(updates, list(last))
         sends = []
         for tie, (update, batch, record) in last.items():
             fact, key = facts.get(tie), relation_key(tie)
-            if tie not in facts:
+            if tie in facts and not fact and update and update.state and tie.user_id in erased_at_ms:
+                # Also for a record that is read again: the erasure may have come while Redis lacked it.
+                options = _erasing(erased_at_ms[tie.user_id], batch.partition)
+                sends.append(self._records.write_again(batch, record, key, None, LATEST, **options))
+            elif record.offset < batch.new_from:
+                continue
+            elif tie not in facts:
                 sends.append(self._records.give_up(batch, record, UNREADABLE_ROW))
             elif fact and fact.state:
                 is_last = fact.stamp[1] != batch.partition or fact.stamp[2] <= record.offset
@@ -58,9 +64,6 @@ class RelationWriter:
                     # With its own time, so that an erasure which is on its way still covers it.
                     sent_at = max(fact.stamp[0], 1)
                     sends.append(self._records.write_again(batch, record, key, event, LATEST, timestamp_ms=sent_at))
-            elif not fact and update and update.state and tie.user_id in erased_at_ms:
-                options = _erasing(erased_at_ms[tie.user_id], batch.partition)
-                sends.append(self._records.write_again(batch, record, key, None, LATEST, **options))
         await asyncio.gather(*sends)
         return changes
 

@@ -117,6 +117,7 @@ class _Worker:
         self._kafka = kafka
         self._session = session
         self._stopping = stopping
+        self._stages_stopping = asyncio.Event()
         self._tables = tables
         self._stages = stages
         authors = self._stages.sources.authors
@@ -204,17 +205,18 @@ class _Worker:
         await self._until(lambda: not any(watch.problem for watch in self._needed), _FIRST_BUILD_SECONDS)
 
     async def _run_api(self) -> None:
+        """The stages stop after it, since with an outside scorer its calls in flight need them."""
         if self._api:
             await self._await_tables()
-            self._api.door.has_started = True
-            await self._stopping.wait()
-            await self._api.drain()
+            await self._api.serve_until(self._stopping)
+        await self._stopping.wait()
+        self._stages_stopping.set()
 
     async def _run_stage(self, member: GroupMember) -> None:
         if member.stage in MAIN_LINE_TOPICS:
             await self._await_tables()
         if not self._stopping.is_set():
-            await member.run(self._stopping)
+            await member.run(self._stages_stopping)
 
     async def _announce(self) -> None:
         await self._until(lambda: all(member.has_joined for member in self._members), math.inf)

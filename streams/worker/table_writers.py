@@ -33,6 +33,7 @@ class TableWriters:
             "viewers": ViewerWriter(tables, TableRecords("viewers", session, letters), self._codec, to_erase).prepare,
             "relations": relations.prepare,
         }
+        self._retrying = {table: asyncio.Lock() for table in self.prepare}
 
     async def impressions(self, message: Incoming) -> None:
         impressions = self._codec.decode("impressions", message.value)
@@ -49,12 +50,19 @@ class TableWriters:
         batches: dict[int, Batch] = {}
         for partition, record in records:
             batches.setdefault(partition, Batch(partition, [], _NEVER, 0, set())).records.append(record)
+        if await self._try_ahead(table, list(batches.values())):
+            return
+        # Many calls about one user, such as blocks of one account, would otherwise keep undoing each other's try.
+        async with self._retrying[table]:
+            while not await self._try_ahead(table, list(batches.values())):
+                pass
+
+    async def _try_ahead(self, table: MirroredTable, batches: list[Batch]) -> bool:
+        """False if another writer came between."""
         waits = 0
         while True:
             try:
-                changes = await self.prepare[table](list(batches.values()))
-                if await write_with_offsets(self._tables.redis, table, {}, changes):
-                    return
+                return await write_with_offsets(self._tables.redis, table, {}, await self.prepare[table](batches))
             except SlotMovingError:
                 if (waits := waits + 1) > _MOVE_WAITS:
                     raise

@@ -11,7 +11,6 @@ from feedsieve.streams.tables.offsets import Changes
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.tables.viewers import UNKNOWN, ViewerUpdate, row_of
-from feedsieve.streams.timing import now_ms
 from feedsieve.streams.worker.relation_writer import RelationWriter
 from feedsieve.streams.worker.table_consumer import Batch
 from feedsieve.streams.worker.table_records import TableRecords, source_of
@@ -36,14 +35,13 @@ class ViewerWriter:
                     updates.append(update)
                     if update.row is None:
                         erasures.append((update, record.offset >= batch.noted_from))
-        await asyncio.gather(*(self._tables.note_erasure(one.user_id, one.source) for one, _ in erasures))
-        await asyncio.gather(*(self._erase(one) for one, is_due in erasures if is_due))
+        await asyncio.gather(*(self._erase(*one) for one in erasures))
         return await self._tables.viewers.changes_for(updates)
 
-    async def _erase(self, tombstone: ViewerUpdate) -> None:
-        await self._tables.erase_history(tombstone.user_id)
-        if self._relations:
-            await self._relations.erase(tombstone.user_id, min(tombstone.source.time_ms or now_ms(), now_ms()))
+    async def _erase(self, tombstone: ViewerUpdate, is_due: bool) -> None:
+        erased_at_ms = await self._tables.erase_history(tombstone.user_id, tombstone.source, is_due)
+        if self._relations and is_due:
+            await self._relations.erase(tombstone.user_id, erased_at_ms)
 
     def _update(self, source: Source, record: Record) -> ViewerUpdate:
         if (user_id := _user_id(record.key)) is None:

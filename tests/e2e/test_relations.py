@@ -2,7 +2,9 @@
 
 import json
 import random
+import signal
 
+import numpy as np
 import pytest
 
 from feedsieve.schemas import id_hash
@@ -16,6 +18,7 @@ from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import records, wait_for
 from tests.support import NOW, eventually, ids, post, request
+from tests.tables import erase
 
 pytestmark = pytest.mark.usefixtures("worker")
 
@@ -155,3 +158,32 @@ async def test_two_writers_of_one_user_do_not_undo_each_other(tables, viewer):
     first, second = [(await tables.relations.changes_for([one])).changes for one in updates]
     assert await write_with_offsets(tables.redis, "relations", {}, first)
     assert not await write_with_offsets(tables.redis, "relations", {}, second)
+
+
+async def test_erasure_while_redis_lacks_the_relations_still_clears_the_topic(client, session, tables, viewer, worker):
+    await client.send_relation({"user_id": viewer, "kind": "blocks", "target": 101})
+    await until_feed(client, viewer, [2])
+    worker.send_signal(signal.SIGSTOP)
+    try:
+        await tables.redis.one("DEL", *await tables.redis.one("KEYS", f"{tables.redis.prefix}*relat*"))
+        await erase(tables, viewer)
+    finally:
+        worker.send_signal(signal.SIGCONT)
+
+    async def is_gone():
+        return not await standing(session, viewer)
+
+    await eventually(is_gone)
+
+
+async def test_an_erasure_that_is_applied_again_spares_what_came_since(tables, viewer):
+    async def has_seen():
+        return await tables.redis.one("EXISTS", tables.seen.key(viewer))
+
+    first = Source(now_ms() - 1000, 0, 5)
+    await tables.erase_history(viewer, first)
+    await tables.seen.add(viewer, np.array([1]), now_ms())
+    await tables.erase_history(viewer, first)
+    assert await has_seen()
+    await tables.erase_history(viewer, first._replace(offset=6))
+    assert not await has_seen()
