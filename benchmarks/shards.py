@@ -21,6 +21,7 @@ from feedsieve.streams.tables.redis_tables import RedisTables
 
 PER_ROUND = 300
 RATE = 20
+IDLE_SECONDS = 3
 
 
 def spent(primaries):
@@ -39,12 +40,15 @@ async def one_round(contender, primaries, backlog, steady):
     drained = spent(primaries)
     times = await contender.latencies(steady, RATE)
     (seconds, commands), (steady_seconds, _) = (drained - before) / len(backlog), spent(primaries) - drained
+    idle = contender.cpu_seconds()
+    await asyncio.sleep(IDLE_SECONDS)
     return {
         "worker CPU, ms a request": 1000 * cpu / len(backlog),
         "Redis CPU on a backlog, ms a request": 1000 * seconds,
         f"Redis CPU at {RATE} a second, ms a request": 1000 * steady_seconds / len(steady),
         "Redis commands a request": commands,
         f"p50 at {RATE} a second, ms": median(times),
+        "an idle worker, % of a core": 100 * (contender.cpu_seconds() - idle) / IDLE_SECONDS,
     }
 
 
