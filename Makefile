@@ -10,14 +10,14 @@ BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*.pyx */*.p
 demo: install
 	@$(BIN)/feedsieve demo
 
-install: .venv/installed
+install: .venv/installed build/typecheck
 
 # The tests start hundreds of Python processes, and each would otherwise compile our sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
 # Tests on Kafka spend most of their time waiting, so two run at once, and the rest takes the CPU that they leave.
 test:
-	@$(MAKE) --no-print-directory --jobs 2 .venv/dev-installed test-tools
+	@$(MAKE) --no-print-directory --jobs 2 .venv/dev-installed build/typecheck test-tools
 ifdef PYTEST_ARGS
 	@$(MAKE) --no-print-directory lint
 	$(PYTEST_ON_KAFKA) $(PYTEST_ARGS)
@@ -35,12 +35,9 @@ test-the-rest:
 test-tools:
 	@tests/install-tools.sh
 
-lint: .venv/dev-installed
+lint: .venv/dev-installed build/typecheck
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@# mypy cannot follow the mapping of folders to packages, so it reads them through symlinks.
-	@mkdir -p build/typecheck/feedsieve && touch build/typecheck/feedsieve/__init__.py
-	@for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/typecheck/feedsieve/$$folder; done
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
@@ -55,6 +52,11 @@ fuzz: .venv/dev-installed
 
 clean:
 	rm -rf .venv build *.egg-info */*.so */*/*.so
+
+# Type checkers cannot follow the mapping of folders to packages, so pyproject.toml points them at these links.
+build/typecheck:
+	@mkdir -p $@/feedsieve && touch $@/feedsieve/__init__.py
+	@for folder in $(FOLDERS); do ln -sfn ../../../$$folder $@/feedsieve/$$folder; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "feedsieve needs Python 3.11 or newer: make PYTHON=python3.11")'

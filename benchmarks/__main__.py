@@ -19,7 +19,7 @@ from benchmarks.report import chart_svg, print_report
 from benchmarks.steps import client_vs_json_dumps, measure_steps, redis_bytes, relation_costs
 from feedsieve.sandbox.services import local_services
 from feedsieve.streams.pipeline.messages import MAIN_LINE
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.redis_tables import RedisTables
 
 BUILD = Path(__file__).parent.parent / "build"

@@ -16,7 +16,7 @@ from benchmarks.contenders import Contender
 from feedsieve.sandbox.redis_cluster import RedisCluster, RedisNode
 from feedsieve.sandbox.servers import KafkaServer
 from feedsieve.sandbox.services import Services
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.redis_tables import RedisTables
 
 PER_ROUND = 300

@@ -4,25 +4,29 @@ from typing import Any, NamedTuple
 
 from feedsieve.config import Settings
 from feedsieve.config.rules import FeedRulesSettings, FilterSettings, PluginSettings, Rules, Selection
-from feedsieve.filters.age import Age
-from feedsieve.filters.author_cap import AuthorCap
-from feedsieve.filters.author_gate import AuthorGate
-from feedsieve.filters.author_socialgraph import AuthorSocialgraph
-from feedsieve.filters.chain import Link
-from feedsieve.filters.core_data_hydration import CoreDataHydration
-from feedsieve.filters.dedup_conversation import DedupConversation
-from feedsieve.filters.drop_duplicates import DropDuplicates
-from feedsieve.filters.feed_rules import DroppingRules, WarningRules
-from feedsieve.filters.ineligible_subscription import IneligibleSubscription
-from feedsieve.filters.muted_keyword import MutedKeyword
-from feedsieve.filters.plugins import insert_plugins
-from feedsieve.filters.previously_seen_posts import PreviouslySeenPosts
-from feedsieve.filters.previously_served_posts import PreviouslyServedPosts, RecordServed
-from feedsieve.filters.retweet_deduplication import RetweetDeduplication
-from feedsieve.filters.scroll import EarlierInScroll, RecordScroll
-from feedsieve.filters.selection import FeedSize, TopK
-from feedsieve.filters.self_tweet import SelfTweet
-from feedsieve.filters.vf import Visibility
+from feedsieve.filters.conversation.author_cap import AuthorCap
+from feedsieve.filters.conversation.dedup_conversation import DedupConversation
+from feedsieve.filters.conversation.feed_size import FeedSize
+from feedsieve.filters.conversation.record_scroll import RecordScroll
+from feedsieve.filters.conversation.record_served import RecordServed
+from feedsieve.filters.conversation.warning_rules import WarningRules
+from feedsieve.filters.machinery.chain import Link
+from feedsieve.filters.machinery.plugins import insert_plugins
+from feedsieve.filters.pre_scoring.age import Age
+from feedsieve.filters.pre_scoring.author_gate import AuthorGate
+from feedsieve.filters.pre_scoring.author_socialgraph import AuthorSocialgraph
+from feedsieve.filters.pre_scoring.core_data_hydration import CoreDataHydration
+from feedsieve.filters.pre_scoring.drop_duplicates import DropDuplicates
+from feedsieve.filters.pre_scoring.earlier_in_scroll import EarlierInScroll
+from feedsieve.filters.pre_scoring.feed_rules import DroppingRules
+from feedsieve.filters.pre_scoring.ineligible_subscription import IneligibleSubscription
+from feedsieve.filters.pre_scoring.muted_keyword import MutedKeyword
+from feedsieve.filters.pre_scoring.previously_seen_posts import PreviouslySeenPosts
+from feedsieve.filters.pre_scoring.previously_served_posts import PreviouslyServedPosts
+from feedsieve.filters.pre_scoring.retweet_deduplication import RetweetDeduplication
+from feedsieve.filters.pre_scoring.self_tweet import SelfTweet
+from feedsieve.filters.visibility.top_k import TopK
+from feedsieve.filters.visibility.vf import Visibility
 
 _ALWAYS = FilterSettings(allow_flag_off=False)
 

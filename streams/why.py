@@ -6,14 +6,14 @@ from time import monotonic
 from typing import Literal, TypedDict
 
 from feedsieve.config import Settings
-from feedsieve.filters.verdict import spell_reason
+from feedsieve.filters.machinery.verdict import spell_reason
 from feedsieve.schemas import Id
 from feedsieve.schemas.plans import by_hash
 from feedsieve.schemas.records import Check, Trace, unpack_ids
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, VISIBILITY
 from feedsieve.streams.pipeline.time_limit import DEADLINE
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.traces import TraceTable
 
 _DEAD_LETTER = "became a dead letter (see `feedsieve dead-letters list`)"

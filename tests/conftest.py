@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from feedsieve.streams.client import Client
 from feedsieve.streams.codecs import build_codec
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.redis_tables import RedisTables
 from tests.interop.registry import Apicurio
 

@@ -10,7 +10,7 @@ from feedsieve.cli.options import settings_option
 from feedsieve.cli.output import say
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.redis_url import parse_redis_url
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.copying import copy_tables
 
 # No feed waits for it, and one round trip can carry many megabytes.

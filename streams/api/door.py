@@ -11,7 +11,7 @@ from aiohttp import hdrs, web
 from aiohttp.web_protocol import RequestPayloadError
 
 from feedsieve.config import Settings
-from feedsieve.filters.chain import failure_from
+from feedsieve.filters.machinery.chain import failure_from
 from feedsieve.schemas import BadInputError
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.monitoring.metrics import Metrics

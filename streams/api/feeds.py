@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from aiohttp import web
 
-from feedsieve.filters.chain import Failure
+from feedsieve.filters.machinery.chain import Failure
 from feedsieve.schemas import Feed
 from feedsieve.schemas.codec import is_json, to_json_line
 from feedsieve.schemas.conversion import from_document
@@ -20,11 +20,11 @@ from feedsieve.streams.kafka.endings import Endings
 from feedsieve.streams.kafka.headers import TRACEPARENT, read_headers, write_headers
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.outcomes.handling import ending_of
 from feedsieve.streams.pipeline.messages import MAIN_LINE, PRE_SCORING, Incoming
 from feedsieve.streams.pipeline.time_limit import PastDeadline
 from feedsieve.streams.timing import now_ms
 from feedsieve.streams.worker.main_line import MainLine
-from feedsieve.streams.worker.outcomes import ending_of
 
 _STATUS = {"bad_input": 400, "refused": 413, "expired": 504}
 # A dead letter's partition and offset, for a request that no topic held.

@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-from feedsieve.filters.chain import Failure
+from feedsieve.filters.machinery.chain import Failure
 from feedsieve.streams.kafka.headers import Headers
 from feedsieve.streams.kafka.publisher import Publisher
 from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.outcomes.dead_letters import DeadLetterWriter
 from feedsieve.streams.pipeline.messages import Incoming
-from feedsieve.streams.worker.dead_letters import DeadLetterWriter
 
 _MAX_BYTES = 2**25
 # What a waiting task weighs.

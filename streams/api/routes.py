@@ -19,14 +19,14 @@ from feedsieve.streams.api.sending import Sender
 from feedsieve.streams.api.writes import Writes
 from feedsieve.streams.encoder import EventTopic
 from feedsieve.streams.kafka.session import KafkaSession
+from feedsieve.streams.mirrors.writers import TableWriters
 from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.outcomes.dead_letters import DeadLetterWriter
+from feedsieve.streams.outcomes.trace_sender import TraceSender
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.why import explain, fates, whole_traces
-from feedsieve.streams.worker.dead_letters import DeadLetterWriter
 from feedsieve.streams.worker.main_line import MainLine
-from feedsieve.streams.worker.table_writers import TableWriters
-from feedsieve.streams.worker.trace_sender import TraceSender
 
 _FLUSH_SECONDS = 2
 

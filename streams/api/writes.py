@@ -19,11 +19,11 @@ from feedsieve.streams.encoder import Encoder, EventTopic, viewer_key
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Record
 from feedsieve.streams.kafka.session import KafkaSession
+from feedsieve.streams.mirrors.writers import TableWriters
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.tables.offsets import MirroredTable
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.timing import now_ms, usable_time
-from feedsieve.streams.worker.table_writers import TableWriters
 
 MAX_RECORDS = 1000
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from feedsieve.filters.queries import Doubt
+from feedsieve.filters.machinery.queries import Doubt
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.plans import by_hash, with_more_ids

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from feedsieve.config import Settings, load_settings
-from feedsieve.filters.chain import Step
+from feedsieve.filters.machinery.chain import Step
 from feedsieve.schemas import Feed, Id
 from feedsieve.schemas.json_records import checked_id
 from feedsieve.streams.codecs import build_codec

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from feedsieve.config import Settings
-from feedsieve.filters.chain import failure_from
-from feedsieve.filters.queries import (
+from feedsieve.filters.machinery.chain import failure_from
+from feedsieve.filters.machinery.queries import (
     Answer,
     AuthorFacts,
     Claim,

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from feedsieve.filters.chain import Failure, Step
+from feedsieve.filters.machinery.chain import Failure, Step
 from feedsieve.schemas import Batch, Feed, Request
 
 PRE_SCORING, SCORER, VISIBILITY, CONVERSATION = MAIN_LINE = ("pre-scoring", "scorer", "visibility", "conversation")

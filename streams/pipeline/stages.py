@@ -8,13 +8,14 @@ from collections.abc import Awaitable, Callable, Collection, Iterator
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.notices import idle_settings
-from feedsieve.filters.chain import Step, failure_from, run_chain, viewer_parts
+from feedsieve.filters.conversation.record_scroll import next_cursor
+from feedsieve.filters.facts.related import authors_above
+from feedsieve.filters.machinery.chain import Step, failure_from, run_chain, viewer_parts
+from feedsieve.filters.machinery.queries import Scrolled
 from feedsieve.filters.order import Chains, build_chains
-from feedsieve.filters.queries import Scrolled
-from feedsieve.filters.refill import run_in_rounds
-from feedsieve.filters.related import authors_above
-from feedsieve.filters.scroll import as_last_time, next_cursor
-from feedsieve.filters.selection import best_first
+from feedsieve.filters.pre_scoring.earlier_in_scroll import as_last_time
+from feedsieve.filters.visibility.refill import run_in_rounds
+from feedsieve.filters.visibility.top_k import best_first
 from feedsieve.schemas import BadInputError, Batch, Feed, Request
 from feedsieve.schemas.codec import Codec, to_json_line
 from feedsieve.schemas.columns import cut

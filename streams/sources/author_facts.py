@@ -8,7 +8,7 @@ from dataclasses import astuple
 from typing import Any
 
 from feedsieve.config.settings import AuthorSettings
-from feedsieve.filters.queries import Answer, AuthorFacts, Engagement, Fact
+from feedsieve.filters.machinery.queries import Answer, AuthorFacts, Engagement, Fact
 from feedsieve.schemas.ids import Id
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.sources.author_source import AuthorSource

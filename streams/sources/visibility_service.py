@@ -4,7 +4,7 @@ import asyncio
 
 from feedsieve.config.policy import Action, Level
 from feedsieve.config.settings import VisibilitySettings
-from feedsieve.filters.queries import Answer, Decision, Decisions, Subject
+from feedsieve.filters.machinery.queries import Answer, Decision, Decisions, Subject
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.json_records import mend_surrogates, record_to_json
 from feedsieve.streams.errors import UnavailableError

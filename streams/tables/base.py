@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from feedsieve.filters.queries import Claim, Doubt, Labels, Scroll, ScrollPage, StoredLabels, ViewerPart
+from feedsieve.filters.machinery.queries import Claim, Doubt, Labels, Scroll, ScrollPage, StoredLabels, ViewerPart
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.records import Ids, Mask, Record
 from feedsieve.streams.tables.related import Related

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, get_args
 
 from feedsieve.config import SettingsError
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.tables.buckets import Bucket, tag_of_viewer
-from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.redis.buckets import Bucket, tag_of_viewer
+from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.offsets import MirroredTable, buckets_of, offsets_key, read_offsets
+from feedsieve.streams.tables.scripts import script
 
 _KEYS_AT_ONCE = 500
 _OF_A_VIEWER = re.compile(

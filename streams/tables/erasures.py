@@ -9,9 +9,10 @@ from typing import Any
 
 from feedsieve.config import Settings
 from feedsieve.schemas.ids import Id, id_in_key
-from feedsieve.streams.tables.buckets import digest_of
-from feedsieve.streams.tables.connection import Command, Redis, script
-from feedsieve.streams.tables.shards import SlotMovingError
+from feedsieve.streams.redis.buckets import digest_of
+from feedsieve.streams.redis.connection import Command, Redis
+from feedsieve.streams.redis.shards import SlotMovingError
+from feedsieve.streams.tables.scripts import script
 from feedsieve.streams.tables.stamps import TOMBSTONE_KEEP_MS
 
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from time import monotonic
 from typing import NamedTuple
 
-from feedsieve.filters.queries import Doubt
-from feedsieve.streams.tables.buckets import Bucket
+from feedsieve.filters.machinery.queries import Doubt
+from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.tables.offsets import MirroredTable, Place, unpack_places
 
 _PATIENCE_SECONDS = 1

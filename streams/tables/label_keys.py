@@ -7,7 +7,7 @@ JSON string, so that no two labels share a key.
 import json
 import re
 
-from feedsieve.filters.queries import Target
+from feedsieve.filters.machinery.queries import Target
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.ids import as_id
 from feedsieve.schemas.records import Label

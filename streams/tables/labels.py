@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, cast
 
 import msgspec
 
-from feedsieve.filters.queries import Doubt, Labels, StoredLabels, Target
+from feedsieve.filters.machinery.queries import Doubt, Labels, StoredLabels, Target
 from feedsieve.schemas.ids import id_in_key
 from feedsieve.schemas.records import Label
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.tables.buckets import Bucket
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.buckets import Bucket
+from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.events import newest, state_of
 from feedsieve.streams.tables.freshness import Freshness, worst
 from feedsieve.streams.tables.offsets import Changes, offsets_key

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Labels, ScrollPage, StoredLabels, Target, ViewerPart
+from feedsieve.filters.machinery.queries import Claim, Labels, ScrollPage, StoredLabels, Target, ViewerPart
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.cursors import place_of
 from feedsieve.schemas.idsets import among

@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.tables.buckets import Bucket
-from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.redis.buckets import Bucket
+from feedsieve.streams.redis.connection import Command, Redis
+from feedsieve.streams.tables.scripts import script
 
 MirroredTable = Literal["labels", "viewers", "relations"]
 

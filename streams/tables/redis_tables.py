@@ -4,20 +4,21 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim, Doubt, Labels, ScrollPage, StoredLabels, ViewerPart
+from feedsieve.filters.machinery.queries import Claim, Doubt, Labels, ScrollPage, StoredLabels, ViewerPart
 from feedsieve.schemas import Request
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.idsets import in_bitmaps
 from feedsieve.schemas.records import NO_IDS, Record
+from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.base import ViewerState
-from feedsieve.streams.tables.connection import Command, Redis, script
 from feedsieve.streams.tables.erasures import erasure_keep_ms, erasure_key
 from feedsieve.streams.tables.freshness import Freshness
 from feedsieve.streams.tables.labels import LabelTable
 from feedsieve.streams.tables.offsets import MirroredTable
 from feedsieve.streams.tables.related import Related
 from feedsieve.streams.tables.relations import RelationTable
+from feedsieve.streams.tables.scripts import script
 from feedsieve.streams.tables.scrolls import ScrollTable
 from feedsieve.streams.tables.seen import SeenTable
 from feedsieve.streams.tables.served import ServedTable

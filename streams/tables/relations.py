@@ -12,7 +12,7 @@ import msgspec
 
 from feedsieve.schemas.ids import Id, as_id, id_in_key
 from feedsieve.schemas.records import RelationKind
-from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import erasure_key
 from feedsieve.streams.tables.events import State, newest
 from feedsieve.streams.tables.offsets import Changes, offsets_key

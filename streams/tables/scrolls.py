@@ -9,13 +9,13 @@ import struct
 from collections.abc import Mapping
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Scroll, ScrollPage
+from feedsieve.filters.machinery.queries import Scroll, ScrollPage
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.cursors import NAME_BYTES, START, place_of
 from feedsieve.schemas.ids import id_in_key
 from feedsieve.schemas.records import NO_IDS, pack_ids, unpack_ids
 from feedsieve.streams.pipeline.notes import sent_at
-from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import store_unless_erased
 from feedsieve.streams.timing import now_ms
 

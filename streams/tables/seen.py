@@ -10,7 +10,7 @@ from feedsieve.config import Settings
 from feedsieve.schemas.ids import Id
 from feedsieve.schemas.idsets import bloom_words
 from feedsieve.schemas.records import Ids
-from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import store_unless_erased
 
 _HEADER = struct.Struct("<BIqq")

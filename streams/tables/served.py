@@ -10,13 +10,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from feedsieve.config import Settings
-from feedsieve.filters.queries import Claim
+from feedsieve.filters.machinery.queries import Claim
 from feedsieve.schemas import Request
 from feedsieve.schemas.ids import Id
 from feedsieve.schemas.idsets import among
 from feedsieve.schemas.records import Ids, pack_ids, unpack_ids
 from feedsieve.streams.pipeline.notes import sent_at
-from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import store_unless_erased
 
 PAGE_HEADER = struct.Struct("<qI")

@@ -12,9 +12,10 @@ from feedsieve.schemas.codec import Codec, stored_form
 from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.schemas.records import Trace, version_of_trace
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.tables.buckets import Bucket
-from feedsieve.streams.tables.connection import Command, Redis, script
+from feedsieve.streams.redis.buckets import Bucket
+from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import erasure_key
+from feedsieve.streams.tables.scripts import script
 
 # A user's id as it is in keys, and a request id.
 _Name = tuple[str, str]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from feedsieve.schemas.codec import stored_form
 from feedsieve.schemas.ids import Id
 from feedsieve.schemas.records import Record
-from feedsieve.streams.tables.connection import Command, Redis
+from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import erasure_key
 from feedsieve.streams.tables.offsets import Changes, offsets_key
 from feedsieve.streams.tables.stamps import Source, pack_stamp, stamp_over, unpack_stamp

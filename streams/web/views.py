@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from feedsieve.filters.queries import Doubt
+from feedsieve.filters.machinery.queries import Doubt
 from feedsieve.schemas.records import Record, Trace
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.why import fates, is_complete

@@ -1,1 +1,1 @@
-"""The Faust worker: one app, agent and consumer group for each stage."""
+"""Puts a worker together from the other folders, and keeps watch over it."""

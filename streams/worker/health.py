@@ -6,7 +6,7 @@ from time import monotonic
 from typing import Protocol
 
 from feedsieve.config.settings import WorkerSettings
-from feedsieve.streams.worker.group_member import GroupMember
+from feedsieve.streams.agents.group_member import GroupMember
 
 _LOOK_SECONDS = 0.25
 

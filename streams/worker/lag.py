@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from time import monotonic
 
 from feedsieve.config import Settings
+from feedsieve.streams.agents.commit_note import CommitNote
+from feedsieve.streams.agents.group_member import GroupMember
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.topics import create_missing_topics, full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import VISIBILITY
-from feedsieve.streams.worker.commit_note import CommitNote
-from feedsieve.streams.worker.group_member import GroupMember
 
 log = logging.getLogger("feedsieve.kafka")
 

@@ -4,16 +4,16 @@ import logging
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 
-from feedsieve.filters.chain import Failure
+from feedsieve.filters.machinery.chain import Failure
 from feedsieve.schemas.errors import SchemaNeededError
 from feedsieve.streams.kafka.headers import write_headers
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.outcomes.trace_sender import TraceSender
 from feedsieve.streams.pipeline.messages import Incoming, Outcome
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.pipeline.time_limit import check_deadline
 from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS
-from feedsieve.streams.worker.trace_sender import TraceSender
 
 log = logging.getLogger("feedsieve.worker")
 

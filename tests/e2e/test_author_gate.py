@@ -11,7 +11,7 @@ import pytest
 from aiohttp import web
 
 from feedsieve.config import load_settings
-from feedsieve.filters.x_score import x_score
+from feedsieve.filters.facts.x_score import x_score
 from feedsieve.sandbox import InMemoryPipeline
 from feedsieve.sandbox.processes import Process, free_ports
 from feedsieve.streams.codecs import build_codec

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from feedsieve.config import load_settings
-from feedsieve.filters.queries import Claim
+from feedsieve.filters.machinery.queries import Claim
 from feedsieve.schemas import Request
 from feedsieve.schemas.idsets import in_bitmaps
 from feedsieve.streams.codecs import build_codec

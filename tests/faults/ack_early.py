@@ -1,6 +1,6 @@
 """Loaded into a worker as a filter, this breaks it on purpose: a message counts as done when it is taken."""
 
-from feedsieve.streams.worker.offsets import OffsetLedger
+from feedsieve.streams.agents.offsets import OffsetLedger
 from tests.faults.deadly import Deadly as Explodes
 
 __all__ = ["Explodes"]

@@ -17,7 +17,7 @@ from feedsieve.schemas.json_records import record_from_json
 from feedsieve.streams.client import Client, UnavailableError
 from feedsieve.streams.kafka.connection import client_options, connected
 from feedsieve.streams.kafka.session import open_session
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.label_keys import label_key
 from feedsieve.streams.tables.redis_tables import RedisTables
 from tests.faults import world

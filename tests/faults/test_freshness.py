@@ -12,7 +12,7 @@ from feedsieve.config import load_settings
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.servers import RedisServer
 from feedsieve.schemas.json_records import record_from_json
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.viewers import row_of
 from feedsieve.streams.timing import now_ms
 from tests.faults.endpoint import Endpoint

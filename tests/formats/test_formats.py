@@ -17,7 +17,7 @@ import avro.schema
 import numpy as np
 import pytest
 
-from feedsieve.filters.queries import Labels
+from feedsieve.filters.machinery.queries import Labels
 from feedsieve.schemas import CandidateDict, FeaturesDict, Request, RequestDict, RuleDict, id_hash
 from feedsieve.schemas.catalog import KINDS, VERSION_FOLDERS, VERSIONS, definition, schema_json, versions_of
 from feedsieve.schemas.ids import HashedIds, id_in_key

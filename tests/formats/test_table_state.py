@@ -2,12 +2,12 @@
 
 import json
 
+from feedsieve.streams.agents.commit_note import CommitNote
 from feedsieve.streams.kafka.interface import Commit
 from feedsieve.streams.tables.labels import LabelUpdate
 from feedsieve.streams.tables.offsets import Changes, Place, unpack_places, write_with_offsets
 from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.tables.viewers import ViewerUpdate
-from feedsieve.streams.worker.commit_note import CommitNote
 from tests.support import NOW
 from tests.tables import update_labels, update_viewers
 

@@ -6,7 +6,7 @@ import pytest
 
 from feedsieve.config import load_settings
 from feedsieve.streams.client import UnavailableError
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
 from tests.security.secured_servers import REDIS_PASSWORD, REDIS_USER_PASSWORD
 from tests.security.support import assert_serves_a_feed, run_command
 

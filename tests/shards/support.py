@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 from redis.crc import key_slot
 
-from feedsieve.filters.queries import Claim, ScrollPage
+from feedsieve.filters.machinery.queries import Claim, ScrollPage
 from feedsieve.schemas import Request
 from feedsieve.schemas.json_records import record_from_json
 from feedsieve.streams.tables.events import State

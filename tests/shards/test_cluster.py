@@ -10,16 +10,16 @@ import numpy as np
 import pytest
 
 from feedsieve.config import SettingsError, load_settings
-from feedsieve.filters.queries import Labels
+from feedsieve.filters.machinery.queries import Labels
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.processes import free_ports
 from feedsieve.sandbox.redis_cluster import RedisCluster, RedisNode
 from feedsieve.schemas.idsets import in_bitmaps
 from feedsieve.streams.client import Client, UnavailableError
 from feedsieve.streams.codecs import build_codec
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
+from feedsieve.streams.redis.server_info import eviction_warning
 from feedsieve.streams.tables.redis_tables import RedisTables
-from feedsieve.streams.tables.server_info import eviction_warning
 from feedsieve.streams.tables.traces import TraceTable
 from feedsieve.streams.timing import now_ms
 from tests.formats.test_formats import restore

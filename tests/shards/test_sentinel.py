@@ -10,7 +10,7 @@ from feedsieve.config import SettingsError, load_settings
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.redis_cluster import RedisNode, RedisWithSentinel
 from feedsieve.streams.client import UnavailableError
-from feedsieve.streams.tables.connection import Redis
+from feedsieve.streams.redis.connection import Redis
 from tests.support import eventually, ids, own_topics, request
 
 

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from feedsieve.streams.worker.app import Agent
+from feedsieve.streams.agents.app import Agent
 
 
 @pytest.mark.parametrize(("raised", "told"), [(KeyError, KeyError), (asyncio.CancelledError, RuntimeError)])

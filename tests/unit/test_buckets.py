@@ -8,10 +8,10 @@ from redis.crc import key_slot
 from feedsieve.config import SettingsError
 from feedsieve.config.redis_url import parse_redis_url
 from feedsieve.streams.kafka.interface import Run
-from feedsieve.streams.tables.buckets import digest_of, tag_of_target, tag_of_viewer, tags_of
+from feedsieve.streams.mirrors.progress import Progress, Step, next_to_read
+from feedsieve.streams.redis.buckets import digest_of, tag_of_target, tag_of_viewer, tags_of
 from feedsieve.streams.tables.freshness import Freshness, Sighting
 from feedsieve.streams.tables.offsets import Place
-from feedsieve.streams.worker.table_progress import Progress, Step, next_to_read
 from tests.support import settings_with
 
 TOPIC = b"0123456789abcdef"

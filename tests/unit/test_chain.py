@@ -3,7 +3,7 @@
 import pytest
 
 from feedsieve.config import SettingsError, load_settings
-from feedsieve.filters.author_socialgraph import AuthorSocialgraph
+from feedsieve.filters.pre_scoring.author_socialgraph import AuthorSocialgraph
 from feedsieve.sandbox import InMemoryPipeline
 from feedsieve.schemas import BadInputError
 from feedsieve.streams.pipeline.tracing import is_sampled

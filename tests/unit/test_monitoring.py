@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+from feedsieve.streams.agents.offsets import OffsetLedger
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.monitoring.anomalies import RemovalRate
 from feedsieve.streams.monitoring.logs import configure_logging
@@ -12,7 +13,6 @@ from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.tables.memory import MemoryTables
-from feedsieve.streams.worker.offsets import OffsetLedger
 from tests.support import NOW, request, settings_with
 
 

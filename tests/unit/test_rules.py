@@ -7,7 +7,7 @@ import tomllib
 import pytest
 
 from feedsieve.config import SettingsError
-from feedsieve.filters import texts
+from feedsieve.filters.facts import texts
 from tests.reference.pipeline import shown
 from tests.support import NOW, ROOT, ids, pipeline_with, post, request
 

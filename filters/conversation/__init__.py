@@ -1,0 +1,1 @@
+"""The filters that shape the page."""

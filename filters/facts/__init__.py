@@ -1,0 +1,1 @@
+"""What filters work out about posts and authors."""

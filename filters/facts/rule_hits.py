@@ -1,0 +1,96 @@
+"""Which posts a rule hits, and how to say so. A rule hits when every condition that it gives holds."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from feedsieve.filters.facts.related import THREAD_FIELDS, authors_replied_to, is_viewers_own
+from feedsieve.filters.facts.tags import Tags
+from feedsieve.filters.facts.texts import Matches
+from feedsieve.schemas import Batch, Request
+from feedsieve.schemas.batch import Ties
+from feedsieve.schemas.plans import hashes_of
+from feedsieve.schemas.records import Ids, Mask, Rule
+
+_ID_CONDITIONS: dict[Literal["author_ids", "user_ids", "post_ids"], tuple[str, str]] = {
+    # How it is said with the id that hit, and without.
+    "author_ids": ("its author is {}", "its author is listed"),
+    "user_ids": ("it is by, shows or replies to {}", "it is by, shows or replies to someone listed"),
+    "post_ids": ("it is, quotes or shares a thread with {}", "it is, quotes or shares a thread with a listed post"),
+}
+
+
+class _Hit(NamedTuple):
+    rule: Rule
+    posts: Mask
+    what: str
+    evidence: Ids | None
+
+
+class Judge:
+    """Works out each fact about the posts once, when a rule first needs it."""
+
+    def __init__(self, request: Request, batch: Batch) -> None:
+        self._request = request
+        self._batch = batch
+        self._tags = Tags(request, batch)
+
+    def hits(self, rules: list[Rule], matches: list[Matches]) -> Iterator[_Hit]:
+        """`matches` has an entry for each rule that has words."""
+        others, of_rules = ~is_viewers_own(self._request, self._batch), iter(matches)
+        for rule in rules:
+            posts, said, evidence = self._by_ids(rule, others)
+            for tag in rule["tags"] or ():
+                posts = posts & self._tags.has(tag)
+            for tag in rule["unless_tags"] or ():
+                posts = posts & ~self._tags.has(tag)
+            for match, matched in self._by_words(next(of_rules), posts) if rule["words"] else [("", posts)]:
+                for tags, tagged in self._by_tags(rule, matched):
+                    parts = [literal(match, evidence), *said, literal(tags, evidence)]
+                    yield _Hit(rule, tagged, ", and ".join(filter(None, parts)), evidence)
+
+    def _by_ids(self, rule: Rule, posts: Mask) -> tuple[Mask, list[str], Ids | None]:
+        said, evidence = [], None
+        for name, (with_id, without) in _ID_CONDITIONS.items():
+            if listed := rule[name]:
+                found = getattr(self, f"_{name}").first_among(hashes_of(listed), self._batch)
+                posts = posts & (found != 0)
+                said.append(with_id if evidence is None else without)
+                evidence = found if evidence is None else evidence
+        return posts, said, evidence
+
+    def _by_words(self, matches: Matches, posts: Mask) -> Iterator[tuple[str, Mask]]:
+        for where, word, indexes in matches.by_word(self._batch):
+            matched = np.zeros(len(posts), np.bool_)
+            matched[indexes] = True
+            yield f'{where} matches "{word}"', matched & posts
+
+    def _by_tags(self, rule: Rule, posts: Mask) -> Iterator[tuple[str, Mask]]:
+        """Says the tags of posts that the rule hits."""
+        unless = [f"it is not tagged {' or '.join(rule['unless_tags'])}"] if rule["unless_tags"] else []
+        if not rule["tags"]:
+            yield "".join(unless), posts
+            return
+        first, *others = rule["tags"]
+        for name, tagged in self._tags.named(first, posts):
+            yield ", and ".join([f"it is tagged {' and '.join([name, *others])}", *unless]), tagged
+
+    @cached_property
+    def _author_ids(self) -> Ties:
+        return self._batch.ties("author_id")
+
+    @cached_property
+    def _user_ids(self) -> Ties:
+        shown = self._batch.ties("author_id", "retweeted_user_id", "quoted_user_id")
+        return shown.plus(authors_replied_to(self._request, self._batch))
+
+    @cached_property
+    def _post_ids(self) -> Ties:
+        return self._batch.ties(*THREAD_FIELDS, "quoted_tweet_id")
+
+
+def literal(text: str, evidence: Ids | None) -> str:
+    """In a reason with evidence, braces would stand for that."""
+    return text if evidence is None else text.replace("{", "(").replace("}", ")")

@@ -1,0 +1,61 @@
+"""A post's tags for rules: those that its producer gave, and those that follow from its fields."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from feedsieve.filters.facts.related import ABOVE_FIELDS, is_in_network
+from feedsieve.schemas import Batch, Request, id_hash
+from feedsieve.schemas.batch import tags_like
+from feedsieve.schemas.idsets import among
+from feedsieve.schemas.records import Mask
+
+
+def _gives(*names: str) -> Callable[[Request, Batch], Mask]:
+    def any_id(request: Request, batch: Batch) -> Mask:
+        found = np.zeros(len(batch), np.bool_)
+        found[batch.ties(*names).rows] = True
+        return found
+
+    return any_id
+
+
+def _replies_to_a_stranger(request: Request, batch: Batch) -> Mask:
+    to = batch.in_reply_to_user_id
+    known = among(to, request.user_features.followed_user_ids) | (to == id_hash(request.user_id))
+    return np.asarray((to != 0) & (to != batch.author_id) & ~known)
+
+
+_DERIVED: dict[str, Callable[[Request, Batch], Mask]] = {
+    "has:media": lambda _, batch: batch.is_true("has_media"),
+    "is:out_of_network": lambda request, batch: ~is_in_network(request, batch),
+    "is:quote": _gives("quoted_tweet_id", "quoted_user_id"),
+    "is:reply": _gives(*ABOVE_FIELDS, "in_reply_to_user_id"),
+    "is:reply_to_stranger": _replies_to_a_stranger,
+    "is:repost": _gives("retweeted_tweet_id", "retweeted_user_id"),
+}
+_DERIVED_NAMES = sorted(_DERIVED)
+_MOST_NAMED = 30
+
+
+class Tags:
+    def __init__(self, request: Request, batch: Batch) -> None:
+        self._request = request
+        self._batch = batch
+        self._known: dict[str, Mask] = {}
+
+    def has(self, tag: str) -> Mask:
+        if tag not in self._known:
+            found = self._batch.has_tag(tag)
+            for name in _DERIVED_NAMES[slice(*tags_like(tag, _DERIVED_NAMES))]:
+                found |= _DERIVED[name](self._request, self._batch)
+            self._known[tag] = found
+        return self._known[tag]
+
+    def named(self, tag: str, posts: Mask) -> Iterator[tuple[str, Mask]]:
+        """For a reason: splits posts that have the tag by what its star stands for. The last part is all of them."""
+        if tag.endswith("*") and posts.any():
+            derived = _DERIVED_NAMES[slice(*tags_like(tag, _DERIVED_NAMES))]
+            for name in [*self._batch.select(posts).tags_fitting(tag), *derived][:_MOST_NAMED]:
+                yield name, posts & self.has(name)
+        yield tag, posts

@@ -1,0 +1,1 @@
+"""What a filter is, and how a chain of them is run."""

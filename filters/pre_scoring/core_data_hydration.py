@@ -1,0 +1,16 @@
+"""Removes posts with no author or no content."""
+
+from feedsieve.filters.machinery.base import Filter
+from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.schemas import Batch, Request
+
+
+class CoreDataHydration(Filter):
+    def apply(self, request: Request, batch: Batch) -> Verdict:
+        has_text = batch.has_text("text", "quoted_text", "other_texts")
+        has_content = has_text | batch.is_true("has_media") | (batch.quoted_tweet_id != 0)
+        return (
+            Verdict(batch)
+            .remove(batch.author_id == 0, "it has no author")
+            .remove(~has_content, "it has no text, no media and no quoted post")
+        )

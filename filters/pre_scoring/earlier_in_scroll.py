@@ -1,0 +1,50 @@
+"""previously_served_posts for a request with a cursor: keeps a scroll's earlier posts and threads off its next page."""
+
+import numpy as np
+
+from feedsieve.filters.facts.related import SHOWN_FIELDS, THREAD_FIELDS
+from feedsieve.filters.machinery.base import Asking, LookupFilter
+from feedsieve.filters.machinery.chain import Link
+from feedsieve.filters.machinery.queries import Scrolled
+from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.schemas import Batch, Request
+from feedsieve.schemas.batch import Ties
+from feedsieve.schemas.idsets import among, index_in
+
+
+class ScrollFilter(LookupFilter):
+    def __init__(self, dedup_conversation: Link) -> None:
+        self._dedup = dedup_conversation
+
+    def applies_to(self, request: Request) -> bool:
+        return request.cursor is not None
+
+    def not_twice(self, request: Request, batch: Batch) -> Ties:
+        """Where a page may hold several posts of a thread, so may a scroll."""
+        by_thread = self._dedup.is_on(request) and not self._dedup.settings.shadow
+        return batch.ties(*(THREAD_FIELDS if by_thread else ("tweet_id", "retweeted_tweet_id")))
+
+
+class EarlierInScroll(ScrollFilter):
+    viewer_part = "scroll"
+
+    def ask(self, request: Request, batch: Batch) -> Asking:
+        verdict, scroll = Verdict(batch), (yield Scrolled())
+        shown = np.concatenate([request.served_ids, scroll.shown]) if scroll else request.served_ids
+        verdict.is_degraded = bool(scroll and scroll.has_expired)
+        found = self.not_twice(request, batch).first_among(shown, batch)
+        verdict.remove((found != 0) & (found == batch.tweet_id), "it, or its thread, was on an earlier page")
+        verdict.remove(found != 0, "post {}, or its thread, was on an earlier page", found)
+        # But for the scroll these would reach scoring, and there their labels would count for the posts that show them.
+        gone = batch.select(~verdict.keep & batch.has("labels"))
+        gone = gone.select(among(gone.tweet_id, batch.select(verdict.keep).ties(*SHOWN_FIELDS).ids))
+        request.notes["labels"] = [(post.tweet_id, post.labels or ()) for post in gone.posts()]
+        return verdict
+
+
+def as_last_time(request: Request, ranked: Batch) -> Batch:
+    """For a cursor that is given again: its page's posts first, in their old order."""
+    if not (again := request.notes.get("again")):
+        return ranked
+    places = index_in(ranked.tweet_id, np.array(again, np.int64))
+    return ranked.select(np.where(places < 0, len(again), places).argsort(kind="stable"))

@@ -1,0 +1,24 @@
+"""Removes others' posts in which any text matches a muted word."""
+
+from feedsieve.filters.facts.related import is_viewers_own
+from feedsieve.filters.facts.texts import match_words
+from feedsieve.filters.machinery.base import Filter
+from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.schemas import Batch, Request
+
+# Where feed_rules leaves the matches of the muted words, if it had to read the texts anyway.
+MATCHES = "muted words"
+
+
+class MutedKeyword(Filter):
+    needs_features = ("muted_keywords",)
+
+    def apply(self, request: Request, batch: Batch) -> Verdict:
+        verdict, mutes = Verdict(batch), request.user_features.muted_keywords
+        if not mutes:
+            return verdict
+        matches = batch.memo[MATCHES] if MATCHES in batch.memo else match_words([mutes], batch)[0]
+        others = (~is_viewers_own(request, batch)).nonzero()[0]
+        for where, word, indexes in matches.by_word(batch.select(others)):
+            verdict.remove_at(others[indexes], f'{where} matches the muted word "{word}"')
+        return verdict

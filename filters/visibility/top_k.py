@@ -1,0 +1,25 @@
+"""Keeps the best posts by score: as many as it takes to fill the page."""
+
+import numpy as np
+
+from feedsieve.filters.machinery.base import Filter
+from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.schemas import Batch, Request
+
+
+class TopK(Filter):
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def apply(self, request: Request, batch: Batch) -> Verdict:
+        place, count = np.arange(1, len(batch) + 1), self._count
+        return Verdict(batch).remove(place > count, f"it ranked {{}} by score, and only the best {count} go on", place)
+
+
+def best_first(batch: Batch) -> Batch:
+    """Ties keep their order, and NaN goes last."""
+    costs = -batch.score
+    order = costs.argsort()
+    ranked = costs[order]
+    # The quick sort is several times faster, and is right when no two scores are alike.
+    return batch.select(order if (ranked[:-1] < ranked[1:]).all() else costs.argsort(kind="stable"))

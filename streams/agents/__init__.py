@@ -1,0 +1,1 @@
+"""The Faust agents, and how they are fed and their work is committed."""

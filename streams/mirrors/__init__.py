@@ -1,0 +1,1 @@
+"""Writes the Redis tables from their topics, and watches how fresh they are."""

@@ -1,0 +1,1 @@
+"""How commands reach Redis: one server, the primary that Sentinel names, or a cluster."""

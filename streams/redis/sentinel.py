@@ -1,0 +1,90 @@
+"""The primary that Sentinel names."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from redis import exceptions
+from redis.asyncio.retry import Retry
+from redis.asyncio.sentinel import Sentinel
+from redis.backoff import NoBackoff
+
+from feedsieve.config.redis_url import RedisUrl
+from feedsieve.config.settings import RedisSettings, address_of
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.redis.link import Command, Link, Replies, cause_of
+
+log = logging.getLogger("feedsieve.redis")
+
+_ASK_SECONDS = 0.5
+
+
+class WatchedPrimary:
+    """It keeps asking, since a primary that has been replaced may go on taking writes, which are then lost."""
+
+    def __init__(self, url: RedisUrl, options: Mapping[str, Any], settings: RedisSettings) -> None:
+        self._name = url.primary_name or ""
+        self._options = options
+        self._settings = settings
+        own = {name: value for name, value in options.items() if name.startswith("ssl_")}
+        own |= dict.fromkeys(("socket_timeout", "socket_connect_timeout"), settings.timeout_seconds)
+        own |= {"ssl": url.has_tls, "protocol": 2, "retry": Retry(NoBackoff(), 0)}
+        own["password"] = settings.sentinel_password.get_secret_value() or None
+        self._sentinel: Any = Sentinel(url.hosts, sentinel_kwargs=own)
+
+    async def open(self, started: contextlib.AsyncExitStack) -> None:
+        for client in self._sentinel.sentinels:
+            started.push_async_callback(client.aclose)
+        try:
+            self._link = self._link_to(*await self._sentinel.discover_master(self._name))
+        except exceptions.RedisError:
+            where, cause = address_of(self._settings.url), await self._why_not()
+            raise UnavailableError(
+                f"cannot find the Redis {self._name!r} through Sentinel at {where} ({cause})"
+            ) from None
+        started.push_async_callback(lambda: self._link.close())
+        await self._link.mode()
+
+    @property
+    def problem(self) -> str | None:
+        return self._link.problem
+
+    def send(self, commands: Sequence[Command]) -> Replies:
+        return self._link.send(commands)
+
+    def reconnect(self) -> None:
+        self._link.reconnect()
+
+    async def follow(self) -> None:
+        """While no Sentinel names a primary, the last one serves."""
+        while True:
+            await asyncio.sleep(_ASK_SECONDS)
+            with contextlib.suppress(exceptions.RedisError, OSError):
+                host, port = await self._sentinel.discover_master(self._name)
+                if f"{host}:{port}" != self._link.address:
+                    log.warning("Sentinel says that the primary is now at %s:%s", host, port)
+                    old, self._link = self._link, self._link_to(host, port)
+                    async with contextlib.AsyncExitStack() as leaving:
+                        leaving.push_async_callback(old.close)
+                        await old.send([("PING",)])  # behind the calls that are under way
+
+    def _link_to(self, host: str, port: int) -> Link:
+        return Link({**self._options, "host": host, "port": port}, f"{host}:{port}", self._settings.timeout_seconds)
+
+    async def _why_not(self) -> str:
+        """redis-py's own message prints each client's options, so it is not passed on."""
+        causes = []
+        for client in self._sentinel.sentinels:
+            try:
+                names = await client.sentinel_masters()
+            except exceptions.AuthenticationError:
+                causes.append("redis.sentinel_password is wrong or missing")
+            except exceptions.ResponseError as error:
+                causes.append("that is no Sentinel" if "unknown command" in str(error) else cause_of(error))
+            except exceptions.RedisError as error:
+                causes.append(cause_of(error))
+            else:
+                return "it is down" if self._name in names else f"it watches only {sorted(names)}"
+        return causes[0]
