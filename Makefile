@@ -34,6 +34,9 @@ test-the-rest:
 
 test-tools:
 	@tests/install-tools.sh
+ifndef PYTEST_ARGS
+	-@$(PYTHON) tests/interop/maven.py
+endif
 
 lint: .venv/dev-installed build/typecheck
 	$(BIN)/ruff check .

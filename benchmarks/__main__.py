@@ -27,6 +27,9 @@ PER_ROUND = 400
 PER_ROUND_PLAIN = 40
 JAVA_WARM_UP = 12_000
 IDLE_RATE = 20
+STEADY_RATE = 50
+LATENCY_RUNS = 5
+JAVA = ("kafka_streams", "kafka_streams_in_memory")
 OTHER_FORMS = ("json", "other schema", "at ids", "tags", "ten rules")
 
 
@@ -61,19 +64,32 @@ async def throughput(contenders, sets, rounds):
     return rates, median(wall_rates)
 
 
-async def latency(ours, limit, sets, top_rate):
-    samples, usual = {}, sets["usual"]
+async def steady_costs(contenders, requests):
+    """Milliseconds of CPU for a request, as the median of three interleaved rounds."""
+    costs = {name: [] for name in ("feedsieve", "in_memory", *JAVA)}
     for part in range(3):
-        for load, rate, count in (("idle", IDLE_RATE, 100), ("half_load", top_rate / 2, 400)):
-            for one in (ours, limit):
-                samples.setdefault(f"{one.name}, {load}", []).extend(await one.latencies(usual[part::3][:count], rate))
+        for name, own in costs.items():
+            some = requests[part::3][:300]
+            own.append(1000 * await contenders[name].steady_cpu(some, STEADY_RATE) / len(some))
+    return {name: median(own) for name, own in costs.items()}
+
+
+async def latency(ours, limit, sets, top_rate):
+    """The percentiles of all runs together, and each run's ratio of the p99s at half load."""
+    samples, ratios, usual = {}, [], sets["usual"]
+    for part in range(LATENCY_RUNS):
+        for load, rate, count in (("idle", IDLE_RATE, 60), ("half_load", top_rate / 2, 400)):
+            times = [await one.latencies(usual[part::LATENCY_RUNS][:count], rate) for one in (ours, limit)]
+            for one, own in zip((ours, limit), times, strict=True):
+                samples.setdefault(f"{one.name}, {load}", []).extend(own)
+        ratios.append(np.percentile(times[0], 99) / np.percentile(times[1], 99))
     for kind in ("many blocks", "many impressions"):
         mixed = [sets[kind][index // 20] if index % 20 == 0 else one for index, one in enumerate(usual[:800])]
         times = await ours.latencies(mixed, top_rate / 2)
         samples[f"feedsieve, half_load, beside 1 in 20 with {kind}"] = [
             t for index, t in enumerate(times) if index % 20
         ]
-    return percentiles(samples)
+    return percentiles(samples), ratios
 
 
 async def latency_by_way_in(ours, in_memory, sets):
@@ -127,20 +143,22 @@ async def measure(services, sets, rounds, logs):
         steps["client_vs_json_dumps"] = client_vs_json_dumps(ours.session.codec)
         steps["relations"] = await relation_costs(ours.settings, ours.session.codec, tables, sets["warm-up"])
         contenders = {"feedsieve": ours}
-        for name in ("plain", "passthrough", "kafka_streams", "in_memory"):
+        for name in ("plain", "passthrough", "in_memory", *JAVA):
             contenders[name] = Contender(name, services, logs, [steps["mean_sizes"][stage] for stage in MAIN_LINE])
             await contenders[name].open(stack)
 
         say("checking that the contenders give the same feeds, and warming them up")
         await check_same_feeds([one for one in contenders.values() if one.name != "passthrough"], sets["warm-up"][:60])
-        for name in ("kafka_streams", "feedsieve", "in_memory", "passthrough"):
-            for _ in range((JAVA_WARM_UP if name == "kafka_streams" else 400) // len(sets["warm-up"])):
+        for name in (*JAVA, "feedsieve", "in_memory", "passthrough"):
+            for _ in range((JAVA_WARM_UP if name in JAVA else 400) // len(sets["warm-up"])):
                 await (await contenders[name].enqueue(sets["warm-up"]))
         rates, top_rate = await throughput(contenders, sets, rounds)
-        for name in ("plain", "kafka_streams"):
+        say(f"CPU at {STEADY_RATE} requests a second")
+        steady = await steady_costs(contenders, sets["usual"])
+        for name in ("plain", *JAVA):
             await asyncio.to_thread(contenders[name].process.stop)
         say("latency")
-        latencies = await latency(ours, contenders["passthrough"], sets, top_rate)
+        latencies, p99_ratios = await latency(ours, contenders["passthrough"], sets, top_rate)
         latencies |= await latency_by_way_in(ours, contenders["in_memory"], sets)
         say("memory, on a backlog of 5,000")
         peak = await backlog_peak_mb(ours, sets["usual"])
@@ -149,17 +167,16 @@ async def measure(services, sets, rounds, logs):
     rate = {name: median(values) for name, values in rates.items()}
     return {
         **{f"vs_{name}": rate["feedsieve"] / rate[name] for name in ("plain", "kafka_streams", "passthrough")},
+        "vs_kafka_streams_in_memory": rate["in_memory"] / rate["kafka_streams_in_memory"],
         "growth_10x": rate["feedsieve"] / rate["large"],
         "mutes_200_vs_20": rate["feedsieve"] / rate["mutes_200"],
         "json_vs_avro": rate["feedsieve"] / rate["json"],
         "other_schema_vs_avro": rate["feedsieve"] / rate["other schema"],
         "string_ids_vs_avro": rate["feedsieve"] / rate["at ids"],
         "rules_10_vs_0": rate["tags"] / rate["ten rules"],
-        **{
-            f"p99_vs_passthrough_{load}": latencies[f"feedsieve, {load}"]["p99"]
-            / latencies[f"passthrough, {load}"]["p99"]
-            for load in ("idle", "half_load")
-        },
+        "p99_vs_passthrough_idle": latencies["feedsieve, idle"]["p99"] / latencies["passthrough, idle"]["p99"],
+        "p99_vs_passthrough_half_load": median(p99_ratios),
+        "p99_vs_passthrough_half_load_runs": p99_ratios,
         **{
             f"http_p50_vs_kafka_{size.replace(',', '')}": latencies[f"HTTP, {size} candidates"]["p50"]
             / latencies[f"Kafka, {size} candidates"]["p50"]
@@ -167,6 +184,7 @@ async def measure(services, sets, rounds, logs):
         },
         "backlog_peak_mb": peak,
         "requests_per_cpu_second": {n: {"median": rate[n], "least": min(v), "most": max(v)} for n, v in rates.items()},
+        "steady_cpu_ms": steady,
         "top_requests_per_second": top_rate,
         "latency_ms": latencies,
         "redis_bytes": stored,

@@ -27,14 +27,20 @@ def build_java():
     subprocess.run(["mvn", "-q", "-B", "package"], cwd=JAVA_FOLDER, check=True, stdout=subprocess.DEVNULL)
 
 
+def hops_of(name):
+    return "memory" if name.endswith("in_memory") else "topics"
+
+
 def command_of(name, services, prefix, hop_sizes):
     java = [find_java(), f"@{JAVA_FOLDER}/jvm.options", "-jar", f"{JAVA_FOLDER}/target/kafka-streams.jar"]
+    java += [services.kafka_address, services.redis_url, prefix, REDIS_PREFIX, hops_of(name)]
     return {
         "feedsieve": [sys.executable, "-m", "feedsieve.cli", "worker"],
         "in_memory": [sys.executable, "-m", "feedsieve.cli", "worker"],
         "plain": [sys.executable, "-m", "benchmarks.plain"],
         "passthrough": [sys.executable, "-m", "benchmarks.pass_through", *map(str, hop_sizes)],
-        "kafka_streams": [*java, services.kafka_address, services.redis_url, prefix, REDIS_PREFIX],
+        "kafka_streams": java,
+        "kafka_streams_in_memory": java,
     }[name.partition("-")[0]]
 
 
@@ -47,7 +53,7 @@ class Contender:
             "FEEDSIEVE_WEB_PORT": "0",
             "FEEDSIEVE_SCHEMAS_FOLDER": str(folder),
             "FEEDSIEVE_API_ENABLED": "true",
-            "FEEDSIEVE_WORKER_HOPS": "memory" if name == "in_memory" else "topics",
+            "FEEDSIEVE_WORKER_HOPS": hops_of(name),
         }
         self.settings = load_settings(environ=variables)
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("FEEDSIEVE_")}
@@ -93,6 +99,13 @@ class Contender:
         wall = perf_counter() - started
         await asyncio.sleep(SETTLE_SECONDS)
         return self.cpu_seconds() - cpu, wall
+
+    async def steady_cpu(self, requests, rate):
+        """Its CPU seconds for requests that come at this rate. Those that it spends idle afterwards count too."""
+        cpu = self.cpu_seconds()
+        await self.latencies(requests, rate)
+        await asyncio.sleep(SETTLE_SECONDS)
+        return self.cpu_seconds() - cpu
 
     async def over_kafka(self, key, message):
         feed = self._expect(key)

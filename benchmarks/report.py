@@ -8,11 +8,13 @@ NAMES = {
     "feedsieve": "feedsieve",
     "in_memory": "feedsieve, hops in memory",
     "kafka_streams": "Kafka Streams (Java)",
+    "kafka_streams_in_memory": "Kafka Streams, in memory",
     "plain": "Faust and fastavro, plain",
 }
 TARGETS = {
-    "vs_plain": (15, None),
+    "vs_plain": (50, None),
     "vs_kafka_streams": (1, None),
+    "vs_kafka_streams_in_memory": (1, None),
     "vs_passthrough": (0.25, None),
     "growth_10x": (None, 11),
     "mutes_200_vs_20": (None, 2),
@@ -31,12 +33,11 @@ TARGETS = {
 
 
 def print_report(result):
-    rates = Table("contender", "requests per CPU-second", "least", "most", "ms each", box=None)
+    rates = Table("contender", "requests per CPU-second", "least", "most", "ms each", "at a steady rate", box=None)
     for name, title in NAMES.items():
-        rate = result["requests_per_cpu_second"][name]
-        rates.add_row(
-            title, *(f"{rate[key]:.1f}" for key in ("median", "least", "most")), f"{1000 / rate['median']:.2f}"
-        )
+        rate, steady = result["requests_per_cpu_second"][name], result["steady_cpu_ms"].get(name)
+        figures = [f"{rate[key]:.1f}" for key in ("median", "least", "most")]
+        rates.add_row(title, *figures, f"{1000 / rate['median']:.2f}", f"{steady:.2f}" if steady else "")
     latency = Table("latency", "p50 ms", "p99 ms", "worst ms", box=None)
     for name, figures in result["latency_ms"].items():
         latency.add_row(name, *(f"{value:.1f}" for value in figures.values()))

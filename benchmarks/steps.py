@@ -19,11 +19,14 @@ from feedsieve.streams.timing import now_ms
 
 async def measure_steps(settings, codec, tables, requests):
     stages, micros, sizes, round_trips = Stages(settings, codec, tables), defaultdict(list), defaultdict(list), []
-    call = tables.redis.call
+    call, attempt = tables.redis.call, tables.redis.attempt
 
-    async def counting(*commands):
-        round_trips[-1] += 1
-        return await call(*commands)
+    def counting(send):
+        def counted(*arguments):
+            round_trips[-1] += 1
+            return send(*arguments)
+
+        return counted
 
     def timed(name, work, *arguments, **options):
         started = process_time()
@@ -31,7 +34,7 @@ async def measure_steps(settings, codec, tables, requests):
         micros[name].append(1e6 * (process_time() - started))
         return result
 
-    tables.redis.call = counting
+    tables.redis.call, tables.redis.attempt = counting(call), counting(attempt)
     for _, message in requests:
         round_trips.append(0)
         sizes["candidates"].append(len(message))
@@ -49,7 +52,7 @@ async def measure_steps(settings, codec, tables, requests):
                 sizes["traces"][-1] += len(codec.encode("trace", timed(f"trace {name}", trace_of, name, 1, outcome)))
             for step in outcome.steps:
                 micros[f"filter {step.link.name}"].append(1e6 * step.seconds)
-    tables.redis.call = call
+    tables.redis.call, tables.redis.attempt = call, attempt
     return {
         "microseconds": {name: round(median(values)) for name, values in micros.items()},
         "mean_sizes": {name: round(mean(values)) for name, values in sizes.items()},

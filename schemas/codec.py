@@ -78,6 +78,11 @@ class Codec:
         data, start, version = self._body(kind, stored)
         return plan_for(kind, version, in_columns).scan(data, start, 0, _UNLIMITED)[0]
 
+    def as_stored(self, kind: Kind, message: bytes | None) -> bytes:
+        """Its stored_form(), with no decoding where it is in a schema of ours."""
+        data, start, version = self._body(kind, message)
+        return our_schema(kind, version).header + data[start:]
+
     def scan_request(self, message: bytes | None, *, from_producer: bool, hashed: bool = True) -> ScannedRequest:
         limits = self._limits
         if message and (from_producer or len(message) > inner_message_bytes(limits)):

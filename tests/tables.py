@@ -1,5 +1,7 @@
 """Writes to the tables as a worker's stages do, with no Kafka."""
 
+from feedsieve.schemas.codec import stored_form
+from feedsieve.schemas.records import version_of_trace
 from feedsieve.streams.tables.offsets import write_with_offsets
 from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.tables.viewers import ViewerUpdate
@@ -16,6 +18,10 @@ async def update_viewers(tables, *updates):
 async def update_labels(tables, *updates):
     changes, _ = await tables.labels.changes_for(updates)
     assert await write_with_offsets(tables.redis, "labels", {}, changes)
+
+
+async def add_traces(table, now, *traces):
+    await table.add([(stored_form("trace", trace, version_of_trace(trace)), None) for trace in traces], now)
 
 
 async def erase(tables, user_id):

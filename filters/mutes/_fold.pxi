@@ -1,4 +1,4 @@
-# Part of _words.pyx: folds UTF-8 into Chars, through tables that fill as characters are met.
+# Part of _words.pyx: folds UTF-8, and reads the result as Chars, through tables that fill as characters are met.
 
 cdef enum Kind:
     END, SPACE, GAP, IN_LINK, LETTER, DIGIT, UNSPACED, EMOJI, FLAG_HALF, TAG
@@ -9,33 +9,30 @@ ctypedef uint32_t Char
 cdef enum:
     UNASKED = 0
     NEEDS_CONTEXT = 255
-    MAX_FOLDED = 18  # U+FDFA
+    MAX_FOLDED = 36  # bytes; U+FDFA gives 33
     MAX_MARK_RUN = 8
     POOL_SIZE = 65536
 
 cdef struct Folding:
-    Char first  # the folded character or, for several, where they start in POOL
+    uint32_t utf8  # the folded bytes or, for more than four, where they start in POOL
     int16_t combining
-    uint8_t state  # UNASKED, NEEDS_CONTEXT, or 1 + the number of folded characters
+    uint8_t state  # UNASKED, NEEDS_CONTEXT, or 1 + the number of folded bytes
 
 # Only the pages that are touched take memory.
 cdef Folding FOLDINGS[0x110000]
-cdef Char POOL[POOL_SIZE]
+cdef uint8_t KINDS[0x110000]
+cdef uint8_t POOL[POOL_SIZE]
 cdef Py_ssize_t pool_used = 0
-cdef Char ASCII[128]
-cdef dict CHARS = {}
+cdef uint64_t EACH_BYTE = 0x0101010101010101ULL
 
 
-cdef Char char_of(str folded) except? 0:
-    if folded not in CHARS:
-        if len(CHARS) > 65536:
-            CHARS.clear()
-        CHARS[folded] = ord(folded) | int(kind_of(folded)) << 24
-    return CHARS[folded]
+cdef inline Char char_of(uint32_t point) except 0:
+    if not KINDS[point]:
+        KINDS[point] = kind_of(chr(point))
+    return point | <Char>KINDS[point] << 24
 
 
-for _code in range(128):
-    ASCII[_code] = char_of(fold(chr(_code)))
+cdef Char COLON = char_of(c":")
 
 
 cdef inline Kind kind(Char c) noexcept:
@@ -50,72 +47,102 @@ cdef inline bint in_word(Char c) noexcept:
     return c >> 25 == 2  # LETTER or DIGIT
 
 
+cdef inline int read_point(const uint8_t* at, const uint8_t* end, uint32_t* point) noexcept:
+    """Of a character that is not ASCII. Gives its length, or 0 if it is cut off or out of range."""
+    cdef int length = 2 if at[0] < 0xE0 else 3 if at[0] < 0xF0 else 4
+    if length > end - at:
+        return 0
+    point[0] = (at[0] & (0x7F >> length)) << 6 | at[1] & 0x3F
+    if length > 2:
+        point[0] = point[0] << 6 | at[2] & 0x3F
+    if length > 3:
+        point[0] = point[0] << 6 | at[3] & 0x3F
+    return length if point[0] <= 0x10FFFF else 0
+
+
 cdef int learn(uint32_t point) except -1:
     global pool_used
     folded, combining = describe(chr(point))
-    cdef list chars = [char_of(character) for character in folded or ""]
+    cdef bytes utf8 = (folded or "").encode()
     cdef Folding* entry = &FOLDINGS[point]
-    if folded is None or len(chars) > MAX_FOLDED or pool_used + len(chars) > POOL_SIZE:
+    if folded is None or len(utf8) > MAX_FOLDED or pool_used + len(utf8) > POOL_SIZE:
         entry.state = NEEDS_CONTEXT
         return 0
-    entry.first = chars[0] if len(chars) == 1 else pool_used
-    if len(chars) > 1:
-        for c in chars:
-            POOL[pool_used] = c
-            pool_used += 1
+    if len(utf8) > 4:
+        entry.utf8 = pool_used
+        memcpy(POOL + pool_used, <const char*>utf8, len(utf8))
+        pool_used += len(utf8)
+    else:
+        memcpy(&entry.utf8, <const char*>utf8, len(utf8))
     entry.combining = combining
-    entry.state = 1 + len(chars)
+    entry.state = 1 + len(utf8)
     return 0
 
 
-cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, Char* out) except -2:
-    """Folds character by character, or gives -1 for a text in which that would be wrong."""
-    cdef Char* start = out
-    cdef Char* after_mark = NULL
+cdef inline uint64_t in_lower_case(uint64_t eight) noexcept:
+    """Right for the bytes before the first that is not ASCII."""
+    cdef uint64_t from_a = eight + (0x80 - c"A") * EACH_BYTE, past_z = eight + (0x7F - c"Z") * EACH_BYTE
+    return eight | (from_a & ~past_z & 0x80 * EACH_BYTE) >> 2
+
+
+cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, uint8_t* out) except -2:
+    """Folds character by character, or gives -1 for a text in which that would be wrong. It may write 8 bytes more."""
+    cdef uint8_t* start = out
+    cdef uint8_t* after_mark = NULL
     cdef Folding* entry
     cdef uint32_t point
-    cdef uint64_t eight
-    cdef int length, index, marks = 0, combining = 0
+    cdef uint64_t eight, high
+    cdef int length, marks = 0, combining = 0
     while at < end:
-        while end - at >= 8:
-            memcpy(&eight, at, 8)
-            if eight & 0x8080808080808080ULL:
-                break
-            for index in range(8):
-                out[index] = ASCII[at[index]]
-            out += 8
-            at += 8
-        if at == end:
-            break
         if at[0] < 0x80:
-            out[0] = ASCII[at[0]]
-            out += 1
-            at += 1
+            while end - at >= 8:
+                memcpy(&eight, at, 8)
+                high, eight = eight & 0x80 * EACH_BYTE, in_lower_case(eight)
+                memcpy(out, &eight, 8)
+                if high:
+                    length = trailing_zeros(high) // 8
+                    at, out = at + length, out + length
+                    break
+                at, out = at + 8, out + 8
+            else:
+                while at < end and at[0] < 0x80:
+                    out[0] = <uint8_t>in_lower_case(at[0])
+                    at, out = at + 1, out + 1
             continue
-        length = 2 if at[0] < 0xE0 else 3 if at[0] < 0xF0 else 4
-        if length > end - at:
+        length = read_point(at, end, &point)
+        if not length:
             return -1
-        point = at[0] & (0x7F >> length)
-        for index in range(1, length):
-            point = point << 6 | at[index] & 0x3F
         at += length
-        if point > 0x10FFFF:
-            return -1
         entry = &FOLDINGS[point]
         if entry.state == UNASKED:
             learn(point)
         if entry.state == NEEDS_CONTEXT:
             return -1
+        length = entry.state - 1
         if entry.combining >= 0:
             marks = marks + 1 if out == after_mark else 1
             if marks > MAX_MARK_RUN or (marks > 1 and 0 < entry.combining < combining):
                 return -1
-            combining, after_mark = entry.combining, out + entry.state - 1
-        if entry.state == 2:
-            out[0] = entry.first
-            out += 1
+            combining, after_mark = entry.combining, out + length
+        if length > 4:
+            memcpy(out, POOL + entry.utf8, length)
         else:
-            for index in range(entry.state - 1):
-                out[index] = POOL[entry.first + index]
-            out += entry.state - 1
+            memcpy(out, &entry.utf8, 4)
+        out += length
     return out - start
+
+
+cdef Py_ssize_t read_chars(const uint8_t* at, const uint8_t* end, Char* out) except -1:
+    """Of a folded text. Gives their number, and puts a 0 after them."""
+    cdef Py_ssize_t count = 0
+    cdef uint32_t point
+    cdef int length
+    while at < end:
+        point = at[0]
+        length = 1 if point < 0x80 else read_point(at, end, &point)
+        if not length:
+            raise ValueError("a folded text is not UTF-8")
+        out[count] = char_of(point)
+        at, count = at + length, count + 1
+    out[count] = 0
+    return count

@@ -1,94 +1,123 @@
-# Part of _words.pyx: tells, in one cheap pass, the many texts that no pattern can match.
+# Part of _words.pyx: tells, in one cheap pass over their folded bytes, the many texts that no pattern can match.
 #
-# Each pattern leaves one key in a table of bits: the hash of its longest run of letters and digits or, if it has
-# none, of one or two of its characters. A text that holds no key cannot match. One that does still gets the exact
-# search.
+# Each pattern has a key: its longest piece with no mark in it, which a text that it matches must hold as it is. A
+# table has the hash of each key's first four bytes, so most places in a text cost one lookup and no branch. A text
+# that holds a key still gets the exact search.
 
 cdef enum:
-    SCREEN_BYTES = 32768
-    SCREEN_SHIFT = 14  # leaves the 18 bits that name one of the table's
+    SLOT_BITS = 14
+    SLOTS = 16384
+    LISTS = 1024
+    MAX_KEY = 32
+    SCREEN_PADDING = 16  # what may be read past a text's end
+
+cdef struct Key:
+    const uint8_t* start
+    int32_t length
+    int32_t next  # 1 + the index of another key of its list, or 0
+    bint starts_a_word, ends_a_word
 
 
-cdef inline uint32_t extend(uint32_t key, Char c) noexcept:
-    return (key << 5 | key >> 27) ^ c * 0x9E3779B1U
+cdef inline bint is_alphanumeric(uint8_t byte) noexcept:
+    return c"a" <= byte <= c"z" or c"0" <= byte <= c"9"
 
 
-cdef uint32_t key_of(str run):
-    cdef uint32_t key = 0
-    for character in run:
-        key = extend(key, char_of(character))
-    return key
+cdef inline uint32_t slot_at(const uint8_t* at, uint32_t mask) noexcept:
+    cdef uint32_t four
+    memcpy(&four, at, 4)
+    return <uint32_t>((four & mask) * 0x9E3779B1U) >> (32 - SLOT_BITS)
 
 
-cdef uint32_t HTTP = key_of("http"), HTTPS = key_of("https")
+cdef inline uint32_t mask_of(int length) noexcept:
+    return 0xFFFFFFFFU >> 8 * (4 - length)
+
+
+cdef Key key_of(const uint8_t* pattern, Py_ssize_t length) noexcept:
+    cdef Py_ssize_t at, start = 0, best = 0, longest = 0
+    for at in range(length + 1):
+        if at < length and (pattern[at] >= 0x80 or is_alphanumeric(pattern[at])):
+            continue
+        # Too many links share the last label of a host.
+        if at - start > longest and not (longest and at < length and pattern[at] == c'"'):
+            best, longest = start, at - start
+        start = at + 1
+    if not longest:
+        # Bare punctuation, which stands between spaces.
+        best = 1
+        while best + longest < length and pattern[best + longest] != c" ":
+            longest += 1
+    cdef bint is_whole = 0 < longest <= MAX_KEY and best + longest < length
+    return Key(
+        pattern + best,
+        min(longest, MAX_KEY),
+        0,
+        longest and best and is_alphanumeric(pattern[best]),
+        is_whole and is_alphanumeric(pattern[best + longest - 1]),
+    )
+
+
+cdef inline bint stands_at(const Key* key, const uint8_t* start, const uint8_t* at, const uint8_t* end) noexcept:
+    if key.length > end - at or memcmp(at, key.start, key.length):
+        return False
+    if key.starts_a_word and at > start and is_alphanumeric(at[-1]):
+        return False
+    at += key.length
+    # A link may start inside a word, and so end it early.
+    return not (key.ends_a_word and at < end and is_alphanumeric(at[0]) and memcmp(at, b"http", 4))
 
 
 @cython.final
 cdef class Screen:
-    cdef uint8_t bits[SCREEN_BYTES]
-    cdef uint32_t inside_words  # all ones if a key may be the mere start of a word
-    cdef bint has_punctuation
+    cdef uint8_t is_taken[SLOTS]
+    cdef int32_t lists[LISTS]
+    cdef bint has_length[5]  # of what is hashed of a key
+    cdef tuple patterns
+    cdef Buffer key_buffer
+    cdef Key* keys
 
-    def __init__(self, patterns):
-        memset(self.bits, 0, sizeof(self.bits))
-        for pattern in patterns:
-            self.add(pattern.decode())
+    def __cinit__(self, patterns):
+        cdef bytes pattern
+        cdef uint8_t first[4]
+        cdef int32_t index, length
+        cdef uint32_t slot
+        self.patterns, self.key_buffer = tuple(patterns), Buffer()
+        self.keys = <Key*>self.key_buffer.reserve(sizeof(Key) * (len(self.patterns) + 1))
+        for index, pattern in enumerate(self.patterns):
+            self.keys[index] = key_of(pattern, len(pattern))
+            length = min(self.keys[index].length, 4)
+            if not length:
+                raise ValueError("a pattern holds only marks")
+            memset(first, 0, 4)
+            memcpy(first, self.keys[index].start, length)
+            slot = slot_at(first, mask_of(length))
+            self.is_taken[slot] = self.has_length[length] = True
+            self.keys[index].next = self.lists[slot % LISTS]
+            self.lists[slot % LISTS] = index + 1
 
-    cdef int add(self, str pattern) except -1:
-        cdef uint32_t key = 0, best = 0
-        cdef Py_ssize_t length = 0, longest = 0
-        cdef Py_UCS4 character
-        cdef Char c, previous = 0
-        if pattern[0] == " ":
-            self.has_punctuation = True
-            return self.set(extend(0, char_of(pattern[1])))
-        for character in pattern:
-            c = ASCII[<int>character] if character < 128 else char_of(character)
-            if in_word(c):
-                key, length = extend(key, c), length + 1
-                continue
-            # Too many links share the last label of a host.
-            if length > longest and not (longest and character == '"'):
-                best, longest = key, length
-            elif not longest and kind(c) >= UNSPACED and (not best or kind(c) == kind(previous) == UNSPACED):
-                best = extend(extend(0, previous) if kind(c) == kind(previous) == UNSPACED else 0, c)
-            key, length, previous = 0, 0, c
-        if length > longest:
-            best, self.inside_words = key, 0xFFFFFFFFU
-        return self.set(best)
+    cdef bint lets_through(self, const uint8_t* start, const uint8_t* end) noexcept:
+        cdef int length
+        for length in range(4, 0, -1):
+            if self.has_length[length] and self.finds(start, end, mask_of(length)):
+                return True
+        return False
 
-    cdef int set(self, uint32_t key) noexcept:
-        self.bits[key >> SCREEN_SHIFT >> 3] |= 1 << (key >> SCREEN_SHIFT & 7)
-        return 0
-
-    cdef inline bint has(self, uint32_t key) noexcept:
-        return self.bits[key >> SCREEN_SHIFT >> 3] >> (key >> SCREEN_SHIFT & 7) & 1
-
-    cdef bint starts_a_piece(self, Char* at, Char* end) noexcept:
-        """Whether a key's character stands first, or after a space."""
-        cdef bint found = False, after_space = True
+    cdef inline bint finds(self, const uint8_t* start, const uint8_t* end, uint32_t mask) noexcept:
+        cdef const uint8_t* at = start
+        cdef Py_ssize_t tries_left = 64 + (end - start) // 2
+        cdef int32_t index, step
+        cdef uint8_t any_taken
         while at < end:
-            found |= after_space & (kind(at[0]) < LETTER) & self.has(extend(0, at[0]))
-            after_space = kind(at[0]) == SPACE
-            at += 1
-        return found
-
-    cdef bint lets_through(self, Char* at, Char* end) noexcept:
-        cdef uint32_t key = 0, inside, inside_words = self.inside_words
-        cdef Char c, colon = ASCII[c":"]
-        cdef Char* start = at
-        cdef bint found = False
-        if self.has_punctuation and self.starts_a_piece(at, end):
-            return True
-        while at <= end:
-            c = at[0]
-            if kind(c) >= UNSPACED:
-                found |= self.has(extend(0, c)) | (at > start and self.has(extend(extend(0, at[-1]), c)))
-            elif c == colon and key != HTTPS and key != HTTP and code(at[1]) == c"/":
-                return True  # a link may start inside this word, and so end it early
-            # With no branch at the end of a word, which a CPU could not predict.
-            inside = -<uint32_t>in_word(c)
-            found |= self.has(key) & (~inside | inside_words)
-            key = extend(key, c) & inside
-            at += 1
-        return found
+            any_taken = 0
+            for step in range(8):
+                any_taken |= self.is_taken[slot_at(at + step, mask)]
+            for step in range(8 if any_taken else 0):
+                if self.is_taken[slot_at(at + step, mask)]:
+                    index = self.lists[slot_at(at + step, mask) % LISTS]
+                    while index:
+                        # Where many keys start alike, the exact search is the one that stays linear.
+                        tries_left -= 1
+                        if not tries_left or stands_at(&self.keys[index - 1], start, at + step, end):
+                            return True
+                        index = self.keys[index - 1].next
+            at += 8
+        return False

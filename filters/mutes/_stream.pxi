@@ -125,11 +125,10 @@ cdef inline Char* scheme_before(Char* start, Char* colon) noexcept:
 
 cdef inline Char* next_link(Char* start, Char* end) noexcept:
     """Where the first link starts, or else the end."""
-    cdef Char colon = ASCII[c":"]
     cdef Char* at = start
     cdef Char* link
     while at < end:
-        link = scheme_before(start, at) if at[0] == colon else NULL
+        link = scheme_before(start, at) if at[0] == COLON else NULL
         if link != NULL:
             return link
         at += 1

@@ -47,9 +47,17 @@ def word_streams(texts: bytes, spans: Ids, screen: Screen | None = None, with_li
         folded = fold(texts[span >> 32 : (span >> 32) + (span & LENGTH_MASK)].decode())
         if screen and not screen.lets_through(folded):
             return ""
-        return "|".join(map(_words, LINK.split(folded)[::2])) + (literals(folded) if with_literals else "")
+        return _text(folded) + (literals(folded) if with_literals else "")
 
     return "".join(stream(span) + "\0" for span in spans.tolist()).encode()
+
+
+def stream_of(text: str) -> bytes:
+    return _text(fold(text)).encode()
+
+
+def _text(folded: str) -> str:
+    return "|".join(map(_words, LINK.split(folded)[::2]))
 
 
 def _words(text: str) -> str:

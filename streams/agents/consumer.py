@@ -64,17 +64,22 @@ class Consumer(GroupMember):
         ledger, partition = self._ledger, run.partition
         assignment.note.count_gaps(run)
         ledger.expect(partition, run.records[0].offset if run.records else run.end)
-        for record in run.records:
+        if await self._submit(assignment, run.records) and self._counts(assignment):
+            ledger.expect(partition, run.end)
+
+    async def _submit(self, assignment: Assignment, records: list[Record]) -> bool:
+        """False if the partition went before all were begun."""
+        partition = assignment.partition
+        for record in records:
             await self.agent.until_free()
             if self._may_wait(assignment):
                 await self._admit(partition, record.offset)
             if not self._may_wait(assignment):
-                return
-            ledger.begin(partition, record.offset)
+                return False
+            self._ledger.begin(partition, record.offset)
             message = incoming(self.topic, partition, record)
             await self.agent.submit(partition, record.offset, partial(self._process, assignment, message))
-        if self._counts(assignment):
-            ledger.expect(partition, run.end)
+        return True
 
     async def _admit(self, partition: int, offset: int) -> None:
         """Called before each message is begun."""

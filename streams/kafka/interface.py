@@ -3,7 +3,7 @@
 Topics and groups go by their full names here. Any call may raise UnavailableError.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Awaitable, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import NamedTuple, Protocol
 
@@ -37,8 +37,8 @@ class TopicSpec(NamedTuple):
 
 
 class Writer(Protocol):
-    async def send(self, message: Outgoing, alone: bool) -> Sent:
-        """Returns once all in-sync replicas have it. With `alone`, it shares its batch with no other."""
+    def send(self, message: Outgoing, alone: bool) -> Awaitable[Sent]:
+        """Done once all in-sync replicas have it. With `alone`, it shares its batch with no other."""
 
     async def partitions(self, topics: Sequence[str]) -> dict[str, list[int]]:
         """Of those that exist. Asking never makes the broker create one."""

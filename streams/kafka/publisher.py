@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Sequence
 
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
@@ -47,3 +48,11 @@ class Publisher:
                     if note(problem := f"cannot write to {name} ({error})"):
                         log.warning("%s; trying again", problem)
                     await asyncio.sleep(_RETRY_SECONDS)
+
+    async def send_all(self, topic: str, messages: Sequence[tuple[bytes, bytes, Headers]]) -> int:
+        """Each is a key, a value and headers. One that succeeds at once costs no task. Gives the number refused."""
+        name = full_name(self._settings, topic)
+        tries = [self._kafka.send(Outgoing(name, *message, None), False) for message in messages]
+        results = zip(messages, await asyncio.gather(*tries, return_exceptions=True), strict=True)
+        again = [self.send(topic, *message) for message, result in results if not isinstance(result, Sent)]
+        return sum(not isinstance(result, Sent) for result in await asyncio.gather(*again, return_exceptions=True))

@@ -39,8 +39,8 @@ class TableWriters:
         impressions = self._codec.decode("impressions", message.value)
         await self._tables.seen.add(impressions["user_id"], impressions["tweet_ids"], now_ms(), message.timestamp_ms)
 
-    async def traces(self, message: Incoming) -> None:
-        await self._tables.traces.add(self._codec.decode("trace", message.value), now_ms(), message.sent_at_ms)
+    async def traces(self, *messages: Incoming) -> None:
+        await self._tables.traces.add([(message.value, message.sent_at_ms) for message in messages], now_ms())
 
     async def apply_ahead(self, table: MirroredTable, records: Iterable[tuple[int, Record]]) -> None:
         """Records that Kafka has, each with its partition. No offset moves, so the table's stage applies them again.

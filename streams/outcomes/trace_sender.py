@@ -1,9 +1,13 @@
 """Publishes traces in the background and in batches. A trace never holds up a feed."""
 
 import asyncio
+import contextlib
+from functools import partial
 
+from feedsieve.config import SettingsError
 from feedsieve.schemas.plans import plan_for
 from feedsieve.schemas.records import version_of_trace
+from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.headers import SENT_AT
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
@@ -42,9 +46,17 @@ class TraceSender:
 
     async def flush(self) -> None:
         traces, self._waiting, self._waiting_bytes = self._waiting, [], 0
-        results = await asyncio.gather(*(self._send(*trace) for trace in traces), return_exceptions=True)
-        self._metrics.traces_dropped.inc(sum(result is not None for result in results))
+        headers, messages = await self._headers({version for _, version, _, _ in traces}), []
+        for key, version, body, sent_at_ms in traces:
+            if version in headers:
+                messages.append((key, headers[version] + body, [(SENT_AT, b"%d" % sent_at_ms)]))
+        refused = await self._session.publisher.send_all("traces", messages)
+        self._metrics.traces_dropped.inc(len(traces) - len(messages) + refused)
 
-    async def _send(self, key: bytes, version: int, body: bytes, sent_at_ms: int) -> None:
-        header = await self._session.registry.with_schemas(lambda: self._session.codec.header("trace", version))
-        await self._session.publisher.send("traces", key, header + body, [(SENT_AT, b"%d" % sent_at_ms)])
+    async def _headers(self, versions: set[int]) -> dict[int, bytes]:
+        """Without one that the registry cannot give."""
+        headers, session = {}, self._session
+        for version in versions:
+            with contextlib.suppress(UnavailableError, SettingsError):
+                headers[version] = await session.registry.with_schemas(partial(session.codec.header, "trace", version))
+        return headers

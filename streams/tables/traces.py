@@ -5,12 +5,15 @@ trace-viewer:REQUEST, listed in trace-index and traces-of:USER, and weighed in t
 All are in the viewer's bucket, which has its share of the size. A request id alone is looked for in every bucket.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 from feedsieve.config import Settings
-from feedsieve.schemas.codec import Codec, stored_form
+from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.ids import Id, id_in_key
-from feedsieve.schemas.records import Trace, version_of_trace
+from feedsieve.schemas.records import Trace
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.redis.connection import Command, Redis
@@ -28,26 +31,34 @@ class TraceTable:
         self._max_age_ms = max(1, round(settings.traces.max_age_minutes * 60_000))
         self._max_bytes = round(settings.traces.max_megabytes * 2**20)
 
-    async def add(self, trace: Trace, now_ms: int, sent_at_ms: int | None = None) -> None:
-        user, request_id = id_in_key(trace["user_id"]), trace["request_id"]
-        bucket = self._redis.viewer_bucket(user)
-        unlisted = await self._redis.one(
-            *script("erased", "trace_unlist", "trace_add"),
-            6,
-            *_index_and_sizes(bucket),
-            *self._keys(user, request_id),
-            erasure_key(self._redis, trace["user_id"]),
-            user,
-            request_id,
-            trace["stage"],
-            stored_form("trace", dict(trace), version_of_trace(trace)),
-            now_ms,
-            self._max_age_ms,
-            self._max_bytes // self._redis.bucket_count("viewers"),
-            sent_at_ms or trace["traced_at_ms"],
+    async def add(self, messages: Iterable[tuple[bytes | None, int | None]], now_ms: int) -> None:
+        """Each message comes with the time when its request was sent, if that is known."""
+        by_request: defaultdict[tuple[Id, str, int], dict[str, bytes]] = defaultdict(dict)
+        for message, sent_at_ms in messages:
+            stored = self._codec.as_stored("trace", message)
+            trace: Trace = self._codec.decode_stored("trace", stored)
+            of_request = by_request[trace["user_id"], trace["request_id"], sent_at_ms or trace["traced_at_ms"]]
+            of_request[trace["stage"]] = stored
+
+        by_bucket: defaultdict[Bucket, tuple[list[str], list[Any]]] = defaultdict(lambda: ([], []))
+        for (user_id, request_id, sent_at_ms), traces in by_request.items():
+            user = id_in_key(user_id)
+            keys, arguments = by_bucket[self._redis.viewer_bucket(user)]
+            keys += *self._keys(user, request_id), erasure_key(self._redis, user_id)
+            arguments += user, request_id, sent_at_ms, len(traces), *chain.from_iterable(traces.items())
+        start = script("erased", "trace_unlist", "trace_add")
+        bounds = now_ms, self._max_age_ms, self._max_bytes // self._redis.bucket_count("viewers")
+        replies = await self._redis.attempt(
+            [
+                (*start, 2 + len(keys), *_index_and_sizes(bucket), *keys, *bounds, *arguments)
+                for bucket, (keys, arguments) in by_bucket.items()
+            ]
         )
-        if unlisted:
-            await self._delete([_name_in(member) for member in unlisted])
+        errors = [reply for reply in replies if isinstance(reply, UnavailableError)]
+        if unlisted := [member for reply in replies if isinstance(reply, list) for member in reply]:
+            await self._delete(list(map(_name_in, unlisted)))
+        if errors:
+            raise errors[0]
 
     async def erase(self, user_id: Id) -> None:
         if names := await self._names_of(user_id, 0):

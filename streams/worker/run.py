@@ -13,6 +13,7 @@ from feedsieve.config import Settings, SettingsError
 from feedsieve.filters.machinery.chain import Failure
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
 from feedsieve.schemas.records import Record
+from feedsieve.streams.agents.batch_consumer import BatchConsumer
 from feedsieve.streams.agents.consumer import Consumer
 from feedsieve.streams.agents.group_member import GroupMember
 from feedsieve.streams.agents.quarantine import GuardedConsumer, Quarantine
@@ -55,7 +56,6 @@ log = logging.getLogger("feedsieve.worker")
 _FIRST_BUILD_SECONDS = 30
 # And this long before it says that it is ready, if they only lag.
 _CATCH_UP_SECONDS = 3
-_TRACE_CONCURRENCY = 64
 
 
 async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping: asyncio.Event) -> None:
@@ -152,13 +152,19 @@ class _Worker:
                 prepare = self._writers.prepare[table]
                 return TableConsumer(kafka, self._tables.redis, settings, freshness, prepare, metrics, self._waiting)
         outcomes = session.registry, self._letters, metrics, self._waiting
-        if name not in MAIN_LINE_TOPICS:
-            concurrency = _TRACE_CONCURRENCY if name == "traces" else settings.worker.concurrency
-            handler = never_losing(name, getattr(self._writers, name), *outcomes)
-            return Consumer(kafka, settings, name, name, concurrency, handler)
+        if name == "impressions":
+            handler = never_losing(name, self._writers.impressions, *outcomes)
+            return Consumer(kafka, settings, name, name, settings.worker.concurrency, handler)
+        if name == "traces":
+            handler = never_losing(name, self._writers.traces, *outcomes)
+            return BatchConsumer(kafka, settings, name, handler, self._store_traces)
         work = partial(self._line.run, route_from(name, settings))
         handler = never_losing(name, unless_expired(work, settings.worker.max_wait_seconds), *outcomes)
         return GuardedConsumer(kafka, settings, name, input_of(name), handler, self._quarantine)
+
+    async def _store_traces(self, messages: list[Incoming]) -> None:
+        await self._writers.traces(*messages)
+        self._metrics.messages.labels("traces").inc(len(messages))
 
     async def _convict(self, stage: str, message: Incoming) -> None:
         failure = Failure("crashed", "workers died or hung on it, twice while it ran alone")

@@ -14,7 +14,7 @@ from feedsieve.streams.tables.memory import MemoryTables
 from feedsieve.streams.tables.served import ServedTable
 from feedsieve.streams.tables.traces import TraceTable
 from tests.support import HOUR, NOW
-from tests.tables import erase
+from tests.tables import add_traces, erase
 
 DAY = 24 * HOUR
 
@@ -112,19 +112,39 @@ async def test_traces_are_bounded_by_size_and_by_age(traces):
 
     for number in range(10, 40):
         for _ in range(2):  # a repeat must not be weighed twice
-            await traces.add(trace(f"r{number}"), NOW + number)
+            await add_traces(traces, NOW + number, trace(f"r{number}"))
     assert await kept() == [f"r{number}" for number in range(31, 40)]
     assert await traces.read("r30") == []
-    await traces.add(trace("later", size=8), NOW + HOUR + 38)
+    await add_traces(traces, NOW + HOUR + 38, trace("later", size=8))
     assert await kept() == ["later", "r38", "r39"]
 
 
+async def test_a_batch_of_traces_is_stored_as_one_by_one_would_be(traces, tables):
+    batch = [
+        trace(f"r{user}", user_id=user, size=8) | {"stage": stage} for stage in "aba" for user in (1, 2)
+    ]
+    batch = [one | {"kept_count": count} for count, one in enumerate(batch)]
+
+    async def take_all():
+        keys = sorted(await tables.redis.one("KEYS", f"{tables.redis.prefix}*"))
+        found = keys, await traces.recent(9), await tables.redis.one("HGETALL", f"{tables.redis.prefix}trace-sizes")
+        await tables.redis.one("DEL", *keys)
+        return found[0], found[1], dict(zip(found[2][::2], found[2][1::2], strict=True))
+
+    await add_traces(traces, NOW, *batch)
+    at_once = await take_all()
+    for one in batch:
+        await add_traces(traces, NOW, one)
+    assert at_once == await take_all()
+    assert [[one["kept_count"] for one in of_request] for of_request in at_once[1]] == [[5, 3], [4, 2]]
+
+
 async def test_a_request_id_cannot_reach_another_viewers_keys(traces, tables):
-    await traces.add(trace("shared", user_id=1), NOW)
+    await add_traces(traces, NOW, trace("shared", user_id=1))
     victims = sorted(await tables.redis.one("KEYS", f"{tables.redis.prefix}*:1*"))
     before = await tables.redis.call(*(("DUMP", key) for key in victims))
     for request_id in ("shared", "1:shared", "../1:shared", "*", "x\r\nFLUSHALL\r\n", "total"):
-        await traces.add(trace(request_id, user_id=2, size=8), NOW)
+        await add_traces(traces, NOW, trace(request_id, user_id=2, size=8))
         await tables.claim(page(2, request_id), claim([5]))
     await erase(tables, 2)
     assert await tables.redis.call(*(("DUMP", key) for key in victims)) == before

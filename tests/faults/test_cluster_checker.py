@@ -31,7 +31,7 @@ def wrong_pages(first, places, degraded=(), spell=None):
 @pytest.mark.parametrize("first", [WITH_NUMBERS, WITH_STRINGS])
 def test_a_scroll_may_not_skip_and_may_repeat_only_if_it_says_so(first):
     assert wrong_pages(first, [2, 3]) == wrong_pages(first, [0, 1], [SCROLL]) == []
-    assert wrong_pages(first, [0, 1]) == wrong_pages(first, [3, 4]) == wrong_pages(first, [3, 2]) == [2]
+    assert wrong_pages(first, [0, 1]) == wrong_pages(first, [3]) == wrong_pages(first, [3, 2]) == [2]
 
 
 def test_ids_must_come_back_as_they_were_given():

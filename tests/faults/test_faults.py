@@ -76,7 +76,7 @@ async def test_a_frozen_redis_costs_one_timeout_and_not_one_a_request(services, 
     async with open_rig(services, tmp_path) as rig:
         await faults.redis_freezes(rig, random.Random(1))
         problems = [
-            line for line in rig.workers[0].output().splitlines() if "lookups fail and table writes wait" in line
+            line for line in rig.workers[0].output().splitlines() if "its lookups fail and its table" in line
         ]
         failed_lookups = rig.workers[0].output().count("lookup failed in previously_seen_posts")
         letters = [one for of in rig.checker.letters.values() for one in of if one["filter"] == "previously_seen_posts"]

@@ -50,7 +50,7 @@ async def test_a_viewers_stamp_and_erasure(tables):
     keys = [
         tables.redis.prefix + key for key in ("erased:xc71c3e57d858543b15064b65d8c7e8c8", "viewer-stamp:9", "viewer:9")
     ]
-    assert await tables.redis.one("MGET", *keys) == [b"1790000000000:1:2", b"1790000000000:1:3", b"row"]
+    assert await tables.redis.one("MGET", *keys) == [b"1790000000000:1:2:1", b"1790000000000:1:3", b"row"]
     assert await tables.redis.one("PTTL", keys[0]) > 8 * 86_400_000
 
 

@@ -8,7 +8,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from feedsieve.sandbox.processes import Process, free_ports
-from tests.interop.maven import built
+from tests.interop.maven import apicurio_jar
 
 _CONFLUENT_API = "/apis/ccompat/v6"
 _CONTENT_TYPE = "application/vnd.schemaregistry.v1+json"
@@ -16,13 +16,11 @@ _CONTENT_TYPE = "application/vnd.schemaregistry.v1+json"
 
 class Apicurio(Process):
     def __init__(self, folder):
-        # skipDefault switches off the further Maven repositories that Apicurio's own pom names.
-        jar = built("apicurio", "-DskipDefault", "package") / "registry-1-runner.jar"
         (port,) = free_ports(1)
         self.address = f"127.0.0.1:{port}"
         self.url = f"http://{self.address}{_CONFLUENT_API}"
         options = ["-XX:TieredStopAtLevel=1", "-Dquarkus.http.host=127.0.0.1", f"-Dquarkus.http.port={port}"]
-        super().__init__("Apicurio", ["java", *options, "-jar", str(jar)], folder / "apicurio.log")
+        super().__init__("Apicurio", ["java", *options, "-jar", str(apicurio_jar())], folder / "apicurio.log")
 
     def start(self):
         self.launch()

@@ -1,6 +1,7 @@
 """What a user gets from a wheel or an sdist, outside the checkout."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,8 @@ import zipfile
 
 import pytest
 
+from feedsieve.sandbox.downloads import find_kafka_jars
+from feedsieve.sandbox.processes import free_ports
 from tests.support import EXAMPLES, ROOT, ids, json_lines
 
 FOLDERS = ["schemas", "config", "filters", "streams", "sandbox", "cli"]
@@ -57,6 +60,23 @@ def test_the_demo_runs_from_the_wheel(dist, tmp_path):
     demo = run(feedsieve, "demo", cwd=tmp_path)
     assert demo.stdout.count("went through Kafka") == 2
     assert "slower path" not in demo.stderr
+
+
+def test_the_tutorial_prints_what_it_says(dist, tmp_path):
+    """Its first block would fetch and build for minutes, so the wheel stands in for that."""
+    page = (ROOT / "docs/tutorial.md").read_text().replace("8066", str(*free_ports(1)))
+    for name, text in re.findall(r"ave this as `(\S+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    installing, *steps = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
+    assert "pip install" in installing
+    feedsieve = install(next(dist.glob("*.whl")), tmp_path)
+    (cache := tmp_path / "cache").mkdir()
+    (cache / find_kafka_jars().name).symlink_to(find_kafka_jars())
+
+    script = "set -e\ntrap 'kill $(jobs -p) || true; feedsieve services down' EXIT\n" + "".join(steps)
+    path = f"{feedsieve.parent}{os.pathsep}{os.environ['PATH']}"
+    result = run("bash", "-c", script, cwd=tmp_path, PATH=path, FEEDSIEVE_CACHE_DIR=str(cache))
+    assert result.stdout == "ok\n" + "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL))
 
 
 def test_the_sdist_installs_with_no_c_compiler_and_says_so(dist, tmp_path):

@@ -17,7 +17,7 @@ from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.tables.viewers import ViewerUpdate, row_of
 from feedsieve.streams.timing import now_ms
 from tests.support import NOW
-from tests.tables import update_viewers
+from tests.tables import add_traces, update_viewers
 
 
 def slot_of(key):
@@ -59,7 +59,7 @@ async def store_history(tables, user, number):
 
 async def store_everything(tables, user):
     await store_history(tables, user, 7)
-    await tables.traces.add(trace(user, f"of-{user}"), now_ms())
+    await add_traces(tables.traces, now_ms(), trace(user, f"of-{user}"))
     source, row = Source(now_ms(), 0, 0), row_of(record_from_json("viewer", {"user_features": {"muted_user_ids": [8]}}))
     await update_viewers(tables, ViewerUpdate(source, user, row))
     follows = RelationUpdate(source, Tie(user, "follows", 9), State(5, True, None))

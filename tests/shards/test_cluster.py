@@ -36,7 +36,7 @@ from tests.shards.support import (
     trace,
 )
 from tests.support import NOW, cli, eventually, ids, post, request
-from tests.tables import erase, update_labels
+from tests.tables import add_traces, erase, update_labels
 from tests.web import metric
 
 
@@ -77,7 +77,7 @@ async def test_every_table_works_and_spreads_over_the_shards(tables, cluster):
     assert await tables.cached_facts("country", [*users, 999]) == {user: str(user).encode() for user in users}
     assert [one["user_id"] for one in await tables.traces.read(f"of-{users[-1]}")] == [users[-1]]
     for number in (1, 2, 3):
-        await tables.traces.add(trace(number, f"late-{number}"), now_ms() + 1000 * number)
+        await add_traces(tables.traces, now_ms() + 1000 * number, trace(number, f"late-{number}"))
     assert [one[0]["request_id"] for one in await tables.traces.recent(2)] == ["late-3", "late-2"]
 
     def kinds(keys):
@@ -97,10 +97,10 @@ async def test_traces_share_their_size_among_the_buckets(tables, cluster, feedsi
     settings = load_settings(overrides={"traces": {"max_megabytes": 8}}, environ=feedsieve_variables)
     traces = TraceTable(tables.redis, settings, build_codec(settings))
     for number in range(9):
-        await traces.add(trace(1, f"r{number}", size=10_000), NOW + number)
+        await add_traces(traces, NOW + number, trace(1, f"r{number}", size=10_000))
     assert [one[0]["request_id"] for one in await traces.recent(9)] == ["r8", "r7", "r6"]
     assert len(keys_in(cluster)) == 3 + 2 * 3
-    await traces.add(trace(1, "large", size=100_000), NOW + 9)
+    await add_traces(traces, NOW + 9, trace(1, "large", size=100_000))
     assert [one[0]["request_id"] for one in await traces.recent(9)] == ["large"]
 
 

@@ -39,10 +39,10 @@ class LibrdkafkaCluster:
         self._admin: Any = AdminClient(admin_options(settings))
         self._producers: dict[bool, Producer] = {}
 
-    async def send(self, message: Outgoing, alone: bool) -> Sent:
+    def send(self, message: Outgoing, alone: bool) -> asyncio.Future[Sent]:
         if alone not in self._producers:
             self._producers[alone] = Producer(producer_options(self._settings, alone))
-        return await self._producers[alone].send(message)
+        return self._producers[alone].send(message)
 
     @contextlib.asynccontextmanager
     async def subscribe(self, group: str, topic: str, member: Member) -> AsyncIterator[Subscription]:

@@ -30,7 +30,7 @@ class Producer:
         self._is_closing = False
         self._thread = PollingThread("producer", self._poll)
 
-    async def send(self, message: Outgoing) -> Sent:
+    def send(self, message: Outgoing) -> asyncio.Future[Sent]:
         acknowledged: asyncio.Future[Sent] = self._loop.create_future()
         try:
             self._kafka.produce(
@@ -43,10 +43,10 @@ class Producer:
                 headers=message.headers,
             )
         except KafkaException as error:
-            raise _as_ours(error.args[0]) from None
+            acknowledged.set_exception(_as_ours(error.args[0]))
         except BufferError:
-            raise UnavailableError("the producer's queue is full") from None
-        return await acknowledged
+            acknowledged.set_exception(UnavailableError("the producer's queue is full"))
+        return acknowledged
 
     async def close(self) -> None:
         """What still waits belongs to messages that were not committed."""

@@ -1,28 +1,41 @@
--- Stores a trace, keeping the indexes and the size in step. traces.py describes the keys.
--- KEYS: the index, the sizes, the trace, its viewer's list, its pointer, the viewer's erasure.
--- ARGV: user id, request id, stage, trace, now, max age in ms, max bytes, and when the request was sent.
+-- Stores the traces of some requests, keeping the indexes and the size in step. traces.py describes the keys.
+-- KEYS: the index and the sizes; then for each request its traces, its viewer's list, its pointer, the viewer's erasure.
+-- ARGV: now, max age in ms, max bytes; then for each request its user id, its id, when it was sent, the number of its
+-- traces, and each one's stage and bytes.
 -- Returns the requests that have had to make room, whose keys the caller deletes.
-if is_erased(KEYS[6], ARGV[8]) then return {} end
-local key, of_viewer, user, request_id, stage, trace = KEYS[3], KEYS[4], ARGV[1], ARGV[2], ARGV[3], ARGV[4]
-local now, max_age, max_bytes = ARGV[5], ARGV[6], tonumber(ARGV[7])
+local now, max_age, max_bytes = ARGV[1], ARGV[2], tonumber(ARGV[3])
 -- What Redis spends on a request's keys and index entries.
 local OVERHEAD = 700
 
-local member = user .. ':' .. request_id
-local growth = #trace - redis.call('HSTRLEN', key, stage)
-redis.call('HSET', key, stage, trace)
-if redis.call('ZADD', index, 'NX', now, member) == 1 then growth = growth + OVERHEAD end
-redis.call('ZADD', of_viewer, 'NX', now, request_id)
-redis.call('SET', KEYS[5], user, 'PX', max_age)
-redis.call('HINCRBY', sizes, member, growth)
-local total = redis.call('HINCRBY', sizes, 'total', growth)
-for _, expiring in ipairs({key, of_viewer, index, sizes}) do redis.call('PEXPIRE', expiring, max_age) end
+local at, total_growth, has_stored = 4, 0, false
+for first = 3, #KEYS, 4 do
+  local key, of_viewer, pointer, erasure = unpack(KEYS, first, first + 3)
+  local user, request_id, sent_at, count = unpack(ARGV, at, at + 3)
+  local after = at + 4 + 2 * count
+  if not is_erased(erasure, sent_at) then
+    local member, growth = user .. ':' .. request_id, 0
+    for stage = at + 4, after - 1, 2 do growth = growth + #ARGV[stage + 1] - redis.call('HSTRLEN', key, ARGV[stage]) end
+    redis.call('HSET', key, unpack(ARGV, at + 4, after - 1))
+    if redis.call('ZADD', index, 'NX', now, member) == 1 then growth = growth + OVERHEAD end
+    redis.call('ZADD', of_viewer, 'NX', now, request_id)
+    redis.call('SET', pointer, user, 'PX', max_age)
+    redis.call('HINCRBY', sizes, member, growth)
+    redis.call('PEXPIRE', key, max_age)
+    redis.call('PEXPIRE', of_viewer, max_age)
+    total_growth, has_stored = total_growth + growth, true
+  end
+  at = after
+end
+if not has_stored then return {} end
+local total = redis.call('HINCRBY', sizes, 'total', total_growth)
+redis.call('PEXPIRE', index, max_age)
+redis.call('PEXPIRE', sizes, max_age)
 
 -- A few at a time, so that Redis is never held up for long. The last one stays, however small a bucket's share is.
 local unlisted = {}
-for at = 1, 100 do
+for place = 1, 100 + #KEYS do
   local oldest = redis.call('ZRANGE', index, 0, 1, 'WITHSCORES')
   if not oldest[3] or (total <= max_bytes and tonumber(oldest[2]) >= now - max_age) then break end
-  total, unlisted[at] = unlist(oldest[1]), oldest[1]
+  total, unlisted[place] = unlist(oldest[1]), oldest[1]
 end
 return unlisted

@@ -3,6 +3,7 @@ package feedsieve.bench;
 import feedsieve.bench.stages.Conversation;
 import feedsieve.bench.stages.PreScoring;
 import feedsieve.bench.stages.Scorer;
+import feedsieve.bench.stages.Stage;
 import feedsieve.bench.stages.Visibility;
 import feedsieve.bench.tables.LabelTable;
 import feedsieve.bench.tables.SeenTable;
@@ -21,13 +22,13 @@ import redis.clients.jedis.Jedis;
 /** Runs feedsieve's main line, with its default settings, on Kafka Streams. */
 public final class Main {
     public static void main(String[] args) throws IOException {
-        if (args.length != 4) {
-            System.err.println("arguments: BOOTSTRAP REDIS_URL TOPIC_PREFIX REDIS_KEY_PREFIX");
+        if (args.length != 5) {
+            System.err.println("arguments: BOOTSTRAP REDIS_URL TOPIC_PREFIX REDIS_KEY_PREFIX topics|memory");
             System.exit(2);
         }
         // There is one stream thread, so the stages share a connection and need no pool.
         Jedis redis = new Jedis(URI.create(args[1]));
-        Topology topology = topology(args[2], redis, args[3] + "v1:");
+        Topology topology = topology(args[2], redis, args[3] + "v1:", args[4].equals("memory"));
         Path stateDir = Files.createTempDirectory("kafka-streams-");
         KafkaStreams streams = new KafkaStreams(topology, KafkaSettings.of(args[0], args[2], stateDir));
 
@@ -43,14 +44,22 @@ public final class Main {
         streams.start();
     }
 
-    private static Topology topology(String prefix, Jedis redis, String keyPrefix) {
+    private static Topology topology(String prefix, Jedis redis, String keyPrefix, boolean inMemory) {
         SeenTable seen = new SeenTable(keyPrefix);
         ServedTable served = new ServedTable(redis, keyPrefix);
+        Stage preScoring = new PreScoring(redis, seen, served);
+        Stage scorer = new Scorer();
+        Stage visibility = new Visibility(new LabelTable(redis, keyPrefix));
+        Stage conversation = new Conversation(served);
         Topology topology = new Topology();
-        Hop.add(topology, prefix + "candidates", new PreScoring(redis, seen, served), prefix + "scoring");
-        Hop.add(topology, prefix + "scoring", new Scorer(), prefix + "scored");
-        Hop.add(topology, prefix + "scored", new Visibility(new LabelTable(redis, keyPrefix)), prefix + "visible");
-        Hop.add(topology, prefix + "visible", new Conversation(served), prefix + "feeds");
+        if (inMemory) {
+            Hop.add(topology, prefix + "candidates", prefix + "feeds", preScoring, scorer, visibility, conversation);
+        } else {
+            Hop.add(topology, prefix + "candidates", prefix + "scoring", preScoring);
+            Hop.add(topology, prefix + "scoring", prefix + "scored", scorer);
+            Hop.add(topology, prefix + "scored", prefix + "visible", visibility);
+            Hop.add(topology, prefix + "visible", prefix + "feeds", conversation);
+        }
         return topology;
     }
 
