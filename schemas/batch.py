@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -98,7 +99,12 @@ class Batch:
 
     def has(self, *names: str) -> Mask:
         """Where a field, or any of several, is not absent."""
-        return (self._values(PRESENT) & _bits(names)).astype(np.bool_)
+        return self._marked(PRESENT, _bits(names))
+
+    def _marked(self, column: int, bits: int) -> Mask:
+        if not bits & self._shared.used:
+            return np.zeros(len(self.rows), np.bool_)
+        return (self._values(column) & bits).astype(np.bool_)
 
     def is_true(self, name: str) -> Mask:
         """Where a boolean field is true."""
@@ -106,7 +112,7 @@ class Batch:
 
     def has_text(self, *names: str) -> Mask:
         """Where `text`, or any of the named fields, holds more than white space."""
-        return (self._values(NOT_BLANK) & _bits(names or ("text",))).astype(np.bool_)
+        return self._marked(NOT_BLANK, _bits(names or ("text",)))
 
     @property
     def score(self) -> Scores:
@@ -115,7 +121,10 @@ class Batch:
 
     def posted_at(self) -> tuple[Ids, Mask]:
         """Each post's time, from `created_at_ms` or else from its id, and where it has one."""
-        given, in_id = self.has("created_at_ms"), snowflake.time_in(self.tweet_id)
+        in_id = snowflake.time_in(self.tweet_id)
+        if not self.uses("created_at_ms"):
+            return in_id, in_id > snowflake.EPOCH_MS
+        given = self.has("created_at_ms")
         return np.where(given, self.created_at_ms, in_id), given | (in_id > snowflake.EPOCH_MS)
 
     def strings(self, name: str = "text") -> list[str]:
@@ -296,5 +305,6 @@ def tags_like(wanted: str, in_order: list[str]) -> tuple[int, int]:
     return bisect_left(in_order, start), bisect_right(in_order, start, key=key)
 
 
+@cache
 def _bits(names: tuple[str, ...]) -> int:
     return sum([1 << COLUMN[name] for name in names])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -111,17 +111,18 @@ def viewer_parts(links: Sequence[Link], request: Request) -> list[ViewerPart]:
 async def run_chain(
     links: Sequence[Link], request: Request, batch: Batch, lookup: Lookup, unknown_features: Collection[str]
 ) -> tuple[Batch, list[Step]]:
-    steps, old_features = [], request.notes.get("old_features", ())
+    steps, doubtful = [], {*unknown_features, *request.notes.get("old_features", ())}
     for link in links:
         if not link.is_on(request):
             continue
         started = perf_counter()
         try:
-            is_in_doubt = _lacks_features(link, unknown_features) or _lacks_features(link, old_features)
+            is_in_doubt = not doubtful.isdisjoint(link.filter.needs_features)
             if not (link.filter.applies_to(request) or is_in_doubt):
                 continue
-            verdict, failure = await _judge(link, request, batch, lookup, unknown_features)
-            verdict.is_degraded |= is_in_doubt and len(batch) > 0
+            verdict, failure = await _judge(link, request, batch, lookup)
+            if is_in_doubt and len(batch):
+                verdict, failure = _in_doubt(link, batch, verdict, failure, unknown_features)
         except Exception as error:
             verdict, failure = _on_error(link, batch), failure_from("filter_failed", error)
         if verdict.groups or failure or not link.is_recheck:
@@ -135,27 +136,27 @@ async def run_chain(
     return batch, steps
 
 
-async def _judge(
-    link: Link, request: Request, batch: Batch, lookup: Lookup, unknown_features: Collection[str]
-) -> tuple[Verdict, Failure | None]:
+async def _judge(link: Link, request: Request, batch: Batch, lookup: Lookup) -> tuple[Verdict, Failure | None]:
     if not len(batch):
         return Verdict(batch), None
     if isinstance(link.filter, LookupFilter):
-        verdict, failure = await _answer_queries(link.filter, request, batch, lookup)
-    elif isinstance(link.settings, PluginSettings):
+        return await _answer_queries(link.filter, request, batch, lookup)
+    if isinstance(link.settings, PluginSettings):
         answer = await lookup(UsersCall(partial(link.filter.apply, request, batch), link.settings.timeout_seconds))
-        verdict, failure = _as_verdict(answer.value, batch), None
-    else:
-        verdict, failure = _as_verdict(link.filter.apply(request, batch), batch), None
-    if _lacks_features(link, unknown_features):
+        return _as_verdict(answer.value, batch), None
+    return cast(Verdict, link.filter.apply(request, batch)), None
+
+
+def _in_doubt(
+    link: Link, batch: Batch, verdict: Verdict, failure: Failure | None, unknown_features: Collection[str]
+) -> tuple[Verdict, Failure | None]:
+    """For a filter that read features which are old, or could not be read at all."""
+    if any(name in unknown_features for name in link.filter.needs_features):
         failure = Failure("lookup_failed", "the viewer's stored features could not be read")
         if link.settings.on_error == "drop":
             verdict = _on_error(link, batch)
+    verdict.is_degraded = True
     return verdict, failure
-
-
-def _lacks_features(link: Link, unknown_features: Collection[str]) -> bool:
-    return bool(unknown_features) and any(name in unknown_features for name in link.filter.needs_features)
 
 
 async def _answer_queries(

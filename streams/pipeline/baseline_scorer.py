@@ -12,4 +12,5 @@ def baseline_scores(request: Request, batch: Batch) -> Scores:
     posted_at, _ = batch.posted_at()
     age = np.maximum(float(request.requested_at_ms) - posted_at, 0)
     appeal = 1 + np.log1p(np.maximum(batch.engagement_count, 0))
-    return np.where(batch.has("score"), batch.score, appeal * np.exp2(-age / _HALF_LIFE_MS))
+    scores: Scores = appeal * np.exp2(-age / _HALF_LIFE_MS)
+    return np.where(batch.has("score"), batch.score, scores) if batch.uses("score") else scores

@@ -4,13 +4,15 @@ They travel as one more entry of `progress.unknown_features`, since a request in
 that has no other room. A worker that knows nothing of notes finds no feature of that name, and passes it on.
 """
 
-import json
+import msgspec
 
 from feedsieve.schemas import BadInputError, Request
 from feedsieve.schemas.records import Notes, Progress
 
 _MARK = "notes.v1:"
 _SENDING_MS = 1000
+# The hook is for a StringId.
+_encode = msgspec.json.Encoder(enc_hook=str.__str__).encode
 
 
 def note_sending(request: Request, sent_at_ms: int) -> None:
@@ -26,14 +28,14 @@ def sent_at(request: Request) -> int:
 def write_notes(progress: Progress, notes: Notes) -> None:
     features = [name for name in progress["unknown_features"] if not name.startswith(_MARK)]
     if given := {name: value for name, value in notes.items() if value}:
-        features.append(_MARK + json.dumps(given, ensure_ascii=False, separators=(",", ":")))
+        features.append(_MARK + _encode(given).decode())
     progress["unknown_features"] = features
 
 
 def read_notes(progress: Progress) -> Notes:
     written = next((name for name in progress["unknown_features"] if name.startswith(_MARK)), None)
     try:
-        notes: Notes = json.loads(written.removeprefix(_MARK)) if written else {}
-    except ValueError:
+        notes: Notes = msgspec.json.decode(written.removeprefix(_MARK)) if written else {}
+    except msgspec.DecodeError:
         raise BadInputError("progress: it has been changed; pass on the request's bytes untouched") from None
     return notes

@@ -115,7 +115,7 @@ class Redis:
     def target_keys(self, kind: str, ids: Iterable[Id]) -> list[str]:
         if not self.is_cluster:
             start = f"{self.prefix}{kind}:"
-            return [start + id_in_key(one) for one in ids]
+            return [f"{start}{one}" if type(one) is int else start + id_in_key(one) for one in ids]
         return [f"{self.prefix}{tag_of_target(target)}{kind}:{target}" for target in map(id_in_key, ids)]
 
     def bucket_of(self, key: str) -> Bucket:

@@ -120,9 +120,7 @@ async def test_traces_are_bounded_by_size_and_by_age(traces):
 
 
 async def test_a_batch_of_traces_is_stored_as_one_by_one_would_be(traces, tables):
-    batch = [
-        trace(f"r{user}", user_id=user, size=8) | {"stage": stage} for stage in "aba" for user in (1, 2)
-    ]
+    batch = [trace(f"r{user}", user_id=user, size=8) | {"stage": stage} for stage in "aba" for user in (1, 2)]
     batch = [one | {"kept_count": count} for count, one in enumerate(batch)]
 
     async def take_all():

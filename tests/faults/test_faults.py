@@ -75,9 +75,7 @@ async def test_the_checker_catches_a_table_that_is_wrong_and_looks_healthy(servi
 async def test_a_frozen_redis_costs_one_timeout_and_not_one_a_request(services, tmp_path):
     async with open_rig(services, tmp_path) as rig:
         await faults.redis_freezes(rig, random.Random(1))
-        problems = [
-            line for line in rig.workers[0].output().splitlines() if "its lookups fail and its table" in line
-        ]
+        problems = [line for line in rig.workers[0].output().splitlines() if "its lookups fail and its table" in line]
         failed_lookups = rig.workers[0].output().count("lookup failed in previously_seen_posts")
         letters = [one for of in rig.checker.letters.values() for one in of if one["filter"] == "previously_seen_posts"]
     assert len(problems) == 1
