@@ -11,7 +11,7 @@ from typing import Any
 
 import redis
 from redis.backoff import NoBackoff
-from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
+from redis.crc import REDIS_CLUSTER_HASH_SLOTS
 from redis.retry import Retry
 
 from feedsieve.sandbox.downloads import find_redis
@@ -142,25 +142,11 @@ class RedisCluster(_Group):
 
         _until("the Redis Cluster did not settle", is_whole)
 
-    def add_primary(self) -> RedisNode:
-        """With no slots and no replica."""
-        self.nodes.append(node := RedisNode(self._folder, self._config))
-        node.start()
-        for other in self.nodes[:-1]:
-            node.ask("CLUSTER", "MEET", _HOST, other.port)
-        _until("the new node did not join the Redis Cluster", self._have_met)
-        self.wait_until_whole()
-        return node
-
     def slots_of(self, primary: RedisNode) -> list[int]:
         ranges = primary.ask("CLUSTER", "SLOTS")
         return sorted(
             n for first, last, owner, *_ in ranges if owner[1] == primary.port for n in range(first, last + 1)
         )
-
-    def used_slots_of(self, primary: RedisNode) -> list[int]:
-        """Those that hold a key."""
-        return sorted({key_slot(key) for key in primary.ask("KEYS", "*")})
 
     def owner_of(self, slot: int) -> RedisNode:
         return next(node for node in self.primaries() if slot in self.slots_of(node))

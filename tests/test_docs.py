@@ -10,7 +10,7 @@ import uuid
 import pytest
 
 from feedsieve.config import load_settings
-from tests.support import EXAMPLES, ROOT, request
+from tests.support import EXAMPLES, ROOT, cli, request
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -39,8 +39,22 @@ def test_the_example_settings_load():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    def exists(path, anchor):
+        target = page.parent / path if path else page
+        if not (anchor and target.exists()):
+            return target.exists()
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+        return anchor in [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings]
+
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", page.read_text())
+    assert [link for link in links if not exists(*link)] == []
+
+
+def test_the_readme_shows_real_output():
+    (block,) = blocks("README.md", "console")
+    command, *shown = block.splitlines()
+    printed = cli(*command.split()[2:], variables={"COLUMNS": "120"}).stdout.splitlines()
+    assert [line for line in shown if line not in [*map(str.rstrip, printed), "..."]] == []
 
 
 def test_the_readme_example_gets_its_feed(feedsieve_worker, feedsieve_variables):

@@ -24,4 +24,4 @@ configMapGenerator:
 images:
   - name: feedsieve
     newName: registry.example.com/feedsieve
-    newTag: 0.1.0
+    newTag: 0.2.0

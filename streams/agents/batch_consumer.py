@@ -9,8 +9,8 @@ from feedsieve.streams.agents.consumer import Assignment, Consumer, incoming
 from feedsieve.streams.kafka.interface import Cluster, Record
 from feedsieve.streams.pipeline.messages import Incoming
 
-# Redis does nothing else while it stores a batch.
-_BATCH_SIZE = 64
+# Small, since lookups wait on the same connection while Redis stores these.
+_BATCH_SIZE, _CONCURRENCY = 16, 8
 
 
 class BatchConsumer(Consumer):
@@ -24,7 +24,7 @@ class BatchConsumer(Consumer):
         handle: Handler,
         handle_all: Callable[[list[Incoming]], Awaitable[None]],
     ) -> None:
-        super().__init__(kafka, settings, stage, stage, settings.worker.concurrency, handle)
+        super().__init__(kafka, settings, stage, stage, _CONCURRENCY, handle)
         self._handle_all = handle_all
 
     async def _submit(self, assignment: Assignment, records: list[Record]) -> bool:

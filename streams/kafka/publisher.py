@@ -50,9 +50,10 @@ class Publisher:
                     await asyncio.sleep(_RETRY_SECONDS)
 
     async def send_all(self, topic: str, messages: Sequence[tuple[bytes, bytes, Headers]]) -> int:
-        """Each is a key, a value and headers. One that succeeds at once costs no task. Gives the number refused."""
+        """Each is a key, a value and headers. One that succeeds at once costs no task. Gives the number sent."""
         name = full_name(self._settings, topic)
         tries = [self._kafka.send(Outgoing(name, *message, None), False) for message in messages]
         results = zip(messages, await asyncio.gather(*tries, return_exceptions=True), strict=True)
         again = [self.send(topic, *message) for message, result in results if not isinstance(result, Sent)]
-        return sum(not isinstance(result, Sent) for result in await asyncio.gather(*again, return_exceptions=True))
+        late = await asyncio.gather(*again, return_exceptions=True)
+        return len(messages) - sum(not isinstance(result, Sent) for result in late)

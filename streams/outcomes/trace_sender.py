@@ -2,12 +2,9 @@
 
 import asyncio
 import contextlib
-from functools import partial
 
-from feedsieve.config import SettingsError
 from feedsieve.schemas.plans import plan_for
 from feedsieve.schemas.records import version_of_trace
-from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.headers import SENT_AT
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
@@ -46,17 +43,13 @@ class TraceSender:
 
     async def flush(self) -> None:
         traces, self._waiting, self._waiting_bytes = self._waiting, [], 0
-        headers, messages = await self._headers({version for _, version, _, _ in traces}), []
-        for key, version, body, sent_at_ms in traces:
-            if version in headers:
-                messages.append((key, headers[version] + body, [(SENT_AT, b"%d" % sent_at_ms)]))
-        refused = await self._session.publisher.send_all("traces", messages)
-        self._metrics.traces_dropped.inc(len(traces) - len(messages) + refused)
+        for version in {version for _, version, _, _ in traces}:
+            own, sent = [trace for trace in traces if trace[1] == version], 0
+            with contextlib.suppress(Exception):
+                sent = await self._send(own, version)
+            self._metrics.traces_dropped.inc(len(own) - sent)
 
-    async def _headers(self, versions: set[int]) -> dict[int, bytes]:
-        """Without one that the registry cannot give."""
-        headers, session = {}, self._session
-        for version in versions:
-            with contextlib.suppress(UnavailableError, SettingsError):
-                headers[version] = await session.registry.with_schemas(partial(session.codec.header, "trace", version))
-        return headers
+    async def _send(self, traces: list[tuple[bytes, int, bytes, int]], version: int) -> int:
+        header = await self._session.registry.with_schemas(lambda: self._session.codec.header("trace", version))
+        messages = [(key, header + body, [(SENT_AT, b"%d" % sent_at_ms)]) for key, _, body, sent_at_ms in traces]
+        return await self._session.publisher.send_all("traces", messages)

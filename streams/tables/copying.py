@@ -56,9 +56,10 @@ async def copy_tables(source: Redis, target: Redis) -> Counter[str]:
         await target.call(*commands)
     if not counts and not any(offsets.values()):
         raise SettingsError(f"--from has no key that starts with {source.prefix}; check its database and the prefix")
+    commands = []
     for table, places in zip(tables, offsets.values(), strict=True):
-        if places:
-            await target.call(*(("SET", offsets_key(bucket, table), places) for bucket in buckets_of(target, table)))
+        commands += [("SET", offsets_key(bucket, table), places) for bucket in buckets_of(target, table) if places]
+    await target.call(*commands)
     return counts
 
 
