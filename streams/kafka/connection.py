@@ -22,6 +22,8 @@ from feedsieve.streams.kafka.tokens import SETTING, Tokens, check_provider, toke
 RECORD_OVERHEAD_BYTES = 2**16
 # A fetch always brings at least one message, however large.
 FETCH_BYTES = 2**22
+# With its default, aiokafka learns that a frozen broker has been replaced only after several timeouts in a row.
+_METADATA_MS = 10_000
 _CLOSE_SECONDS = 3
 _DIAGNOSIS_SECONDS = 2
 _CONNECTION_FAILURES = (KafkaError, OSError, TimeoutError, ValueError)
@@ -83,6 +85,7 @@ def new_producer(settings: Settings) -> Any:
     # the sequence numbers of its partition for good.
     return AIOKafkaProducer(
         **client_options(settings),
+        metadata_max_age_ms=_METADATA_MS,
         acks="all",
         partitioner=partition_of,
         compression_type=None if settings.kafka.compression == "none" else settings.kafka.compression,
@@ -94,6 +97,7 @@ def new_producer(settings: Settings) -> Any:
 def new_consumer(settings: Settings) -> Any:
     return AIOKafkaConsumer(
         **client_options(settings),
+        metadata_max_age_ms=_METADATA_MS,
         enable_auto_commit=False,
         auto_offset_reset="earliest",
         isolation_level="read_committed",

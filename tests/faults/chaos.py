@@ -5,6 +5,7 @@ import asyncio
 import contextlib
 import itertools
 import logging
+import pickle
 import random
 import re
 import signal
@@ -24,6 +25,13 @@ from tests.support import ROOT, eventually
 LOGS = ROOT / "build/chaos"
 
 
+def show(report, checker):
+    print(f"  {report}", *(f"  {problem}" for problem in (report.lost + report.wrong)[:10]), sep="\n")
+    if report.lost or report.wrong:
+        (LOGS / "checker.pickle").write_bytes(pickle.dumps(checker))
+        print(f"  Every feed and letter is in {LOGS / 'checker.pickle'}")
+
+
 async def run_phase(services, outside, plan, requests, rng):
     print(
         "With an outside scorer and visibility service:"
@@ -39,7 +47,7 @@ async def run_phase(services, outside, plan, requests, rng):
             print(f"  {fault.__name__:36} healthy again after {monotonic() - started:4.1f} s  {note or ''}", flush=True)
         await eventually(lambda: len(rig.checker.sent_at) >= requests, seconds=requests / 10)
         report = await rig.finish()
-    print(f"  {report}", *(f"  {problem}" for problem in (report.lost + report.wrong)[:10]), sep="\n")
+    show(report, rig.checker)
     return len(rig.checker.sent_at), report
 
 
@@ -64,7 +72,7 @@ async def run_on_clusters(clusters, plan, requests, rate, rng):
         await eventually(lambda: len(rig.checker.sent_at) >= requests or stopping.is_set(), seconds=requests / 10)
         report = await rig.finish()
     print("  " + ", ".join(f"{count:,} {kind}" for kind, count in rig.traffic.items()))
-    print(f"  {report}", *(f"  {problem}" for problem in (report.lost + report.wrong)[:10]), sep="\n")
+    show(report, rig.checker)
     return [(len(rig.checker.sent_at), report)], done, failed
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tests.faults import world
 from tests.faults.checker import Checker, while_rows_are_lost
 from tests.reference.pipeline import run_all
-from tests.reference.policy import stored_labels
+from tests.reference.policy import HOME, shown_posts, stored_labels
 from tests.reference.posts import thread_ids
 
 SCROLL = "previously_served_posts"
@@ -69,13 +69,11 @@ class ClusterChecker(Checker):
         return [(spell(tweet_id, True), warning) for tweet_id, warning in super()._page(number, request, state)]
 
     def _label_states(self, generation, is_degraded, request, posts):
-        """A lost shard takes only some posts out of network with it. One that stays must truly have no label."""
+        """A lost shard takes only some posts out of network with it. What stays must truly show no label."""
         states = super()._label_states(generation, is_degraded, request, posts)
-        spared = set(numbers_of(posts)) & {
-            post["tweet_id"]
-            for post in request["candidates"]
-            if not stored_labels(world.LABELS, post["tweet_id"], post["author_id"])
-        }
+        served = [post for post in request["candidates"] if post["tweet_id"] in numbers_of(posts)]
+        subjects = [one[:2] for post in served for one in shown_posts(post, HOME, {})]
+        spared = {tweet_id for tweet_id, author in subjects if not stored_labels(world.LABELS, tweet_id, author)}
 
         def answers(tweet_id, level):
             return while_rows_are_lost(tweet_id, level) or tweet_id in spared

@@ -3,7 +3,7 @@
 import json
 
 from confluent_kafka import Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 
 
 class Operator:
@@ -34,6 +34,12 @@ class Operator:
 
     def create(self, topic, partitions=1, replicas=1, **config):
         done(self._admin.create_topics([NewTopic(self.prefix + topic, partitions, replicas, config=dotted(config))]))
+
+    def alter(self, topic, **config):
+        """Its other settings stay."""
+        entries = [ConfigEntry(*one, incremental_operation=AlterConfigOpType.SET) for one in dotted(config).items()]
+        resource = ConfigResource("topic", self.prefix + topic, incremental_configs=entries)
+        done(self._admin.incremental_alter_configs([resource]))
 
     def delete(self, topic):
         done(self._admin.delete_topics([self.prefix + topic]))

@@ -8,20 +8,17 @@ import json
 import signal
 from time import monotonic
 
-from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-
 from feedsieve.config import load_settings
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.schemas.json_records import record_from_json
 from feedsieve.streams.client import Client, UnavailableError
-from feedsieve.streams.kafka.connection import client_options, connected
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.label_keys import label_key
 from feedsieve.streams.tables.redis_tables import RedisTables
 from tests.faults import world
 from tests.faults.checker import Checker
+from tests.faults.kafka_admin import Operator
 from tests.faults.outside import UserServices, run_scorer
 from tests.support import ROOT, eventually, own_topics
 from tests.web import get, serving
@@ -127,11 +124,7 @@ class Rig:
         await eventually(quietly, 60)
 
     async def limit_topic(self, topic, max_bytes):
-        resource = ConfigResource(
-            ConfigResourceType.TOPIC, self.settings.kafka.topic_prefix + topic, {"max.message.bytes": str(max_bytes)}
-        )
-        async with connected(AIOKafkaAdminClient(**client_options(self.settings)), self.settings) as admin:
-            await admin.alter_configs([resource])
+        await asyncio.to_thread(Operator(self.variables).alter, topic, max_message_bytes=max_bytes)
 
     async def next_feeds(self, count=30, seconds=90):
         """The feeds of the next requests, which is enough to reach every partition."""

@@ -34,5 +34,23 @@ def test_a_scroll_may_not_skip_and_may_repeat_only_if_it_says_so(first):
     assert wrong_pages(first, [0, 1]) == wrong_pages(first, [3]) == wrong_pages(first, [3, 2]) == [2]
 
 
+def test_a_lost_shard_excuses_only_a_marked_feed_and_no_unsafe_stranger():
+    def is_wrong(offsets, degraded):
+        checker = ClusterChecker()
+        checker.generations = checker.sent_at = {WITH_NUMBERS: 0}
+        scores = {post["tweet_id"]: post["score"] for post in checker.request(WITH_NUMBERS)["candidates"]}
+        served = sorted((10**6 + 100 * WITH_NUMBERS + offset for offset in offsets), key=scores.get, reverse=True)
+        posts = [{"tweet_id": one, "warning": None} for one in served]
+        checker.feeds[WITH_NUMBERS] = [({"posts": posts, "degraded": degraded}, 0)]
+        return bool(checker.report().wrong)
+
+    repost_of_a_seen_post, by_a_suspended_stranger, by_a_blocked_author, by_a_friend = 0, 3, 4, 6
+    marked = ["previously_seen_posts", "vf"]
+    assert not is_wrong([repost_of_a_seen_post, by_a_friend], marked)
+    assert is_wrong([repost_of_a_seen_post, by_a_friend], marked[:1])
+    assert is_wrong([by_a_suspended_stranger, by_a_friend], marked)
+    assert is_wrong([by_a_blocked_author, by_a_friend], marked)
+
+
 def test_ids_must_come_back_as_they_were_given():
     assert wrong_pages(WITH_STRINGS, [2, 3], spell=world.as_number) == [2]

@@ -2,10 +2,15 @@
 
 import json
 
+from msgspec import msgpack
+
 from feedsieve.streams.agents.commit_note import CommitNote
 from feedsieve.streams.kafka.interface import Commit
+from feedsieve.streams.tables.events import State
 from feedsieve.streams.tables.labels import LabelUpdate
 from feedsieve.streams.tables.offsets import Changes, Place, unpack_places, write_with_offsets
+from feedsieve.streams.tables.relation_keys import Tie
+from feedsieve.streams.tables.relations import RelationUpdate
 from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.tables.viewers import ViewerUpdate
 from tests.support import NOW
@@ -52,6 +57,27 @@ async def test_a_viewers_stamp_and_erasure(tables):
     ]
     assert await tables.redis.one("MGET", *keys) == [b"1790000000000:1:2:1", b"1790000000000:1:3", b"row"]
     assert await tables.redis.one("PTTL", keys[0]) > 8 * 86_400_000
+
+
+async def test_both_sides_of_a_block_and_a_timed_word(tables):
+    updates = [
+        RelationUpdate(Source(NOW, 1, 2), Tie(9, "blocks", 7), State(5, True, None)),
+        RelationUpdate(Source(NOW, 1, 3), Tie(9, "mutes_word", "tea"), State(6, True, 8)),
+    ]
+    applied = await tables.relations.changes_for(updates)
+    assert await write_with_offsets(tables.redis, "relations", {}, applied.changes)
+
+    async def stored(user):
+        facts, related = (f"{tables.redis.prefix}{kind}:{{{user}}}" for kind in ("relations", "related"))
+        fields, packed = await tables.redis.call(("HGETALL", facts), ("GET", related))
+        return dict(zip(fields[::2], map(msgpack.decode, fields[1::2]), strict=True)), msgpack.decode(packed)
+
+    block, word = [[NOW, 1, 2], [5, True, None]], [[NOW, 1, 3], [6, True, 8]]
+    assert await stored(9) == (
+        {b"blocks:7": block, b"mutes_word:tea": word},
+        [1, 2, {"blocks": bytes([7, *bytes(7)])}, [["mutes_word", "tea", 8]]],
+    )
+    assert await stored(7) == ({b"blocked_by:9": block}, [1, 1, {"blocked_by": bytes([9, *bytes(7)])}, []])
 
 
 def test_a_commits_note():
