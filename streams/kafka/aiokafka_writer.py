@@ -10,7 +10,14 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.kafka.connection import client_options, connected, new_producer, partition_of
+from feedsieve.streams.kafka.broker_watch import watching_brokers
+from feedsieve.streams.kafka.connection import (
+    client_options,
+    connected,
+    new_producer,
+    partition_of,
+    with_answering_server,
+)
 from feedsieve.streams.kafka.interface import Outgoing, RefusedError, Sent, TopicSpec
 
 _REFUSALS = (
@@ -93,9 +100,11 @@ class AiokafkaWriter:
 
 @contextlib.asynccontextmanager
 async def open_writer(settings: Settings) -> AsyncIterator[AiokafkaWriter]:
+    chosen = await with_answering_server(settings)
     async with (
-        connected(AIOKafkaAdminClient(**client_options(settings)), settings) as admin,
-        connected(new_producer(settings), settings) as producer,
+        connected(AIOKafkaAdminClient(**client_options(chosen)), chosen) as admin,
+        connected(new_producer(chosen), chosen) as producer,
+        watching_brokers(settings, producer.client.cluster, admin._client.cluster),
     ):
         yield AiokafkaWriter(producer, admin)
 

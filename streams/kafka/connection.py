@@ -22,11 +22,9 @@ from feedsieve.streams.kafka.tokens import SETTING, Tokens, check_provider, toke
 RECORD_OVERHEAD_BYTES = 2**16
 # A fetch always brings at least one message, however large.
 FETCH_BYTES = 2**22
-# With its default, aiokafka learns that a frozen broker has been replaced only after several timeouts in a row.
-_METADATA_MS = 10_000
 _CLOSE_SECONDS = 3
 _DIAGNOSIS_SECONDS = 2
-_CONNECTION_FAILURES = (KafkaError, OSError, TimeoutError, ValueError)
+CONNECTION_FAILURES = (KafkaError, OSError, TimeoutError, ValueError)
 
 
 def request_seconds(settings: Settings) -> float:
@@ -85,7 +83,6 @@ def new_producer(settings: Settings) -> Any:
     # the sequence numbers of its partition for good.
     return AIOKafkaProducer(
         **client_options(settings),
-        metadata_max_age_ms=_METADATA_MS,
         acks="all",
         partitioner=partition_of,
         compression_type=None if settings.kafka.compression == "none" else settings.kafka.compression,
@@ -97,7 +94,6 @@ def new_producer(settings: Settings) -> Any:
 def new_consumer(settings: Settings) -> Any:
     return AIOKafkaConsumer(
         **client_options(settings),
-        metadata_max_age_ms=_METADATA_MS,
         enable_auto_commit=False,
         auto_offset_reset="earliest",
         isolation_level="read_committed",
@@ -112,7 +108,7 @@ async def connected(client: Any, settings: Settings) -> AsyncIterator[Any]:
         await check_provider(settings)
         try:
             await asyncio.wait_for(client.start(), settings.kafka.timeout_seconds)
-        except _CONNECTION_FAILURES:
+        except CONNECTION_FAILURES:
             raise await unreachable(settings) from None
         yield client
     finally:
@@ -132,7 +128,7 @@ async def with_answering_server(settings: Settings) -> Settings:
     greetings = [asyncio.create_task(_greet(settings, server)) for server in servers]
     try:
         for greeting in asyncio.as_completed(greetings, timeout=kafka.timeout_seconds):
-            with contextlib.suppress(*_CONNECTION_FAILURES):
+            with contextlib.suppress(*CONNECTION_FAILURES):
                 chosen = kafka.model_copy(update={"bootstrap_servers": await greeting})
                 return settings.model_copy(update={"kafka": chosen})
     finally:
@@ -149,11 +145,15 @@ async def unreachable(settings: Settings) -> UnavailableError:
     return UnavailableError(f"cannot reach Kafka at {settings.kafka.bootstrap_servers}; {advice}")
 
 
-async def _greet(settings: Settings, server: str) -> str:
+async def connect_to(settings: Settings, server: str) -> Any:
     options = client_options(settings)
     del options["bootstrap_servers"]
     host, port, _ = collect_hosts(server)[0]
-    with contextlib.closing(await create_conn(host, port, **options)) as connection:
+    return await create_conn(host, port, **options)
+
+
+async def _greet(settings: Settings, server: str) -> str:
+    with contextlib.closing(await connect_to(settings, server)) as connection:
         # A broker that wants SASL hangs up only at the first real request.
         metadata = await connection.send(MetadataRequest([]))
     if settings.kafka.sasl_token_provider and not metadata.brokers:
@@ -179,7 +179,7 @@ async def _security_fault(settings: Settings) -> str | None:
         return f"it does not offer {kafka.sasl_mechanism}: check kafka.sasl_mechanism"
     except (KafkaError, ssl.SSLError, ConnectionResetError):
         return "it broke off the handshake: check kafka.tls, kafka.cert_file and kafka.sasl_mechanism"
-    except _CONNECTION_FAILURES:
+    except CONNECTION_FAILURES:
         pass
     return None
 

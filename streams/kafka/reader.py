@@ -10,7 +10,8 @@ from aiokafka.errors import KafkaError
 
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.kafka.connection import connected, new_consumer
+from feedsieve.streams.kafka.broker_watch import watching_brokers
+from feedsieve.streams.kafka.connection import connected, new_consumer, with_answering_server
 from feedsieve.streams.kafka.topics import full_name
 
 _GIVE_UP_SECONDS = 20
@@ -59,7 +60,11 @@ async def open_reader(
     settings: Settings, partitions: Mapping[str, list[int]], since_ms: int | None
 ) -> AsyncIterator[Reader]:
     """`partitions` is by short topic name. With `since_ms` None, only new messages are read."""
-    async with connected(new_consumer(settings), settings) as consumer:
+    chosen = await with_answering_server(settings)
+    async with (
+        connected(new_consumer(chosen), chosen) as consumer,
+        watching_brokers(settings, consumer._client.cluster),
+    ):
         assigned = [
             TopicPartition(full_name(settings, name), p) for name, numbers in partitions.items() for p in numbers
         ]

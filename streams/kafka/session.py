@@ -8,7 +8,6 @@ from feedsieve.config import Settings
 from feedsieve.schemas.codec import Codec
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.kafka.aiokafka_writer import open_writer
-from feedsieve.streams.kafka.connection import with_answering_server
 from feedsieve.streams.kafka.interface import Writer
 from feedsieve.streams.kafka.publisher import Publisher
 from feedsieve.streams.kafka.reader import Reader, open_reader
@@ -28,8 +27,8 @@ class KafkaSession:
     @contextlib.asynccontextmanager
     async def read(self, *topics: str, since_ms: int | None) -> AsyncIterator[Reader]:
         self.partitions = await create_missing_topics(self.kafka, self.settings)  # partitions may have been added
-        settings = await with_answering_server(self.settings)
-        async with open_reader(settings, {topic: self.partitions[topic] for topic in topics}, since_ms) as reader:
+        partitions = {topic: self.partitions[topic] for topic in topics}
+        async with open_reader(self.settings, partitions, since_ms) as reader:
             yield reader
 
 
@@ -40,7 +39,7 @@ async def open_session(
     """Creates missing topics first: a broker that made them on first use would give them the wrong limits."""
     codec = codec or build_codec(settings)
     async with contextlib.AsyncExitStack() as stack:
-        kafka = kafka or await stack.enter_async_context(open_writer(await with_answering_server(settings)))
+        kafka = kafka or await stack.enter_async_context(open_writer(settings))
         partitions = await create_missing_topics(kafka, settings)
         registry = Registry(settings, codec)
         stack.push_async_callback(registry.close)
