@@ -28,7 +28,7 @@ from feedsieve.schemas.records import NO_IDS, Attribute, Ids, Mask, Post, Scores
 
 _POST_PLANS = {version: Plan(schema, False, StringId) for version, schema in CANDIDATE.items()}
 _TEXT_FIELDS = ("text", "quoted_text", "author_country", "payload")
-_SCORE = COLUMN["score"]
+_SCORE, _TAGS = COLUMN["score"], COLUMN["tags"]
 
 
 @dataclass(slots=True)
@@ -150,23 +150,27 @@ class Batch:
 
     def has_tag(self, tag: str) -> Mask:
         """Where `tags` holds it. Case is ignored, and lang:* is any tag that starts so."""
-        rows, ranks, in_order = self._tags()
+        rows, starts, in_order = self._tags()
         first, end = tags_like(tag, in_order)
         if first == end:
             return np.zeros(len(self), np.bool_)
         found = np.zeros(self._shared.table.shape[1], np.bool_)
-        found[rows[(ranks >= first) & (ranks < end)]] = True
-        return found[self.rows]
+        found[rows[starts[first] : starts[end]]] = True
+        return found.take(self.rows)
 
-    def _tags(self) -> tuple[Ids, Ids, list[str]]:
-        """For each tag in the message, its post's row and its place in the sorted list of folded tags; and that."""
+    def _tags(self) -> tuple[Ids, list[int], list[str]]:
+        """The rows of the message's posts, tag after tag; where each tag's start; and the folded tags, sorted."""
         if "tags" not in self.memo:
-            rows, spans = self.everything().items("tags")
+            rows, spans = flatten(self._shared.table[_TAGS], self._shared.items) if self.uses("tags") else (NO_IDS,) * 2
             tags, codes = distinct_texts(self._shared.texts, spans)
             folded = [one.decode().casefold() for one in tags]
-            order = np.array(sorted(range(len(folded)), key=folded.__getitem__), np.int64)
-            self.memo["tags"] = rows, order.argsort()[codes], sorted(folded)
-        return cast(tuple[Ids, Ids, list[str]], self.memo["tags"])
+            order = sorted(range(len(folded)), key=folded.__getitem__)
+            # NumPy sorts small types by radix.
+            ranks = np.empty(len(order), np.min_scalar_type(len(order)))
+            ranks[order] = np.arange(len(order))
+            starts = [0, *np.bincount(codes, minlength=len(order))[order].cumsum().tolist()]
+            self.memo["tags"] = rows[ranks.take(codes).argsort(kind="stable")], starts, [folded[at] for at in order]
+        return cast(tuple[Ids, list[int], list[str]], self.memo["tags"])
 
     def attribute(self, name: str) -> list[Attribute | None]:
         """One of `attributes`, whatever its type."""
@@ -225,10 +229,12 @@ class Batch:
 
     def tags_fitting(self, tag: str) -> list[str]:
         """Those on these posts that it stands for, folded."""
-        rows, ranks, in_order = self._tags()
+        rows, starts, in_order = self._tags()
         first, end = tags_like(tag, in_order)
-        fits = (ranks >= first) & (ranks < end) & among(rows + 1, self.rows + 1)
-        return [in_order[rank] for rank in sorted(set(ranks[fits].tolist()))]
+        is_ours = np.zeros(self._shared.table.shape[1], np.bool_)
+        is_ours[self.rows] = True
+        places = is_ours.take(rows[starts[first] : starts[end]]).nonzero()[0] + starts[first]
+        return [in_order[rank - 1] for rank in dict.fromkeys(np.searchsorted(starts, places, "right").tolist())]
 
     def plain_ids(self, name: str = "tweet_id") -> list[Id]:
         """As ids(), for what leaves the filters."""

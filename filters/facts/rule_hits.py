@@ -46,7 +46,10 @@ class Judge:
                 posts = posts & self._tags.has(tag)
             for tag in rule["unless_tags"] or ():
                 posts = posts & ~self._tags.has(tag)
-            for match, matched in self._by_words(next(of_rules), posts) if rule["words"] else [("", posts)]:
+            words = next(of_rules) if rule["words"] else None
+            if not posts.any():
+                continue
+            for match, matched in [("", posts)] if words is None else self._by_words(words, posts):
                 for tags, tagged in self._by_tags(rule, matched):
                     parts = [literal(match, evidence), *said, literal(tags, evidence)]
                     yield _Hit(rule, tagged, ", and ".join(filter(None, parts)), evidence)
@@ -63,9 +66,10 @@ class Judge:
 
     def _by_words(self, matches: Matches, posts: Mask) -> Iterator[tuple[str, Mask]]:
         for where, word, indexes in matches.by_word(self._batch):
-            matched = np.zeros(len(posts), np.bool_)
-            matched[indexes] = True
-            yield f'{where} matches "{word}"', matched & posts
+            if len(indexes := indexes[posts[indexes]]):
+                matched = np.zeros(len(posts), np.bool_)
+                matched[indexes] = True
+                yield f'{where} matches "{word}"', matched
 
     def _by_tags(self, rule: Rule, posts: Mask) -> Iterator[tuple[str, Mask]]:
         """Says the tags of posts that the rule hits."""

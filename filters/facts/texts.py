@@ -52,6 +52,7 @@ def match_words(groups: Sequence[Sequence[str]], batch: Batch) -> list[Matches]:
 
 
 def _with_more(matches: Matches, rows: Ids, hits: Ids) -> Matches:
-    rows, hits = np.concatenate([matches.rows, rows]), np.concatenate([matches.hits, hits])
+    if len(matches.rows):
+        rows, hits = np.concatenate([matches.rows, rows]), np.concatenate([matches.hits, hits])
     is_first = first_rows(rows) == np.arange(len(rows))
     return Matches(matches.words, rows[is_first], hits[is_first])

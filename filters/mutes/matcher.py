@@ -28,7 +28,8 @@ def match_groups(groups: Sequence[Sequence[str]], texts: bytes, spans: Ids) -> l
     found = [np.empty(0, np.int64)]
     for rows in _passes(spans) if searches else ():
         stream = word_streams(texts, spans[rows], screen, with_literals=LITERAL in by_view)
-        found += [search.hits(stream, rows) for search in searches]
+        if len(stream) > len(rows):  # else the screen has let nothing through
+            found += [search.hits(stream, rows) for search in searches]
     return _by_group(np.concatenate(found), len(groups))
 
 
