@@ -69,6 +69,7 @@ class DeadLetterWriter:
                     # It still says where the message is. If that is refused too, the size was not the cause.
                     error = f"{letter['error']} (This letter has no body: {refusal}.)"
                     if not await self._refusal(key, letter | {"original": None, "error": error}):
+                        await self._refusal(key, letter)  # the limit may have been raised between the two
                         break
                 if note("Kafka refuses dead letters"):
                     log.error("%s; the message waits, uncommitted, until dead-letters takes it", refusal)

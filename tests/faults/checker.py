@@ -71,7 +71,8 @@ class Checker:
         if letter["kind"] == "crashed":
             return None if "kill" in self.poisons.get(number, "") and letter["original"] else "an innocent was blamed"
         is_deserved = self.kafka_refused if letter["kind"] == "refused" else self._must_fail(number)
-        return None if is_deserved and letter["original"] else f"an undeserved dead letter: {letter['error']}"
+        has_body = any(one["original"] for one in self._final_letters(number) if one["kind"] == letter["kind"])
+        return None if is_deserved and has_body else f"an undeserved dead letter: {letter['error']}"
 
     def _problem_with_feed(self, number, feed, arrived_at):
         degraded = set(feed["degraded"])
