@@ -1,6 +1,5 @@
 """A request's candidates as NumPy columns."""
 
-from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, cast
@@ -25,10 +24,11 @@ from feedsieve.schemas.ids import Id, StringId
 from feedsieve.schemas.idsets import among, distinct_texts, first_rows, flatten, gather, index_in
 from feedsieve.schemas.plans import Plan, string_array
 from feedsieve.schemas.records import NO_IDS, Attribute, Ids, Mask, Post, Scores
+from feedsieve.schemas.tag_index import TagIndex
 
 _POST_PLANS = {version: Plan(schema, False, StringId) for version, schema in CANDIDATE.items()}
 _TEXT_FIELDS = ("text", "quoted_text", "author_country", "payload")
-_SCORE, _TAGS = COLUMN["score"], COLUMN["tags"]
+_SCORE = COLUMN["score"]
 
 
 @dataclass(slots=True)
@@ -150,27 +150,18 @@ class Batch:
 
     def has_tag(self, tag: str) -> Mask:
         """Where `tags` holds it. Case is ignored, and lang:* is any tag that starts so."""
-        rows, starts, in_order = self._tags()
-        first, end = tags_like(tag, in_order)
-        if first == end:
-            return np.zeros(len(self), np.bool_)
-        found = np.zeros(self._shared.table.shape[1], np.bool_)
-        found[rows[starts[first] : starts[end]]] = True
-        return found.take(self.rows)
+        return self._mask_at(self._tags().rows_with(tag)).take(self.rows)
 
-    def _tags(self) -> tuple[Ids, list[int], list[str]]:
-        """The rows of the message's posts, tag after tag; where each tag's start; and the folded tags, sorted."""
+    def _tags(self) -> TagIndex:
         if "tags" not in self.memo:
-            rows, spans = flatten(self._shared.table[_TAGS], self._shared.items) if self.uses("tags") else (NO_IDS,) * 2
-            tags, codes = distinct_texts(self._shared.texts, spans)
-            folded = [one.decode().casefold() for one in tags]
-            order = sorted(range(len(folded)), key=folded.__getitem__)
-            # NumPy sorts small types by radix.
-            ranks = np.empty(len(order), np.min_scalar_type(len(order)))
-            ranks[order] = np.arange(len(order))
-            starts = [0, *np.bincount(codes, minlength=len(order))[order].cumsum().tolist()]
-            self.memo["tags"] = rows[ranks.take(codes).argsort(kind="stable")], starts, [folded[at] for at in order]
-        return cast(tuple[Ids, list[int], list[str]], self.memo["tags"])
+            self.memo["tags"] = TagIndex(self._shared.texts, *self.everything().items("tags"))
+        return cast(TagIndex, self.memo["tags"])
+
+    def _mask_at(self, rows: Ids) -> Mask:
+        """Over all the message's candidates."""
+        mask = np.zeros(self._shared.table.shape[1], np.bool_)
+        mask[rows] = True
+        return mask
 
     def attribute(self, name: str) -> list[Attribute | None]:
         """One of `attributes`, whatever its type."""
@@ -229,12 +220,7 @@ class Batch:
 
     def tags_fitting(self, tag: str) -> list[str]:
         """Those on these posts that it stands for, folded."""
-        rows, starts, in_order = self._tags()
-        first, end = tags_like(tag, in_order)
-        is_ours = np.zeros(self._shared.table.shape[1], np.bool_)
-        is_ours[self.rows] = True
-        places = is_ours.take(rows[starts[first] : starts[end]]).nonzero()[0] + starts[first]
-        return [in_order[rank - 1] for rank in dict.fromkeys(np.searchsorted(starts, places, "right").tolist())]
+        return self._tags().fitting(tag, self._mask_at(self.rows))
 
     def plain_ids(self, name: str = "tweet_id") -> list[Id]:
         """As ids(), for what leaves the filters."""
@@ -302,13 +288,6 @@ class Ties(NamedTuple):
         first, found = np.zeros(len(batch), np.int64), among(self.ids, known).nonzero()[0][::-1]
         first[self.rows[found]] = self.ids[found]
         return first
-
-
-def tags_like(wanted: str, in_order: list[str]) -> tuple[int, int]:
-    """Where in a sorted list of folded tags those start and end that it stands for."""
-    start = wanted.casefold().removesuffix("*")
-    key = (lambda tag: tag[: len(start)]) if wanted.endswith("*") else str
-    return bisect_left(in_order, start), bisect_right(in_order, start, key=key)
 
 
 @cache

@@ -1,10 +1,9 @@
 """Cuts the page to its size."""
 
-import numpy as np
-
 from feedsieve.config.rules import Selection
 from feedsieve.filters.machinery.base import Filter
 from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.filters.visibility.top_k import keep_first
 from feedsieve.schemas import Batch, Request
 
 
@@ -13,8 +12,8 @@ class FeedSize(Filter):
         self._selection = selection
 
     def apply(self, request: Request, batch: Batch) -> Verdict:
-        place, size = np.arange(1, len(batch) + 1), page_size(request, self._selection)
-        return Verdict(batch).remove(place > size, f"it came in place {{}}, and the page holds {size}", place)
+        size = page_size(request, self._selection)
+        return keep_first(batch, size, f"it came in place {{}}, and the page holds {size}")
 
 
 def page_size(request: Request, selection: Selection) -> int:

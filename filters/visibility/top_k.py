@@ -12,8 +12,12 @@ class TopK(Filter):
         self._count = count
 
     def apply(self, request: Request, batch: Batch) -> Verdict:
-        place, count = np.arange(1, len(batch) + 1), self._count
-        return Verdict(batch).remove(place > count, f"it ranked {{}} by score, and only the best {count} go on", place)
+        return keep_first(batch, self._count, f"it ranked {{}} by score, and only the best {self._count} go on")
+
+
+def keep_first(batch: Batch, count: int, reason: str) -> Verdict:
+    place = np.arange(1, len(batch) + 1)
+    return Verdict(batch).remove(place > count, reason, place)
 
 
 def best_first(batch: Batch) -> Batch:
