@@ -23,8 +23,8 @@ from feedsieve.streams.kafka.librdkafka.threads import PollingThread, settle, te
 
 # A table's batch takes as many turns of a busy event loop, whatever its size.
 _MAX_RECORDS = 3000
-# A poll cannot be interrupted, so a call waits this long at worst. While calls come thick and fast, polls are brief.
-_POLL_SECONDS, _BRIEF_POLL_SECONDS, _BUSY_SECONDS = 0.1, 0.001, 0.25
+# A poll cannot be interrupted, so a call waits this long at worst.
+_POLL_SECONDS, _BRIEF_POLL_SECONDS = 0.1, 0.001
 # Rebalances are served by polling. A stage that takes nothing for this long is paused, so that polling can go on.
 _PAUSE_AFTER_SECONDS = 1.0
 
@@ -47,7 +47,7 @@ class Subscription:
         self._commits = Commits(self._loop)
         self._polled: list[Any] = []
         self._is_wanted, self._is_closing = True, False
-        self._called_at = self._busy_until = self._offered_at = 0.0
+        self._called_at = self._offered_at = 0.0
         self._thread = PollingThread(topic, self._poll_until_closed)
         self._thread.ended.add_done_callback(lambda _: self._has_news.set())
 
@@ -153,9 +153,10 @@ class Subscription:
             tell(self._loop, self._offer, runs)
 
     def _poll(self) -> list[Run]:
-        is_brief = not self._is_wanted or monotonic() < self._busy_until
+        # Calls often come in a row. Yet each poll that ends takes the GIL from the event loop, so they soon grow long.
+        seconds = min((monotonic() - self._called_at) / 2, _POLL_SECONDS) if self._is_wanted else 0
         # consume() would wait for all of its messages.
-        if (first := self._kafka.poll(_BRIEF_POLL_SECONDS if is_brief else _POLL_SECONDS)) is None:
+        if (first := self._kafka.poll(max(seconds, _BRIEF_POLL_SECONDS))) is None:
             return []
         if first.error() and first.error().code() == KafkaError.INCONSISTENT_GROUP_PROTOCOL:
             tell(self._loop, self.refused.set)
@@ -166,8 +167,6 @@ class Subscription:
         return self._reader.runs(messages)
 
     def _serve(self, action: Callable[[], None]) -> None:
-        if monotonic() - self._called_at < _BUSY_SECONDS:
-            self._busy_until = monotonic() + _BUSY_SECONDS
         self._called_at = monotonic()
         action()
 
