@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -23,7 +24,14 @@ OPTIONS = [] if re.search(r"(^|\s)-O", os.environ.get("CFLAGS", "")) else ["-O3"
 
 extensions = cythonize(
     [
-        Extension(module_name(path), [str(path)], include_dirs=[str(path.parent)], extra_compile_args=OPTIONS)
+        Extension(
+            module_name(path),
+            [str(path)],
+            include_dirs=[str(path.parent), np.get_include()],
+            # Whichever NumPy it is built with, it then runs on any from 2.0.
+            define_macros=[(name, "NPY_2_0_API_VERSION") for name in ("NPY_TARGET_VERSION", "NPY_NO_DEPRECATED_API")],
+            extra_compile_args=OPTIONS,
+        )
         for path in find("*.pyx")
     ],
     build_dir="build/cython",

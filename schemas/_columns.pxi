@@ -49,51 +49,73 @@ cdef object put_hashes(Cursor* c, int64_t[:, ::1] table, Filling filling):
 
 
 cdef int read_candidates(Cursor* c, Node record, int64_t[:, ::1] table, Filling filling) except -1:
+    """Keeps its place in `at`, which can stay in a register, and gives it to the cursor only for the rarer fields."""
     cdef int width = len(record.fields), column, nulls
     cdef Type types[MAX_FIELDS]
-    cdef int64_t row, value, span, present, not_blank
+    cdef int64_t row, value, cell, present, not_blank
+    cdef const uint8_t* at = c.at
+    cdef const uint8_t* end = c.end
     cdef const uint8_t* row_start
+    cdef const uint8_t* after
     cdef uint64_t word
     for column in range(width):
         types[column] = (<Node>record.fields[column]).type
         assert (<Node>record.fields[column]).optional == (column > 0)
+    assert types[0] in (ID, LONG)
     for row in range(table.shape[1]):
-        row_start = c.at
+        row_start = at
         present = not_blank = 0
         column = -1
         while True:
             column += 1
             # Most fields are null, which is one zero byte. Pass over a run of them at once.
             nulls = 8
-            while nulls == 8 and column and c.end - c.at >= 8:
-                memcpy(&word, c.at, 8)
+            while nulls == 8 and column and end - at >= 8:
+                memcpy(&word, at, 8)
                 nulls = min(trailing_zeros(word) // 8 if word else 8, width - column)
-                c.at += nulls
+                at += nulls
                 column += nulls
             if column == width:
                 break
-            if types[column] == ID:
-                kind = read_id(c, <Node>record.fields[column], &value, &span)
-                if kind == NO_ID:
+            after = NULL
+            if end - at >= 10 and (types[column] == LONG or types[column] == ID):
+                if not column and types[0] == LONG:
+                    after = short_long(at, &value)
+                elif at[0] == (2 if column else 0):  # the union's branch for a number
+                    after = short_long(at + 1, &value)
+            if after == NULL:
+                c.at, filling.not_blank = at, False
+                is_present = read_field(c, <Node>record.fields[column], column, filling, &cell)
+                at, value = c.at, cell
+                if not is_present:
                     continue
-                if kind == A_STRING and c.tells_ids_apart:
-                    filling.unhashed.add(span, 1 + (<int64_t>column << 32 | filling.row))
-            elif column and not read_choice(c, 2):
-                continue
-            elif types[column] == LONG:
-                read_long(c, &value)
-            else:
-                filling.not_blank = False
-                read_cell(c, <Node>record.fields[column], filling, &value)
                 not_blank |= <int64_t>filling.not_blank << column
+            else:
+                at = after
             present |= <int64_t>1 << column
             table[column, row] = value
         table[width, row] = present
         table[width + 1, row] = not_blank
-        table[width + 2, row] = (row_start - c.start) << 32 | (c.at - row_start)
+        table[width + 2, row] = (row_start - c.start) << 32 | (at - row_start)
         filling.used |= present
         filling.row += 1
+    c.at = at
     return 0
+
+
+cdef inline bint read_field(Cursor* c, Node node, int column, Filling filling, int64_t* value) except -1:
+    """False for null."""
+    cdef int64_t span
+    value[0] = 0
+    if node.type == ID:
+        kind = read_id(c, node, value, &span)
+        if kind == A_STRING and c.is_thorough:
+            filling.unhashed.add(span, 1 + (<int64_t>column << 32 | filling.row))
+        return kind != NO_ID
+    if node.optional and not read_choice(c, 2):
+        return False
+    read_cell(c, node, filling, value)
+    return True
 
 
 cdef inline int read_cell(Cursor* c, Node node, Filling filling, int64_t* value) except -1:
@@ -101,7 +123,7 @@ cdef inline int read_cell(Cursor* c, Node node, Filling filling, int64_t* value)
     if node.type == STRING or node.type == BYTES:
         read_long(c, value)
         text = take(c, value[0])
-        if node.type == STRING:
+        if node.type == STRING and c.is_thorough:
             if not is_utf8(text, c.at):
                 refuse(c, f"candidates[{filling.row}].{node.name} is not valid UTF-8")
             filling.not_blank |= not is_blank(text, c.at)
@@ -138,7 +160,7 @@ cdef int read_items(Cursor* c, Node node, Filling filling, int64_t* value) excep
                 filling.not_blank = False
             elif node.item.type != ID:
                 read_cell(c, node.item, filling, &item)
-            elif read_id(c, node.item, &item, &span) == A_STRING and c.tells_ids_apart:
+            elif read_id(c, node.item, &item, &span) == A_STRING and c.is_thorough:
                 filling.unhashed.add(span, -1 - items.size // 8)
             write_word(items, item)
     value[0] = first << 32 | (items.size // 8 - first)

@@ -6,29 +6,37 @@ cdef struct Cursor:
     const uint8_t* end
     int64_t max_candidates
     int64_t max_items
-    bint tells_ids_apart
+    bint is_thorough
 
 
 cdef int refuse(Cursor* c, str problem) except -1:
     raise BadInputError(f"unreadable Avro at byte {c.at - c.start}: {problem}")
 
 
-cdef inline int read_long(Cursor* c, int64_t* out) except -1:
-    """Takes up to nine bytes with no loop, since the lengths of ids are hard for a CPU to predict."""
+cdef inline const uint8_t* short_long(const uint8_t* at, int64_t* out) noexcept:
+    """Needs nine bytes to look at. Gives the number's end, or NULL if it is longer.
+
+    It has no loop, since the lengths of ids are hard for a CPU to predict.
+    """
     cdef uint64_t word, stops, ninth
-    if c.end - c.at < 9:
-        return read_long_slowly(c, out)
-    memcpy(&word, c.at, 8)
+    memcpy(&word, at, 8)
     stops = ~word & HIGH_BITS
-    ninth = 0 if stops else c.at[8]
+    ninth = 0 if stops else at[8]
     if ninth >= 0x80:
-        return read_long_slowly(c, out)
-    c.at += trailing_zeros(stops) // 8 + 1 if stops else 9
+        return NULL
     word &= (stops ^ (stops - 1)) & ~HIGH_BITS
     word = (word & 0x007F007F007F007FULL) | (word & 0x7F007F007F007F00ULL) >> 1
     word = (word & 0x00003FFF00003FFFULL) | (word & 0x3FFF00003FFF0000ULL) >> 2
     word = (word & 0x000000000FFFFFFFULL) | (word & 0x0FFFFFFF00000000ULL) >> 4 | ninth << 56
     out[0] = <int64_t>((word >> 1) ^ (0 - (word & 1)))
+    return at + (trailing_zeros(stops) // 8 + 1 if stops else 9)
+
+
+cdef inline int read_long(Cursor* c, int64_t* out) except -1:
+    cdef const uint8_t* after = short_long(c.at, out) if c.end - c.at >= 9 else NULL
+    if after == NULL:
+        return read_long_slowly(c, out)
+    c.at = after
     return 0
 
 

@@ -1,12 +1,13 @@
 """Hash-table versions of the functions in idsets.py, and the Bloom filter's probe."""
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp
 
 import secrets
 
 import numpy as np
+
+include "_arrays.pxi"
 
 # Chosen at start, so that no list of ids can be made to collide.
 cdef uint64_t SEED = secrets.randbits(64)
@@ -39,92 +40,50 @@ cdef inline int32_t* slot_of(int32_t* slots, uint64_t mask, const int64_t* ids, 
     return slots + at
 
 
-def among(const int64_t[::1] ids, const int64_t[::1] known):
-    result = np.zeros(ids.shape[0], np.bool_)
-    if not ids.shape[0] or not known.shape[0]:
+def among(cnp.ndarray id_array, cnp.ndarray known_array):
+    cdef const int64_t* ids = ids_in(id_array)
+    cdef const int64_t* known = ids_in(known_array)
+    result = new_flags(length_of(id_array))
+    if not length_of(known_array):
         return result
-    cdef uint8_t[::1] found = result
+    cdef uint8_t* found = flags_in(result)
     cdef uint64_t mask
     cdef Py_ssize_t index
-    cdef int32_t* slots = new_slots(known.shape[0], &mask)
-    for index in range(known.shape[0]):
-        slot_of(slots, mask, &known[0], known[index])[0] = index + 1
-    for index in range(ids.shape[0]):
-        if ids[index]:
-            found[index] = slot_of(slots, mask, &known[0], ids[index])[0] != 0
+    cdef int32_t* slots = new_slots(length_of(known_array), &mask)
+    for index in range(length_of(known_array)):
+        if known[index]:
+            slot_of(slots, mask, known, known[index])[0] = index + 1
+    for index in range(length_of(id_array)):
+        found[index] = slot_of(slots, mask, known, ids[index])[0] != 0
     PyMem_Free(slots)
     return result
 
 
-def index_in(const int64_t[::1] ids, const int64_t[::1] known):
-    result = np.full(ids.shape[0], -1, np.int64)
-    if not ids.shape[0] or not known.shape[0]:
-        return result
-    cdef int64_t[::1] found = result
+def index_in(cnp.ndarray id_array, cnp.ndarray known_array):
+    cdef const int64_t* ids = ids_in(id_array)
+    cdef const int64_t* known = ids_in(known_array)
+    cdef Py_ssize_t index, count = length_of(id_array)
+    result = new_ids(count)
+    cdef int64_t* found = ids_in(result)
     cdef uint64_t mask
-    cdef Py_ssize_t index
     # The table is of the ids, which are usually the fewer.
-    cdef int32_t* slots = new_slots(ids.shape[0], &mask)
+    cdef int32_t* slots = new_slots(count, &mask)
     cdef int32_t* slot
-    for index in range(ids.shape[0]):
-        slot_of(slots, mask, &ids[0], ids[index])[0] = index + 1
-    for index in range(known.shape[0] - 1, -1, -1):
-        slot = slot_of(slots, mask, &ids[0], known[index])
+    # The first copy of an id takes the answer. Until then a later one holds -2 - the index of the first.
+    for index in range(count):
+        slot = slot_of(slots, mask, ids, ids[index])
+        found[index] = -1 - slot[0]
+        if not slot[0]:
+            slot[0] = index + 1
+    for index in range(length_of(known_array) - 1, -1, -1):
+        slot = slot_of(slots, mask, ids, known[index])
         if slot[0] and known[index]:
             found[slot[0] - 1] = index
-    for index in range(ids.shape[0]):
-        found[index] = found[slot_of(slots, mask, &ids[0], ids[index])[0] - 1]
+    for index in range(count):
+        if found[index] < -1:
+            found[index] = found[-2 - found[index]]
     PyMem_Free(slots)
     return result
-
-
-def flatten(const int64_t[::1] spans, const int64_t[::1] items):
-    cdef Py_ssize_t row, at, start, length, count = 0
-    for row in range(spans.shape[0]):
-        if spans[row] < 0 or (spans[row] >> 32) + (spans[row] & 0xFFFFFFFFLL) > items.shape[0]:
-            raise IndexError("a span is outside the items")
-        count += spans[row] & 0xFFFFFFFFLL
-    result = np.empty((2, count), np.int64)
-    cdef int64_t[:, ::1] pairs = result
-    count = 0
-    for row in range(spans.shape[0]):
-        start, length = spans[row] >> 32, spans[row] & 0xFFFFFFFFLL
-        for at in range(start, start + length):
-            pairs[0, count], pairs[1, count] = row, items[at]
-            count += 1
-    return result[0], result[1]
-
-
-def gather(const int64_t[:, ::1] table, const int64_t[::1] items, const int64_t[::1] rows, list columns):
-    cdef Py_ssize_t index, column, at, count = 0
-    cdef int64_t cell
-    cdef bint is_list
-    for index in range(rows.shape[0]):
-        if not 0 <= rows[index] < table.shape[1]:
-            raise IndexError("a row is outside the table")
-    for column, is_list in columns:
-        if not 0 <= column < table.shape[0]:
-            raise IndexError("a column is outside the table")
-        count += 0 if is_list else rows.shape[0]
-        for index in range(rows.shape[0] if is_list else 0):
-            cell = table[column, rows[index]]
-            if cell < 0 or (cell >> 32) + (cell & 0xFFFFFFFFLL) > items.shape[0]:
-                raise IndexError("a span is outside the items")
-            count += cell & 0xFFFFFFFFLL
-    result = np.empty((3, count + 1), np.int64)
-    cdef int64_t[:, ::1] out = result
-    count = 0
-    for column, is_list in columns:
-        for index in range(rows.shape[0]):
-            cell = table[column, rows[index]]
-            if not is_list:
-                out[0, count], out[1, count], out[2, count] = index, cell, 1 + column * table.shape[1] + rows[index]
-                count += cell != 0
-                continue
-            for at in range(cell >> 32, (cell >> 32) + (cell & 0xFFFFFFFFLL)):
-                out[0, count], out[1, count], out[2, count] = index, items[at], -1 - at
-                count += items[at] != 0
-    return result[0, :count], result[1, :count], result[2, :count]
 
 
 cdef inline uint64_t hash_of_text(const char* text, Py_ssize_t length) noexcept:
@@ -137,21 +96,21 @@ cdef inline uint64_t hash_of_text(const char* text, Py_ssize_t length) noexcept:
     return mix(hashed ^ word)
 
 
-def distinct_texts(bytes texts not None, const int64_t[::1] spans):
+def distinct_texts(bytes texts not None, cnp.ndarray span_array):
     cdef const char* data = texts
-    cdef Py_ssize_t index, length
-    for index in range(spans.shape[0]):
-        if spans[index] < 0 or (spans[index] >> 32) + (spans[index] & 0xFFFFFFFFLL) > len(texts):
-            raise IndexError("a span is outside the texts")
-    result = np.empty(spans.shape[0], np.int64)
-    cdef int64_t[::1] codes = result
+    cdef const int64_t* spans = ids_in(span_array)
+    cdef Py_ssize_t index, length, count = length_of(span_array)
+    for index in range(count):
+        check_span(spans[index], len(texts))
+    result = new_ids(count)
+    cdef int64_t* codes = ids_in(result)
     cdef list distinct = []
     cdef const char* text
     cdef int64_t other
     cdef uint64_t mask, at
-    cdef int32_t* slots = new_slots(spans.shape[0], &mask)
+    cdef int32_t* slots = new_slots(count, &mask)
     try:
-        for index in range(spans.shape[0]):
+        for index in range(count):
             text, length = data + (spans[index] >> 32), spans[index] & 0xFFFFFFFFLL
             at = hash_of_text(text, length) & mask
             while slots[at]:
@@ -168,15 +127,16 @@ def distinct_texts(bytes texts not None, const int64_t[::1] spans):
     return distinct, result
 
 
-def first_rows(const int64_t[::1] ids):
-    result = np.empty(ids.shape[0], np.int64)
-    cdef int64_t[::1] first = result
+def first_rows(cnp.ndarray id_array):
+    cdef const int64_t* ids = ids_in(id_array)
+    cdef Py_ssize_t index, count = length_of(id_array)
+    result = new_ids(count)
+    cdef int64_t* first = ids_in(result)
     cdef uint64_t mask
-    cdef Py_ssize_t index
-    cdef int32_t* slots = new_slots(ids.shape[0], &mask)
+    cdef int32_t* slots = new_slots(count, &mask)
     cdef int32_t* slot
-    for index in range(ids.shape[0]):
-        slot = slot_of(slots, mask, &ids[0], ids[index])
+    for index in range(count):
+        slot = slot_of(slots, mask, ids, ids[index])
         if not slot[0]:
             slot[0] = index + 1
         first[index] = slot[0] - 1
@@ -189,24 +149,29 @@ cdef inline uint8_t both_set(const uint8_t* bitmap, uint64_t mask, uint64_t word
     return (bitmap[low >> 3] << (low & 7)) & (bitmap[high >> 3] << (high & 7)) & 0x80
 
 
-def in_bitmaps(const int64_t[::1] ids, list bitmaps):
-    result = np.zeros(ids.shape[0], np.bool_)
-    cdef uint8_t[::1] found = result
-    cdef const uint8_t[::1] bitmap
-    cdef uint64_t[:, ::1] words = np.empty((ids.shape[0], 5), np.uint64)  # four outputs, and the id's index
-    cdef uint64_t mask
-    cdef Py_ssize_t index, step, count = 0
-    for index in range(ids.shape[0]):
-        words[count, 4] = index
+def in_bitmaps(cnp.ndarray id_array, list bitmaps):
+    cdef const int64_t* ids = ids_in(id_array)
+    cdef Py_ssize_t index, count = 0, size = length_of(id_array)
+    result, scratch = new_flags(size), new_ids(3 * size)
+    cdef uint8_t* found = flags_in(result)
+    # Of each id but 0: its index, and its first two outputs. Most ids need no more.
+    cdef int64_t* indexes = ids_in(scratch)
+    cdef uint64_t* words = <uint64_t*>indexes + size
+    cdef const uint8_t* bitmap
+    cdef uint64_t mask, seed
+    for index in range(size):
+        indexes[count] = index
         count += ids[index] != 0
     for index in range(count):
-        for step in range(4):
-            words[index, step] = mix(<uint64_t>ids[words[index, 4]] + (step + 1) * GOLDEN)
-    for bitmap in bitmaps:
-        mask = 8 * bitmap.shape[0] - 1
-        for index in range(count if bitmap.shape[0] else 0):
+        seed = ids[indexes[index]]
+        words[2 * index], words[2 * index + 1] = mix(seed + GOLDEN), mix(seed + 2 * GOLDEN)
+    for view in bitmaps:
+        held = np.frombuffer(view, np.uint8)
+        bitmap, mask = <const uint8_t*>cnp.PyArray_DATA(held), 8 * length_of(held) - 1
+        for index in range(count if length_of(held) else 0):
             # Four bits before the first branch, which is then nearly always predicted.
-            if both_set(&bitmap[0], mask, words[index, 0]) & both_set(&bitmap[0], mask, words[index, 1]):
-                if both_set(&bitmap[0], mask, words[index, 2]) & both_set(&bitmap[0], mask, words[index, 3]):
-                    found[words[index, 4]] = True
+            if both_set(bitmap, mask, words[2 * index]) & both_set(bitmap, mask, words[2 * index + 1]):
+                seed = ids[indexes[index]]
+                if both_set(bitmap, mask, mix(seed + 3 * GOLDEN)) & both_set(bitmap, mask, mix(seed + 4 * GOLDEN)):
+                    found[indexes[index]] = True
     return result

@@ -85,7 +85,7 @@ cdef object read_numbers(Cursor* c, Node node):
         for _ in range(count):
             if node.item.type == LONG:
                 read_long(c, &number)
-            elif read_id(c, node.item, &number, &span) == A_STRING and c.tells_ids_apart:
+            elif read_id(c, node.item, &number, &span) == A_STRING and c.is_thorough:
                 unhashed.add(span, out.size // 8)
             write_word(out, number)
     if not unhashed.spans.size:

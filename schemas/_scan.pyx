@@ -109,13 +109,13 @@ cdef class Plan:
     def __init__(self, schema, bint columnar=False, string_id=None):
         self.root = Node(schema, "the record", columnar, string_id)
 
-    def scan(self, bytes data not None, Py_ssize_t start, int64_t max_candidates, int64_t max_items, bint hashed=True):
+    def scan(self, bytes data not None, Py_ssize_t start, int64_t max_candidates, int64_t max_items, bint thorough=True):
         """The record that fills data[start:], and the offsets between which its fields lie.
 
-        Unless `hashed`, every string id in a column may be the same negative number.
+        Unless `thorough`, every string id in a column may be the same negative number, and candidates' texts unchecked.
         """
         cdef Cursor c = cursor(data, start, len(data), max_candidates, max_items)
-        c.tells_ids_apart = hashed
+        c.is_thorough = thorough
         cdef Node field
         cdef dict record = {}
         cdef list bounds = [start]

@@ -26,12 +26,17 @@ fill_utf8_rows()
 cdef inline bint is_utf8(const uint8_t* at, const uint8_t* end) noexcept:
     cdef uint64_t word, state = WHOLE
     cdef int index
+    cdef bint is_long = end - at >= 8
     while end - at >= 8:
         memcpy(&word, at, 8)
         if word & HIGH_BITS or state & 63 != WHOLE:
             for index in range(8):
                 state = UTF8_ROWS[at[index]] >> (state & 63)
         at += 8
+    if is_long and state & 63 == WHOLE:
+        memcpy(&word, end - 8, 8)
+        if not word & HIGH_BITS:
+            return True
     while at < end:
         state = UTF8_ROWS[at[0]] >> (state & 63)
         at += 1

@@ -12,10 +12,10 @@ cdef class Output:
 cdef inline char* room(Output out, Py_ssize_t length) except NULL:
     cdef char* grown
     if out.start == NULL or length > out.capacity - out.size:
-        grown = <char*>PyMem_Realloc(out.start, 2 * out.size + length + 400)
+        grown = <char*>PyMem_Realloc(out.start, 2 * (out.size + length) + 400)
         if grown == NULL:
             raise MemoryError
-        out.start, out.capacity = grown, 2 * out.size + length + 400
+        out.start, out.capacity = grown, 2 * (out.size + length) + 400
     return out.start + out.size
 
 

@@ -21,9 +21,10 @@ from feedsieve.schemas.columns import (
     cut,
 )
 from feedsieve.schemas.ids import Id, StringId
-from feedsieve.schemas.idsets import among, distinct_texts, first_rows, flatten, gather, index_in
+from feedsieve.schemas.idsets import among, distinct_texts, first_rows, index_in
 from feedsieve.schemas.plans import Plan, string_array
 from feedsieve.schemas.records import NO_IDS, Attribute, Ids, Mask, Post, Scores
+from feedsieve.schemas.rows import flatten, gather, have_bits, pick, take
 from feedsieve.schemas.tag_index import TagIndex
 
 _POST_PLANS = {version: Plan(schema, False, StringId) for version, schema in CANDIDATE.items()}
@@ -42,6 +43,8 @@ class _Shared:
     items: Ids
     string_ids: Ids
     used: int
+    rows: Ids  # of the candidates that reached this stage
+    is_scored: bool = False
     warnings: dict[int, str] = field(default_factory=dict)
     memo: dict[str, Any] = field(default_factory=dict)
 
@@ -81,21 +84,22 @@ class Batch:
 
     @classmethod
     def of(cls, message: bytes, version: int, columns: Columns) -> "Batch":
-        return cls(_Shared(message, _POST_PLANS[version], *columns), np.arange(columns.table.shape[1]))
+        rows = np.arange(columns.table.shape[1])
+        return cls(_Shared(message, _POST_PLANS[version], *columns, rows), rows)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def _values(self, column: int) -> Ids:
-        values: Ids = self._shared.table[column].take(self.rows)
-        return values
+        return take(self._shared.table, column, self.rows)
 
     def _field(self, column: int) -> Ids:
-        return self._values(column) if self._shared.used >> column & 1 else np.zeros(len(self.rows), np.int64)
+        shared, rows = self._shared, self.rows
+        return take(shared.table, column, rows) if shared.used >> column & 1 else np.zeros(len(rows), np.int64)
 
     def select(self, which: Mask | Ids) -> "Batch":
         """The posts under a mask, or at some indexes."""
-        return Batch(self._shared, self.rows[which])
+        return Batch(self._shared, np.ascontiguousarray(pick(self.rows, which)))
 
     def has(self, *names: str) -> Mask:
         """Where a field, or any of several, is not absent."""
@@ -104,7 +108,7 @@ class Batch:
     def _marked(self, column: int, bits: int) -> Mask:
         if not bits & self._shared.used:
             return np.zeros(len(self.rows), np.bool_)
-        return (self._values(column) & bits).astype(np.bool_)
+        return have_bits(self._shared.table, column, self.rows, bits)
 
     def is_true(self, name: str) -> Mask:
         """Where a boolean field is true."""
@@ -117,7 +121,8 @@ class Batch:
     @property
     def score(self) -> Scores:
         """The producer's score before scoring, and the scorer's after. Absent is NaN."""
-        return np.where(self.has("score"), self._values(_SCORE).view(np.float64), np.nan)
+        scores = self._values(_SCORE).view(np.float64)
+        return scores if self._shared.is_scored else np.where(self.has("score"), scores, np.nan)
 
     def posted_at(self) -> tuple[Ids, Mask]:
         """Each post's time, from `created_at_ms` or else from its id, and where it has one."""
@@ -140,7 +145,7 @@ class Batch:
 
     def _as_given(self, values: Ids, places: Ids) -> list[Id]:
         if not self.has_string_ids:
-            return list(values.tolist())
+            return cast("list[Id]", values.tolist())
         texts, (_, spans, all_places) = self._shared.texts, self._shared.string_ids
         found = index_in(places, all_places)
         return [
@@ -154,7 +159,8 @@ class Batch:
 
     def _tags(self) -> TagIndex:
         if "tags" not in self.memo:
-            self.memo["tags"] = TagIndex(self._shared.texts, *self.everything().items("tags"))
+            indexes, spans = self.everything().items("tags")
+            self.memo["tags"] = TagIndex(self._shared.texts, self._shared.rows[indexes], spans)
         return cast(TagIndex, self.memo["tags"])
 
     def _mask_at(self, rows: Ids) -> Mask:
@@ -202,8 +208,14 @@ class Batch:
     # The rest serves the stages and the built-in filters.
 
     def everything(self) -> "Batch":
-        """All the message's candidates, also those that have been removed."""
-        return Batch(self._shared, np.arange(self._shared.table.shape[1]))
+        """All the candidates that reached this stage, also those that it has removed."""
+        return Batch(self._shared, self._shared.rows)
+
+    def for_next_stage(self) -> "Batch":
+        """As if scanned from a message that holds only these posts."""
+        old = self._shared
+        shared = _Shared(old.message, old.plan, old.table, old.texts, old.items, old.string_ids, old.used, self.rows)
+        return Batch(shared, self.rows)
 
     @property
     def memo(self) -> dict[str, Any]:
@@ -239,8 +251,9 @@ class Batch:
 
     def _gather(self, names: tuple[str, ...]) -> tuple[Ids, Ids, Ids]:
         shared = self._shared
-        columns = [(COLUMN[name], name in LIST_FIELDS) for name in names if shared.used >> COLUMN[name] & 1]
-        return gather(shared.table, shared.items, self.rows, columns)
+        if not (used := shared.used & _bits(names)):
+            return NO_IDS, NO_IDS, NO_IDS
+        return gather(shared.table, shared.items, self.rows, _columns(names, used))
 
     def string_ids_among(self, values: Ids) -> bytes | None:
         """The string ids whose hashes are among these values, as an Avro array. by_hash() reads it."""
@@ -263,6 +276,8 @@ class Batch:
         return self._shared.message, self._values(SPAN)
 
     def set_scores(self, scores: Scores) -> None:
+        """For all that reached this stage."""
+        self._shared.is_scored = True
         self._shared.table[_SCORE][self.rows] = scores.view(np.int64)
         self._shared.table[PRESENT] |= 1 << _SCORE
         self._shared.used |= 1 << _SCORE
@@ -293,3 +308,8 @@ class Ties(NamedTuple):
 @cache
 def _bits(names: tuple[str, ...]) -> int:
     return sum([1 << COLUMN[name] for name in names])
+
+
+@cache
+def _columns(names: tuple[str, ...], used: int) -> tuple[tuple[int, bool], ...]:
+    return tuple((COLUMN[name], name in LIST_FIELDS) for name in names if used >> COLUMN[name] & 1)

@@ -3,10 +3,10 @@
 from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.columns import COLUMN, ITEMS_PER_ATTRIBUTE, LENGTH_MASK, LIST_FIELDS, Columns
 from feedsieve.schemas.errors import BadInputError
-from feedsieve.schemas.idsets import flatten
 from feedsieve.schemas.json_records import checked_id
 from feedsieve.schemas.limits import LIKE_MICROSECONDS, LIKE_SECONDS, Limits, check_is_milliseconds, check_limit
 from feedsieve.schemas.records import RULE_CONDITIONS, Ids, Record
+from feedsieve.schemas.rows import flatten
 
 MAX_REQUEST_ID_CHARS = 256
 MAX_PAGE = 500

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from feedsieve.schemas.batch import Batch
 from feedsieve.schemas.catalog import KINDS, SINGLE_OBJECT_MARKER, VERSIONS, Kind, WriterSchema, our_schema
 from feedsieve.schemas.checks import check_record, check_request
 from feedsieve.schemas.conversion import Body, from_avro, from_document, version_of
@@ -83,15 +84,15 @@ class Codec:
         data, start, version = self._body(kind, message)
         return our_schema(kind, version).header + data[start:]
 
-    def scan_request(self, message: bytes | None, *, from_producer: bool, hashed: bool = True) -> ScannedRequest:
+    def scan_request(self, message: bytes | None, *, from_producer: bool, thorough: bool = True) -> ScannedRequest:
         limits = self._limits
         if message and (from_producer or len(message) > inner_message_bytes(limits)):
             check_limit(limits, "message_bytes", len(message), "the message")
         data, start, version = self._body("request", message)
-        record, bounds = plan_for("request", version).scan(data, start, limits.candidates, limits.list_ids, hashed)
+        record, bounds = plan_for("request", version).scan(data, start, limits.candidates, limits.list_ids, thorough)
         if from_producer:
             check_request(record, limits)
-        return ScannedRequest(data, version, record, bounds)
+        return ScannedRequest(data, version, record, bounds, Batch.of(data, version, record["candidates"]))
 
     def _body(self, kind: Kind, message: bytes | None) -> Body:
         if not message:

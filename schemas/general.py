@@ -51,11 +51,11 @@ class Plan:
         self._takes_string_ids = any(one.get("items") == _ID for one in types_in(schema))
 
     def scan(
-        self, data: bytes, start: int, max_candidates: int, max_items: int, hashed: bool = True
+        self, data: bytes, start: int, max_candidates: int, max_items: int, thorough: bool = True
     ) -> tuple[Record, list[int]]:
         """The record that fills data[start:], and the offsets between which its fields lie.
 
-        Unless `hashed`, every string id in a column may be the same negative number.
+        Unless `thorough`, every string id in a column may be the same negative number, and candidates' texts unchecked.
         """
         stream = BytesIO(data)
         stream.seek(start)

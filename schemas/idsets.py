@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from feedsieve.schemas.columns import LENGTH_MASK, cut
+from feedsieve.schemas.columns import cut
 from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.records import Ids, Mask
 
@@ -22,34 +22,6 @@ def index_in(ids: Ids, known: Ids) -> Ids:
         return _idsets.index_in(ids, known)
     first = {one: index for index, one in reversed(list(enumerate(known.tolist()))) if one}
     return np.array([first.get(one, -1) for one in ids.tolist()], np.int64)
-
-
-def flatten(spans: Ids, items: Ids) -> tuple[Ids, Ids]:
-    """The items at these spans: for each, the index of its span, and its value."""
-    if COMPILED:
-        return _idsets.flatten(spans, items)
-    lengths = spans & LENGTH_MASK
-    rows = np.repeat(np.arange(len(spans)), lengths)
-    return rows, items[((spans >> 32) - lengths.cumsum() + lengths)[rows] + np.arange(len(rows))]
-
-
-def gather(table: Ids, items: Ids, rows: Ids, columns: list[tuple[int, bool]]) -> tuple[Ids, Ids, Ids]:
-    """The ids that these rows have in these columns, of which the marked ones are lists.
-
-    For each: the index of its row in `rows`, the id, and its place as columns.py defines that.
-    """
-    if COMPILED:
-        return _idsets.gather(table, items, rows, columns)
-    parts = [np.empty((3, 0), np.int64)]
-    for column, is_list in columns:
-        if is_list:
-            indexes, at = flatten(table[column, rows], np.arange(len(items)))
-            parts.append(np.array([indexes, items[at], -1 - at]))
-        else:
-            parts.append(np.array([np.arange(len(rows)), table[column, rows], 1 + column * table.shape[1] + rows]))
-    found = np.concatenate(parts, axis=1)
-    indexes, ids, places = np.ascontiguousarray(found[:, found[1] != 0])
-    return indexes, ids, places
 
 
 def distinct_texts(texts: bytes, spans: Ids) -> tuple[list[bytes], Ids]:

@@ -59,10 +59,10 @@ class Request:
 class ScannedRequest:
     """Remembers where each field lies, so that what did not change is copied and not encoded again."""
 
-    def __init__(self, message: bytes, version: int, record: Record, bounds: list[int]) -> None:
+    def __init__(self, message: bytes, version: int, record: Record, bounds: list[int], batch: Batch) -> None:
         self.version = version
         self.record = record
-        self.batch = Batch.of(message, version, record["candidates"])
+        self.batch = batch
         self._message = message
         self._bounds = bounds
         self._changed: set[str] = set()
@@ -98,6 +98,14 @@ class ScannedRequest:
             record.get("cursor"),
             record.get("attributes") or {},
         )
+
+    def with_only(self, kept: Batch) -> "ScannedRequest":
+        """As if spliced and scanned again. This one stays as it is, since a stage may be tried twice."""
+        progress = {name: [*value] if isinstance(value, list) else value for name, value in self.progress.items()}
+        record = self.record | {"progress": progress}
+        copy = ScannedRequest(self._message, self.version, record, self._bounds, kept.for_next_stage())
+        copy._changed |= self._changed
+        return copy
 
     def splice(self, header: bytes, kept: Batch) -> bytes:
         """This request as a new message, with only these candidates."""

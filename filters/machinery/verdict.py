@@ -8,6 +8,7 @@ import numpy as np
 from feedsieve.schemas import Batch
 from feedsieve.schemas.json_records import mend_surrogates
 from feedsieve.schemas.records import AuthorChecks, Ids, Mask
+from feedsieve.schemas.rows import strike
 
 _MAX_REASON_CHARS = 500
 
@@ -38,8 +39,7 @@ class Verdict:
         mask = checked_mask(mask, len(self.keep))
         if evidence is not None and (evidence.shape != mask.shape or evidence.dtype.kind != "i"):
             raise TypeError("evidence must be an array of one integer a post")
-        rows = (mask & self.keep).nonzero()[0]
-        if len(rows):
+        if (rows := strike(self.keep, mask)) is not None:
             self._add(rows, reason, None if evidence is None else evidence[rows])
         return self
 
@@ -61,13 +61,12 @@ class Verdict:
     def remove_at(self, indexes: Ids, reason: str) -> None:
         """For posts that are still kept."""
         self._add(indexes, reason, None)
+        self.keep[indexes] = False
 
     def _add(self, rows: Ids, reason: str, evidence: Ids | None) -> None:
         if not isinstance(reason, str):
             raise TypeError(f"a reason must be a string, not {type(reason).__name__}")
-        self.keep[rows] = False
-        reason = mend_surrogates(reason[:_MAX_REASON_CHARS])
-        self.groups.append(Group(rows, reason, evidence))
+        self.groups.append(Group(rows, mend_surrogates(reason[:_MAX_REASON_CHARS]), evidence))
 
 
 def checked_mask(mask: object, size: int) -> Mask:

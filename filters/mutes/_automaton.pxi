@@ -122,9 +122,12 @@ cdef class Automaton:
         cdef int64_t* hit
         cdef int64_t text = 0
         cdef int32_t index, state = 0
+        cdef const int32_t* first = self.branches
         cdef uint8_t byte
         for byte in stream:
             text += byte == 0
+            if not (state | first[byte]):
+                continue
             state = self.step(state, byte)
             index = self.states[state].output
             while index != NONE and pattern_text[index] != text:

@@ -36,6 +36,7 @@ class InMemoryPipeline:
 
     def __init__(self, settings: Settings | None = None) -> None:
         settings = settings or load_settings(environ={})
+        self._hands_over = settings.worker.hops == "memory"
         self._codec = build_codec(settings)
         self._encoder = Encoder(settings, self._codec)
         self._tables = MemoryTables(settings)
@@ -73,9 +74,10 @@ class InMemoryPipeline:
         await self._stages.open()
         steps: list[Step] = []
         errors: dict[str, str] = {}
+        message = Incoming(request, now_ms())
         for stage in self._stages.by_name.values():
-            outcome = await stage(Incoming(request, now_ms()))
-            request = outcome.value
+            outcome = await stage(message)
+            message = message.after(outcome) if self._hands_over else Incoming(outcome.value, now_ms())
             steps += outcome.steps
             errors |= {name: failure.in_full() for name, failure in outcome.failures()}
         assert outcome.feed

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from feedsieve.filters.machinery.chain import Failure, Step
 from feedsieve.schemas import Batch, Feed, Request
+from feedsieve.streams.pipeline.hops import Handover
 
 PRE_SCORING, SCORER, VISIBILITY, CONVERSATION = MAIN_LINE = ("pre-scoring", "scorer", "visibility", "conversation")
 
@@ -27,17 +28,28 @@ class Incoming:
     stage: str | None = None  # the one that it has come to, where several run in one go
     # For whoever waits until the filters are done with it, and only publishing is left.
     judged: asyncio.Event | None = None
+    handover: Handover | None = None  # in place of the value, from a stage that ran in the same go
+
+    def after(self, outcome: "Outcome") -> "Incoming":
+        """What the next stage gets when it runs in the same go."""
+        value, handover = (outcome.output, None) if isinstance(outcome.output, bytes) else (None, outcome.output)
+        return Incoming(value, self.timestamp_ms, self.key, self.attempt, self.traceparent, handover=handover)
 
 
 @dataclass(slots=True)
 class Outcome:
     request: Request
-    value: bytes
+    output: bytes | Handover
     kept_count: int
     steps: Sequence[Step] = ()
     feed: Feed | None = None
     page: Batch | None = None  # the feed's posts
     failure: Failure | None = None  # of a user's scorer, for which the baseline stood in
+
+    @property
+    def value(self) -> bytes:
+        """The message to publish."""
+        return self.output if isinstance(self.output, bytes) else self.output.as_message()
 
     def failures(self) -> list[tuple[str, Failure]]:
         """Those that the request has survived, each with its filter's name."""

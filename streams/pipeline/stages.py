@@ -22,10 +22,11 @@ from feedsieve.schemas.columns import cut
 from feedsieve.schemas.cursors import place_of
 from feedsieve.schemas.errors import unknown_name
 from feedsieve.schemas.ids import plain_id
-from feedsieve.schemas.records import Progress, Record
+from feedsieve.schemas.records import Progress
 from feedsieve.schemas.request import FEATURE_NAMES, ScannedRequest
 from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
 from feedsieve.streams.pipeline.features import add_relations, add_stored_row, pass_on_relations
+from feedsieve.streams.pipeline.hops import Handover, HopKind, read_hop
 from feedsieve.streams.pipeline.lookups import Lookups, Sources
 from feedsieve.streams.pipeline.messages import (
     CONVERSATION,
@@ -132,12 +133,12 @@ class Stages:
         request.notes["authors"] = authors_above(kept)
         write_notes(progress, request.notes)
         _count(scanned, steps)
-        return Outcome(request, self._spliced(scanned, kept), len(kept), steps)
+        return Outcome(request, Handover(self._codec, "request", scanned, kept), len(kept), steps)
 
     async def scorer(self, message: Incoming) -> Outcome:
-        # A baseline score does not depend on a string id.
-        scanned, request = self._read(message.value, message, hashed=self._scorer is not None)
-        batch, value, scores, failure = scanned.batch, message.value, None, None
+        # A baseline score depends on no string id and no text.
+        scanned, request = self._read("request", message, thorough=self._scorer is not None)
+        batch, scores, failure = scanned.batch, None, None
         if self._scorer:
             try:
                 scores = await scores_by(self._scorer, request, batch, self._settings.scoring.timeout_seconds)
@@ -146,31 +147,24 @@ class Stages:
                     raise ScorerFailedError(failure_from("stage_failed", error)) from None
                 failure = failure_from("filter_failed", error)
                 scanned.set("progress", scanned.progress | {"degraded": [*scanned.progress["degraded"], SCORER]})
-                value = self._spliced(scanned, batch)
-        scored = {"request": value, "scores": baseline_scores(request, batch) if scores is None else scores}
-        return Outcome(request, self._codec.encode("scored", scored), len(batch), failure=failure)
+        if scores is None:
+            scores = baseline_scores(request, batch)
+        if message.handover or failure:
+            scored = Handover(self._codec, "scored", scanned, batch, scores)
+            return Outcome(request, scored, len(batch), failure=failure)
+        return Outcome(request, self._codec.encode("scored", {"request": message.value, "scores": scores}), len(batch))
 
     async def visibility(self, message: Incoming) -> Outcome:
-        scanned, request = self._read_scored(self._codec.decode("scored", message.value), message)
+        scanned, request = self._read("scored", message)
         ranked, lookup = as_last_time(request, best_first(scanned.batch)), Lookups(self.sources, request).answer
         unknown = scanned.progress["unknown_features"]
         kept, steps = await run_in_rounds(self._chains_for(request), request, ranked, lookup, unknown)
         _count(scanned, steps)
-        visible = {
-            "request": self._spliced(scanned, kept),
-            "scores": kept.score,
-            "warnings": kept.warnings(),
-        }
-        return Outcome(request, self._codec.encode("visible", visible), len(kept), steps)
+        visible = Handover(self._codec, "visible", scanned, kept, kept.score, kept.warnings())
+        return Outcome(request, visible, len(kept), steps)
 
     async def conversation(self, message: Incoming) -> Outcome:
-        visible = self._codec.decode("visible", message.value)
-        scanned, request = self._read_scored(visible, message)
-        if len(visible["warnings"]) != len(scanned.batch):
-            raise BadInputError(f"warnings: expected {len(scanned.batch)}, one for each candidate")
-        for row, warning in enumerate(visible["warnings"]):
-            if warning is not None:
-                scanned.batch.set_warning(row, warning)
+        scanned, request = self._read("visible", message)
         if request.cursor is not None:
             funnel = scanned.progress["funnel"]
             request.notes["depth"] = sum(count["kept"] for count in funnel if count["filter"] == "top_k")
@@ -185,11 +179,10 @@ class Stages:
         value = to_json_line(feed).encode() if as_json else self._codec.encode("feed", feed, scanned.version)
         return Outcome(request, value, len(kept), steps, feed, kept)
 
-    def _spliced(self, scanned: ScannedRequest, kept: Batch) -> bytes:
-        return scanned.splice(self._codec.header("request", scanned.version), kept)
-
-    def _read(self, value: bytes | None, message: Incoming, hashed: bool = True) -> tuple[ScannedRequest, Request]:
-        scanned = self._codec.scan_request(value, from_producer=False, hashed=hashed)
+    def _read(self, kind: HopKind, message: Incoming, thorough: bool = True) -> tuple[ScannedRequest, Request]:
+        handover = message.handover
+        arrival = handover.as_arrival() if handover else read_hop(self._codec, kind, message.value, thorough)
+        scanned = arrival.scanned
         request = message.request = scanned.request()
         # An outside scorer need not copy headers, so both also travel inside the request.
         progress = scanned.progress
@@ -197,14 +190,7 @@ class Stages:
         message.traceparent = progress["traceparent"]
         request.notes = read_notes(progress)
         request.user_features.rules = request.notes.get("rules", request.user_features.rules)
-        return scanned, request
-
-    def _read_scored(self, scored: Record, message: Incoming) -> tuple[ScannedRequest, Request]:
-        scanned, request = self._read(scored["request"], message)
-        given, wanted = len(scored["scores"]), len(scanned.batch)
-        if given != wanted:
-            raise BadInputError(f"scores: the scorer gave {given} for {wanted} candidates")
-        scanned.batch.set_scores(scored["scores"])
+        arrival.apply_lists()  # last, so that a dead letter can name the request
         return scanned, request
 
     def _chains_for(self, request: Request) -> Chains:

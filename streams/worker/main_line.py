@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import replace
 
 from feedsieve.filters.machinery.chain import Failure
 from feedsieve.schemas.errors import SchemaNeededError
@@ -41,19 +40,20 @@ class MainLine:
         self._write_letter = write_letter
 
     async def run(self, route: Sequence[str], message: Incoming) -> Outcome:
-        """Each stage hands the next what it would have published. A dead letter holds `message`, to redo them all."""
+        """Only the last stage publishes. A dead letter holds `message`, to redo them all."""
         *before, last = route
         handed = message
         for name in before:
             outcome = await self._judge(name, handed, message)
             self._observe(name, message, outcome)
             self._metrics.messages.labels(name).inc()
-            handed = replace(message, value=outcome.value)
+            handed = message.after(outcome)
         outcome = await self._judge(last, handed, message)
+        value = await self._registry.with_schemas(lambda: outcome.value)
         if message.judged:
             message.judged.set()
         key, headers = outcome.request.request_id.encode(), write_headers(message.attempt, message.traceparent)
-        await self._send(MAIN_LINE_TOPICS[last][1], key, outcome.value, headers)
+        await self._send(MAIN_LINE_TOPICS[last][1], key, value, headers)
         self._observe(last, message, outcome)
         return outcome
 

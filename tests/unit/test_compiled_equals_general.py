@@ -9,7 +9,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from feedsieve.schemas import general, idsets
+from feedsieve.schemas import general, idsets, rows
 from feedsieve.schemas.catalog import VERSIONS, definition
 from feedsieve.schemas.compiled import COMPILED
 from tests.fuzz.oracles import (
@@ -178,20 +178,48 @@ def test_what_the_fuzzer_found_and_its_seeds():
 
 
 @given(st.lists(longs), st.lists(longs), st.binary(min_size=8, max_size=8))
-def test_id_sets(ids, known, bitmap):
+def test_id_sets_and_rows(ids, known, bitmap):
     def answers():
         dense = memoryview(bytes(byte | 0b11011011 for byte in bitmap))
         column = np.array(ids, np.int64)
         results = idsets.among(column, np.array(known, np.int64)), idsets.first_rows(column)
         spans = np.array([start << 32 | start % 3 for start in range(len(ids) - 2)], np.int64)
         texts, codes = idsets.distinct_texts(bytes(one % 2 for one in ids), spans)
-        table = np.array([column[: len(spans)], spans])
-        results += idsets.gather(table, column, np.arange(len(spans))[::-1].copy(), [(1, True), (0, False)])
-        results += idsets.index_in(column, np.array(known, np.int64)), *idsets.flatten(spans, column), codes
+        table, backwards = np.array([column[: len(spans)], spans]), np.arange(len(spans))[::-1].copy()
+        results += rows.gather(table, column, backwards, [(1, True), (0, False)])
+        results += idsets.index_in(column, np.array(known, np.int64)), *rows.flatten(spans, column), codes
+        results += rows.take(table, -2, backwards), rows.have_bits(table, 0, backwards, 6)
+        results += rows.pick(column, column > 0), rows.pick(column, backwards), rows.pick(column, (column > 0)[::-1])
+        keep = column % 2 == 0
+        struck = rows.strike(keep, (column > 0)[::-1])
+        results += keep, np.array(struck)
         return [one.tolist() for one in (*results, idsets.in_bitmaps(column, [dense]))] + texts
 
     compiled = answers()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(idsets, "COMPILED", False)
+        patch.setattr(rows, "COMPILED", False)
         assert compiled == answers()
     assert compiled[:2] == [[one != 0 and one in known for one in ids], [ids.index(one) for one in ids]]
+
+
+@pytest.mark.parametrize(
+    ("call", "error"),
+    [
+        (lambda table, ids: rows.take(table, 2, ids), IndexError),
+        (lambda table, ids: rows.take(table, 0, ids + 1), IndexError),
+        (lambda table, ids: rows.have_bits(table, 0, ids - 1, 1), IndexError),
+        (lambda table, ids: rows.gather(table, ids, ids + 1, [(0, False)]), IndexError),
+        (lambda table, ids: rows.gather(table, ids, ids, [(1, True)]), IndexError),
+        (lambda table, ids: rows.flatten(table[1], ids), IndexError),
+        (lambda table, ids: rows.pick(ids, np.ones(4, bool)), IndexError),
+        (lambda table, ids: rows.strike(np.ones(3, bool), np.ones(4, bool)), ValueError),
+        (lambda table, ids: rows.take(ids, 0, ids), TypeError),
+        (lambda table, ids: idsets.among(ids[::-1], ids), TypeError),
+        (lambda table, ids: idsets.first_rows(ids.astype(np.int32)), TypeError),
+        (lambda table, ids: idsets.index_in(ids, None), TypeError),
+    ],
+)
+def test_compiled_code_reads_nothing_outside_its_arrays(call, error):
+    with pytest.raises(error):
+        call(np.arange(6).reshape(2, 3), np.arange(3))

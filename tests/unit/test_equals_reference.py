@@ -127,8 +127,9 @@ def assert_same(result, run):
     assert result.feed["funnel"] == run.funnel
 
 
-def pipeline_in(world, rename=lambda number, is_post: number):
+def pipeline_in(world, rename=lambda number, is_post: number, hops="topics"):
     pipeline = pipeline_with(
+        worker={"hops": hops},
         selection={name: getattr(world, name) for name in ("top_k", "feed_size", "refill_up_to", "max_per_author")},
         filters={
             "age": {"popular_engagement": world.popular_engagement},
@@ -147,7 +148,9 @@ def pipeline_in(world, rename=lambda number, is_post: number):
 @settings(max_examples=300)
 @given(requests, worlds)
 def test_feeds_equal_the_reference(request, world):
-    assert_same(pipeline_in(world).run(request), run_all(request, world))
+    run = run_all(request, world)
+    for hops in ("topics", "memory"):
+        assert_same(pipeline_in(world, hops=hops).run(request), run)
 
 
 def as_text(number, is_post):
