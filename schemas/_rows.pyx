@@ -11,10 +11,10 @@ cdef inline const int64_t* column_of(cnp.ndarray table, Py_ssize_t column) excep
     return cells + (column + width * (column < 0)) * length_of(table)
 
 
-cdef inline int64_t cell_at(const int64_t* cells, Py_ssize_t size, int64_t row) except? -1:
+cdef inline int check_row(int64_t row, Py_ssize_t size) except -1:
     if <uint64_t>row >= <uint64_t>size:
         raise IndexError("a row is outside the table")
-    return cells[row]
+    return 0
 
 
 def take(cnp.ndarray table, Py_ssize_t column, cnp.ndarray rows):
@@ -24,7 +24,8 @@ def take(cnp.ndarray table, Py_ssize_t column, cnp.ndarray rows):
     result = new_ids(count)
     cdef int64_t* out = ids_in(result)
     for index in range(count):
-        out[index] = cell_at(cells, size, wanted[index])
+        check_row(wanted[index], size)
+        out[index] = cells[wanted[index]]
     return result
 
 
@@ -35,7 +36,8 @@ def have_bits(cnp.ndarray table, Py_ssize_t column, cnp.ndarray rows, int64_t bi
     result = new_flags(count)
     cdef uint8_t* out = flags_in(result)
     for index in range(count):
-        out[index] = cell_at(cells, size, wanted[index]) & bits != 0
+        check_row(wanted[index], size)
+        out[index] = cells[wanted[index]] & bits != 0
     return result
 
 
@@ -104,25 +106,27 @@ def gather(cnp.ndarray table, cnp.ndarray items, cnp.ndarray rows, columns):
     cdef const int64_t* wanted = ids_in(rows)
     cdef const int64_t* values = ids_in(items)
     cdef const int64_t* cells
-    cdef Py_ssize_t index, column, at, size, count = 0, row_count = length_of(rows)
+    cdef Py_ssize_t index, column, at, size, item_count, count = 0, row_count = length_of(rows)
     cdef int64_t cell
     cdef bint is_list
     columns = tuple(columns)
+    ids_in(table, 2)
+    size, item_count = length_of(table), length_of(items)
+    for index in range(row_count):
+        check_row(wanted[index], size)
     for column, is_list in columns:
-        cells, size = column_of(table, column), length_of(table)
-        for index in range(row_count):
-            cell = cell_at(cells, size, wanted[index])
-            if is_list:
-                check_span(cell, length_of(items))
-            count += cell & 0xFFFFFFFFLL if is_list else cell != 0
-    # One more, since a 0 is written too and then overwritten.
-    result = new_ids(count + 1), new_ids(count + 1), new_ids(count + 1)
+        cells = column_of(table, column)
+        count += 0 if is_list else row_count
+        for index in range(row_count if is_list else 0):
+            check_span(cells[wanted[index]], item_count)
+            count += cells[wanted[index]] & 0xFFFFFFFFLL
+    result = new_ids(count), new_ids(count), new_ids(count)
     cdef int64_t* indexes = ids_in(result[0])
     cdef int64_t* ids = ids_in(result[1])
     cdef int64_t* places = ids_in(result[2])
     count = 0
     for column, is_list in columns:
-        cells, size = column_of(table, column), length_of(table)
+        cells = column_of(table, column)
         for index in range(row_count):
             cell = cells[wanted[index]]
             if not is_list:

@@ -4,17 +4,18 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from feedsieve.config import Settings
-from feedsieve.streams.agents.app import Handler
-from feedsieve.streams.agents.consumer import Assignment, Consumer, incoming
-from feedsieve.streams.kafka.interface import Cluster, Record
+from feedsieve.streams.agents.app import Handler, Job
+from feedsieve.streams.agents.consumer import Assignment, Consumer
+from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.pipeline.messages import Incoming
 
-# Small, since lookups wait on the same connection while Redis stores these.
-_BATCH_SIZE, _CONCURRENCY = 16, 8
+_CONCURRENCY = 8
 
 
 class BatchConsumer(Consumer):
     """A batch that fails goes through `handle` one by one, which waits or writes dead letters."""
+
+    _per_job = 16  # few, since lookups wait on the same connection while Redis stores these
 
     def __init__(
         self,
@@ -27,17 +28,8 @@ class BatchConsumer(Consumer):
         super().__init__(kafka, settings, stage, stage, _CONCURRENCY, handle)
         self._handle_all = handle_all
 
-    async def _submit(self, assignment: Assignment, records: list[Record]) -> bool:
-        partition = assignment.partition
-        for start in range(0, len(records), _BATCH_SIZE):
-            await self.agent.until_free()
-            if not self._may_wait(assignment):
-                return False
-            messages = [incoming(self.topic, partition, record) for record in records[start : start + _BATCH_SIZE]]
-            for message in messages:
-                self._ledger.begin(partition, message.offset)
-            await self.agent.submit(partition, messages[0].offset, partial(self._process_all, assignment, messages))
-        return True
+    def _job(self, assignment: Assignment, messages: list[Incoming]) -> Job:
+        return partial(self._process_all, assignment, messages)
 
     async def _process_all(self, assignment: Assignment, messages: list[Incoming]) -> None:
         try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from feedsieve.config import Settings
-from feedsieve.streams.agents.app import Handler
+from feedsieve.streams.agents.app import Handler, Job
 from feedsieve.streams.agents.commit_note import CommitNote
 from feedsieve.streams.agents.group_member import GroupMember
 from feedsieve.streams.agents.offsets import OffsetLedger
@@ -24,6 +24,8 @@ class Assignment:
 
 
 class Consumer(GroupMember):
+    _per_job = 1  # messages
+
     def __init__(
         self, kafka: Cluster, settings: Settings, stage: str, topic: str, concurrency: int, handle: Handler
     ) -> None:
@@ -70,19 +72,23 @@ class Consumer(GroupMember):
     async def _submit(self, assignment: Assignment, records: list[Record]) -> bool:
         """False if the partition went before all were begun."""
         partition = assignment.partition
-        for record in records:
+        for start in range(0, len(records), self._per_job):
             await self.agent.until_free()
             if self._may_wait(assignment):
-                await self._admit(partition, record.offset)
+                await self._admit(partition, records[start].offset)
             if not self._may_wait(assignment):
                 return False
-            self._ledger.begin(partition, record.offset)
-            message = incoming(self.topic, partition, record)
-            await self.agent.submit(partition, record.offset, partial(self._process, assignment, message))
+            messages = [incoming(self.topic, partition, record) for record in records[start : start + self._per_job]]
+            for message in messages:
+                self._ledger.begin(partition, message.offset)
+            await self.agent.submit(partition, messages[0].offset, self._job(assignment, messages))
         return True
 
+    def _job(self, assignment: Assignment, messages: list[Incoming]) -> Job:
+        return partial(self._process, assignment, *messages)
+
     async def _admit(self, partition: int, offset: int) -> None:
-        """Called before each message is begun."""
+        """Called before each job is begun."""
 
     async def _process(self, assignment: Assignment, message: Incoming) -> None:
         if self._counts(assignment) and await self._handle(message, partial(self._may_wait, assignment)):

@@ -28,10 +28,23 @@ class Producer:
         self._kafka: Any = confluent_kafka.Producer(options)
         self._loop = asyncio.get_running_loop()
         self._is_closing = False
+        self._unsent: list[tuple[Outgoing, asyncio.Future[Sent]]] = []
         self._thread = PollingThread("producer", self._poll)
 
     def send(self, message: Outgoing) -> asyncio.Future[Sent]:
+        """The messages of one turn of the event loop leave together, so that they share wake-ups and requests."""
+        if not self._unsent:
+            self._loop.call_soon(self._send_all)
         acknowledged: asyncio.Future[Sent] = self._loop.create_future()
+        self._unsent.append((message, acknowledged))
+        return acknowledged
+
+    def _send_all(self) -> None:
+        unsent, self._unsent = self._unsent, []
+        for message, acknowledged in unsent:
+            self._produce(message, acknowledged)
+
+    def _produce(self, message: Outgoing, acknowledged: asyncio.Future[Sent]) -> None:
         try:
             self._kafka.produce(
                 message.topic,
@@ -43,10 +56,11 @@ class Producer:
                 headers=message.headers,
             )
         except KafkaException as error:
-            acknowledged.set_exception(_as_ours(error.args[0]))
+            settle(acknowledged, _as_ours(error.args[0]))
         except BufferError:
-            acknowledged.set_exception(UnavailableError("the producer's queue is full"))
-        return acknowledged
+            settle(acknowledged, UnavailableError("the producer's queue is full"))
+        except Exception as error:
+            settle(acknowledged, error)
 
     async def close(self) -> None:
         """What still waits belongs to messages that were not committed."""
