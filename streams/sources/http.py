@@ -3,15 +3,18 @@
 import json
 from email.utils import parsedate_to_datetime
 from time import monotonic, time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
-import aiohttp
 from pydantic import SecretStr
 
 from feedsieve.config.settings import address_of
 from feedsieve.schemas.ids import Id, as_id
 from feedsieve.streams.errors import UnavailableError
+
+# Imported where it is used, since it would take a quarter of every command's start.
+if TYPE_CHECKING:
+    pass
 
 _MAX_ANSWER_BYTES = 2**24
 # One wrong header must not degrade feeds for a day.
@@ -30,6 +33,8 @@ class HttpStatusError(UnavailableError):
 
 class JsonService:
     def __init__(self, what: str, url: SecretStr, content_type: str = "application/json") -> None:
+        import aiohttp
+
         self.name = f"{what} at {address_of(url)}"
         parts = urlsplit(url.get_secret_value())
         self._url = parts._replace(netloc=address_of(url))
@@ -44,6 +49,8 @@ class JsonService:
 
     async def call(self, path: str, body: object = None) -> Any:
         """A POST if there is a body, else a GET. The caller sets the timeout."""
+        import aiohttp
+
         if monotonic() < self._paused_until:
             raise HttpStatusError(self.name, *self._pause_asked)
         self._session = self._session or aiohttp.ClientSession(headers=self._headers)
