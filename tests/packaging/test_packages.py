@@ -51,7 +51,7 @@ def test_the_wheel_holds_every_file_and_nothing_generic(dist):
     assert {f"feedsieve/{path.relative_to(dist / 'source')}" for path in sources} <= set(names)
     assert {f"feedsieve/{folder}/py.typed" for folder in FOLDERS} <= set(names)
     assert {name.split("/")[0].split("-")[0] for name in names} == {"feedsieve"}
-    assert sum(name.endswith(".so") for name in names) == 3
+    assert sum(name.endswith(".so") for name in names) == 4
 
 
 def test_the_demo_runs_from_the_wheel(dist, tmp_path):
