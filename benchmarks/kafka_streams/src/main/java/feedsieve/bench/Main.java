@@ -1,9 +1,9 @@
 package feedsieve.bench;
 
+import feedsieve.bench.stages.AllInOne;
 import feedsieve.bench.stages.Conversation;
 import feedsieve.bench.stages.PreScoring;
 import feedsieve.bench.stages.Scorer;
-import feedsieve.bench.stages.Stage;
 import feedsieve.bench.stages.Visibility;
 import feedsieve.bench.tables.LabelTable;
 import feedsieve.bench.tables.SeenTable;
@@ -47,16 +47,15 @@ public final class Main {
     private static Topology topology(String prefix, Jedis redis, String keyPrefix, boolean inMemory) {
         SeenTable seen = new SeenTable(keyPrefix);
         ServedTable served = new ServedTable(redis, keyPrefix);
-        Stage preScoring = new PreScoring(redis, seen, served);
-        Stage scorer = new Scorer();
-        Stage visibility = new Visibility(new LabelTable(redis, keyPrefix));
-        Stage conversation = new Conversation(served);
+        PreScoring preScoring = new PreScoring(redis, seen, served);
+        Visibility visibility = new Visibility(new LabelTable(redis, keyPrefix));
+        Conversation conversation = new Conversation(served);
         Topology topology = new Topology();
         if (inMemory) {
-            Hop.add(topology, prefix + "candidates", prefix + "feeds", preScoring, scorer, visibility, conversation);
+            Hop.add(topology, prefix + "candidates", prefix + "feeds", new AllInOne(preScoring, visibility, conversation));
         } else {
             Hop.add(topology, prefix + "candidates", prefix + "scoring", preScoring);
-            Hop.add(topology, prefix + "scoring", prefix + "scored", scorer);
+            Hop.add(topology, prefix + "scoring", prefix + "scored", new Scorer());
             Hop.add(topology, prefix + "scored", prefix + "visible", visibility);
             Hop.add(topology, prefix + "visible", prefix + "feeds", conversation);
         }

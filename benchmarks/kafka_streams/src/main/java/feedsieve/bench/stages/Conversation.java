@@ -27,13 +27,16 @@ public final class Conversation implements Stage {
     public byte[] apply(byte[] message, long timestampMs) {
         Visible visible = visibleCodec.decode(message);
         Request request = requests.decode(visible.getRequest());
-        Progress progress = request.getProgress();
         List<Ranked> posts = new ArrayList<>();
         for (Candidate post : request.getCandidates()) {
             int row = posts.size();
             posts.add(new Ranked(post, visible.getScores().get(row), visible.getWarnings().get(row)));
         }
+        return feed(request, posts);
+    }
 
+    byte[] feed(Request request, List<Ranked> posts) {
+        Progress progress = request.getProgress();
         Funnel<Ranked> funnel = new Funnel<>(progress, posts);
         funnel.remove("dedup_conversation", new Threads()::isRepeat);
         claim(request, funnel);

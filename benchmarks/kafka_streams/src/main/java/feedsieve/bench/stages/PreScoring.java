@@ -42,6 +42,10 @@ public final class PreScoring implements Stage {
 
     @Override
     public byte[] apply(byte[] message, long timestampMs) {
+        return requests.encode(filter(message, timestampMs));
+    }
+
+    Request filter(byte[] message, long timestampMs) {
         Request request = requests.decode(message);
         if (request.getRequestedAtMs() == null) {
             request.setRequestedAtMs(timestampMs);
@@ -57,7 +61,7 @@ public final class PreScoring implements Stage {
         parentAuthors.writeNote(request.getProgress(), funnel.posts());
 
         request.setCandidates(funnel.posts());
-        return requests.encode(request);
+        return request;
     }
 
     private void removeIneligible(Request request, LongSet shunned, Funnel<Candidate> funnel) {

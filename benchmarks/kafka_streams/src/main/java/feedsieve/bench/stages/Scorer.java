@@ -17,13 +17,16 @@ public final class Scorer implements Stage {
 
     @Override
     public byte[] apply(byte[] message, long timestampMs) {
-        Request request = requests.decode(message);
+        return scored.encode(new Scored(ByteBuffer.wrap(message), scores(requests.decode(message))));
+    }
+
+    static List<Double> scores(Request request) {
         long now = request.getRequestedAtMs();
         List<Double> scores = new ArrayList<>(request.getCandidates().size());
         for (Candidate post : request.getCandidates()) {
             scores.add(post.getScore() != null ? post.getScore() : score(post, now));
         }
-        return scored.encode(new Scored(ByteBuffer.wrap(message), scores));
+        return scores;
     }
 
     // log and exp are JIT intrinsics; log1p is a native call.

@@ -29,7 +29,6 @@ public final class Visibility implements Stage {
     public byte[] apply(byte[] message, long timestampMs) {
         Scored scored = scoredCodec.decode(message);
         Request request = requests.decode(scored.getRequest());
-        parentAuthors.readNote(request.getProgress());
         List<Ranked> shown = judgeInRounds(request, scored.getScores());
 
         List<Candidate> posts = new ArrayList<>(TOP_K);
@@ -46,7 +45,8 @@ public final class Visibility implements Stage {
     }
 
     /** Each round starts from the top, so the last alone goes into the funnel. */
-    private List<Ranked> judgeInRounds(Request request, List<Double> scores) {
+    List<Ranked> judgeInRounds(Request request, List<Double> scores) {
+        parentAuthors.readNote(request.getProgress());
         List<Candidate> all = request.getCandidates();
         for (int count = TOP_K; ; ) {
             List<Ranked> best = Ranked.best(all, scores, count);
