@@ -87,7 +87,14 @@ class Contender:
             await asyncio.gather(
                 *(self.session.publisher.send("candidates", *one) for one in requests[start : start + 20])
             )
-        return asyncio.wait_for(asyncio.gather(*feeds), 300)
+        return self._wait_for(asyncio.gather(*feeds))
+
+    async def _wait_for(self, feeds):
+        deadline = perf_counter() + 300
+        while (await asyncio.wait([feeds], timeout=1))[1]:
+            if not self.process.is_running() or perf_counter() > deadline:
+                raise RuntimeError(f"{self.name} did not give all its feeds; see {self.process.log}")
+        return feeds.result()
 
     async def drain(self, requests):
         """Lets a backlog build up while the process is paused. Gives its CPU seconds and wall seconds."""

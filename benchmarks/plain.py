@@ -57,7 +57,10 @@ def passed_on(run):
 
 
 def make_steps(settings):
-    redis, prefix = Redis.from_url(settings.redis.url.get_secret_value(), protocol=2), f"{settings.redis.key_prefix}v1:"
+    # On a backlog, one turn of this event loop can outlast redis-py's default timeout.
+    patient = {"socket_timeout": None, "socket_connect_timeout": None}
+    redis = Redis.from_url(settings.redis.url.get_secret_value(), protocol=2, **patient)
+    prefix = f"{settings.redis.key_prefix}v1:"
 
     async def pre_scoring(message):
         request = decode("request", message)
