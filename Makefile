@@ -23,10 +23,11 @@ ifdef PYTEST_ARGS
 	$(PYTEST_ON_KAFKA) $(PYTEST_ARGS)
 else
 	@$(MAKE) --no-print-directory --jobs 2 --keep-going test-on-kafka test-the-rest
+	$(BIN)/pytest -m alone --ignore tests/unit
 endif
 
 test-on-kafka:
-	$(PYTEST_ON_KAFKA) --ignore tests/unit
+	$(PYTEST_ON_KAFKA) -m "not alone" --ignore tests/unit
 
 test-the-rest:
 	@mkdir -p build

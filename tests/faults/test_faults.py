@@ -12,7 +12,8 @@ from tests.faults.rig import open_rig
 from tests.support import eventually
 
 RUNS = {
-    "workers": (False, faults.FAULTS[:4]),
+    "takeover": (False, faults.FAULTS[:1]),
+    "workers": (False, faults.FAULTS[1:4]),
     "kafka": (False, faults.FAULTS[4:7]),
     "redis": (False, faults.FAULTS[7:12]),
     "outside services and scorer": (True, faults.SERVICE_FAULTS),
@@ -26,7 +27,7 @@ def services():
         yield services
 
 
-@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize("run", [pytest.param(run, marks=[pytest.mark.alone] * (run == "takeover")) for run in RUNS])
 async def test_nothing_is_lost_or_wrong(services, tmp_path, run):
     outside, chosen = RUNS[run]
     async with open_rig(services, tmp_path, outside=outside) as rig:
