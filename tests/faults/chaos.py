@@ -32,13 +32,13 @@ def show(report, checker):
         print(f"  Every feed and letter is in {LOGS / 'checker.pickle'}")
 
 
-async def run_phase(services, outside, plan, requests, rng):
+async def run_phase(services, outside, plan, requests, rate, rng):
     print(
         "With an outside scorer and visibility service:"
         if outside
         else "With the baseline scorer and the labels table:"
     )
-    async with open_rig(services, LOGS, rate=80, outside=outside) as rig:
+    async with open_rig(services, LOGS, rate=rate, outside=outside) as rig:
         await rig.until_healthy()
         for fault in plan:
             started = monotonic()
@@ -83,30 +83,33 @@ def main():
     parser.add_argument("--faults", type=int, help="by default three rounds")
     parser.add_argument("--only", default="", help="a regular expression for the names of the faults")
     parser.add_argument("--requests", type=int, help="at least this many: 20,000, or 100,000 on a cluster")
-    parser.add_argument("--rate", type=float, default=70, help="requests a second, on a cluster")
+    parser.add_argument(
+        "--rate", type=float, help="requests a second: 80, or 70 on a cluster. A slow machine needs fewer"
+    )
     options = parser.parse_args()
     logging.disable(logging.ERROR)  # the rig's own clients complain of every fault
     LOGS.mkdir(parents=True, exist_ok=True)
 
-    faults, requests = (cluster_faults.FAULTS, 100_000) if options.cluster else (FAULTS, 20_000)
+    faults, requests, rate = (cluster_faults.FAULTS, 100_000, 70) if options.cluster else (FAULTS, 20_000, 80)
     if not (faults := [fault for fault in faults if re.search(options.only, fault.__name__)]):
         parser.error("--only matches no fault")
-    count, requests, rng = (
+    count, requests, rate, rng = (
         options.faults or 3 * len(faults),
         options.requests or requests,
+        options.rate or rate,
         random.Random(options.seed),
     )
     plan = [fault for _ in range(0, count, len(faults)) for fault in rng.sample(faults, len(faults))][:count]
     if options.cluster:
         with tempfile.TemporaryDirectory(prefix="feedsieve-") as folder, contextlib.ExitStack() as started:
             clusters = start_clusters(Path(folder), started)
-            results, count, failed = asyncio.run(run_on_clusters(clusters, plan, requests, options.rate, rng))
+            results, count, failed = asyncio.run(run_on_clusters(clusters, plan, requests, rate, rng))
     else:
         split, failed = 3 * count // 4, []
         with local_services() as services:
             results = [
-                asyncio.run(run_phase(services, False, plan[:split], 3 * requests // 4, rng)),
-                asyncio.run(run_phase(services, True, plan[split:], requests // 4, rng)),
+                asyncio.run(run_phase(services, False, plan[:split], 3 * requests // 4, rate, rng)),
+                asyncio.run(run_phase(services, True, plan[split:], requests // 4, rate, rng)),
             ]
     lost, wrong = (sum(len(getattr(report, kind)) for _, report in results) for kind in ("lost", "wrong"))
     print(f"{sum(count for count, _ in results):,} requests, {count} faults: {lost} lost, {wrong} wrong")
