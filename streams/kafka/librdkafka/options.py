@@ -12,6 +12,7 @@ from feedsieve.streams.kafka.tokens import Tokens, tokens_for
 log = logging.getLogger("librdkafka")
 
 _WARNINGS, _NOTHING = 4, 0
+_PARTITIONS_IN_A_FETCH, _PARTITION_BYTES = 32, 2**20
 
 
 def admin_options(settings: Settings) -> dict[str, Any]:
@@ -87,8 +88,10 @@ def consumer_options(settings: Settings, group: str) -> dict[str, Any]:
         "isolation.level": "read_committed",
         "enable.partition.eof": True,
         "check.crcs": True,
-        "fetch.max.bytes": FETCH_BYTES,
-        "max.partition.fetch.bytes": FETCH_BYTES,
+        # Once its queue has been full, librdkafka asks for partitions in the same order every time. So that the last
+        # are not starved on a backlog, a fetch has room for a share of each.
+        "fetch.max.bytes": _PARTITIONS_IN_A_FETCH * _PARTITION_BYTES,
+        "max.partition.fetch.bytes": _PARTITION_BYTES,
         "receive.message.max.bytes": 2**31 - 1,
         "queued.max.messages.kbytes": FETCH_BYTES // 2048,
         "queued.min.messages": 10_000,
