@@ -24,6 +24,8 @@ from tests.support import ROOT, eventually, own_topics
 from tests.web import get, serving
 
 PARTITIONS = 4
+# Past this many unfinished requests, traffic waits for workers that are catching up. So a slow machine gets fewer.
+MOST_BEHIND = 60
 
 
 @contextlib.asynccontextmanager
@@ -57,7 +59,7 @@ class Rig:
         self.workers = []
         self.variables, self._folder, self._rate, self._outside = variables, folder, rate, outside
         self._numbers, self._worker_numbers = itertools.count(), itertools.count()
-        self._sending = set()
+        self._sending, self._unfinished, self._last_ending_at = set(), set(), 0
         self._written_at = []  # of each generation
         self._poison = None
 
@@ -176,7 +178,9 @@ class Rig:
     async def _send_steadily(self):
         while True:
             await asyncio.sleep(1 / self._rate)
-            if len(self._sending) < 500:
+            # In an outage nothing ends, so traffic goes on and leaves a backlog.
+            is_catching_up = len(self._unfinished) > MOST_BEHIND and monotonic() - self._last_ending_at < 2
+            if len(self._sending) < 500 and not is_catching_up:
                 self._sending.add(task := asyncio.create_task(self._send(next(self._numbers))))
                 task.add_done_callback(self._sending.discard)
 
@@ -185,6 +189,7 @@ class Rig:
             self.checker.poisons[number], self._poison = self._poison, None
         self.checker.generations[number] = self.overdue_generation()
         self.checker.sent_at[number] = monotonic()
+        self._unfinished.add(number)
         await self._deliver(number, self.checker.request(number))
 
     def _may_carry_poison(self, number):
@@ -201,10 +206,14 @@ class Rig:
 
     async def _collect(self, reader):
         async for record in reader.follow():
+            number = int(record.key)
             if record.topic.endswith("feeds"):
-                self._note_feed(int(record.key), self.session.codec.decode("feed", record.value))
+                self._note_feed(number, self.session.codec.decode("feed", record.value))
             else:
-                self.checker.letters[int(record.key)].append(self.session.codec.decode("dead_letter", record.value))
+                self.checker.letters[number].append(self.session.codec.decode("dead_letter", record.value))
+            if self.checker.has_ended(number):
+                self._unfinished.discard(number)
+                self._last_ending_at = monotonic()
 
     def _note_feed(self, number, feed):
         self.checker.feeds[number].append((feed, monotonic()))

@@ -18,8 +18,6 @@ RUNS = {
     "redis": (False, faults.FAULTS[7:12]),
     "outside services and scorer": (True, faults.SERVICE_FAULTS),
 }
-# These start workers under load, and fall behind on a slow machine that is also busy with other tests.
-ALONE = {"takeover", "workers"}
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +27,7 @@ def services():
         yield services
 
 
-@pytest.mark.parametrize("run", [pytest.param(run, marks=[pytest.mark.alone] * (run in ALONE)) for run in RUNS])
+@pytest.mark.parametrize("run", [pytest.param(run, marks=[pytest.mark.alone] * (run == "takeover")) for run in RUNS])
 async def test_nothing_is_lost_or_wrong(services, tmp_path, run):
     outside, chosen = RUNS[run]
     async with open_rig(services, tmp_path, outside=outside) as rig:

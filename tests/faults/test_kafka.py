@@ -153,7 +153,7 @@ async def test_a_deleted_topic_is_made_again_by_us_and_not_by_the_broker(operato
 async def test_the_client_does_not_have_a_deleted_topic_created(operator, session):
     async with session.read("feeds", since_ms=None) as reader:
         operator.delete("feeds")
-        await eventually(lambda: not operator.config("feeds"))
+        await eventually(lambda: not operator.partitions("feeds"))
         for work in (anext(reader.follow()), session.publisher.send("feeds", b"1", b"")):
             with pytest.raises(TimeoutError):
                 await asyncio.wait_for(work, 1)

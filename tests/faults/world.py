@@ -1,6 +1,8 @@
 """The fault tests' traffic. Every request depends on every table, so a lookup that fails unnoticed shows."""
 
+import pickle
 import random
+from functools import cache
 
 from feedsieve.sandbox.traffic import make_request
 from tests.support import NOW, post, with_ids_renamed
@@ -9,6 +11,8 @@ VIEWERS = range(1, 9)
 SEEN = {1, 2}
 LABELS = {("post", 3): {"deleted"}, ("post", 4): {"gore"}, ("author", 105): {"author_suspended"}}
 BLOCKED_COUNTRY = "AQ"
+# Requests differ in their ids, scores and probes, but share this many bodies: making one costs as much as filtering it.
+BODIES = 3 * len(VIEWERS) * 5
 
 
 def suspended_in(generation):
@@ -61,7 +65,12 @@ def stored_features(viewer, generation, spell):
 
 
 def make(number, generation, poison=None):
-    return with_probes(make_request(number, NOW, candidates=40, viewers=len(VIEWERS)), number, generation, poison)
+    return with_probes(pickle.loads(pickled_body(number % BODIES)), number, generation, poison)
+
+
+@cache
+def pickled_body(number):
+    return pickle.dumps(make_request(number, NOW, candidates=40, viewers=len(VIEWERS)))
 
 
 def make_small(number, generation, poison=None):

@@ -1,11 +1,16 @@
 """What several filters ask of a post."""
 
+from functools import lru_cache
+
 from tests.reference.mutes import Text
+
+# The fault runs judge the same texts over and over.
+parsed = lru_cache(10_000)(Text)
 
 
 def texts_of(post):
     return [
-        Text(text) for text in (post.get("text"), post.get("quoted_text"), *(post.get("other_texts") or ())) if text
+        parsed(text) for text in (post.get("text"), post.get("quoted_text"), *(post.get("other_texts") or ())) if text
     ]
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from feedsieve.config import Settings
-from feedsieve.streams.kafka.connection import FETCH_BYTES, largest_request_bytes, request_seconds
+from feedsieve.streams.kafka.connection import largest_request_bytes, request_seconds
 from feedsieve.streams.kafka.tokens import Tokens, tokens_for
 
 log = logging.getLogger("librdkafka")
@@ -93,7 +93,7 @@ def consumer_options(settings: Settings, group: str) -> dict[str, Any]:
         "fetch.max.bytes": _PARTITIONS_IN_A_FETCH * _PARTITION_BYTES,
         "max.partition.fetch.bytes": _PARTITION_BYTES,
         "receive.message.max.bytes": 2**31 - 1,
-        "queued.max.messages.kbytes": FETCH_BYTES // 2048,
+        "queued.max.messages.kbytes": 2048,
         "queued.min.messages": 10_000,
         "fetch.queue.backoff.ms": 10,
         "fetch.error.backoff.ms": 100,
