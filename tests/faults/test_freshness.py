@@ -172,7 +172,7 @@ async def test_a_labels_topic_that_is_made_anew_is_read_from_its_start(client, o
         operator.send("labels", "post:1:deleted", deleted(1), partition=0)
         await becomes(client, [2, 3], [])
     operator.delete("labels")
-    await eventually(lambda: not operator.config("labels"))
+    await eventually(lambda: not operator.partitions("labels"))
     operator.create("labels", cleanup_policy="compact")
     await eventually(lambda: operator.config("labels"))
     writer = operator.producer()
