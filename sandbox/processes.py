@@ -59,7 +59,9 @@ class Process:
         while not is_up():
             if not self.is_running() or time.monotonic() > deadline:
                 last_lines = " | ".join(self.output().strip().splitlines()[-3:])
-                raise UnavailableError(f"{self.name} did not start: {last_lines[-600:] or 'it logged nothing'}")
+                status = self._child and self._child.poll()
+                how = f"within {_START_SECONDS} s" if status is None else f"(exit status {status})"
+                raise UnavailableError(f"{self.name} did not start {how}: {last_lines[-600:] or 'it logged nothing'}")
             time.sleep(0.05)
 
     def send_signal(self, number: int) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import ctypes
+import faulthandler
 import gc
 import signal
 from collections.abc import Awaitable, Callable
@@ -10,6 +11,7 @@ from collections.abc import Awaitable, Callable
 import uvloop
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_STDERR = 2
 
 
 def run_until_signalled(main: Callable[[asyncio.Event], Awaitable[None]]) -> None:
@@ -21,6 +23,7 @@ def run_until_signalled(main: Callable[[asyncio.Event], Awaitable[None]]) -> Non
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
         await main(stopping)
 
+    faulthandler.enable(_STDERR)  # a crash in compiled code would leave no word
     _reuse_large_buffers()
     # What was imported stays for good, so the collector need not walk it again and again.
     gc.freeze()

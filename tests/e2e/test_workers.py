@@ -1,6 +1,7 @@
 """Several workers, stages spread over them, and lookups that are slow."""
 
 import asyncio
+import signal
 from functools import partial
 
 import pytest
@@ -123,3 +124,8 @@ async def test_the_slower_path_works_and_says_so(client, feedsieve_variables, tm
     with WorkerProcess({**feedsieve_variables, "FEEDSIEVE_PURE_PYTHON": "1"}, tmp_path / "log") as worker:
         assert shown((await client.request(body))["posts"]) == shown(run_all(body).posts)
         assert "slower path" in worker.output()
+
+
+def test_a_crash_in_compiled_code_is_logged(feedsieve_worker):
+    assert feedsieve_worker.stop(signal.SIGSEGV) == -signal.SIGSEGV
+    assert "Segmentation fault" in feedsieve_worker.output()
