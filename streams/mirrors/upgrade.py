@@ -27,7 +27,7 @@ async def upgrade_table(table: MirroredTable, kafka: Cluster, redis: Redis, sett
         return  # Redis has restarted since, and may have lost rows
     state = (await kafka.describe([topic]))[topic]
     # With no INFO the commits cannot be vouched for. One with a note is not that version's.
-    commits = await kafka.commits(topic, topic) if run_id else {}
+    commits = await kafka.commits(topic, topic, state.partitions) if run_id else {}
     trusted = {partition: commit.offset for partition, commit in commits.items() if not commit.note}
     places = {partition: Place(state.id, trusted.get(partition, 0), True) for partition in state.partitions}
     if await redis.one("SET", key, pack_places(places), "NX"):

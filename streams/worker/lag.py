@@ -74,7 +74,8 @@ class LagMeter:
         if self._settings.scorer == "external":
             # A scorer that writes in transactions also takes offsets that hold no answer. Their reader counts them.
             with contextlib.suppress(UnavailableError):
-                commits = await self._kafka.commits(full_name(self._settings, VISIBILITY), self._scored)
+                group = full_name(self._settings, VISIBILITY)
+                commits = await self._kafka.commits(group, self._scored, partitions[self._scored])
                 self._scored_gaps = sum(CommitNote.of(commit).gaps for commit in commits.values())
         if self._settings.scorer == "external" or self._settings.worker.hops == "topics":
             answered = sum(ends[self._scored].values()) - self._scored_gaps

@@ -7,24 +7,18 @@ from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
-    IsolationLevel,
-    KafkaError,
-    KafkaException,
-    TopicCollection,
-    TopicPartition,
-)
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, OffsetSpec
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.connection import client_options, unreachable
 from feedsieve.streams.kafka.interface import Commit, Member, Outgoing, RefusedError, Sent, TopicSpec, TopicState
+from feedsieve.streams.kafka.librdkafka.group_commits import GroupCommits
 from feedsieve.streams.kafka.librdkafka.mixed_groups import follow_older_members
 from feedsieve.streams.kafka.librdkafka.options import admin_options, consumer_options, producer_options
 from feedsieve.streams.kafka.librdkafka.producer import Producer
-from feedsieve.streams.kafka.librdkafka.subscription import Subscription, as_commit
+from feedsieve.streams.kafka.librdkafka.subscription import Subscription
 from feedsieve.streams.kafka.tokens import check_provider
 
 _ASK_SECONDS = 4
@@ -38,6 +32,7 @@ class LibrdkafkaCluster:
         self._settings = settings
         self._admin: Any = AdminClient(admin_options(settings))
         self._producers: dict[bool, Producer] = {}
+        self._groups: dict[str, GroupCommits] = {}
 
     def send(self, message: Outgoing, alone: bool) -> asyncio.Future[Sent]:
         if alone not in self._producers:
@@ -94,12 +89,10 @@ class LibrdkafkaCluster:
                 ends[one.topic][one.partition] = found.offset
         return ends
 
-    async def commits(self, group: str, topic: str) -> dict[int, Commit]:
-        request = [ConsumerGroupTopicPartitions(group)]
-        found = await _answer(self._admin.list_consumer_group_offsets(request, request_timeout=_ASK_SECONDS)[group])
-        return {
-            one.partition: commit for one in found.topic_partitions if one.topic == topic and (commit := as_commit(one))
-        }
+    async def commits(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, Commit]:
+        if group not in self._groups:
+            self._groups[group] = GroupCommits(admin_options(self._settings), group)
+        return await self._groups[group].read(topic, partitions, _ASK_SECONDS)
 
     async def _client_ids(self, group: str) -> set[str]:
         found = await _answer(self._admin.describe_consumer_groups([group], request_timeout=_ASK_SECONDS)[group])

@@ -4,9 +4,11 @@ import asyncio
 import contextlib
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 _CLOSE_SECONDS = 3
+
+Result = TypeVar("Result")
 
 
 def tell(loop: asyncio.AbstractEventLoop, callback: Callable[..., object], *arguments: object) -> None:
@@ -24,20 +26,20 @@ def settle(future: asyncio.Future[Any], error: BaseException | None, result: obj
         future.set_result(result)
 
 
-class PollingThread:
+class PollingThread(Generic[Result]):
     """A daemon, since a broker that is away must not keep us from leaving."""
 
-    def __init__(self, name: str, work: Callable[[], None]) -> None:
+    def __init__(self, name: str, work: Callable[[], Result]) -> None:
         loop = asyncio.get_running_loop()
-        self.ended: asyncio.Future[None] = loop.create_future()
+        self.ended: asyncio.Future[Result] = loop.create_future()
 
         def run() -> None:
             try:
-                work()
+                result = work()
             except BaseException as error:
                 tell(loop, settle, self.ended, error)
             else:
-                tell(loop, settle, self.ended, None)
+                tell(loop, settle, self.ended, None, result)
 
         threading.Thread(target=run, name=name, daemon=True).start()
 
