@@ -83,9 +83,7 @@ def main():
     parser.add_argument("--faults", type=int, help="by default three rounds")
     parser.add_argument("--only", default="", help="a regular expression for the names of the faults")
     parser.add_argument("--requests", type=int, help="at least this many: 20,000, or 100,000 on a cluster")
-    parser.add_argument(
-        "--rate", type=float, help="requests a second: 80, or 70 on a cluster. A slow machine needs fewer"
-    )
+    parser.add_argument("--rate", type=float, help="the most requests a second: 80, or 70 on a cluster")
     options = parser.parse_args()
     logging.disable(logging.ERROR)  # the rig's own clients complain of every fault
     LOGS.mkdir(parents=True, exist_ok=True)
