@@ -13,6 +13,8 @@ LABELS = {("post", 3): {"deleted"}, ("post", 4): {"gore"}, ("author", 105): {"au
 BLOCKED_COUNTRY = "AQ"
 # Requests differ in their ids, scores and probes, but share this many bodies: making one costs as much as filtering it.
 BODIES = 3 * len(VIEWERS) * 5
+# Five minutes' worth, which outlasts any request. With all of them, rows would grow for as long as a run lasts.
+BLOCKS_KEPT = 300
 
 
 def suspended_in(generation):
@@ -25,7 +27,7 @@ def blocked_in(generation):
 
 
 def features_of(viewer, generation):
-    blocked = [106, *map(blocked_in, range(generation + 1))]
+    blocked = [106, *map(blocked_in, range(generation + 1)[-BLOCKS_KEPT:])]
     lists = {"blocked_user_ids": blocked, "followed_user_ids": [103, 104, 109], "muted_keywords": [f"word{viewer}"]}
     return lists | {
         "muted_user_ids": [],
