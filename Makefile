@@ -72,7 +72,8 @@ $(BIN)/python:
 	@$(PIP) --editable '.[local]' || $(PIP) --editable .
 	@touch $@
 
+# Most of these packages' modules are never imported, and compiling them all takes a minute.
 .venv/dev-installed: $(BUILD_INPUTS) | $(BIN)/python
 	@echo "Installing feedsieve and its development tools into .venv (a few minutes, once)..."
-	@$(PIP) --editable '.[dev]'
+	@$(PIP) --no-compile --editable '.[dev]'
 	@touch $@ .venv/installed
