@@ -72,7 +72,7 @@ $(BIN)/python:
 	@$(PIP) --editable '.[local]' || $(PIP) --editable .
 	@touch $@
 
-# Most of these packages' modules are never imported, and compiling them all takes a minute.
+# Many of these packages' modules are never imported, so each is compiled when it first is.
 .venv/dev-installed: $(BUILD_INPUTS) | $(BIN)/python
 	@echo "Installing feedsieve and its development tools into .venv (a few minutes, once)..."
 	@$(PIP) --no-compile --editable '.[dev]'
