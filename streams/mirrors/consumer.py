@@ -19,7 +19,8 @@ from feedsieve.streams.agents.commit_note import CommitNote
 from feedsieve.streams.agents.group_member import GroupMember
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster, Commit, Record, Run
-from feedsieve.streams.mirrors.progress import Progress, Step, next_to_read
+from feedsieve.streams.mirrors.progress import Progress, Step
+from feedsieve.streams.mirrors.turns import Turns
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
 from feedsieve.streams.redis.buckets import Bucket
@@ -115,6 +116,7 @@ class TableConsumer(GroupMember):
         # The buckets that have failed since the last sweep, and why.
         self._away: dict[Bucket, UnavailableError] = {}
         self._must_look = False
+        self._turns = Turns(settings.tables.max_lag_seconds)
         # So that reading at one place gets somewhere before it goes to another.
         self._stay_until = 0.0
 
@@ -243,9 +245,10 @@ class TableConsumer(GroupMember):
             if reachable := partition.progress.offsets(self._away.keys()):
                 offsets[number] = reachable
         soon_due, must_stay = self._freshness.soon_due(), monotonic() < self._stay_until
+        places = self._turns.next_to_read(offsets, soon_due.ends if soon_due else {}, monotonic())
         seeks = {
             number: wanted
-            for number, wanted in next_to_read(offsets, soon_due.ends if soon_due else {}).items()
+            for number, wanted in places.items()
             if wanted != (at := partitions[number].reading_at) and not (must_stay and at in offsets[number])
         }
         if seeks:

@@ -4,7 +4,7 @@ One Redis has one bucket. On a cluster they part ways when a shard is away or ha
 is then read at several places in turn.
 """
 
-from collections.abc import Mapping, Set
+from collections.abc import Set
 from typing import NamedTuple
 
 from feedsieve.streams.kafka.interface import Run
@@ -61,14 +61,3 @@ class Progress:
 
     def offsets(self, away: Set[Bucket] = frozenset()) -> set[int]:
         return {place.offset for place, buckets in self._at.items() if not buckets <= away}
-
-
-def next_to_read(offsets: Mapping[int, Set[int]], wanted_ends: Mapping[int, int]) -> dict[int, int]:
-    """By partition. Buckets that are nearly fresh are kept so, and any time left goes to those furthest behind."""
-    lowest = {number: min(own) for number, own in offsets.items()}
-    urgent = {}
-    for number, own in offsets.items():
-        if waiting := [offset for offset in own if lowest[number] < offset < wanted_ends.get(number, 0)]:
-            urgent[number] = max(waiting)
-    # No partition catches up meanwhile, or what is urgent would queue behind its records.
-    return {number: urgent.get(number, max(own)) for number, own in offsets.items()} if urgent else lowest

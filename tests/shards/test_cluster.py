@@ -241,6 +241,37 @@ async def test_the_other_shards_go_on_while_one_is_lost_and_it_then_catches_up(t
             assert metric(worker, "feedsieve_dead_letters_total", stage="labels") == 0
 
 
+async def test_a_lost_shard_is_filled_also_while_the_others_never_catch_up(tables, cluster, variables, tmp_path):
+    emptied, slow, _ = cluster.primaries()
+    far, near = (next(ids_on(cluster, one, lambda n: tables.labels.key(("post", n)))) for one in (emptied, slow))
+
+    async def delete(tweet_id):
+        await client.send_label({"target": "post", "target_id": tweet_id, "label": "deleted"})
+
+    async def hold_up_every_write():
+        while True:
+            slow.ask("CLIENT", "PAUSE", 5000, "WRITE")
+            try:
+                for _ in range(10):
+                    await asyncio.gather(delete(near), asyncio.sleep(0.1))
+            finally:
+                slow.ask("CLIENT", "UNPAUSE")
+
+    def has_the_label():
+        return emptied.ask("EXISTS", tables.labels.key(("post", far)))
+
+    async with Client(load_settings(environ=variables)) as client, asyncio.TaskGroup() as tasks:
+        with WorkerProcess(variables | {"FEEDSIEVE_REDIS_TIMEOUT_SECONDS": "10"}, tmp_path / "log"):
+            await delete(far)
+            await eventually(has_the_label)
+            load = tasks.create_task(hold_up_every_write())
+            await asyncio.sleep(2)
+            emptied.ask("FLUSHALL")
+            await eventually(has_the_label)
+            load.cancel()
+            await asyncio.wait([load])
+
+
 async def test_the_documented_move_from_one_redis(cluster, one_redis, variables, tmp_path):
     old = variables | {"FEEDSIEVE_REDIS_URL": one_redis.url}
     asking = request(1, 2, 3, 4, 5, 6, cursor="", limit=1, user_id="did:plc:me")

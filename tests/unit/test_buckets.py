@@ -8,7 +8,8 @@ from redis.crc import key_slot
 from feedsieve.config import SettingsError
 from feedsieve.config.redis_url import parse_redis_url
 from feedsieve.streams.kafka.interface import Run
-from feedsieve.streams.mirrors.progress import Progress, Step, next_to_read
+from feedsieve.streams.mirrors.progress import Progress, Step
+from feedsieve.streams.mirrors.turns import Turns
 from feedsieve.streams.redis.buckets import digest_of, tag_of_target, tag_of_viewer, tags_of
 from feedsieve.streams.tables.freshness import Freshness, Sighting
 from feedsieve.streams.tables.offsets import Place
@@ -51,10 +52,19 @@ def test_a_bucket_keeps_what_it_has_passed_until_redis_says_something_new():
 
 
 def test_a_rebuild_gives_way_to_the_buckets_that_are_nearly_fresh():
-    offsets = {0: {0, 900, 1000}, 1: {0, 500}, 2: {70}}
-    assert next_to_read(offsets, {0: 1001, 1: 500, 2: 80}) == {0: 1000, 1: 500, 2: 70}
-    assert next_to_read(offsets, {0: 1000, 1: 500, 2: 80}) == {0: 900, 1: 500, 2: 70}
-    assert next_to_read(offsets, {0: 900, 1: 500, 2: 80}) == {0: 0, 1: 0, 2: 70}
+    turns, offsets = Turns(patience_seconds=5), {0: {0, 900, 1000}, 1: {0, 500}, 2: {70}}
+    assert turns.next_to_read(offsets, {0: 1001, 1: 500, 2: 80}, now=100) == {0: 1000, 1: 500, 2: 70}
+    assert turns.next_to_read(offsets, {0: 1000, 1: 500, 2: 80}, now=100) == {0: 900, 1: 500, 2: 70}
+    assert turns.next_to_read(offsets, {0: 900, 1: 500, 2: 80}, now=100) == {0: 0, 1: 0, 2: 70}
+
+
+def test_a_rebuild_that_has_waited_long_gets_one_batch():
+    turns, ends = Turns(patience_seconds=5), {0: 2000}
+    assert turns.next_to_read({0: {0, 900}}, ends, now=100) == {0: 900}
+    assert turns.next_to_read({0: {0, 950}}, ends, now=104) == {0: 950}
+    assert turns.next_to_read({0: {0, 990}}, ends, now=106) == {0: 0}
+    assert turns.next_to_read({0: {0, 990}}, ends, now=107) == {0: 0}
+    assert turns.next_to_read({0: {40, 990}}, ends, now=108) == {0: 990}
 
 
 def test_a_writer_aims_at_a_later_end_than_readers_ask_for():
