@@ -63,6 +63,6 @@ def main() -> None:
     FEEDSIEVE_CONFIG), then FEEDSIEVE_* variables.
 
     \b
-    Exit status: 0 done; 1 some input was bad, and the rest was done;
+    Exit status: 0 done; 1 some input was bad or failed, and the rest was done;
     2 a wrong call or setting; 3 a service is unreachable or gave no answer.
     """

@@ -1,6 +1,5 @@
 """feedsieve compare"""
 
-import asyncio
 import sys
 from collections import Counter
 from collections.abc import Iterator
@@ -11,12 +10,13 @@ import click
 from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.files.requests import read_requests
 from feedsieve.cli.options import CONFIG_FILE, file_argument, json_option
-from feedsieve.cli.output import Progress, complain, print_table, say
+from feedsieve.cli.output import Progress, print_table, say
+from feedsieve.cli.running import FileRun
 from feedsieve.config import load_settings
-from feedsieve.schemas import BadInputError, Id
+from feedsieve.schemas import Id
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.records import Record
-from feedsieve.streams.pipeline.in_memory import InMemoryPipeline, Result
+from feedsieve.streams.pipeline.in_memory import Result
 from feedsieve.streams.timing import now_ms
 
 _SERVED = "served"
@@ -35,26 +35,19 @@ def command(file: str, configs: tuple[Path, ...], as_json: bool) -> None:
     if len(configs) != 2:
         raise click.UsageError("give --config twice: the settings before, and the settings after")
     settings = [load_settings(path) for path in configs]
-    pipelines = [InMemoryPipeline(one) for one in settings]
     source, summary, progress = InputFile(file, settings[0].limits), _Summary(), Progress("requests compared")
-    with asyncio.Runner() as runner:
+    with FileRun(source, dict(zip("AB", settings, strict=True))) as run:
         for place, request in read_requests(source):
             request["requested_at_ms"] = request["requested_at_ms"] or now_ms()  # one clock for both
-            try:
-                a, b = (runner.run(pipeline.process(request)) for pipeline in pipelines)
-            except BadInputError as error:
-                source.reject(place, error)
+            if not (results := run.results(place, request)):
                 continue
-            for name, problem in (a.errors | b.errors).items():
-                complain(f"{source.name}, {place}: the filter {name} failed: {problem}")
+            a, b = results
             changes = list(_changes(a, b))
             summary.add(a, b, changes)
             if as_json:
                 feeds = {f"{side}_tweet_ids": _feed_ids(result) for side, result in (("a", a), ("b", b))}
                 print(to_json_line({"request_id": request["request_id"], **feeds, "changes": changes}), flush=True)
             progress.advance()
-        for pipeline in pipelines:
-            runner.run(pipeline.close())
     if not as_json:
         say(f"A is {configs[0]}, B is {configs[1]}. {summary.changed_feeds} of {progress.count} feeds change.", "bold")
         summary.show()

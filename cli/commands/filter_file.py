@@ -1,6 +1,5 @@
 """feedsieve filter"""
 
-import asyncio
 import sys
 
 import click
@@ -10,11 +9,10 @@ from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.files.requests import read_requests
 from feedsieve.cli.options import file_argument, json_option, settings_option
 from feedsieve.cli.output import Progress, complain
+from feedsieve.cli.running import FileRun
 from feedsieve.config import Settings
-from feedsieve.schemas import BadInputError
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
-from feedsieve.streams.pipeline.in_memory import InMemoryPipeline
 
 
 @click.command("filter")
@@ -27,29 +25,20 @@ def command(file: str, as_json: bool, settings: Settings) -> None:
     FILE is JSON, a JSON array, JSON Lines or an Avro container, gzipped or not; - is standard input.
     With --json each feed also has `removed`: every removed post, with its filter and reason.
     """
-    pipeline, source, progress = (
-        InMemoryPipeline(settings),
-        InputFile(file, settings.limits),
-        Progress("requests done"),
-    )
+    source, progress = InputFile(file, settings.limits), Progress("requests done")
     if not COMPILED:
         complain(SLOW_PATH_NOTICE)
-    with asyncio.Runner() as runner:
+    with FileRun(source, {"the settings": settings}) as run:
         for place, request in read_requests(source):
-            try:
-                result = runner.run(pipeline.process(request))
-            except BadInputError as error:
-                source.reject(place, error)
+            if not (results := run.results(place, request)):
                 continue
-            for name, problem in result.errors.items():
-                complain(f"{source.name}, {place}: the filter {name} failed: {problem}")
+            (result,) = results
             if as_json:
                 shadowed = {"shadowed": result.shadowed} if result.shadowed else {}
                 print(to_json_line({**result.feed, "removed": result.removed, **shadowed}), flush=True)
             else:
                 show_feed(result.feed, request, result.removed + result.shadowed)
             progress.advance()
-        runner.run(pipeline.close())
     if not progress.count and not source.bad_count:
         complain(f"{source.name} holds no requests")
     sys.exit(1 if source.bad_count else 0)

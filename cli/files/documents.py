@@ -30,17 +30,18 @@ class InputFile:
         self.limits = limits
         self.patience = Patience(limits)
 
-    def reject(self, place: str, problem: object) -> None:
+    def reject(self, place: str, problem: object, *, is_good_input: bool = False) -> None:
+        """Good input that failed later, as in a scorer, is no reason to give up on the file."""
         self.bad_count += 1
-        self.patience.bad += 1
+        self.patience.bad += not is_good_input
         complain(f"{self.name}, {place}: {problem}" if place else f"{self.name}: {problem}")
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
         """For a caller to whom each document is a record, unless it rejects it."""
         for entry in self.documents():
-            bad_before = self.bad_count
+            bad_before = self.patience.bad
             yield entry
-            if self.bad_count == bad_before:
+            if self.patience.bad == bad_before:
                 self.patience.renew()
 
     def documents(self) -> Iterator[tuple[str, Any]]:
