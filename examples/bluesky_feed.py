@@ -1,23 +1,28 @@
 """A Bluesky feed generator that serves a Jetstream capture. It needs a worker with api.enabled.
 
 python examples/bluesky_feed.py capture.jsonl [PORT [WORKER_URL]]
+
+To go live, serve it as https://FEED_HOST, and let the account FEED_PUBLISHER publish FEED with DID as its `did`.
 """
 
 import json
+import os
 import subprocess
 import sys
 
 from aiohttp import ClientError, ClientSession, web
 
 CAPTURE, PORT, WORKER = [*sys.argv[1:], *["capture.jsonl", "8080", "http://127.0.0.1:8066"][len(sys.argv) - 1 :]]
-DID = "did:web:feed.example"
-FEED = f"at://{DID}/app.bsky.feed.generator/sieved"
+HOST = os.environ.get("FEED_HOST", "feed.example")
+DID = f"did:web:{HOST}"
+FEED = f"at://{os.environ.get('FEED_PUBLISHER', DID)}/app.bsky.feed.generator/sieved"
 
 
 def read_capture() -> dict:
     """The request with its newest posts. Scrolls do not touch each other, so all visitors can be one viewer."""
     command = [sys.executable, "-m", "feedsieve.cli", "import", CAPTURE, "--user-id", "visitor"]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1])
+    requests = subprocess.run(command, stdout=subprocess.PIPE).stdout.splitlines()  # a cut-off line costs only itself
+    return json.loads(requests[-1]) if requests else sys.exit(1)
 
 
 REQUEST = read_capture()
@@ -55,6 +60,11 @@ async def describe_feed_generator(_: web.Request) -> web.Response:
     return web.json_response({"did": DID, "feeds": [{"uri": FEED}]})
 
 
+async def did_document(_: web.Request) -> web.Response:
+    service = {"id": "#bsky_fg", "type": "BskyFeedGenerator", "serviceEndpoint": f"https://{HOST}"}
+    return web.json_response({"@context": ["https://www.w3.org/ns/did/v1"], "id": DID, "service": [service]})
+
+
 async def connected(app: web.Application):
     async with ClientSession(WORKER) as app[SESSION]:
         yield
@@ -65,4 +75,5 @@ app = web.Application()
 app.cleanup_ctx.append(connected)
 app.router.add_get("/xrpc/app.bsky.feed.getFeedSkeleton", get_feed_skeleton)
 app.router.add_get("/xrpc/app.bsky.feed.describeFeedGenerator", describe_feed_generator)
+app.router.add_get("/.well-known/did.json", did_document)  # how the network finds this server
 web.run_app(app, host="127.0.0.1", port=int(PORT))

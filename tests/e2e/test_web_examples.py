@@ -10,6 +10,7 @@ import tomllib
 import pytest
 import requests
 from atproto import Client as Bluesky
+from atproto import DidDocument
 from atproto.exceptions import BadRequestError
 from redis import Redis
 
@@ -17,7 +18,7 @@ from feedsieve.sandbox.processes import Process, free_ports
 from tests.importing import lines
 from tests.support import EXAMPLES, ids, pipeline_with, post, request
 
-FEED = "at://did:web:feed.example/app.bsky.feed.generator/sieved"
+FEED = "at://did:plc:owner/app.bsky.feed.generator/sieved"
 POSTS = "app.bsky.feed.post"
 
 
@@ -60,11 +61,15 @@ def test_the_atproto_client_pages_the_feed_generator_to_its_end(worker, tmp_path
     repost = {"$type": "app.bsky.feed.repost", "subject": {"uri": uri(2)}, "createdAt": "2026-07-04T14:30:00Z"}
     capture = [event(n, {"$type": POSTS, "text": f"post {n}"}) for n in range(1, 26)]
     capture += [event(30, None, key=5, operation="delete"), event(31, repost)]
-    (tmp_path / "capture.jsonl").write_bytes(lines(capture))
+    (tmp_path / "capture.jsonl").write_bytes(lines(capture) + b'{"did": "cut of')
     (port,) = free_ports(1)
-    with serving([EXAMPLES / "bluesky_feed.py", tmp_path / "capture.jsonl", port, worker.url], port, tmp_path) as url:
+    example = [EXAMPLES / "bluesky_feed.py", tmp_path / "capture.jsonl", port, worker.url]
+    with serving(example, port, tmp_path, FEED_HOST="sieve.example", FEED_PUBLISHER="did:plc:owner") as url:
         feeds, pages, cursor = Bluesky(url).app.bsky.feed, [], None
         assert [one.uri for one in feeds.describe_feed_generator().feeds] == [FEED]
+        document = DidDocument.from_dict(requests.get(f"{url}/.well-known/did.json").json())
+        assert document.id == feeds.describe_feed_generator().did == "did:web:sieve.example"
+        assert document.get_feed_gen_endpoint() == "https://sieve.example"
         while cursor or not pages:
             page = feeds.get_feed_skeleton({"feed": FEED, "limit": 10, "cursor": cursor})
             pages.append([item.post for item in page.feed])
