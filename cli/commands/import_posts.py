@@ -69,17 +69,17 @@ def command(
         print(to_json_line({"user_features": features}), flush=True)
     else:
         sources.append(InputFile(file, settings.limits))
-        _print_requests(Reading(sources[-1], user_id), features, home)
+        _print_requests(Reading(sources[-1], user_id, home), features)
     sys.exit(1 if any(source.bad_count for source in sources) else 0)
 
 
-def _print_requests(reading: Reading, features: Record, home: bool) -> None:
+def _print_requests(reading: Reading, features: Record) -> None:
     source, progress = reading.file, Progress("posts read")
 
     def posts() -> Iterator[Record]:
         for post in read_posts(reading):
             progress.advance()
-            yield post | {"in_network": True} if home else post
+            yield post | {"in_network": True} if reading.is_home else post
 
     for request in requests_of(posts(), reading, features):
         print(to_json_line(request), flush=True)

@@ -1,4 +1,6 @@
-"""What a stream says later of posts and authors: that they were deleted, withheld or suspended."""
+"""What a stream says later of posts and authors: that they were deleted, withheld, suspended or edited."""
+
+from collections.abc import Iterable
 
 from feedsieve.schemas.records import Record
 
@@ -7,19 +9,35 @@ _AUTHOR_FIELDS = ("author_id", "retweeted_user_id", "quoted_user_id")
 
 
 class Notices:
-    """Labels, by the text of an id."""
+    """Labels and versions, by the text of an id."""
 
     def __init__(self) -> None:
         self.on_posts: dict[str, list[str]] = {}
         self.on_authors: dict[str, list[str]] = {}
+        self._versions: dict[str, list[str]] = {}
+
+    def note_versions(self, ids: Iterable[object]) -> None:
+        """Takes the ids of one post's versions, oldest first. The longest such list is the latest."""
+        versions = list(dict.fromkeys(map(str, ids)))
+        for one in versions:
+            if len(versions) > len(self.versions_of(one)):
+                self._versions[one] = versions
+
+    def versions_of(self, post_id: object) -> list[str]:
+        return self._versions.get(str(post_id)) or [str(post_id)]
+
+    def is_outdated(self, post_id: object) -> bool:
+        return self.versions_of(post_id)[-1] != str(post_id)
 
     def apply_to(self, post: Record) -> None:
+        """A notice on any version of a post holds for all its versions."""
+        posts = [one for field in _POST_FIELDS if field in post for one in self.versions_of(post[field])]
+        authors = [str(post[field]) for field in _AUTHOR_FIELDS if field in post]
         labels = {
             label
-            for known, fields in ((self.on_posts, _POST_FIELDS), (self.on_authors, _AUTHOR_FIELDS))
-            for field in fields
-            if field in post
-            for label in known.get(str(post[field]), ())
+            for known, ids in ((self.on_posts, posts), (self.on_authors, authors))
+            for one in ids
+            for label in known.get(one, ())
         }
         if labels:
             post["labels"] = sorted(labels.union(post.get("labels", ())))

@@ -1,7 +1,7 @@
 """A post on its way to being a candidate, and what it takes from the posts that it shows.
 
-It has a candidate's fields, whose lists may still hold blanks and repeats, and may have two more:
-`seen_at_ms`, a time that the network vouches for, and `edited_at_ms`.
+It has a candidate's fields, whose lists may still hold blanks and repeats, and may have some more:
+`seen_at_ms`, a time that the network vouches for, and when it, its original and its quoted post were edited.
 """
 
 from feedsieve.schemas import BadInputError
@@ -9,14 +9,15 @@ from feedsieve.schemas.json_records import mend_surrogates, record_from_json
 from feedsieve.schemas.limits import LIKE_SECONDS, Limits, check_limit
 from feedsieve.schemas.records import Record
 
-_OWN_FIELDS = ("seen_at_ms", "edited_at_ms")
+_OWN_FIELDS = ("seen_at_ms", "edited_at_ms", "original_edited_at_ms", "quoted_edited_at_ms")
 _LISTS = ("ancestors", "ancestor_user_ids", "mentioned_user_ids", "other_texts", "tags", "labels")
-_SHOWN_IN_A_REPOST = (
+SHOWN_IN_A_REPOST = (
     "text",
     "has_media",
     "quoted_tweet_id",
     "quoted_user_id",
     "quoted_text",
+    "quoted_edited_at_ms",
     "engagement_count",
     "conversation_id",
     "mentioned_user_ids",
@@ -53,8 +54,9 @@ def _is_for_followers_of_another(shown: Record, post: Record) -> bool:
 
 
 def as_repost(repost: Record, original: Record) -> Record:
-    repost = repost | {name: original[name] for name in _SHOWN_IN_A_REPOST if original.get(name) is not None}
+    repost = repost | {name: original[name] for name in SHOWN_IN_A_REPOST if original.get(name) is not None}
     repost |= {"retweeted_tweet_id": original["tweet_id"], "retweeted_user_id": original.get("author_id")}
+    repost["original_edited_at_ms"] = original.get("edited_at_ms")
     # A repost of a reply is no reply, but shows whom the original answered.
     answered = [original.get("in_reply_to_user_id"), *(original.get("ancestor_user_ids") or ())]
     repost = joined(repost, labels=original.get("labels"), tags=original.get("tags"), ancestor_user_ids=answered)
@@ -69,7 +71,8 @@ def as_quote(quote: Record, quoted: Record) -> Record:
         return quote
     tags = [tag for tag in quoted.get("tags") or () if tag.startswith(("server:", "label:"))]
     quote = joined(quote, labels=quoted.get("labels"), other_texts=quoted.get("other_texts"), tags=tags)
-    return judged(quote | {"quoted_text": quoted.get("text")}, quoted.get("visibility_reason"))
+    quote |= {"quoted_text": quoted.get("text"), "quoted_edited_at_ms": quoted.get("edited_at_ms")}
+    return judged(quote, quoted.get("visibility_reason"))
 
 
 def checked(post: Record, limits: Limits) -> Record:

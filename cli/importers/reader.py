@@ -21,6 +21,7 @@ NO_ENTRIES: Entries = ((), dict)
 class Reading:
     file: InputFile
     viewer_id: Id
+    is_home: bool = False  # whether the file is the viewer's home timeline
     notices: Notices = field(default_factory=Notices)
     # What the user should know of some posts, and of how many. Each completes "3 posts: ...".
     remarks: Counter[str] = field(default_factory=Counter)

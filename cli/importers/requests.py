@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 
+from feedsieve.cli.importers.edits import last_versions
 from feedsieve.cli.importers.post import candidate_of
 from feedsieve.cli.importers.reader import Reading
 from feedsieve.cli.importers.threads import link_threads
@@ -17,7 +18,7 @@ _CLOCK_SKEW_MS = 3_600_000
 def requests_of(posts: Iterable[Record], reading: Reading, features: Record) -> Iterator[Record]:
     limits = reading.file.limits
     for read in _batches(posts, limits):
-        latest = _with_last_edits(read)
+        latest = list(last_versions(read, reading))
         link_threads(latest, limits.post_list_items)
         for post in latest:
             reading.notices.apply_to(post)
@@ -42,13 +43,6 @@ def _batches(posts: Iterable[Record], limits: Limits) -> Iterator[list[Record]]:
             batch, size = [], 0
     if batch:
         yield batch
-
-
-def _with_last_edits(posts: list[Record]) -> list[Record]:
-    """drop_duplicates keeps a post's first copy, which must not be one from before an edit."""
-    edits = sorted((post for post in posts if "edited_at_ms" in post), key=lambda post: post["edited_at_ms"])
-    last = {post["tweet_id"]: post for post in edits}
-    return [dict(last.get(post["tweet_id"], post)) for post in posts]
 
 
 def _request_time(posts: list[Record]) -> Record:

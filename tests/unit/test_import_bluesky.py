@@ -1,5 +1,7 @@
 """`feedsieve import` for Bluesky, on made-up accounts in the lexicons' shapes."""
 
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
 from tests.importing import by_id, run_import, served
@@ -9,6 +11,7 @@ ME, ANN, BOB, CY = (f"did:plc:{name}" for name in ("me", "ann", "bob", "cy"))
 TIME, TIME_MS = "2025-06-01T12:00:00.000Z", 1_748_779_200_000
 LATER = "2025-06-01T13:00:00Z"
 FOLLOWED = {"following": f"at://{ME}/app.bsky.graph.follow/1"}
+EVENTS = "network.bsky.jetstream.subscribeEvents"
 
 
 def uri(key, did=ANN, collection="post"):
@@ -240,6 +243,41 @@ def test_a_capture_gives_posts_with_what_they_show(run):
     assert "1 of 4 posts: reposts of posts from outside the capture" in result.stderr
 
 
+def framed(events):
+    """The same capture, as network.bsky.jetstream.subscribeEvents sends it."""
+    for event in events:
+        time = (datetime.fromtimestamp(0, UTC) + timedelta(microseconds=event["time_us"])).isoformat()
+        head = {
+            "$type": f"{EVENTS}#{event['kind']}",
+            "seq": event["time_us"] % 10**9,
+            "did": event["did"],
+            "time": time,
+        }
+        yield {"$type": "message", "payload": head | (event.get("commit") or {event["kind"]: event[event["kind"]]})}
+
+
+def test_both_of_jetstreams_forms_give_the_same_request(run):
+    events = capture(
+        *(commit(1, record("old")), commit(1, record("new"), operation="update"), repost(2, uri(1))),
+        *(commit(3, record()), commit(3), commit(4, record(), CY), account(CY, active=False, status="takendown")),
+        *({"did": ANN, "kind": kind, kind: {"did": ANN}} for kind in ("identity", "sync")),
+    )
+    info = {"$type": "message", "payload": {"$type": f"{EVENTS}#info", "name": "OutdatedCursor"}}
+    frames, older = [info, *framed(events + events[:1])], run(events)
+    assert [one.get("labels") for one in by_id(older).values()] == [None, None, ["deleted"], ["author_suspended"]]
+    for result in (run(frames), run([frame["payload"] for frame in frames])):
+        assert (result.exit_code, result.stderr, result.stdout) == (0, "", older.stdout)
+
+
+def test_an_error_frame_or_a_bad_event_is_named(run):
+    good, bad = framed(capture(commit(1, record()), commit(2, record())))
+    bad["payload"]["time"] = "soon"
+    result = run([good, bad, {"$type": "error", "error": "ConsumerTooSlow"}])
+    assert (result.exit_code, list(by_id(result))) == (1, [uri(1)])
+    assert "line 2: time is neither" in result.stderr
+    assert "line 3: the server answered with an error: ConsumerTooSlow" in result.stderr
+
+
 def test_a_deletion_reaches_back_into_any_request(run):
     events = capture(commit(1, record()), repost(2, uri(1)), commit(3, record()), commit(1), commit(3, did=BOB))
     result = run(events, FEEDSIEVE_LIMITS_CANDIDATES="1")
@@ -273,9 +311,10 @@ def test_only_its_author_can_detach_a_quoted_post(run, by, text):
     assert by_id(result)[uri(2, BOB)].get("quoted_text") == text
 
 
-def test_a_long_run_of_likes_is_no_bomb(run):
+@pytest.mark.parametrize("form", [list, framed])
+def test_a_long_run_of_likes_is_no_bomb(run, form):
     likes = [commit(1, {"subject": {"uri": uri(1)}}, collection="like")] * 25_000
-    result = run(capture(*likes, commit(1, record())), FEEDSIEVE_LIMITS_MESSAGE_BYTES="10000")
+    result = run(form(capture(*likes, commit(1, record()))), FEEDSIEVE_LIMITS_MESSAGE_BYTES="10000")
     assert (result.exit_code, list(by_id(result))) == (0, [uri(1)])
 
 

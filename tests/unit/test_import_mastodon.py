@@ -119,6 +119,57 @@ def test_who_is_shown_a_status(run, fields, to_a_stranger, at_home):
     assert (bool(served(run(posts))), bool(served(run(posts, "--home")))) == (to_a_stranger, at_home)
 
 
+IMAGE, CARD = {"media_attachments": [{"type": "image"}]}, {"card": {"image": "https://a.example/a.png"}}
+
+
+@pytest.mark.parametrize(
+    ("fields", "shown"),
+    [
+        ({"spoiler_text": "politics"}, {"5": "content_warning"}),
+        ({"spoiler_text": "politics", **CARD}, {"5": "content_warning"}),
+        ({}, {"5": None}),
+        ({"spoiler_text": "politics", **IMAGE}, {}),
+        (IMAGE, {}),
+        (CARD, {}),
+    ],
+)
+def test_sensitive_is_nsfw_only_where_it_hides_a_picture(run, fields, shown):
+    assert served(run([status(5, sensitive=True, **fields)])) == shown
+    assert served(run([status(5, "", reblog=status(4, sensitive=True, **fields))])) == shown
+
+
+def matching(*context, action="hide"):
+    return {"filtered": [{"filter": {"title": "Mine", "context": context, "filter_action": action}}]}
+
+
+@pytest.mark.parametrize(
+    ("wrap", "options", "context"),
+    [
+        (lambda posts: [posts], ["--home"], "home"),
+        (lambda posts: [posts], [], "public"),
+        (lambda posts: [{"ancestors": [], "descendants": posts}], ["--home"], "thread"),
+        (lambda posts: [{"stream": ["user"], "event": "update", "payload": one} for one in posts], [], "home"),
+        (lambda posts: [{"stream": ["hashtag", "a"], "event": "update", "payload": o} for o in posts], [], "public"),
+    ],
+)
+def test_a_matched_filter_applies_only_in_its_context(run, wrap, options, context):
+    contexts = ["home", "public", "thread", "account", "notifications"]
+    result = run(wrap([status(name, **matching(name)) for name in contexts]), *options)
+    assert set(contexts) - served(result).keys() == {context}
+    assert ("1 of 5 posts: matched by a filter for the home timeline" in result.stderr) == (context == "public")
+
+
+def test_a_matched_filter_spares_the_viewers_own_status_and_blurs_only_media(run):
+    hide, blur = matching("public"), matching("public", action="blur")
+    posts = [
+        status(1, "", reblog=status(11, account=BOB | {"id": "7"}, **hide), **hide),
+        status(2, **blur),
+        status(3, "", reblog=status(13, **IMAGE), **blur),
+    ]
+    reasons = [one.get("visibility_reason") for one in by_id(run(posts)).values()]
+    assert reasons == [None, None, {"kind": "Mine", "action": "interstitial"}]
+
+
 QUOTED = status(4, "<p>quoted</p>", BOB)
 
 
@@ -158,6 +209,14 @@ def test_a_streams_edits_and_deletions(run):
     ]
     result = run([{"stream": ["public"], "event": event, "payload": payload} for event, payload in events])
     assert (list(served(result)), served(result, muted_keywords=["spoilers"])) == (["4"], {})
+
+
+def test_a_boost_and_a_quote_show_the_last_edit(run):
+    middle, last = (status(4, text, edited_at=time) for text, time in (("middle", TIME), ("last", LATER)))
+    posts = by_id(run([status(5, "", reblog=status(4)), status(6, quote=status(4)), last, middle]))
+    assert (posts["4"]["text"], posts["5"]["text"], posts["6"]["quoted_text"]) == ("last", "last", "last")
+    posts = by_id(run([middle, status(5, "", reblog=last), status(6, quote=last)]))
+    assert (posts["5"]["text"], posts["6"]["quoted_text"]) == ("last", "last")
 
 
 def test_a_status_from_the_future_does_not_age_out_the_rest(run):

@@ -7,31 +7,38 @@ from contextlib import closing
 from functools import cached_property
 
 from feedsieve.cli.importers.bluesky import records
-from feedsieve.cli.importers.fields import Json, items, whole_number
+from feedsieve.cli.importers.fields import Json, items, time_ms, whole_number
 from feedsieve.cli.importers.post import as_quote, as_repost, checked
 from feedsieve.cli.importers.reader import NO_ENTRIES, Entries, Reader, Reading
 from feedsieve.cli.output import Progress
 from feedsieve.schemas.records import Record
 
+_EVENT_TYPE = "network.bsky.jetstream.subscribeEvents#"
 _REPOSTS, _POSTGATES = "app.bsky.feed.repost", "app.bsky.feed.postgate"
 # An account that is throttled or out of sync has done nothing wrong, and has not left.
 _ACCOUNT_LABELS = {"takendown": ["author_suspended"], "suspended": ["author_suspended"]}
 _ACCOUNT_LABELS |= {"throttled": [], "desynchronized": []}
 # More events than gzip can look back over, and few enough that a resumed capture may repeat them.
-_RECENT_TIMES = 2000
+_RECENT_EVENTS = 2000
 _NO_ORIGINAL = "reposts of posts from outside the capture; they have no text, so core_data_hydration will remove them"
+
+
+def _typed_event(document: Json) -> Json | None:
+    """The event of a subscribeEvents frame, also where a client has saved it without the frame."""
+    event = document.get("payload") if document.get("$type") == "message" else document
+    return event if isinstance(event, dict) and str(event.get("$type")).startswith(_EVENT_TYPE) else None
 
 
 class JetstreamReader(Reader):
     def __init__(self, reading: Reading) -> None:
         super().__init__(reading)
-        self._recent_times: set[int] = set()
+        self._recent: set[int] = set()
         self._detached: set[tuple[str, str]] = set()
         self._progress = Progress("events read")
 
     @staticmethod
     def recognises(document: Json) -> bool:
-        return "did" in document and "time_us" in document
+        return ("did" in document and "time_us" in document) or _typed_event(document) is not None
 
     @cached_property
     def _posts(self) -> sqlite3.Connection:
@@ -41,24 +48,32 @@ class JetstreamReader(Reader):
 
     def entries_in(self, document: Json) -> Entries:
         self._progress.advance()
-        time_us = whole_number(document, "time_us")
-        if commit := document.get("commit"):
-            self._take_commit(document["did"], commit, time_us // 1000)
-        elif account := document.get("account"):
+        if event := _typed_event(document):
+            kind = event["$type"].removeprefix(_EVENT_TYPE)
+            if kind not in ("commit", "account", "identity", "sync"):
+                return NO_ENTRIES  # such as info, which has no place in the stream
+            position, seen_at_ms = whole_number(event, "seq"), time_ms(event["time"], "time")
+            commit, account = event if kind == "commit" else None, event["account"] if kind == "account" else None
+        else:  # the older /subscribe
+            event, position = document, whole_number(document, "time_us")
+            seen_at_ms, commit, account = position // 1000, event.get("commit"), event.get("account")
+        if commit:
+            self._take_commit(event["did"], commit, seen_at_ms)
+        elif account:
             labels = [] if account["active"] else _ACCOUNT_LABELS.get(account.get("status"), ["deleted"])
-            self._reading.notices.on_authors[document["did"]] = labels
-        self._note_time(time_us)
+            self._reading.notices.on_authors[event["did"]] = labels
+        self._note_position(position)
         return NO_ENTRIES
 
-    def _note_time(self, time_us: int) -> None:
-        """Hours of likes are a real capture, in which each event has its own time. A bomb repeats itself."""
-        if time_us not in self._recent_times:
-            if len(self._recent_times) == _RECENT_TIMES:
-                self._recent_times.clear()
-            self._recent_times.add(time_us)
+    def _note_position(self, position: int) -> None:
+        """Hours of likes are a real capture, in which each event has its own position. A bomb repeats itself."""
+        if position not in self._recent:
+            if len(self._recent) == _RECENT_EVENTS:
+                self._recent.clear()
+            self._recent.add(position)
             self._reading.file.patience.renew()
 
-    def _take_commit(self, author: str, commit: Json, time_ms: int) -> None:
+    def _take_commit(self, author: str, commit: Json, seen_at_ms: int) -> None:
         collection, deletes = commit["collection"], commit["operation"] == "delete"
         uri = f"at://{author}/{collection}/{commit['rkey']}"
         if collection == _POSTGATES and not deletes:
@@ -68,10 +83,10 @@ class JetstreamReader(Reader):
         elif collection in (records.POSTS, _REPOSTS) and deletes:
             self._reading.notices.on_posts[uri] = ["deleted"]
         elif collection == records.POSTS:
-            self._keep(records.post_of(uri, commit["record"], time_ms))
+            self._keep(records.post_of(uri, commit["record"], seen_at_ms))
         elif collection == _REPOSTS:
             original = commit["record"]["subject"]["uri"]
-            repost = {"tweet_id": uri, "author_id": author, **records.times_of(commit["record"], time_ms)}
+            repost = {"tweet_id": uri, "author_id": author, **records.times_of(commit["record"], seen_at_ms)}
             self._keep(as_repost(repost, {"tweet_id": original, "author_id": records.author_in(original)}))
 
     def _keep(self, post: Record) -> None:

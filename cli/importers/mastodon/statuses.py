@@ -1,5 +1,7 @@
 """A status as a post."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from feedsieve.cli.importers.fields import Json, items, language_tags, optional_time_ms, time_ms, total
@@ -17,11 +19,18 @@ _ID_TIMES_MS = range(1_450_000_000_000, 2**42)
 _CLOCK_SKEW_MS = 3_600_000
 
 
-def post_of(status: Json, viewer_id: str) -> Record:
-    post = _restricted(_by_itself(status), status, viewer_id)
+class Viewing(NamedTuple):
+    """Who sees a status, and in which of the contexts that a filter can name."""
+
+    viewer_id: str
+    context: str
+
+
+def post_of(status: Json, viewing: Viewing) -> Record:
+    post = _restricted(_by_itself(status), status, viewing)
     if original := status.get("reblog"):
-        return as_repost(post, post_of(original, viewer_id))
-    return _with_quote(post, status.get("quote") or {}, viewer_id)
+        return as_repost(post, post_of(original, viewing))
+    return _with_quote(post, status.get("quote") or {}, viewing)
 
 
 def _by_itself(status: Json) -> Record:
@@ -73,21 +82,43 @@ def _server_tags(account: Json) -> list[str]:
     return [f"server:{host.lower()}"] if host else []
 
 
-def _restricted(post: Record, status: Json, viewer_id: str) -> Record:
+def _has_warning(status: Json) -> bool:
+    return bool((status.get("spoiler_text") or "").strip())
+
+
+def _has_sensitive_media(status: Json) -> bool:
+    """`sensitive` blurs only pictures, and Mastodon also sets it for every content warning."""
+    has_blurred_card = (status.get("card") or {}).get("image") and not _has_warning(status)
+    return bool(status.get("sensitive") and (items(status, "media_attachments") or has_blurred_card))
+
+
+def filters_in_force(status: Json, viewing: Viewing) -> Iterator[Json]:
+    """The server lists each filter that matches, and leaves it to the client to say which apply."""
+    shown = status.get("reblog") or status
+    if str(shown["account"]["id"]) == viewing.viewer_id:
+        return
+    for result in items(status, "filtered"):
+        matched = result["filter"]
+        is_idle = matched.get("filter_action") == "blur" and not items(shown, "media_attachments")
+        if viewing.context in (items(matched, "context") or [viewing.context]) and not is_idle:
+            yield matched
+
+
+def _restricted(post: Record, status: Json, viewing: Viewing) -> Record:
     account = status["account"]
     flags = {
-        "nsfw": status.get("sensitive"),
+        "nsfw": _has_sensitive_media(status),
         "author_suspended": account.get("suspended"),
         FOLLOWERS_ONLY: account.get("limited"),
     }
     post = joined(post, labels=[label for label, is_set in flags.items() if is_set])
-    for result in items(status, "filtered"):
-        verdict = dropped if result["filter"].get("filter_action") == "hide" else warned
-        post = verdict(post, result["filter"].get("title") or "filtered")
-    if (status.get("spoiler_text") or "").strip():
+    for matched in filters_in_force(status, viewing):
+        verdict = dropped if matched.get("filter_action") == "hide" else warned
+        post = verdict(post, matched.get("title") or "filtered")
+    if _has_warning(status):
         post = warned(post, "content_warning")
 
-    is_addressed = viewer_id in map(str, (post["author_id"], *post["mentioned_user_ids"]))
+    is_addressed = viewing.viewer_id in map(str, (post["author_id"], *post["mentioned_user_ids"]))
     match status.get("visibility") or "public":
         case "public":
             return post
@@ -101,14 +132,14 @@ def _restricted(post: Record, status: Json, viewer_id: str) -> Record:
             return post if is_addressed else dropped(post, kind)
 
 
-def _with_quote(post: Record, quote: Json, viewer_id: str) -> Record:
+def _with_quote(post: Record, quote: Json, viewing: Viewing) -> Record:
     # Other servers put the status itself here.
     quoted = quote if "account" in quote else quote.get("quoted_status") or quote.get("status")
     state = quote.get("state", "accepted")
     if state in _SHUNNED_QUOTES:
         post = dropped(post, _SHUNNED_QUOTES[state])
     if quoted and state == "accepted":
-        return as_quote(post, post_of(quoted, viewer_id))
+        return as_quote(post, post_of(quoted, viewing))
     if quoted:
         return as_quote(post, {"tweet_id": quoted["id"], "author_id": quoted["account"]["id"]})
     return post | {"quoted_tweet_id": quote.get("quoted_status_id")}

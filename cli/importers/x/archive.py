@@ -9,6 +9,7 @@ from feedsieve.cli.importers.fields import WRONG_SHAPE, Json, items
 from feedsieve.cli.importers.post import joined
 from feedsieve.cli.importers.reader import NO_ENTRIES, Entries, Reader
 from feedsieve.cli.importers.x import v1
+from feedsieve.cli.importers.x.edits import note_edits
 from feedsieve.cli.importers.x.fields import REPOST_PREFIX, exact_id, with_text
 from feedsieve.schemas.records import Record
 
@@ -45,6 +46,7 @@ class ArchiveReader(Reader):
 
     def _post_of(self, status: Json) -> Record:
         post = with_text(v1.post_of(status))
+        note_edits(status, self._reading.notices)
         post["author_id"] = post["author_id"] or self._owner or _UNKNOWN_OWNER
         if post["author_id"] == _UNKNOWN_OWNER:
             self._reading.remarks[_NO_OWNER] += 1
