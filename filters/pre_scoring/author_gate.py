@@ -3,39 +3,24 @@
 The four checks run cheapest first. The first reject ends it, which saves the fetches.
 """
 
-from collections.abc import Generator
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Callable, Generator
+from itertools import pairwise
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
 
 from feedsieve.config.rules import AuthorGateSettings
-from feedsieve.filters.facts.x_score import x_score
+from feedsieve.filters.facts.author_report import PASS, REJECT, SKIP, Answers, AuthorReport
+from feedsieve.filters.facts.authors import Authors, Found
+from feedsieve.filters.facts.x_score import x_scores
 from feedsieve.filters.machinery.base import Asking, LookupFilter
-from feedsieve.filters.machinery.queries import AuthorFacts, Fact, Query
-from feedsieve.filters.machinery.verdict import Verdict
-from feedsieve.schemas import Batch, Id, Request
-from feedsieve.schemas.ids import plain_id
-from feedsieve.schemas.records import Check
-
-_UNKNOWN = Fact(None, fetched=False)
-
-
-@dataclass(slots=True)
-class _Author:
-    id: Id
-    verified: bool | None = None
-    followers: int | None = None
-    country: str | None = None
-    tweet_ids: list[Id] = field(default_factory=list)
-    checks: list[Check] = field(default_factory=list)
-    rejection: str | None = None
-
-    def note(self, check: str, value: object, passed: bool | None, reason: str, fetched: bool = False) -> None:
-        """`passed` is None for a skip."""
-        answer: Literal["skip", "pass", "reject"] = "skip" if passed is None else "pass" if passed else "reject"
-        shown = None if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-        self.checks.append({"check": check, "answer": answer, "value": shown, "fetched": fetched})
-        if passed is False:
-            self.rejection = f"{check}: author {self.id} {reason}"
+from feedsieve.filters.machinery.queries import AuthorFacts, Query
+from feedsieve.filters.machinery.verdict import Group, Verdict
+from feedsieve.schemas import Batch, Request
+from feedsieve.schemas.columns import LENGTH_MASK
+from feedsieve.schemas.idsets import distinct_texts
+from feedsieve.schemas.records import AuthorChecks, Ids, Mask
 
 
 class AuthorGate(LookupFilter):
@@ -50,78 +35,119 @@ class AuthorGate(LookupFilter):
         )
 
     def ask(self, request: Request, batch: Batch) -> Asking:
-        authors = _authors_of(batch)
+        run = _Run(self._settings, self._has_source, batch)
+        run.check_verified()
+        run.check_followers(run.still_in)
+        yield from run.check_country()
+        yield from run.check_history()
+        run.verdict.authors = cast("list[AuthorChecks]", AuthorReport(run.authors, run.checks))
+        return run.verdict
 
-        def still_in() -> list[_Author]:
-            return [author for author in authors.values() if author.rejection is None]
 
-        self._check_verified(still_in())
-        self._check_followers(still_in())
-        yield from self._check_country(still_in())
-        yield from self._check_x_score(still_in())
+class _Run:
+    """The checks on one batch. Each column has a value for every author, and each mask picks some of them."""
 
-        verdict = Verdict(batch)
-        verdict.authors = [
-            {"author_id": author.id, "tweet_ids": author.tweet_ids, "checks": author.checks}
-            for author in authors.values()
-        ]
-        return verdict.remove_each([authors[a].rejection if a else None for a in batch.plain_ids("author_id")])
+    def __init__(self, settings: AuthorGateSettings, has_source: bool, batch: Batch) -> None:
+        self._settings, self._has_source, self._batch = settings, has_source, batch
+        self.authors = Authors(batch)
+        self.verdict = Verdict(batch)
+        self.checks: list[Answers] = []
+        self.still_in = np.ones(len(self.authors), np.bool_)
+        self._nobody = ~self.still_in
+        self._followers, self._has_count = self.authors.first_given(
+            batch.author_followers, batch.has("author_followers")
+        )
 
-    def _check_verified(self, authors: list[_Author]) -> None:
-        wanted = self._settings.verified
-        for author in authors:
-            passed = None if wanted is None or author.verified is None else author.verified == wanted
-            author.note("verified", author.verified, passed, "is not verified" if wanted else "is verified")
+    def check_verified(self) -> None:
+        wanted, batch = self._settings.verified, self._batch
+        values, known = self.authors.first_given(
+            batch.is_true("author_verified").astype(np.int64), batch.has("author_verified")
+        )
+        passed = None if wanted is None else values == wanted
+        self._note("verified", self.still_in, values, known, passed, spell=lambda one: "true" if one else "false")
+        self._reject(lambda _: "is not verified" if wanted else "is verified")
 
-    def _check_followers(self, authors: list[_Author], fetched: bool = False) -> None:
+    def check_followers(self, who: Mask, fetched: Mask | None = None) -> None:
         least = self._settings.min_followers
-        for author in authors:
-            passed = None if least is None or author.followers is None else author.followers >= least
-            reason = f"has {author.followers} followers, under {least}"
-            author.note("min_followers", author.followers, passed, reason, fetched)
+        passed = None if least is None else self._followers >= least
+        self._note("min_followers", who, self._followers, self._has_count, passed, fetched)
+        self._reject(lambda count: f"has {count} followers, under {least}")
 
-    def _check_country(self, authors: list[_Author]) -> Generator[Query, Any, None]:
-        blocked = self._settings.blocked_countries
-        facts = yield from self._fetch("country", [author.id for author in authors if blocked and not author.country])
-        for author in authors:
-            fact = facts.get(author.id, _UNKNOWN)
-            country = author.country or fact.value
-            passed = country.strip().upper() not in blocked if blocked and country else None
-            author.note("country", country, passed, f"is in {country}, a blocked country", fact.fetched)
+    def check_country(self) -> Generator[Query, Any, None]:
+        blocked, fetched = self._settings.blocked_countries, self._nobody.copy()
+        texts, spans = self._batch.text_spans("author_country")
+        spans, known = self.authors.first_given(spans, spans & LENGTH_MASK > 0)
+        given, codes = distinct_texts(texts, spans)
+        names: list[str | None] = [name.decode() or None for name in given]
+        if blocked and len(asked := self._to_ask(~known)):
+            found: Found = yield AuthorFacts("country", self.authors.plain_ids(asked))
+            code_of = {name: code for code, name in enumerate(set(found.values), len(names))}
+            names += code_of
+            codes[asked] = np.fromiter(map(code_of.__getitem__, found.values), np.int64, len(asked))
+            fetched[asked] = found.fetched
+        known = np.array([bool(name) for name in names], np.bool_)[codes]
+        allowed = np.array([(name or "").strip().upper() not in blocked for name in names], np.bool_)
+        passed = allowed[codes] if blocked else None
+        self._note("country", self.still_in, codes, known, passed, fetched, lambda code: names[code] or "")
+        self._reject(lambda code: f"is in {names[code]}, a blocked country")
 
-    def _check_x_score(self, authors: list[_Author]) -> Generator[Query, Any, None]:
-        least = self._settings.min_x_score
-        facts = yield from self._fetch("engagement", [author.id for author in authors if least is not None])
-        for author in authors:
-            fact = facts.get(author.id, _UNKNOWN)
-            if author.followers is None and fact.value and fact.value.followers is not None:
-                author.followers = fact.value.followers
-                self._check_followers([author], fact.fetched)
-                if author.rejection:
-                    continue
-            if least is None or fact.value is None or author.followers is None:
-                author.note("x_score", None, None, "", fact.fetched)
-            else:
-                score = x_score(fact.value, author.followers)
-                author.note("x_score", score, score >= least, f"scores {score:g}, under {least:g}", fact.fetched)
+    def check_history(self) -> Generator[Query, Any, None]:
+        """The history gives the score, and a follower count where no candidate has one."""
+        least, fetched = self._settings.min_x_score, self._nobody.copy()
+        histories = np.full((5, len(self.authors)), -1)
+        lacks_count = ~self._has_count if self._settings.min_followers is not None else self._nobody
+        if len(asked := self._to_ask(lacks_count if least is None else self.still_in)):
+            found: Found = yield AuthorFacts("engagement", self.authors.plain_ids(asked))
+            histories[:, asked], fetched[asked] = found
+            if (counted := ~self._has_count & (histories[4] >= 0)).any():
+                self._followers = np.where(counted, histories[4], self._followers)
+                self._has_count = self._has_count | counted
+                self.check_followers(counted, fetched)
+        if least is None:
+            self._note("x_score", self.still_in, self._followers, self._nobody, None)
+        else:
+            scores, known = x_scores(histories[:4], self._followers), self._has_count & (histories[0] >= 0)
+            self._note("x_score", self.still_in, scores, known, scores >= least, fetched)
+            self._reject(lambda score: f"scores {score:g}, under {least:g}")
 
-    def _fetch(
-        self, fact: Literal["country", "engagement"], author_ids: list[Id]
-    ) -> Generator[Query, Any, dict[Id, Fact]]:
-        if not (author_ids and self._has_source):
-            return {}
-        return dict((yield AuthorFacts(fact, author_ids)))
+    def _to_ask(self, who: Mask) -> Ids:
+        return (who & self.still_in if self._has_source else self._nobody).nonzero()[0]
 
+    def _note(
+        self,
+        check: str,
+        who: Mask,
+        values: NDArray[Any],
+        known: Mask,
+        passed: Mask | None,
+        fetched: Mask | None = None,
+        spell: Callable[[Any], str] = str,
+    ) -> None:
+        """The check skips where the value is not known, and for all if it is not set, when `passed` is None."""
+        authors = who.nonzero()[0]
+        known = known[authors]
+        answers = np.full(len(authors), SKIP, np.int8)
+        if passed is not None:
+            answers[known] = REJECT
+            answers[known & passed[authors]] = PASS
+        fetched = (self._nobody if fetched is None else fetched)[authors]
+        self.checks.append(Answers(check, authors, answers, values[authors], known, fetched, spell))
 
-def _authors_of(batch: Batch) -> dict[Id, _Author]:
-    """Where an author's posts disagree, the first value given counts."""
-    authors: dict[Id, _Author] = {}
-    for post in batch.posts():
-        if not post.author_id:
-            continue
-        author = authors.get(post.author_id) or authors.setdefault(post.author_id, _Author(plain_id(post.author_id)))
-        author.tweet_ids.append(post.tweet_id)
-        author.verified = post.author_verified if author.verified is None else author.verified
-        author.followers = post.author_followers if author.followers is None else author.followers
-        author.country = author.country or post.author_country
-    return authors
+    def _reject(self, reason_for: Callable[[Any], str]) -> None:
+        """Removes the posts of those whom the last check rejected, in one group for each value that it saw."""
+        last = self.checks[-1]
+        if not len(rejected := (last.answers == REJECT).nonzero()[0]):
+            return
+        self.still_in[last.authors[rejected]] = False
+        places = np.full(len(self.authors) + 1, -1)  # the last is for the posts with no author
+        places[last.authors[rejected]] = rejected
+        places = places[self.authors.of_posts]
+        rows = (places >= 0).nonzero()[0]
+        rows = rows[last.values[places[rows]].argsort(kind="stable")]
+        values, evidence = last.values[places[rows]], self._batch.author_id[rows]
+        starts = [0, *((values[1:] != values[:-1]).nonzero()[0] + 1).tolist()]
+        self.verdict.keep[rows] = False
+        self.verdict.groups += [
+            Group(rows[start:end], f"{last.check}: author {{}} {reason_for(value)}", evidence[start:end])
+            for value, (start, end) in zip(values[starts].tolist(), pairwise([*starts, len(rows)]), strict=True)
+        ]

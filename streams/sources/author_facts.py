@@ -1,19 +1,36 @@
-"""Gets facts on authors at the least cost: from a fetch already in flight, then the cache, then the source."""
+"""Gets facts on authors at the least cost: from the cache, then a fetch already in flight, then the source."""
 
 import asyncio
 import contextlib
 import json
 from collections import Counter
 from dataclasses import astuple
-from typing import Any
+from itertools import chain, repeat
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
 
 from feedsieve.config.settings import AuthorSettings
-from feedsieve.filters.machinery.queries import Answer, AuthorFacts, Engagement, Fact
+from feedsieve.filters.facts.authors import Found
+from feedsieve.filters.machinery.queries import Answer, AuthorFacts, Engagement
 from feedsieve.schemas.ids import Id
+from feedsieve.schemas.records import Ids
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.sources.author_source import AuthorSource
 from feedsieve.streams.sources.guard import Guard
 from feedsieve.streams.tables.base import Tables
+
+_COUNTRIES = msgspec.json.Decoder(list[str | None])
+_HISTORIES = msgspec.json.Decoder(list[list[int]])
+
+
+class _Fetch(NamedTuple):
+    """One call to the source. Its answer has the facts as the cache holds them."""
+
+    fact: str
+    authors: frozenset[Id]
+    task: asyncio.Task[Answer]
 
 
 class AuthorDirectory:
@@ -24,59 +41,84 @@ class AuthorDirectory:
         self._tables = tables
         self._batch_size = settings.batch_size
         self._guard = Guard("the author source", settings.timeout_seconds, settings.retries)
-        self._in_flight: dict[tuple[str, Id], asyncio.Task[Answer]] = {}
+        self._in_flight: set[_Fetch] = set()
+        # For each read of the cache that is under way, the fetches whose results it may miss.
+        self._overlapping: dict[object, list[_Fetch]] = {}
 
     async def look_up(self, query: AuthorFacts) -> Answer:
-        fact = query.fact
-        # Claimed before the cache is read, so that a fetch which ends meanwhile is not repeated.
-        unclaimed = [author for author in query.author_ids if (fact, author) not in self._in_flight]
-        own = asyncio.create_task(self._load(fact, unclaimed)) if unclaimed else None
-        if own:
-            self._in_flight.update({(fact, author): own for author in unclaimed})
-        loads = {author: self._in_flight[fact, author] for author in query.author_ids}
-        await asyncio.wait(set(loads.values()))
+        fact, authors = query
+        stored, overlapping = await self._read_cache(fact, authors)
+        self._count(fact, "cached", len(stored))
+        fetched, error = np.zeros(len(authors), np.bool_), None
+        if len(stored) < len(authors):
+            missing = [author for author in authors if author not in stored]
+            shared, own, error = await self._get(fact, missing, overlapping)
+            stored = stored | shared | own
+            fetched = np.fromiter(map(own.__contains__, authors), np.bool_, len(authors))
+        return Answer(Found(_from_cache(fact, list(map(stored.get, authors, repeat(b"null")))), fetched), error)
 
-        facts, error = {}, None
-        for author, load in loads.items():
-            found = load.result().value.get(author)
-            if found is None:
-                error = load.result().error
-                self.counts[fact, "failed"] += 1
-            else:
-                facts[author] = found if load is own else Fact(found.value, fetched=False)
-                self.counts[fact, "shared" if load is not own else "fetched" if found.fetched else "cached"] += 1
-        return Answer(facts, error)
-
-    async def _load(self, fact: str, authors: list[Id]) -> Answer:
+    async def _read_cache(self, fact: str, authors: list[Id]) -> tuple[dict[Id, bytes], list[_Fetch]]:
+        reading = object()
+        overlapping = self._overlapping[reading] = list(self._in_flight)
         try:
-            facts: dict[Id, Fact] = {}
-            with contextlib.suppress(UnavailableError):
-                cached = await self._tables.cached_facts(fact, authors)
-                facts = {author: Fact(_from_cache(value), fetched=False) for author, value in cached.items()}
-            missing = [author for author in authors if author not in facts]
-            batches = [missing[at : at + self._batch_size] for at in range(0, len(missing), self._batch_size)]
-            errors = await asyncio.gather(*(self._fetch(fact, batch, facts) for batch in batches))
-            return Answer(facts, next(filter(None, errors), None))
+            return await self._tables.cached_facts(fact, authors), overlapping
+        except UnavailableError:
+            return {}, overlapping
         finally:
-            for author in authors:
-                del self._in_flight[fact, author]
+            del self._overlapping[reading]
 
-    async def _fetch(self, fact: str, authors: list[Id], facts: dict[Id, Fact]) -> str | None:
+    async def _get(
+        self, fact: str, authors: list[Id], overlapping: list[_Fetch]
+    ) -> tuple[dict[Id, bytes], dict[Id, bytes], str | None]:
+        """The facts that others' fetches gave, those that our own gave, and why any is missing."""
+        unclaimed, joined = set(authors), []
+        for fetch in overlapping:
+            if fetch.fact == fact and (wanted := unclaimed & fetch.authors):
+                unclaimed -= wanted
+                joined.append(_Fetch(fact, frozenset(wanted), fetch.task))
+        rest, size = [author for author in authors if author in unclaimed], self._batch_size
+        started = [self._start(fact, rest[at : at + size]) for at in range(0, len(rest), size)]
+        await asyncio.wait([fetch.task for fetch in joined + started])
+
+        shared, own, error = dict[Id, bytes](), dict[Id, bytes](), None
+        for found, fetches in ((shared, joined), (own, started)):
+            for fetch in fetches:
+                facts, problem = fetch.task.result()
+                found.update((author, facts[author]) for author in fetch.authors if author in facts)
+                error = error or (None if facts.keys() >= fetch.authors else problem)
+        self._count(fact, "shared", len(shared))
+        self._count(fact, "fetched", len(own))
+        self._count(fact, "failed", len(authors) - len(shared) - len(own))
+        return shared, own, error
+
+    def _start(self, fact: str, authors: list[Id]) -> _Fetch:
+        """The fetch outlives a request that is given up, since others may wait for it."""
+        fetch = _Fetch(fact, frozenset(authors), asyncio.create_task(self._fetch(fact, authors)))
+        self._in_flight.add(fetch)
+        fetch.task.add_done_callback(lambda _: self._in_flight.remove(fetch))
+        for overlapping in self._overlapping.values():
+            overlapping.append(fetch)
+        return fetch
+
+    async def _fetch(self, fact: str, authors: list[Id]) -> Answer:
         async def ask() -> dict[Id, Any]:
             return dict(await (self.source.countries if fact == "country" else self.source.engagement)(authors))
 
         try:
             answers = await self._guard.call(ask)
         except UnavailableError as error:
-            return str(error)
-        good = {author: answers[author] for author in authors if author in answers and _is_valid(fact, answers[author])}
-        facts.update({author: Fact(value, fetched=True) for author, value in good.items()})
+            return Answer({}, str(error))
+        good = {one: _to_cache(answers[one]) for one in authors if one in answers and _is_valid(fact, answers[one])}
         if good:
             with contextlib.suppress(UnavailableError):
-                await self._tables.cache_facts(fact, {author: _to_cache(value) for author, value in good.items()})
-        if len(good) < len(authors):
-            return f"the author source gave no valid answer for {len(authors) - len(good)} of {len(authors)} authors"
-        return None
+                await self._tables.cache_facts(fact, good)
+        if bad := len(authors) - len(good):
+            return Answer(good, f"the author source gave no valid answer for {bad} of {len(authors)} authors")
+        return Answer(good)
+
+    def _count(self, fact: str, origin: str, count: int) -> None:
+        if count:
+            self.counts[fact, origin] += count
 
 
 def _is_valid(fact: str, value: object) -> bool:
@@ -95,6 +137,13 @@ def _to_cache(value: str | Engagement | None) -> bytes:
     return json.dumps(_counts(value) if isinstance(value, Engagement) else value).encode()
 
 
-def _from_cache(stored: bytes) -> str | Engagement | None:
-    value = json.loads(stored)
-    return Engagement(*value) if isinstance(value, list) else value
+def _from_cache(fact: str, stored: list[bytes]) -> list[str | None] | Ids:
+    """Parses all the values at once, into the form that Found describes."""
+    joined = b"[%b]" % b",".join(stored)
+    if fact == "country":
+        return _COUNTRIES.decode(joined)
+    histories = _HISTORIES.decode(joined.replace(b"null", b"[]"))
+    is_given = np.arange(5) < np.fromiter(map(len, histories), np.int64, len(stored))[:, None]
+    table = np.full(is_given.shape, -1)
+    table[is_given] = np.fromiter(chain.from_iterable(histories), np.int64)
+    return table.T

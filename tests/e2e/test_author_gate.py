@@ -6,12 +6,14 @@ import json
 import secrets
 import sys
 from collections import Counter
+from dataclasses import astuple
 
+import numpy as np
 import pytest
 from aiohttp import web
 
 from feedsieve.config import load_settings
-from feedsieve.filters.facts.x_score import x_score
+from feedsieve.filters.facts.x_score import x_scores
 from feedsieve.sandbox import InMemoryPipeline
 from feedsieve.sandbox.processes import Process, free_ports
 from feedsieve.streams.codecs import build_codec
@@ -95,7 +97,7 @@ async def test_fifty_requests_at_once_for_one_author_fetch_once(gate, source):
     steps = await asyncio.gather(*(run(195, 195) for _ in range(50)))
     assert source.fetched == {"/countries": 1, "/engagement": 1}
     assert all(rejections(step) == {"x_score": 2} for step in steps)
-    assert sum(step.verdict.authors[0]["checks"][-1]["fetched"] for step in steps) == 1
+    assert sum(author["checks"][-1]["fetched"] for step in steps for author in step.verdict.authors) == 1
 
 
 @pytest.mark.parametrize(("fault", "calls"), [(500, 6), (429, 6), ("hang", 6), (404, 2)])
@@ -147,10 +149,11 @@ def test_checks_skip_what_is_missing_and_use_what_the_post_says():
         (Engagement(40, 3, 0, 1), 500, 26.7),
         (Engagement(25, 900, 120, 60), 500, 86.2),
         (Engagement(20, 10**6, 0, 0), 10**6, 100),
+        (Engagement(20, 2**63 - 1, 2**63 - 1, 0), 2**63 - 1, 100),
     ],
 )
 def test_the_score_formula(history, followers, score):
-    assert x_score(history, followers) == score
+    assert x_scores(np.array([astuple(history)[:4]]).T, np.array([followers])).tolist() == [score]
 
 
 def test_the_example_service_and_the_example_class(tmp_path):

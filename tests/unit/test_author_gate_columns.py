@@ -1,0 +1,102 @@
+"""The author gate and its fetches, with no services."""
+
+import asyncio
+import json
+from typing import ClassVar
+
+import pytest
+
+from feedsieve.filters.machinery.queries import AuthorFacts
+from feedsieve.schemas import Batch
+from feedsieve.streams.codecs import build_codec
+from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.sources import Engagement
+from feedsieve.streams.sources.author_facts import AuthorDirectory
+from feedsieve.streams.tables.memory import MemoryTables
+from tests.support import NOW, ids, pipeline_with, post, request, settings_with
+
+
+class Source:
+    """An author has as many followers as their id, but for 104, of whom nothing is known."""
+
+    asked: ClassVar = []
+
+    async def countries(self, author_ids):
+        self.asked.extend(author_ids)
+        return {author: "AQ" if author == 300 else "NZ" for author in author_ids}
+
+    async def engagement(self, author_ids):
+        self.asked.extend(author_ids)
+        return {author: None if author == 104 else Engagement(25, 900, 120, 60, author) for author in author_ids}
+
+
+SOURCE = {"source_class": f"{__name__}:Source"}
+
+
+@pytest.fixture(autouse=True)
+def nobody_was_asked():
+    Source.asked.clear()
+
+
+async def gate_step(checks, *posts):
+    filters = {"author_gate": checks, "core_data_hydration": {"enabled": False}}
+    settings = settings_with(filters=filters, authors=SOURCE)
+    stages = Stages(settings, build_codec(settings), MemoryTables(settings))
+    return (await stages.pre_scoring(Incoming(json.dumps(request(*posts)).encode(), NOW))).steps[-1]
+
+
+def test_the_sources_count_serves_min_followers_alone():
+    pipeline = pipeline_with(filters={"author_gate": {"min_followers": 100}}, authors=SOURCE)
+    posts = [post(1, author_id=3), 2, post(3, author_id=5, author_followers=100), 4, post(5, author_id=5)]
+    result = pipeline.run(request(*posts))
+    assert (ids(result.feed), result.feed["degraded"], Source.asked) == ([2, 3, 4, 5], [], [3, 102, 104])
+    assert [one["reason"] for one in result.removed] == ["min_followers: author 3 has 3 followers, under 100"]
+
+
+async def test_each_author_is_reported_with_their_posts_and_checks():
+    step = await gate_step(
+        {"min_followers": 100, "blocked_countries": ["AQ"], "min_x_score": 90},
+        *(post(1, author_id=500), post(2, author_id=None), post(3, author_id="ann", author_followers=7)),
+        *(post(4, author_id=500, author_verified=True), post(5, author_id=300), post(6, author_id="ann")),
+    )
+    told = {
+        one["author_id"]: (one["tweet_ids"], [tuple(check.values())[1:] for check in one["checks"]])
+        for one in step.verdict.authors
+    }
+    skip, fetched = ("skip", None, False), [("pass", "NZ", True), ("pass", "500", True), ("reject", "86.2", True)]
+    assert told == {
+        500: ([1, 4], [("skip", "true", False), skip, *fetched]),
+        "ann": ([3, 6], [skip, ("reject", "7", False)]),
+        300: ([5], [skip, skip, ("reject", "AQ", True)]),
+    }
+    assert dict(step.reasons()) == {
+        **dict.fromkeys([1, 4], "x_score: author 500 scores 86.2, under 90"),
+        **dict.fromkeys([3, 6], "min_followers: author ann has 7 followers, under 100"),
+        5: "country: author 300 is in AQ, a blocked country",
+    }
+    assert step.verdict.authors.tally()["min_followers", "skip"] == 2
+
+
+async def test_posts_are_judged_as_columns_and_go_in_one_group_for_each_value(monkeypatch):
+    monkeypatch.delattr(Batch, "posts")
+    step = await gate_step({"min_followers": 2}, *(post(n, author_followers=n % 3) for n in range(1, 301)))
+    assert (step.failure, [len(group.rows) for group in step.verdict.groups]) == (None, [100, 100])
+
+
+async def test_a_fetch_that_ends_during_a_read_of_the_cache_is_not_repeated():
+    class SlowOnce(MemoryTables):
+        async def cached_facts(self, fact, author_ids):
+            found = await super().cached_facts(fact, author_ids)
+            if len(author_ids) == 2:
+                await other_is_done.wait()
+            return found
+
+    settings, other_is_done = settings_with(), asyncio.Event()
+    directory = AuthorDirectory(Source(), SlowOnce(settings), settings.authors)
+    slow = asyncio.create_task(directory.look_up(AuthorFacts("country", [300, 1])))
+    await asyncio.sleep(0)
+    await directory.look_up(AuthorFacts("country", [300]))
+    other_is_done.set()
+    countries, fetched = (await slow).value
+    assert (countries, fetched.tolist(), Source.asked) == (["AQ", "NZ"], [False, True], [300, 1])
