@@ -1,12 +1,15 @@
 """Layers the settings: the defaults, then a TOML file, then FEEDSIEVE_* variables."""
 
 import os
+import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from feedsieve.config.policy import load_policy
+from feedsieve.config.redis_url import without_password
 from feedsieve.config.rules import BUILT_IN, PluginSettings, check_rules
+from feedsieve.config.service_links import service_link_variables
 from feedsieve.config.settings import Settings
 from feedsieve.config.toml_files import SettingsError, read_toml, unknown_key, validate
 
@@ -36,7 +39,8 @@ def load_settings(
     sections = list(tree)
     if path := path or environ.get("FEEDSIEVE_CONFIG"):
         tree = merged(tree, _read_file(Path(path)))
-    tree = merged(merged(tree, _from_variables(tree, environ)), overrides or {})
+    tree = _overlaid(tree, _from_variables(tree, environ))
+    tree = _overlaid(tree, overrides or {})
     for key, value in tree.items():
         if key not in sections:
             raise SettingsError(unknown_key(key, sections, "setting"))
@@ -60,6 +64,15 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> Tree:
     return result
 
 
+def _overlaid(tree: Tree, layer: Mapping[str, Any]) -> Tree:
+    """A password in redis.url beats redis.password, unless that comes from a later layer."""
+    result, redis = merged(tree, layer), layer.get("redis")
+    has_later_password = isinstance(redis, Mapping) and redis.get("password") and "url" not in redis
+    if has_later_password and isinstance(url := result["redis"].get("url"), str):
+        return merged(result, {"redis": {"url": without_password(url)}})
+    return result
+
+
 def _read_file(path: Path) -> Tree:
     """Paths in a file are relative to that file."""
     tree = read_toml(path)
@@ -71,27 +84,56 @@ def _read_file(path: Path) -> Tree:
 
 
 def _from_variables(tree: Tree, environ: Mapping[str, str]) -> Tree:
-    known = {_PREFIX + "_".join(keys).upper(): keys for keys in _key_paths(tree, ())}
+    known = {_PREFIX + "_".join(keys).upper(): (keys, old) for keys, old in _settable_keys(tree)}
+    not_settings = _OTHER_VARIABLES | service_link_variables(environ)
     result: Tree = {}
     for variable, text in environ.items():
-        if not variable.startswith(_PREFIX) or variable in _OTHER_VARIABLES:
+        if not variable.startswith(_PREFIX) or variable in not_settings:
             continue
-        keys = known.get(variable) or known.get(variable.replace("__", "_"))
-        if keys is None:
+        if not (found := known.get(variable) or known.get(variable.replace("__", "_"))):
             raise SettingsError(unknown_key(variable, [*known, *_OTHER_VARIABLES], "variable"))
+        keys, old = found
         value: Any = text.replace(",", " ").split() if keys[-1] in _LISTS else text
+        if "filters" in keys and "options" in keys[keys.index("filters") + 2 : -1]:
+            value = text if isinstance(old, str) else _as_in_toml(variable, text)
         for key in reversed(keys):
             value = {key: value}
         result = merged(result, value)
     return result
 
 
-def _key_paths(tree: Tree, above: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    if above[-2:-1] == ("filters",):
-        yield from ((*above, key) for key in BUILT_IN.get(above[-1], PluginSettings).model_fields)
-        return
+def _as_in_toml(variable: str, text: str) -> Any:
+    """No model gives the options of a user's filter their types."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        raise SettingsError(f"{variable}: write the value as in the file, such as 5, true or [1, 2]") from None
+
+
+def _settable_keys(tree: Tree) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """The path of each key, and its value so far. A profile has every key that it inherits."""
+    yield from _leaves(_with_every_filter_key({key: one for key, one in tree.items() if key != "profiles"}), ())
+    base = {"selection": tree["selection"], "filters": tree["filters"]}
+    for name, profile in _tables_in(tree["profiles"]).items():
+        yield from _leaves(_with_every_filter_key(merged(base, profile)), ("profiles", name))
+
+
+def _with_every_filter_key(tree: Tree) -> Tree:
+    filters = {}
+    for name, given in _tables_in(tree["filters"]).items():
+        model = PluginSettings if "path" in given else BUILT_IN.get(name, PluginSettings)
+        filters[name] = dict.fromkeys(model.model_fields) | given
+    return tree | {"filters": filters}
+
+
+def _tables_in(section: object) -> dict[str, Tree]:
+    """Anything else is refused later, by name."""
+    return {name: one for name, one in section.items() if isinstance(one, dict)} if isinstance(section, dict) else {}
+
+
+def _leaves(tree: Tree, above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
     for key, value in tree.items():
         if isinstance(value, dict):
-            yield from _key_paths(value, (*above, key))
+            yield from _leaves(value, (*above, key))
         else:
-            yield (*above, key)
+            yield (*above, key), value

@@ -35,6 +35,13 @@ def parse_redis_url(url: str) -> RedisUrl:
     return RedisUrl(hosts, name, f"{scheme.removesuffix(_SENTINEL)}://{login}{netloc.split(',')[0]}{path}{query}")
 
 
+def without_password(url: str) -> str:
+    """redis-py finds one after the user's name, and in the query."""
+    start, _, query = re.sub(r"^(\w[\w+]*://[^:/?#]*):[^/?#]*@", r"\1@", url).partition("?")
+    query = "&".join(one for one in query.split("&") if not one.startswith("password="))
+    return f"{start}?{query}" if query else start
+
+
 def _host_and_port(text: str, default_port: int) -> tuple[str, int]:
     try:
         parts = urlsplit(f"//{text}")

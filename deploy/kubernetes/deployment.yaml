@@ -18,7 +18,7 @@ spec:
       labels:
         app.kubernetes.io/name: feedsieve
     spec:
-      # The Service would add FEEDSIEVE_SERVICE_HOST and the like, and an unknown FEEDSIEVE_ variable is an error.
+      # A worker finds its services by DNS.
       enableServiceLinks: false
       automountServiceAccountToken: false
       # worker.drain_seconds, and then time to commit and to leave the groups.

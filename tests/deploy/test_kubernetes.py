@@ -95,3 +95,10 @@ def test_the_api_component_switches_it_on_and_routes_by_its_own_probe():
     worker |= change
     for resource in (deployment, service):
         assert kubernetes_validate.validate(resource, "1.30", strict=True) == "1.30"
+
+
+def test_no_service_gives_other_pods_a_variable_that_older_clients_refuse():
+    manifests = [yaml.safe_load(path.read_text()) for path in FOLDER.rglob("*.yaml")]
+    # A headless Service gives no variables.
+    (service,) = (one for one in manifests if one["kind"] == "Service" and one["spec"].get("clusterIP") != "None")
+    assert not service["metadata"]["name"].startswith("feedsieve")

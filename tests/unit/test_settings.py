@@ -1,4 +1,5 @@
 import pytest
+from redis.asyncio.connection import parse_url
 
 from feedsieve.config import SettingsError, load_settings
 from feedsieve.config.policy import DEFAULT_POLICY
@@ -61,3 +62,61 @@ def test_settings_and_policy_as_people_save_them(tmp_path, encoding, line_end):
         (tmp_path / name).write_bytes(text.replace("\n", line_end).encode(encoding))
     settings = load_settings(tmp_path / "s.toml")
     assert (settings.rules[None].selection.top_k, settings.policy) == (7, settings_with().policy)
+
+
+def from_file(folder, text, **variables):
+    (folder / "s.toml").write_text(text)
+    return load_settings(folder / "s.toml", environ={f"FEEDSIEVE_{key}": value for key, value in variables.items()})
+
+
+def test_a_variable_changes_any_key_of_a_profile_that_is_in_the_file(tmp_path):
+    text = '[filters.mine]\npath = "a:B"\noptions = {most = 1, word = "a"}\n[profiles.p]\n[profiles.filters.selection]'
+    rules = from_file(
+        tmp_path,
+        text,
+        PROFILES_P_SELECTION_FEED_SIZE="3",
+        PROFILES_P_FILTERS_AGE_POPULAR_ENGAGEMENT="9",
+        PROFILES_P_FILTERS_MINE_SHADOW="true",
+        PROFILES_P_FILTERS_MINE_OPTIONS_MOST="2",
+        PROFILES_P_FILTERS_MINE_OPTIONS_WORD="7",
+        PROFILES_FILTERS_SELECTION_TOP_K="77",
+    ).rules
+    changed = rules["p"].filters
+    assert (rules["p"].selection.feed_size, changed["age"].popular_engagement, changed["mine"].shadow) == (3, 9, True)
+    assert (changed["mine"].options, rules["filters"].selection.top_k) == ({"most": 2, "word": "7"}, 77)
+    assert rules[None] == from_file(tmp_path, text).rules[None]
+    with pytest.raises(SettingsError, match="unknown variable 'FEEDSIEVE_PROFILES_Q_SELECTION_TOP_K'"):
+        from_file(tmp_path, text, PROFILES_Q_SELECTION_TOP_K="1")
+    with pytest.raises(SettingsError, match="FEEDSIEVE_FILTERS_MINE_OPTIONS_MOST: write the value as in the file"):
+        from_file(tmp_path, text, FILTERS_MINE_OPTIONS_MOST="many")
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "redis://:old@host:1/2",
+        "rediss://me:o:l@d@host:1/2",
+        "redis://me@host:1?password=old&db=2",
+        "unix://me:old@/a.sock?db=2",
+    ],
+)
+def test_the_password_variable_beats_one_in_the_files_url(tmp_path, url):
+    text = f'[redis]\nurl = "{url}"'
+    redis, rest = from_file(tmp_path, text, REDIS_PASSWORD="new").redis, parse_url(url)
+    del rest["password"]
+    assert (parse_url(redis.url.get_secret_value()), redis.password.get_secret_value()) == (rest, "new")
+    for kept in ({"REDIS_PASSWORD": ""}, {"REDIS_PASSWORD": "new", "REDIS_URL": url}):
+        assert from_file(tmp_path, text, **kept).redis.url.get_secret_value() == url
+
+
+@pytest.mark.parametrize("service", ["FEEDSIEVE", "FEEDSIEVE_API", "FEEDSIEVE_WEB", "FEEDSIEVE_REDIS"])
+def test_the_variables_of_a_kubernetes_service_are_no_settings(service):
+    link = {"SERVICE_HOST": "127.0.0.1", "SERVICE_PORT": "80", "SERVICE_PORT_MY_HTTP": "80"}
+    link |= dict.fromkeys(("PORT", "PORT_80_TCP"), "tcp://127.0.0.1:80")
+    link |= {"PORT_80_TCP_PROTO": "tcp", "PORT_80_TCP_PORT": "80", "PORT_80_TCP_ADDR": "127.0.0.1"}
+    pod = {f"{service}_{name}": value for name, value in link.items()}
+    assert load_settings(environ=pod) == load_settings(environ={})
+    assert load_settings(environ=pod | {"FEEDSIEVE_WEB_PORT": "9"}).web.port == 9
+    for misspelt in (f"{service}_PROT", "FEEDSIEVE_VISIBILITY_SERVICE_HOST"):
+        with pytest.raises(SettingsError, match=f"unknown variable '{misspelt}'"):
+            load_settings(environ=pod | {misspelt: "x"})

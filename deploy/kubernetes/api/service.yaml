@@ -1,8 +1,9 @@
-# Web apps call http://feedsieve-api:8066/v1/feed.
+# Web apps call http://feeds-api:8066/v1/feed. Every pod of the namespace gets variables that start with this name, and
+# clients up to 0.2 stop on an unknown FEEDSIEVE_ variable. So the name must not start with feedsieve.
 apiVersion: v1
 kind: Service
 metadata:
-  name: feedsieve-api
+  name: feeds-api
   labels:
     app.kubernetes.io/name: feedsieve
 spec:
