@@ -14,9 +14,10 @@ from feedsieve.config.settings import address_of
 from feedsieve.schemas.ids import Id, id_in_key
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.buckets import Bucket, Family, digest_of, tag_of_target, tag_of_viewer, tags_of
-from feedsieve.streams.redis.link import Command, Link
+from feedsieve.streams.redis.link import Link
 from feedsieve.streams.redis.sentinel import WatchedPrimary
 from feedsieve.streams.redis.shards import Shards
+from feedsieve.streams.redis.waiting_calls import Command
 
 __all__ = ["Command", "Redis"]
 
@@ -64,11 +65,11 @@ class Redis:
         return self._server.problem
 
     def attempt(self, commands: Sequence[Command]) -> Awaitable[list[Any]]:
-        """The replies, after one round trip. That of a command which failed is an UnavailableError."""
+        """The replies, in one round trip unless it is large. That of a command which failed is an UnavailableError."""
         return self._server.send(commands)
 
     async def call(self, *commands: Command) -> list[Any]:
-        """The replies, after one round trip. On a cluster each command needs a key, and all its keys one bucket."""
+        """The replies, or the first error. On a cluster each command needs a key, and all its keys one bucket."""
         replies = await self._server.send(commands)
         for reply in replies:
             if isinstance(reply, Exception):

@@ -1,33 +1,30 @@
 """One connection to one Redis server, shared by everything in flight.
 
-Calls made at the same moment travel as one pipeline. After a failure, calls fail at once, with no
-timeout to wait out, until a probe finds the server answering again.
+Calls made at the same moment travel as one pipeline, and bulk work in several. After a failure, calls fail at once,
+with no timeout to wait out, until a probe finds the server answering again.
 """
 
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import hiredis
 from redis import exceptions
 from redis.asyncio import ConnectionPool
 
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.monitoring.throttle import Throttle
+from feedsieve.streams.redis.waiting_calls import Call, Command, Part, Replies, WaitingCalls, pack
 from feedsieve.streams.timing import PatientTimeout
 
 log = logging.getLogger("feedsieve.redis")
 
-Command = tuple[str | bytes | int | float, ...]
-Replies = asyncio.Future[list[Any]]
-
 _PROBE_SECONDS = 0.25
 # Nobody waits for a probe, and one that gave up sooner would pile up slow DNS lookups.
 _PROBE_TIMEOUT_SECONDS = 10
-# Several times faster than through redis-py, which first encodes each argument in Python.
-_pack: Callable[[Any], bytes] = hiredis.pack_command
+# One command cannot be cut, so a round trip gets the timeout once more for each of these that it holds.
+_BYTES_PER_TIMEOUT = 2**19
 
 
 class Link:
@@ -35,23 +32,26 @@ class Link:
         """`options` are those of a redis-py connection."""
         self.address = address
         self.problem: str | None = None
-        self.is_busy = False
         self._timeout = timeout
         self._connection: Any = ConnectionPool(**options).make_connection()  # type: ignore[no-untyped-call]
-        self._calls: list[tuple[list[bytes], Replies]] = []
-        self._in_flight: list[tuple[list[bytes], Replies]] = []
+        self._calls = WaitingCalls()
+        self._in_flight: list[tuple[Call, Part]] = []
         self._has_calls = asyncio.Event()
         self._wants_new_connection = False
         self._demotions = Throttle(seconds=_PROBE_SECONDS)
         self._task = asyncio.create_task(self._serve())
 
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._calls or self._in_flight)
+
     async def mode(self) -> bytes:
         """What kind of server it is. Call it before anything is sent. HELLO needs no permission."""
         try:
-            ping, hello = await self._round_trip([_pack(("PING",)), _pack(("HELLO", 2))], max(self._timeout, 3))
+            ping, hello = await self._round_trip([pack(("PING",)), pack(("HELLO", 2))], max(self._timeout, 3))
         except Exception as error:
             raise UnavailableError(self._describe(error)) from None
-        if isinstance(ping, Exception):
+        if not _serves_reads(ping):
             raise UnavailableError(self._describe(ping))
         # A proxy may not know HELLO.
         return bytes(hello[hello.index(b"mode") + 1]) if isinstance(hello, list) and b"mode" in hello else b"standalone"
@@ -62,8 +62,7 @@ class Link:
         if self.problem or not commands:
             replies.set_result([UnavailableError(self.problem)] * len(commands))
         else:
-            self._calls.append((list(map(_pack, commands)), replies))
-            self.is_busy = True
+            self._calls.add(commands, replies)
             self._has_calls.set()
         return replies
 
@@ -79,28 +78,25 @@ class Link:
 
     async def _serve(self) -> None:
         while True:
-            await self._has_calls.wait()
-            self._has_calls.clear()
-            calls = self._in_flight = self._calls
-            self._calls = []
+            if not self._calls:
+                self._has_calls.clear()
+                await self._has_calls.wait()
+            turn = self._in_flight = self._calls.take_a_turn()
+            timeout = self._timeout * (1 + sum(part.size for _, part in turn) // _BYTES_PER_TIMEOUT)
             try:
-                replies = iter(await self._round_trip([c for commands, _ in calls for c in commands], self._timeout))
+                replies = iter(await self._round_trip([one for _, part in turn for one in part.commands], timeout))
             except Exception as error:
                 await self._ride_out(self._describe(error))
                 continue
-            for commands, waiter in calls:
-                own = [next(replies) for _ in commands]
-                if not waiter.done():
-                    waiter.set_result(own)
-            self._in_flight, self.is_busy = [], bool(self._calls)
+            for call, part in turn:
+                call.answer([next(replies) for _ in part.commands])
+            self._in_flight = []
 
     def _fail(self, problem: str) -> None:
         self.problem = problem
-        for commands, waiter in self._in_flight + self._calls:
-            if not waiter.done():
-                waiter.set_result([UnavailableError(problem)] * len(commands))
-        self._in_flight, self._calls, self.is_busy = [], [], False
-        self._has_calls.clear()
+        for call in [call for call, _ in self._in_flight] + self._calls.take_all():
+            call.fail(UnavailableError(problem))
+        self._in_flight = []
 
     async def _ride_out(self, problem: str) -> None:
         self._fail(problem)
@@ -112,10 +108,10 @@ class Link:
 
     async def _answers(self) -> bool:
         try:
-            (reply,) = await self._round_trip([_pack(("PING",))], _PROBE_TIMEOUT_SECONDS)
+            (reply,) = await self._round_trip([pack(("PING",))], _PROBE_TIMEOUT_SECONDS)
         except Exception:
             return False
-        return not isinstance(reply, Exception)
+        return _serves_reads(reply)
 
     async def _round_trip(self, commands: list[bytes], timeout: float) -> list[Any]:
         async with PatientTimeout(timeout):
@@ -162,6 +158,13 @@ def cause_of(error: BaseException) -> str:
         return "the password is wrong or missing"
     is_late = isinstance(error, TimeoutError | exceptions.TimeoutError)
     return "no answer in time" if is_late else str(error).rstrip(".")[:200]
+
+
+def _serves_reads(ping: object) -> bool:
+    """A Redis that cannot save refuses PING along with writes, and an ACL may leave PING out."""
+    if not isinstance(ping, RefusalError):
+        return True
+    return isinstance(ping.answer, exceptions.NoPermissionError) or str(ping.answer).startswith("MISCONF")
 
 
 def _is_from_a_replica(error: Exception) -> bool:

@@ -14,11 +14,13 @@ from redis.backoff import NoBackoff
 from feedsieve.config.redis_url import RedisUrl
 from feedsieve.config.settings import RedisSettings, address_of
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.redis.link import Command, Link, Replies, cause_of
+from feedsieve.streams.redis.link import Link, cause_of
+from feedsieve.streams.redis.waiting_calls import Command, Replies
 
 log = logging.getLogger("feedsieve.redis")
 
 _ASK_SECONDS = 0.5
+_LEAVE_SECONDS = 0.01
 
 
 class WatchedPrimary:
@@ -38,12 +40,10 @@ class WatchedPrimary:
         for client in self._sentinel.sentinels:
             started.push_async_callback(client.aclose)
         try:
-            self._link = self._link_to(*await self._sentinel.discover_master(self._name))
+            address = await self._sentinel.discover_master(self._name)
         except exceptions.RedisError:
-            where, cause = address_of(self._settings.url), await self._why_not()
-            raise UnavailableError(
-                f"cannot find the Redis {self._name!r} through Sentinel at {where} ({cause})"
-            ) from None
+            address = await self._primary_held_to_be_down()
+        self._link = self._link_to(*address)
         started.push_async_callback(lambda: self._link.close())
         await self._link.mode()
 
@@ -68,17 +68,21 @@ class WatchedPrimary:
                     old, self._link = self._link, self._link_to(host, port)
                     async with contextlib.AsyncExitStack() as leaving:
                         leaving.push_async_callback(old.close)
-                        await old.send([("PING",)])  # behind the calls that are under way
+                        while old.is_busy:  # noqa: ASYNC110 - only at a failover
+                            await asyncio.sleep(_LEAVE_SECONDS)
 
     def _link_to(self, host: str, port: int) -> Link:
         return Link({**self._options, "host": host, "port": port}, f"{host}:{port}", self._settings.timeout_seconds)
 
-    async def _why_not(self) -> str:
-        """redis-py's own message prints each client's options, so it is not passed on."""
+    async def _primary_held_to_be_down(self) -> tuple[str, int]:
+        """Sentinel says that of one which cannot save, though it serves reads.
+
+        redis-py's own message prints each client's options, so it is not passed on.
+        """
         causes = []
         for client in self._sentinel.sentinels:
             try:
-                names = await client.sentinel_masters()
+                primaries = await client.sentinel_masters()
             except exceptions.AuthenticationError:
                 causes.append("redis.sentinel_password is wrong or missing")
             except exceptions.ResponseError as error:
@@ -86,5 +90,10 @@ class WatchedPrimary:
             except exceptions.RedisError as error:
                 causes.append(cause_of(error))
             else:
-                return "it is down" if self._name in names else f"it watches only {sorted(names)}"
-        return causes[0]
+                if primary := primaries.get(self._name):
+                    return primary["ip"], primary["port"]
+                causes.insert(0, f"it watches only {sorted(primaries)}")
+        where = address_of(self._settings.url)
+        raise UnavailableError(
+            f"cannot find the Redis {self._name!r} through Sentinel at {where} ({causes[0]})"
+        ) from None

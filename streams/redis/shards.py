@@ -19,7 +19,8 @@ from redis.crc import key_slot
 
 from feedsieve.config.redis_url import RedisUrl
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.redis.link import Command, Link, RefusalError, cause_of
+from feedsieve.streams.redis.link import Link, RefusalError, cause_of
+from feedsieve.streams.redis.waiting_calls import Command
 
 log = logging.getLogger("feedsieve.redis")
 

@@ -5,7 +5,7 @@ trace-viewer:REQUEST, listed in trace-index and traces-of:USER, and weighed in t
 All are in the viewer's bucket, which has its share of the size. A request id alone is looked for in every bucket.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import chain
 from typing import Any
@@ -22,6 +22,8 @@ from feedsieve.streams.tables.scripts import script
 
 # A user's id as it is in keys, and a request id.
 _Name = tuple[str, str]
+# Keeps each script short, so that lookups get their turn.
+_REQUESTS_PER_SCRIPT = 100
 
 
 class TraceTable:
@@ -40,10 +42,13 @@ class TraceTable:
             of_request = by_request[trace["user_id"], trace["request_id"], sent_at_ms or trace["traced_at_ms"]]
             of_request[trace["stage"]] = stored
 
-        by_bucket: defaultdict[Bucket, tuple[list[str], list[Any]]] = defaultdict(lambda: ([], []))
+        by_script: defaultdict[tuple[Bucket, int], tuple[list[str], list[Any]]] = defaultdict(lambda: ([], []))
+        counts: Counter[Bucket] = Counter()
         for (user_id, request_id, sent_at_ms), traces in by_request.items():
             user = id_in_key(user_id)
-            keys, arguments = by_bucket[self._redis.viewer_bucket(user)]
+            bucket = self._redis.viewer_bucket(user)
+            keys, arguments = by_script[bucket, counts[bucket] // _REQUESTS_PER_SCRIPT]
+            counts[bucket] += 1
             keys += *self._keys(user, request_id), erasure_key(self._redis, user_id)
             arguments += user, request_id, sent_at_ms, len(traces), *chain.from_iterable(traces.items())
         start = script("erased", "trace_unlist", "trace_add")
@@ -51,7 +56,7 @@ class TraceTable:
         replies = await self._redis.attempt(
             [
                 (*start, 2 + len(keys), *_index_and_sizes(bucket), *keys, *bounds, *arguments)
-                for bucket, (keys, arguments) in by_bucket.items()
+                for (bucket, _), (keys, arguments) in by_script.items()
             ]
         )
         errors = [reply for reply in replies if isinstance(reply, UnavailableError)]
@@ -61,10 +66,12 @@ class TraceTable:
             raise errors[0]
 
     async def erase(self, user_id: Id) -> None:
-        if names := await self._names_of(user_id, 0):
-            keys = _index_and_sizes(self._redis.viewer_bucket(id_in_key(user_id)))
-            await self._redis.one(*script("trace_unlist", "trace_erase"), 2, *keys, *map(":".join, names))
-            await self._delete(names)
+        keys = _index_and_sizes(self._redis.viewer_bucket(id_in_key(user_id)))
+        names = await self._names_of(user_id, 0)
+        for start in range(0, len(names), _REQUESTS_PER_SCRIPT):
+            some = names[start : start + _REQUESTS_PER_SCRIPT]
+            await self._redis.one(*script("trace_unlist", "trace_erase"), 2, *keys, *map(":".join, some))
+            await self._delete(some)
 
     async def read(self, request_id: str) -> list[Trace]:
         """One for each stage that has been traced."""
