@@ -28,16 +28,34 @@ class GroupMember(ABC):
         self.stage = stage
         self.topic = full_name(settings, topic)
         self.has_joined = False
+        # As "Read on the topic X". The lag meter keeps it up to date.
+        self.missing_topic_rights: list[str] = []
         self._kafka = kafka
         self._settings = settings
         self._group = full_name(settings, stage)
         self.agent = Agent(self._group, self.topic, concurrency)
         self._subscription: Subscription
+        self._has_subscribed = False
         self._ours: set[int] = set()  # without those that are being handed over
         self._committed: dict[int, Commit] = {}
         self._commit_soon = asyncio.Event()
         self._is_stopping = False
         self._warnings = Throttle(seconds=5)
+
+    @property
+    def is_group_forbidden(self) -> bool:
+        return self._has_subscribed and self._subscription.is_group_forbidden
+
+    @property
+    def problem(self) -> str | None:
+        """The ACLs that the stage waits for."""
+        missing = self.missing_topic_rights + [f"Read on the group {self._group}"] * self.is_group_forbidden
+        return f"{self.stage} is not authorized: its Kafka user needs {' and '.join(missing)}" if missing else None
+
+    def places(self) -> dict[int, int | None]:
+        """The positions, also of partitions that have brought nothing yet. None stands for the beginning."""
+        committed = {number: commit.offset for number, commit in self._committed.items()}
+        return {**{number: committed.get(number) for number in self._ours}, **self.positions()}
 
     @abstractmethod
     def positions(self) -> dict[int, int]:
@@ -64,6 +82,7 @@ class GroupMember(ABC):
         async def feed() -> None:
             subscription = self._kafka.subscribe(self._group, self.topic, self)
             async with subscription as self._subscription, asyncio.TaskGroup() as tasks:
+                self._has_subscribed = True
                 loops = [tasks.create_task(self._deliver()), tasks.create_task(self._commit_regularly())]
                 await stopping.wait()
                 self._is_stopping = True

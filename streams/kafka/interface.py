@@ -14,6 +14,10 @@ class RefusedError(Exception):
     """Asking the same again cannot help."""
 
 
+class ForbiddenError(RefusedError):
+    """An ACL is missing, so the fault is not the message's."""
+
+
 class Outgoing(NamedTuple):
     topic: str
     key: bytes
@@ -92,6 +96,10 @@ class Member(Protocol):
 class Subscription(Protocol):
     """Reads only committed transactions, from each partition's commit or else its beginning."""
 
+    @property
+    def is_group_forbidden(self) -> bool:
+        """Kafka has turned it away for lack of an ACL. It keeps trying to join."""
+
     async def fetch(self) -> list[Run]:
         """Waits for news. Nothing that was read of a partition before it was revoked or sought comes afterwards."""
 
@@ -112,6 +120,9 @@ class Cluster(Writer, Protocol):
     async def describe(self, topics: Sequence[str]) -> dict[str, TopicState]:
         """Of those that exist."""
 
+    async def rights(self, topics: Sequence[str]) -> dict[str, set[str]]:
+        """What we may do, such as "Read" and "Write". A topic is left out if the broker does not say."""
+
     async def broker_count(self) -> int: ...
 
     async def config(self, topic: str) -> dict[str, str]:
@@ -119,5 +130,8 @@ class Cluster(Writer, Protocol):
 
     async def ends(self, partitions: Mapping[str, Sequence[int]]) -> dict[str, dict[int, int]]:
         """High watermarks, so what waits behind an open transaction counts."""
+
+    async def starts(self, topic: str, partitions: Sequence[int]) -> dict[int, int]:
+        """The oldest offsets that Kafka still has."""
 
     async def commits(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, Commit]: ...

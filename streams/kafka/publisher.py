@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from feedsieve.config import Settings
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.headers import Headers
-from feedsieve.streams.kafka.interface import Outgoing, RefusedError, Sent, Writer
+from feedsieve.streams.kafka.interface import ForbiddenError, Outgoing, RefusedError, Sent, Writer
 from feedsieve.streams.kafka.topics import full_name
 from feedsieve.streams.monitoring.trouble import Trouble
 
@@ -16,6 +16,8 @@ __all__ = ["Publisher", "RefusedError"]
 log = logging.getLogger("feedsieve.kafka")
 
 _RETRY_SECONDS = 0.25
+# Without the ACL for one of these, every request would become a dead letter. So it waits, as in an outage.
+_STAGE_OUTPUTS = ("scoring", "scored", "visible", "feeds")
 
 
 class Publisher:
@@ -39,15 +41,16 @@ class Publisher:
             while True:
                 try:
                     return await self._kafka.send(message, alone)
-                except RefusedError as error:
-                    if alone:
+                except (RefusedError, UnavailableError) as error:
+                    can_pass = isinstance(error, ForbiddenError) and topic in _STAGE_OUTPUTS
+                    if isinstance(error, UnavailableError) or can_pass:
+                        if note(problem := f"cannot write to {name} ({error})"):
+                            log.warning("%s; trying again", problem)
+                        await asyncio.sleep(_RETRY_SECONDS)
+                    elif alone:
                         raise RefusedError(f"Kafka refused {len(value or b''):,} bytes for {name}: {error}") from None
-                    # Kafka refuses whole batches, so the fault may be a neighbour's.
-                    alone = True
-                except UnavailableError as error:
-                    if note(problem := f"cannot write to {name} ({error})"):
-                        log.warning("%s; trying again", problem)
-                    await asyncio.sleep(_RETRY_SECONDS)
+                    else:
+                        alone = True  # Kafka refuses whole batches, so the fault may be a neighbour's
 
     async def send_all(self, topic: str, messages: Sequence[tuple[bytes, bytes, Headers]]) -> int:
         """Each is a key, a value and headers. One that succeeds at once costs no task. Gives the number sent."""

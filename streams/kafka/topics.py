@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from time import monotonic
 from typing import NamedTuple
 
 from feedsieve.config import Settings
@@ -36,6 +37,7 @@ TOPICS = {
 }
 
 _DAY_MS = 86_400_000
+_ASK_AGAIN_SECONDS = 0.5
 
 
 def full_name(settings: Settings, topic: str) -> str:
@@ -51,17 +53,22 @@ def topics_in_use(settings: Settings) -> list[str]:
 
 async def create_missing_topics(kafka: Writer, settings: Settings) -> dict[str, list[int]]:
     """Returns each topic's partitions, by its short name."""
-    names, asked = {name: full_name(settings, name) for name in topics_in_use(settings)}, False
+    names = {name: full_name(settings, name) for name in topics_in_use(settings)}
+    asked: set[str] = set()
+    ask_at = 0.0
     try:
         async with asyncio.timeout(30):
             while True:
                 found = await kafka.partitions(list(names.values()))
                 if not (missing := [name for name in names if not found.get(names[name])]):
+                    if asked:
+                        log.info("created the topics %s", ", ".join(names[name] for name in names if name in asked))
                     return {name: found[names[name]] for name in names}
-                if not asked:
-                    asked = True
+                # Once is not enough: a topic that is still being deleted "exists already", and another may go later.
+                if monotonic() >= ask_at:
+                    asked.update(missing)
                     await create_safely(kafka, [spec_of(settings, name) for name in missing])
-                    log.info("created the topics %s", ", ".join(names[name] for name in missing))
+                    ask_at = monotonic() + _ASK_AGAIN_SECONDS
                 await asyncio.sleep(0.05)
     except (UnavailableError, RefusedError, TimeoutError) as error:
         where = f"Kafka at {settings.kafka.bootstrap_servers} ({str(error).rstrip('.') or 'no answer in time'})"

@@ -27,7 +27,7 @@ class Health:
     ) -> None:
         self._settings = settings
         self._members = members
-        self._dependencies = dependencies
+        self._dependencies: list[Dependency] = [*members, *dependencies]
         self._stopping = stopping
         self._outage_seen_at = 0.0
 

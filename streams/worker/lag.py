@@ -1,4 +1,4 @@
-"""Measures lag, and with that whether Kafka answers. It also makes a topic again that was deleted."""
+"""Measures lag, and with that whether Kafka answers and lets each stage work. It also makes a deleted topic again."""
 
 import asyncio
 import contextlib
@@ -14,6 +14,7 @@ from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.topics import create_missing_topics, full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import VISIBILITY
+from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS, route_from
 
 log = logging.getLogger("feedsieve.kafka")
 
@@ -32,6 +33,7 @@ class LagMeter:
         self._metrics = metrics
         self._scoring, self._scored = full_name(settings, "scoring"), full_name(settings, "scored")
         self._scored_gaps = 0
+        self._logged: dict[str, str | None] = {}
 
     async def run(self) -> None:
         while True:
@@ -44,6 +46,7 @@ class LagMeter:
     async def _look(self) -> str | None:
         names = [full_name(self._settings, topic) for topic in topics_in_use(self._settings)]
         try:
+            await self._check_rights()
             partitions = await self._kafka.partitions(list({*names, *(member.topic for member in self._members)}))
             if not (missing := [name for name in names if name not in partitions]):
                 await self._measure(partitions)
@@ -57,6 +60,31 @@ class LagMeter:
         log.error("%s had been deleted, with whatever waited there", ", ".join(missing))
         return None
 
+    async def _check_rights(self) -> None:
+        """Kafka is asked, since librdkafka tells of a refused fetch at most once, and never that it has passed."""
+        needs = {member: self._needs_of(member) for member in self._members}
+        rights = await self._kafka.rights(list({topic for own in needs.values() for _, topic in own}))
+        for member, own in needs.items():
+            member.missing_topic_rights = [
+                f"{right} on the topic {topic}"
+                for right, topic in own
+                if topic in rights and right not in rights[topic]
+            ]
+            if member.is_group_forbidden or rights.get(member.topic) == set():
+                # Kafka hides the commits or the ends, so the lag is unknown.
+                with contextlib.suppress(KeyError):
+                    self._metrics.lag.remove(member.stage)
+            if member.problem != self._logged.get(member.stage):
+                self._logged[member.stage] = member.problem
+                level = logging.ERROR if member.problem else logging.INFO
+                log.log(level, "%s", member.problem or f"{member.stage} is authorized again")
+
+    def _needs_of(self, member: GroupMember) -> list[tuple[str, str]]:
+        if member.stage not in MAIN_LINE_TOPICS:
+            return [("Read", member.topic)]
+        _, output = MAIN_LINE_TOPICS[route_from(member.stage, self._settings)[-1]]
+        return [("Read", member.topic), ("Write", full_name(self._settings, output))]
+
     def _note(self, problem: str | None) -> None:
         if problem and problem != self.problem:
             log.error("%s; everything waits until it is back", problem)
@@ -68,9 +96,8 @@ class LagMeter:
         topics = {self._scoring, self._scored, *(member.topic for member in self._members)}
         ends = await self._kafka.ends({topic: partitions[topic] for topic in topics if topic in partitions})
         for member in self._members:
-            if member.has_joined and member.topic in ends:
-                of_topic, positions = ends[member.topic], member.positions().items()
-                self._metrics.lag.labels(member.stage).set(sum(max(of_topic.get(n, 0) - at, 0) for n, at in positions))
+            if member.has_joined and member.topic in ends and not member.is_group_forbidden:
+                self._metrics.lag.labels(member.stage).set(await self._lag_of(member, ends[member.topic]))
         if self._settings.scorer == "external":
             # A scorer that writes in transactions also takes offsets that hold no answer. Their reader counts them.
             with contextlib.suppress(UnavailableError):
@@ -80,3 +107,8 @@ class LagMeter:
         if self._settings.scorer == "external" or self._settings.worker.hops == "topics":
             answered = sum(ends[self._scored].values()) - self._scored_gaps
             self._metrics.unscored.set(sum(ends[self._scoring].values()) - answered)
+
+    async def _lag_of(self, member: GroupMember, ends: dict[int, int]) -> int:
+        places = {number: at for number, at in member.places().items() if ends.get(number)}
+        starts = await self._kafka.starts(member.topic, [number for number, at in places.items() if at is None])
+        return sum(max(ends[number] - (starts[number] if at is None else at), 0) for number, at in places.items())

@@ -1,5 +1,7 @@
 """One Kafka with a listener for each kind of security, and a Redis with TLS and passwords."""
 
+import contextlib
+
 import trustme
 from confluent_kafka.admin import (
     AclBinding,
@@ -123,6 +125,22 @@ class SecuredKafka(KafkaServer):
             ResourceType.ANY, None, ResourcePatternType.ANY, principal, None, AclOperation.ANY, AclPermissionType.ANY
         )
         wait_for(lambda: set(bindings) <= set(admin.describe_acls(of_user).result(30)))
+
+    @contextlib.contextmanager
+    def denying(self, user, *denials):
+        """Each denial is a resource type, a whole name and an operation."""
+        admin, principal = AdminClient({"bootstrap.servers": self.address}), f"User:{user}"
+        rules = [
+            (kind, name, ResourcePatternType.LITERAL, principal, "*", operation, AclPermissionType.DENY)
+            for kind, name, operation in denials
+        ]
+        for created in admin.create_acls([AclBinding(*rule) for rule in rules]).values():
+            created.result(30)
+        filters = [AclBindingFilter(*rule) for rule in rules]
+        wait_for(lambda: all(admin.describe_acls(one).result(30) for one in filters))
+        yield
+        for deleted in admin.delete_acls(filters).values():
+            deleted.result(30)
 
 
 class SecuredRedis(RedisServer):

@@ -55,6 +55,15 @@ class LibrdkafkaCluster:
         asked = self._admin.describe_topics(TopicCollection(list(topics)), request_timeout=_ASK_SECONDS)
         return {name: _state_of(found) for name, found in (await _answers(asked, _ABSENT)).items()}
 
+    async def rights(self, topics: Sequence[str]) -> dict[str, set[str]]:
+        asked = self._admin.describe_topics(
+            TopicCollection(list(topics)), include_authorized_operations=True, request_timeout=_ASK_SECONDS
+        )
+        found = await _answers(asked, _ABSENT)
+        hidden = [name for name in asked.keys() - found if _code_of(asked[name]) != KafkaError.UNKNOWN_TOPIC_OR_PART]
+        told = {name: one.authorized_operations for name, one in found.items() if one.authorized_operations}
+        return {name: {right.name.title() for right in told.get(name, ())} for name in (*told, *hidden)}
+
     async def create(self, topics: Sequence[TopicSpec]) -> None:
         new = [NewTopic(one.name, one.partitions, one.replicas, config=one.config) for one in topics]
         await _answers(
@@ -81,13 +90,19 @@ class LibrdkafkaCluster:
         raise RefusedError("this user may not DescribeConfigs")
 
     async def ends(self, partitions: Mapping[str, Sequence[int]]) -> dict[str, dict[int, int]]:
-        ends: dict[str, dict[int, int]] = {topic: {} for topic in partitions}
-        if wanted := {TopicPartition(topic, n): OffsetSpec.latest() for topic, of in partitions.items() for n in of}:
+        return await self._offsets(partitions, OffsetSpec.latest())
+
+    async def starts(self, topic: str, partitions: Sequence[int]) -> dict[int, int]:
+        return (await self._offsets({topic: partitions}, OffsetSpec.earliest()))[topic]
+
+    async def _offsets(self, partitions: Mapping[str, Sequence[int]], which: Any) -> dict[str, dict[int, int]]:
+        offsets: dict[str, dict[int, int]] = {topic: {} for topic in partitions}
+        if wanted := {TopicPartition(topic, n): which for topic, of in partitions.items() for n in of}:
             level = IsolationLevel.READ_UNCOMMITTED
             asked = self._admin.list_offsets(wanted, isolation_level=level, request_timeout=_ASK_SECONDS)
             for one, found in (await _answers(asked)).items():
-                ends[one.topic][one.partition] = found.offset
-        return ends
+                offsets[one.topic][one.partition] = found.offset
+        return offsets
 
     async def commits(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, Commit]:
         if group not in self._groups:
@@ -134,6 +149,10 @@ async def _answers(futures: Mapping[Any, concurrent.futures.Future[Any]], ignore
         elif result.args[0].code() not in ignored:
             raise (RefusedError if result.args[0].code() in _NOT_ALLOWED else UnavailableError)(result.args[0].str())
     return answers
+
+
+def _code_of(failed: Any) -> int:
+    return int(failed.exception().args[0].code())
 
 
 def _values_of(entries: Mapping[str, Any]) -> dict[str, str]:

@@ -8,7 +8,7 @@ import confluent_kafka
 from confluent_kafka import KafkaError, KafkaException
 
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.kafka.interface import Outgoing, RefusedError, Sent
+from feedsieve.streams.kafka.interface import ForbiddenError, Outgoing, RefusedError, Sent
 from feedsieve.streams.kafka.librdkafka.threads import PollingThread, settle, tell
 
 _BY_KEY = -1
@@ -18,7 +18,6 @@ _REFUSALS = {
     KafkaError.TOPIC_EXCEPTION,
     KafkaError.INVALID_TIMESTAMP,
     KafkaError.INVALID_RECORD,
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.POLICY_VIOLATION,
 }
 
@@ -78,4 +77,6 @@ class Producer:
 
 
 def _as_ours(error: KafkaError) -> Exception:
+    if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+        return ForbiddenError(error.str())
     return (RefusedError if error.code() in _REFUSALS else UnavailableError)(error.str())

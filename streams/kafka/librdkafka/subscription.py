@@ -27,12 +27,14 @@ _MAX_RECORDS = 3000
 _POLL_SECONDS, _BRIEF_POLL_SECONDS = 0.1, 0.001
 # Rebalances are served by polling. A stage that takes nothing for this long is paused, so that polling can go on.
 _PAUSE_AFTER_SECONDS = 1.0
+_GROUP_FORBIDDEN = KafkaError.GROUP_AUTHORIZATION_FAILED
 
 
 class Subscription:
     def __init__(self, options: dict[str, Any], topic: str, member: Member) -> None:
         # Set while the group turns us away, since its members share out partitions by another protocol.
         self.refused = asyncio.Event()
+        self.is_group_forbidden = False
         self._topic = topic
         self._member = member
         self._loop = asyncio.get_running_loop()
@@ -164,6 +166,9 @@ class Subscription:
         self._polled = [first]
         rest = self._kafka.consume(_MAX_RECORDS - 1, 0) if self._is_wanted else []  # a rebalance empties _polled
         messages, self._polled = self._polled + rest, []
+        # A consumer that is kept out of its group gets nothing else.
+        if (error := messages[-1].error() if messages else None) and error.code() == _GROUP_FORBIDDEN:
+            self.is_group_forbidden = True
         return self._reader.runs(messages)
 
     def _serve(self, action: Callable[[], None]) -> None:
@@ -190,6 +195,7 @@ class Subscription:
 
     def _on_assign(self, assign: Callable[[list[Any]], None], _: object, partitions: list[Any]) -> None:
         tell(self._loop, self.refused.clear)
+        self.is_group_forbidden = False
         commits = self._committed(partitions)
         if self._is_closing:
             return
@@ -202,7 +208,7 @@ class Subscription:
         while partitions and not self._is_closing:
             with contextlib.suppress(KafkaException):
                 found = self._kafka.committed(partitions, timeout=2)
-                if not any(one.error and one.error.retriable() for one in found):
+                if not any(one.error and _hides_the_commit(one.error) for one in found):
                     return {one.partition: as_commit(one) for one in found}
             self._serve_calls(lambda: False, _POLL_SECONDS)
         return {}
@@ -216,6 +222,11 @@ class Subscription:
         tell(self._loop, self._drop_unfetched, partitions)
         if not self._is_closing:
             self._await(self._member.on_revoked(partitions))
+
+
+def _hides_the_commit(error: KafkaError) -> bool:
+    """To take it for absent would be to read the whole partition again."""
+    return bool(error.retriable() or error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED)
 
 
 def as_commit(found: Any) -> Commit | None:
