@@ -21,6 +21,12 @@ _TIMEOUT_SECONDS = 5
 # A message that waits for the registry fails again within this time, unless it has moved to another worker.
 _PROBLEM_SECONDS = 2 * _TIMEOUT_SECONDS
 _NOT_FOUND_CODE = re.compile(rb'"error_code"\s*:\s*404\d\d')
+# Confluent's API takes a Java int, and answers a larger id as it does a wrong URL.
+_LARGEST_ID = 2**31 - 1
+
+
+class _UnusableAnswerError(UnavailableError):
+    """The registry answered 200, without what was asked for."""
 
 
 class Registry:
@@ -33,6 +39,7 @@ class Registry:
         self._codec = codec
         self._registering = asyncio.Lock()
         self._has_latest: set[Kind] = set()
+        self._own_id: int | None = None
         self._service = JsonService(
             "the schema registry", settings.schemas.registry_url, "application/vnd.schemaregistry.v1+json"
         )
@@ -60,6 +67,7 @@ class Registry:
                     raise
                 raise SettingsError(f"schemas.registry_url: cannot register {subject}: {error}") from None
             self._codec.write_as(kind, version, schema_id)
+            self._own_id = schema_id
 
     async def supply(self, needed: SchemaNeededError) -> None:
         if isinstance(needed.wanted, int):
@@ -80,16 +88,42 @@ class Registry:
 
     async def fetch(self, schema_id: int) -> None:
         """Teaches the codec a schema. An outage raises UnavailableError, never BadInputError."""
-        try:
-            text = await self._call(f"/schemas/ids/{schema_id}", None, "schema", str)
-        except HttpStatusError as error:
-            if _is_unknown_id(error):
-                raise BadInputError(f"unknown schema id {schema_id}: the registry does not have it") from None
-            raise
+        if schema_id > _LARGEST_ID:
+            raise BadInputError(
+                f"unknown schema id {schema_id}: no registry has one so large; is it Avro with no id before it?"
+            )
+        text = await self._schema_or_refusal(schema_id)
         try:
             self._codec.learn(schema_id, WriterSchema.from_json(text))
         except Exception:
             raise BadInputError(f"schema id {schema_id} is not a self-contained Avro schema") from None
+
+    async def _schema_or_refusal(self, schema_id: int) -> str:
+        """A refusal may be of this id, or of every call. It is final if it comes again after our own id was served."""
+        try:
+            return await self._schema(schema_id)
+        except UnavailableError as error:
+            if self._own_id is None or not _is_refusal(error):
+                raise
+        try:
+            await self._schema(self._own_id)
+        except BadInputError:
+            raise self._noted(UnavailableError(f"{self._service.name} has lost our own schemas")) from None
+        try:
+            return await self._schema(schema_id)
+        except UnavailableError as error:
+            if not _is_refusal(error):
+                raise
+            self._problem = None
+            raise BadInputError(f"schema id {schema_id}: {error}, though it serves other ids") from None
+
+    async def _schema(self, schema_id: int) -> str:
+        try:
+            return str(await self._call(f"/schemas/ids/{schema_id}", None, "schema", str))
+        except HttpStatusError as error:
+            if _is_unknown_id(error):
+                raise BadInputError(f"unknown schema id {schema_id}: the registry does not have it") from None
+            raise
 
     async def decode(self, kind: Kind, message: bytes | None) -> Any:
         return await self.with_schemas(lambda: self._codec.decode(kind, message))
@@ -108,13 +142,17 @@ class Registry:
                 raise
             raise self._noted(error) from None
         if not (isinstance(answer, dict) and isinstance(answer.get(field), of_type)):
-            raise self._noted(UnavailableError(f"{self._service.name} gave no usable answer"))
+            raise self._noted(_UnusableAnswerError(f"{self._service.name} gave no usable answer"))
         self._problem = None
         return answer[field]
 
     def _noted(self, error: UnavailableError) -> UnavailableError:
         self._problem, self._failed_at = str(error), monotonic()
         return error
+
+
+def _is_refusal(error: UnavailableError) -> bool:
+    return isinstance(error, _UnusableAnswerError) or (isinstance(error, HttpStatusError) and not error.may_pass)
 
 
 def _is_unknown_id(error: UnavailableError) -> bool:

@@ -1,0 +1,98 @@
+"""Which of a schema registry's answers for an id end its message, and which are waited out."""
+
+import json
+
+import pytest
+
+from feedsieve.schemas import BadInputError, schema_json
+from feedsieve.streams.codecs import build_codec
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.registry import Registry
+from tests.interop.registry import Gateway
+from tests.support import settings_with
+
+OWN_ID, ASKED_ID = 1, 9
+SERVED = (200, {"schema": schema_json("label")})
+NOT_FOUND = (404, {"error_code": 40403, "message": "Schema 9 not found"})
+REFUSALS = [
+    (404, {"error_code": 404, "message": "HTTP 404 Not Found"}),
+    (404, {"error_code": 0, "message": "an exception that Apicurio has no code for"}),
+    (400, {"error_code": 0}),
+    (403, {"error_code": 40301}),
+    (422, {"error_code": 42201}),
+    (200, {"schema": None}),
+]
+
+
+class StandIn:
+    """Gives each id's answers in turn, and the last one from then on."""
+
+    def __init__(self):
+        self.answers = {OWN_ID: [SERVED]}
+
+    def call(self, method, path, *_):
+        if method == "POST":
+            return 200, {"id": OWN_ID}
+        answers = self.answers[int(path.rpartition("/")[2])]
+        return answers.pop(0) if len(answers) > 1 else answers[0]
+
+
+@pytest.fixture
+def stand_in():
+    return StandIn()
+
+
+@pytest.fixture
+async def registry(stand_in):
+    with Gateway(stand_in) as gateway:
+        settings = settings_with(schemas={"registry_url": gateway.url})
+        registry = Registry(settings, build_codec(settings))
+        await registry.register()
+        yield registry
+        await registry.close()
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        *REFUSALS,
+        NOT_FOUND,
+        (404, {"error_code": 40401}),
+        (200, {"schemaType": "PROTOBUF", "schema": 'syntax = "proto3";'}),
+        (200, {"schemaType": "JSON", "schema": '{"type": "object"}'}),
+        (200, {"schema": json.dumps(["null", "in.another.Subject"]), "references": [{}]}),
+    ],
+)
+async def test_an_id_that_a_working_registry_cannot_serve_is_bad_input_and_no_outage(registry, stand_in, answer):
+    stand_in.answers[ASKED_ID] = [answer]
+    with pytest.raises(BadInputError, match=f"schema id {ASKED_ID}"):
+        await registry.fetch(ASKED_ID)
+    assert registry.problem is None
+
+
+async def test_an_id_that_no_registry_can_have_is_not_asked_for(registry):
+    with pytest.raises(BadInputError, match="is it Avro with no id before it"):
+        await registry.decode("relation", b"\0" + (2**31).to_bytes(4))
+    assert registry.problem is None
+
+
+@pytest.mark.parametrize(
+    ("answer", "of_own_id"),
+    [
+        *((answer, answer) for answer in [*REFUSALS, (401, {}), (302, {})]),
+        *(((status, {"error_code": 50001}), SERVED) for status in (408, 429, 500, 502, 503, 504)),
+        ("hang up", SERVED),
+        (REFUSALS[0], NOT_FOUND),
+    ],
+)
+async def test_an_answer_that_may_pass_or_that_every_id_gets_is_an_outage(registry, stand_in, answer, of_own_id):
+    stand_in.answers = {ASKED_ID: [answer], OWN_ID: [of_own_id]}
+    with pytest.raises(UnavailableError):
+        await registry.fetch(ASKED_ID)
+    assert registry.problem
+
+
+async def test_an_outage_that_ends_between_two_calls_loses_nothing(registry, stand_in):
+    stand_in.answers[ASKED_ID] = [REFUSALS[0], SERVED]
+    label = await registry.decode("label", b"\0" + ASKED_ID.to_bytes(4) + b"\0\x0a\x08spam\1\0\0")
+    assert (label["target_id"], label["label"], registry.problem) == (5, "spam", None)
