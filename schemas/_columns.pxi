@@ -10,6 +10,7 @@ cdef class Filling:
     cdef Output items
     cdef Unhashed unhashed  # a place in the table is 1 + (column << 32 | row) until the number of rows is known
     cdef int64_t used, row
+    cdef bint has_own_spelling  # set by an id that the feed gives back as a string such as "007"
     cdef bint not_blank  # set by a text with more than white space
 
     def __cinit__(self):
@@ -84,12 +85,13 @@ cdef int read_candidates(Cursor* c, Node record, int64_t[:, ::1] table, Filling 
                 elif at[0] == (2 if column else 0):  # the union's branch for a number
                     after = short_long(at + 1, &value)
             if after == NULL:
-                c.at, filling.not_blank = at, False
+                c.at, filling.not_blank, filling.has_own_spelling = at, False, False
                 is_present = read_field(c, <Node>record.fields[column], column, filling, &cell)
                 at, value = c.at, cell
                 if not is_present:
                     continue
                 not_blank |= <int64_t>filling.not_blank << column
+                present |= <int64_t>filling.has_own_spelling << OWN_SPELLING
             else:
                 at = after
             present |= <int64_t>1 << column
@@ -111,6 +113,7 @@ cdef inline bint read_field(Cursor* c, Node node, int column, Filling filling, i
         kind = read_id(c, node, value, &span)
         if kind == A_STRING and c.is_thorough:
             filling.unhashed.add(span, 1 + (<int64_t>column << 32 | filling.row))
+        filling.has_own_spelling = kind == A_SPELT_NUMBER and node.name in ECHOED_IDS
         return kind != NO_ID
     if node.optional and not read_choice(c, 2):
         return False

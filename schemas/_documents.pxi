@@ -21,7 +21,7 @@ cdef int put_value(Output out, Node node, value, bint old) except -1:
         return 0
     out.size = start
     if node.convert is None:
-        node.convert = converter(node.schema, node.name)
+        node.convert = converter(node.schema, node.name, node.keeps_spelling)
     if not put_plain(out, node, node.convert(value), old):
         raise AssertionError(f"the converter of {node.name} gave a value that is not plain")
     return 0
@@ -61,8 +61,9 @@ cdef bint put_id(Output out, Node node, value, bint old) except -1:
         text = as_utf8(value, &length)
         if text == NULL:
             return False
-        if not spells_a_number(text, length, &number):
-            if not 0 < length <= MAX_ID_BYTES:
+        kind = kind_of_text(text, length, &number)
+        if kind == A_STRING or (kind == A_SPELT_NUMBER and node.keeps_spelling):
+            if kind == A_STRING and not 0 < length <= MAX_ID_BYTES:
                 return False
             if old:
                 raise NeedsLatestVersionError

@@ -9,9 +9,11 @@ cdef enum:
 
 cdef enum IdKind:
     NO_ID, A_NUMBER, A_STRING
+    A_SPELT_NUMBER  # a string such as "007", which its number does not print as
 
 
-cdef inline bint spells_a_number(const uint8_t* text, int64_t length, int64_t* number) except -1:
+cdef inline int kind_of_text(const uint8_t* text, int64_t length, int64_t* number) except -1:
+    """Gives an IdKind, and sets `number` if the text spells one."""
     cdef uint64_t value = 0
     cdef int64_t index
     cdef bint is_plain = 0 < length <= 19
@@ -19,24 +21,25 @@ cdef inline bint spells_a_number(const uint8_t* text, int64_t length, int64_t* n
         if c"0" <= text[index] <= c"9":
             value = 10 * value + text[index] - c"0"
         elif c" " < text[index] < 0x80 and text[index] != c"-":
-            return False
+            return A_STRING
         else:
             is_plain = False
     if is_plain and not value >> 63:
         number[0] = value
-        return True
+        return A_SPELT_NUMBER if text[0] == c"0" and length > 1 else A_NUMBER
+    given = PyUnicode_DecodeUTF8(<const char*>text, length, "replace")
     try:
-        found = as_id(PyUnicode_DecodeUTF8(<const char*>text, length, "replace"))
+        found = as_id(given)
     except BadInputError:
-        return False
+        return A_STRING
     if isinstance(found, str):
-        return False
+        return A_STRING
     number[0] = found
-    return True
+    return A_NUMBER if str(found) == given else A_SPELT_NUMBER
 
 
 cdef inline int read_id(Cursor* c, Node node, int64_t* number, int64_t* span) except -1:
-    """Gives an IdKind, and sets `number` or `span`."""
+    """Gives an IdKind, and sets `number`, and for a string `span`."""
     cdef int kind = read_branch(c, 2 + node.optional) + 1 - node.optional
     if kind == NO_ID:
         return NO_ID
@@ -47,18 +50,19 @@ cdef inline int read_id(Cursor* c, Node node, int64_t* number, int64_t* span) ex
     cdef const uint8_t* text = take(c, length)
     if not is_utf8(text, c.at):
         refuse(c, f"{node.name} is not valid UTF-8")
-    if spells_a_number(text, length, number):
-        return A_NUMBER
+    kind, span[0] = kind_of_text(text, length, number), (text - c.start) << 32 | length
+    if kind != A_STRING:
+        return kind
     if not 0 < length <= MAX_ID_BYTES:
         raise BadInputError(f"{node.name}: a string id must have 1 to {MAX_ID_BYTES} bytes, not {length:,}")
-    number[0], span[0] = INT64_MIN, (text - c.start) << 32 | length
+    number[0] = INT64_MIN
     return A_STRING
 
 
 cdef object read_id_as_given(Cursor* c, Node node):
     cdef int64_t number, span
     cdef int kind = read_id(c, node, &number, &span)
-    if kind != A_STRING:
+    if kind != A_STRING and not (kind == A_SPELT_NUMBER and node.keeps_spelling):
         return None if kind == NO_ID else <object>number
     text = PyUnicode_DecodeUTF8(<const char*>c.start + (span >> 32), span & 0xFFFFFFFFLL, NULL)
     return text if node.string_id is None else node.string_id(text)

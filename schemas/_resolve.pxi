@@ -3,6 +3,7 @@
 cdef enum Op:
     NOTHING, FIXED, NUMBER, NUMBER_AS_DOUBLE, FLOAT_AS_DOUBLE, SIZED, NUMBER_IN_TEXT, UUID
     CHOICE, LIST, ENTRIES, FIELDS, REFUSE, NEEDS_LATEST
+    NUMBER_AS_TEXT, TIME_IN_TEXT, CHOICE_BY_TEXT, PLAIN_NUMBER_IN_TEXT
 
 cdef enum:
     MAX_DEPTH = 200
@@ -20,6 +21,7 @@ cdef class Resolver:
     cdef int64_t number
     cdef str text
     cdef list parts
+    cdef tuple symbols
     cdef Py_ssize_t place
     cdef int absent  # for a union, the byte that says "null" where that gives a zero byte; else -1
 
@@ -27,7 +29,7 @@ cdef class Resolver:
         made = {} if made is None else made
         made[step] = self  # a schema may refer to itself
         self.op, self.prefix, self.number = <Op><int>step.op, step.prefix, step.number
-        self.text, self.defaults, self.place = step.text, step.defaults, step.place
+        self.text, self.defaults, self.place, self.symbols = step.text, step.defaults, step.place, step.symbols
         assert len(self.defaults) <= MAX_FIELDS
         self.parts = [made.get(part) or Resolver(part, made) for part in step.parts]
         nulls = [2 * n for n, part in enumerate(step.parts[:64]) if part.op == NOTHING and part.prefix == b"\0"]
@@ -60,16 +62,17 @@ cdef int follow(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) 
     if step.op == NUMBER:
         read_long(c, &number)
         write_long(out, number if step.number == 1 else number // step.number - (number % step.number < 0))
-    elif step.op == SIZED or step.op == NUMBER_IN_TEXT:
+    elif step.op == SIZED or step.op == NUMBER_IN_TEXT or step.op == PLAIN_NUMBER_IN_TEXT:
         read_long(c, &length)
         text = take(c, length)
         if step.op == SIZED:
             write_long(out, length)
             write_raw(out, text, length)
-        elif spells_a_number(text, length, &number):
-            write_long(out, number)
         else:
-            raise NeedsLatestVersionError
+            kind = kind_of_text(text, length, &number)
+            if kind == A_STRING or (kind == A_SPELT_NUMBER and step.op == PLAIN_NUMBER_IN_TEXT):
+                raise NeedsLatestVersionError
+            write_long(out, number)
     elif step.op == FIXED:
         write_raw(out, take(c, step.number), step.number)
     elif step.op == FIELDS:
@@ -86,11 +89,26 @@ cdef int follow(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) 
         write_raw(out, &real, 8)
     elif step.op == UUID:
         write_uuid(out, take(c, 16))
+    elif step.op == NUMBER_AS_TEXT:
+        read_long(c, &number)
+        write_string(out, str(number))
+    elif step.op == TIME_IN_TEXT:
+        write_long(out, time_in_text(read_sized(c).decode("utf-8", "replace"), step.text))
+    elif step.op == CHOICE_BY_TEXT:
+        symbol = read_sized(c)
+        number = step.symbols.index(symbol) if symbol in step.symbols else len(step.symbols)
+        follow(c, out, <Resolver>step.parts[number], depth + 1, fuel)
     elif step.op == NEEDS_LATEST:
         raise NeedsLatestVersionError
     elif step.op == REFUSE:
         raise BadInputError(step.text)
     return 0
+
+
+cdef bytes read_sized(Cursor* c):
+    cdef int64_t length
+    read_long(c, &length)
+    return PyBytes_FromStringAndSize(<const char*>take(c, length), length)
 
 
 cdef int write_uuid(Output out, const uint8_t* uuid) except -1:

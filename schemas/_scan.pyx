@@ -15,12 +15,13 @@ import sys
 
 import numpy as np
 
-from feedsieve.schemas.catalog import branches
+from feedsieve.schemas.catalog import ECHOED_IDS, branches
 from feedsieve.schemas.columns import Columns
 from feedsieve.schemas.errors import BadInputError, NeedsLatestVersionError
 from feedsieve.schemas.ids import HashedIds, as_id
 from feedsieve.schemas.json_records import converter
 from feedsieve.schemas.limits import check_size
+from feedsieve.schemas.times import time_in_text
 
 if sys.byteorder != "little":
     raise ImportError("the compiled scan needs a little-endian machine; set FEEDSIEVE_PURE_PYTHON=1")
@@ -33,6 +34,7 @@ cdef enum Type:
 
 cdef enum:
     MAX_FIELDS = 62  # one bit each in an int64 column
+    OWN_SPELLING = 62  # as in columns.py
 
 cdef uint64_t HIGH_BITS = 0x8080808080808080ULL
 
@@ -47,15 +49,16 @@ cdef class Node:
     """One type of a schema. ID is the union of long and string, and ATTRIBUTE the one of four types."""
 
     cdef Type type
-    cdef bint optional, is_new
+    cdef bint optional, is_new, keeps_spelling
     cdef str name
     cdef Node item
     cdef tuple fields, symbols
     cdef dict places
     cdef object schema, string_id, convert
 
-    def __init__(self, schema, str name, bint columnar, string_id=None, bint is_new=False):
-        self.schema, self.name, self.string_id, self.is_new = schema, name, string_id, is_new
+    def __init__(self, schema, str name, bint columnar, string_id=None, dict marks={}):
+        self.schema, self.name, self.string_id = schema, name, string_id
+        self.is_new, self.keeps_spelling = marks.get("is_new"), marks.get("keeps_spelling")
         self.optional = isinstance(schema, list) and "null" in schema
         schema, *others = branches(schema)
         if others:
@@ -69,9 +72,7 @@ cdef class Node:
         elif self.type == RECORD:
             fields = schema["fields"]
             self.places = {sys.intern(field["name"]): place for place, field in enumerate(fields)}
-            self.fields = tuple(
-                [Node(f["type"], sys.intern(f["name"]), columnar, string_id, f.get("is_new", False)) for f in fields]
-            )
+            self.fields = tuple([Node(f["type"], sys.intern(f["name"]), columnar, string_id, f) for f in fields])
             assert len(self.fields) <= MAX_FIELDS
         elif self.type == ARRAY:
             self.item = Node(schema["items"], name, False, string_id)

@@ -15,6 +15,7 @@ from feedsieve.schemas.columns import (
     LENGTH_MASK,
     LIST_FIELDS,
     NOT_BLANK,
+    OWN_SPELLING,
     PRESENT,
     SPAN,
     Columns,
@@ -25,6 +26,7 @@ from feedsieve.schemas.idsets import among, distinct_texts, first_rows, index_in
 from feedsieve.schemas.plans import Plan, string_array
 from feedsieve.schemas.records import NO_IDS, Attribute, Ids, Mask, Post, Scores
 from feedsieve.schemas.rows import flatten, gather, have_bits, pick, take
+from feedsieve.schemas.spelling import post_id_at
 from feedsieve.schemas.tag_index import TagIndex
 
 _POST_PLANS = {version: Plan(schema, False, StringId) for version, schema in CANDIDATE.items()}
@@ -140,7 +142,7 @@ class Batch:
         return [texts[span >> 32 : (span >> 32) + (span & LENGTH_MASK)].decode() for span in spans.tolist()]
 
     def ids(self, name: str = "tweet_id") -> list[Id]:
-        """An id field's values as they were given. Absent is 0."""
+        """An id field's values: numbers, and the strings that spell none. Absent is 0."""
         return [StringId(one) if isinstance(one, str) else one for one in self.plain_ids(name)]
 
     def _as_given(self, values: Ids, places: Ids) -> list[Id]:
@@ -234,10 +236,14 @@ class Batch:
         """Those on these posts that it stands for, folded."""
         return self._tags().fitting(tag, self._mask_at(self.rows))
 
-    def plain_ids(self, name: str = "tweet_id") -> list[Id]:
-        """As ids(), for what leaves the filters."""
+    def plain_ids(self, name: str = "tweet_id", *, as_spelt: bool = False) -> list[Id]:
+        """As ids(), for what leaves the filters. With `as_spelt`, for a feed, a post or an author "007" is not 7."""
         places = 1 + COLUMN[name] * self._shared.table.shape[1] + self.rows
-        return self._as_given(self._field(COLUMN[name]), places)
+        ids = self._as_given(self._field(COLUMN[name]), places)
+        if not (as_spelt and self._shared.used >> OWN_SPELLING & 1):
+            return ids
+        message, spans = self.message_spans()
+        return [post_id_at(message, span, name) or one for one, span in zip(ids, spans.tolist(), strict=True)]
 
     def ties(self, *names: str) -> "Ties":
         """The ids in these fields, lists too, field after field."""

@@ -19,6 +19,8 @@ VERSIONS = (1, 2)
 LATEST = VERSIONS[-1]
 VERSION_FOLDERS = [Path(__file__).parent / f"avro/v{version}" for version in VERSIONS]
 SINGLE_OBJECT_MARKER = b"\xc3\x01"
+# The ids that a feed gives back.
+ECHOED_IDS = ("user_id", "tweet_id", "author_id")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +62,20 @@ def definition(kind: Kind, version: int = LATEST) -> dict[str, Any]:
 
 
 @cache
+def with_echoed_ids_marked(kind: Kind, version: int) -> dict[str, Any]:
+    """The definition, in which an id that a feed gives back has "keeps_spelling": there "007" does not become 7."""
+    marked = copy.deepcopy(definition(kind, version))
+    for record in types_in(marked) if kind in ("request", "feed") else ():
+        for field in record.get("fields", ()):
+            field["keeps_spelling"] = field["name"] in ECHOED_IDS
+    return marked
+
+
+@cache
 def with_new_fields_marked(kind: Kind) -> dict[str, Any]:
-    """The latest definition, in which a field that version 1 lacks has "is_new"."""
+    """The latest of those, in which a field that version 1 lacks also has "is_new"."""
     old = {record["name"]: field_types(record) for record in types_in(definition(kind, 1)) if "fields" in record}
-    marked = copy.deepcopy(definition(kind))
+    marked = copy.deepcopy(with_echoed_ids_marked(kind, LATEST))
     for record in types_in(marked):
         for field in record.get("fields", ()):
             field["is_new"] = record["name"] in old and field["name"] not in old[record["name"]]

@@ -4,9 +4,10 @@ from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.columns import COLUMN, ITEMS_PER_ATTRIBUTE, LENGTH_MASK, LIST_FIELDS, Columns
 from feedsieve.schemas.errors import BadInputError
 from feedsieve.schemas.json_records import checked_id
-from feedsieve.schemas.limits import LIKE_MICROSECONDS, LIKE_SECONDS, Limits, check_is_milliseconds, check_limit
+from feedsieve.schemas.limits import LIKE_MICROSECONDS, LIKE_NANOSECONDS, LIKE_SECONDS, Limits, check_limit
 from feedsieve.schemas.records import RULE_CONDITIONS, Ids, Record
 from feedsieve.schemas.rows import flatten
+from feedsieve.schemas.times import WRONG_UNITS, check_is_milliseconds
 
 MAX_REQUEST_ID_CHARS = 256
 MAX_PAGE = 500
@@ -19,13 +20,19 @@ _LIMIT_OF = {"text": "text_bytes", "quoted_text": "text_bytes", **dict.fromkeys(
 def check_record(kind: Kind, record: Record, limits: Limits) -> None:
     if kind == "viewer":
         _check_features(record["user_features"], limits)
-    elif kind == "label":
-        if not record["label"]:
-            raise BadInputError("label: must not be empty")
-        for name in ("event_time_ms", "expires_at_ms"):
-            check_is_milliseconds(record[name] or 0, name)
     elif kind == "relation":
         _check_relation(record, limits)
+    elif kind == "label" and not record["label"]:
+        raise BadInputError("label: must not be empty")
+    for name in ("event_time_ms", "expires_at_ms"):
+        check_is_milliseconds(record.get(name), name)
+
+
+def convert_old_expiries(viewer: Record) -> None:
+    """Release 0.2 took a rule that ends in nanoseconds. The compacted topic keeps that row, and a rebuild needs it."""
+    for rule in viewer["user_features"].get("rules") or ():
+        if rule["expires_at_ms"] and rule["expires_at_ms"] in LIKE_NANOSECONDS:
+            rule["expires_at_ms"] //= 10**6
 
 
 def _check_relation(relation: Record, limits: Limits) -> None:
@@ -35,16 +42,13 @@ def _check_relation(relation: Record, limits: Limits) -> None:
         check_limit(limits, "muted_word_chars", len(relation["target"]), "target")
     else:
         checked_id(relation["target"], "target")
-    # Debezium gives microseconds unless it is told otherwise. As an event's time they still rank rightly.
-    check_is_milliseconds(relation["event_time_ms"] or 0, "event_time_ms")
-    _check_time(relation["expires_at_ms"] or 0, "expires_at_ms")
 
 
 def check_request(request: Record, limits: Limits) -> None:
     if not 0 < len(request["request_id"]) <= MAX_REQUEST_ID_CHARS:
         raise BadInputError(f"request_id: must have 1 to {MAX_REQUEST_ID_CHARS} characters")
     _check_features(request["user_features"] or {}, limits)
-    _check_time(request["requested_at_ms"] or 0, "requested_at_ms")
+    check_is_milliseconds(request["requested_at_ms"], "requested_at_ms")
     if (country := request["country_code"]) and not (len(country) == 2 and country.isalpha()):
         raise BadInputError("country_code: expected two letters, such as DE")
     if request.get("limit") is not None and not 1 <= request["limit"] <= MAX_PAGE:
@@ -55,9 +59,9 @@ def check_request(request: Record, limits: Limits) -> None:
 def _check_candidates(columns: Columns, limits: Limits) -> None:
     if columns.used >> COLUMN["created_at_ms"] & 1:
         times = columns.table[COLUMN["created_at_ms"]]
-        for unit in (LIKE_SECONDS, LIKE_MICROSECONDS):
+        for unit in WRONG_UNITS.values() if times.max() >= LIKE_MICROSECONDS.start else [LIKE_SECONDS]:
             row = ((times >= unit.start) & (times < unit.stop)).argmax()
-            _check_time(int(times[row]), f"candidates[{row}].created_at_ms")
+            check_is_milliseconds(int(times[row]), f"candidates[{row}].created_at_ms")
     for name, limit in _LIMIT_OF.items():
         if columns.used >> COLUMN[name] & 1:
             row, size = _longest(columns.table[COLUMN[name]])
@@ -98,12 +102,6 @@ def _check_rules(rules: list[Record], limits: Limits) -> None:
             raise BadInputError(f"{where}: it has no condition; give one of {', '.join(RULE_CONDITIONS)}")
         if not all(text.strip() for name in ("words", "tags", "unless_tags") for text in rule[name] or ()):
             raise BadInputError(f"{where}: a word or a tag is blank")
-        _check_time(rule["expires_at_ms"] or 0, f"{where}.expires_at_ms")
+        check_is_milliseconds(rule["expires_at_ms"], f"{where}.expires_at_ms")
     tags = sum(len(rule[name] or ()) for rule in rules for name in ("tags", "unless_tags"))
     check_limit(limits, "muted_words", tags, "the tags in user_features.rules")
-
-
-def _check_time(time: int, what: str) -> None:
-    check_is_milliseconds(time, what)
-    if time in LIKE_MICROSECONDS:
-        raise BadInputError(f"{what}: {time} looks like microseconds; give Unix milliseconds")

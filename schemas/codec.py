@@ -8,7 +8,7 @@ from typing import Any
 
 from feedsieve.schemas.batch import Batch
 from feedsieve.schemas.catalog import KINDS, SINGLE_OBJECT_MARKER, VERSIONS, Kind, WriterSchema, our_schema
-from feedsieve.schemas.checks import check_record, check_request
+from feedsieve.schemas.checks import check_record, check_request, convert_old_expiries
 from feedsieve.schemas.conversion import Body, from_avro, from_document, version_of
 from feedsieve.schemas.errors import BadInputError, SchemaNeededError
 from feedsieve.schemas.json_records import record_to_json
@@ -57,20 +57,22 @@ class Codec:
         return plan_for(kind, version).write(record, self.header(kind, version))
 
     def encode_document(self, kind: Kind, document: Mapping[str, Any]) -> tuple[bytes, Any]:
-        """For a producer: the message, and the record as a worker will read it. Refuses what a worker would."""
+        """For a producer: the message, and the record as a worker will read it. Refuses all that a worker would."""
         body = from_document(kind, document, self._limits)
         message = body.framed(self.header(kind, body.version))
         if kind == "request":
             return message, self.scan_request(message, from_producer=True).record
-        return message, self.decode(kind, message)
+        return message, self.decode(kind, message, from_topic=False)
 
-    def decode(self, kind: Kind, message: bytes | None) -> Any:
+    def decode(self, kind: Kind, message: bytes | None, from_topic: bool = True) -> Any:
         """Any record but a request. It has the fields of the version that it came in."""
         if kind not in _PRODUCER_KINDS:
             return self.decode_stored(kind, message)
         check_limit(self._limits, "message_bytes", len(message or b""), "the message")
         data, start, version = self._body(kind, message)
         record, _ = plan_for(kind, version).scan(data, start, 0, self._limits.list_ids)
+        if kind == "viewer" and from_topic:
+            convert_old_expiries(record)
         check_record(kind, record, self._limits)
         return record
 

@@ -18,6 +18,9 @@ PRESENT = -3  # bit N: field N is not null
 NOT_BLANK = -2  # bit N: field N is, or holds, a string with more than white space
 SPAN = -1  # where the whole candidate is in the message
 
+# One more bit of PRESENT: the tweet_id or the author_id is a number that was given as a string such as "007".
+OWN_SPELLING = 62
+
 # A span is start << 32 | length.
 LENGTH_MASK = 2**32 - 1
 

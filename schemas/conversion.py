@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from feedsieve.schemas.catalog import LATEST, Kind, WriterSchema, our_schema, versions_of, with_new_fields_marked
+from feedsieve.schemas.connect import without_envelope
 from feedsieve.schemas.errors import NeedsLatestVersionError
 from feedsieve.schemas.json_records import FieldError, in_full_shape, record_from_json
 from feedsieve.schemas.limits import Limits, check_candidate_count
@@ -31,6 +32,7 @@ class Body(NamedTuple):
 
 def from_document(kind: Kind, document: Any, limits: Limits) -> Body:
     """Takes a record in its JSON shape."""
+    document = without_envelope(kind, document)
     check_candidate_count(document, limits)
     document, writer = in_full_shape(kind, document), _document_writer(kind)
     try:

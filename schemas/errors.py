@@ -25,6 +25,11 @@ class NeedsLatestVersionError(Exception):
     """The record uses something that version 1 cannot hold."""
 
 
+def misspelling(name: str, missing: Iterable[str]) -> str | None:
+    """The missing field that an extra one is likely meant as."""
+    return next(iter(get_close_matches(name.lower(), missing, n=1, cutoff=0.85)), None)
+
+
 def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
     """Names a misspelling, with the nearest right name."""
     name, choices = name[:80], sorted(known)

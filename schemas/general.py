@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from fastavro import parse_schema, schemaless_reader, schemaless_writer
 
-from feedsieve.schemas.catalog import branches, field_types, types_in
-from feedsieve.schemas.columns import ATTRIBUTE_TYPES, COLUMN, NOT_BLANK, PRESENT, SPAN, Columns, cut
+from feedsieve.schemas.catalog import ECHOED_IDS, branches, field_types, types_in
+from feedsieve.schemas.columns import ATTRIBUTE_TYPES, COLUMN, NOT_BLANK, OWN_SPELLING, PRESENT, SPAN, Columns, cut
 from feedsieve.schemas.errors import BadInputError, NeedsLatestVersionError
-from feedsieve.schemas.ids import HashedIds, as_id, id_hash, is_id_field
+from feedsieve.schemas.ids import HashedIds, as_given, as_id, id_hash, is_id_field
 from feedsieve.schemas.json_records import converter
 from feedsieve.schemas.limits import check_size
 from feedsieve.schemas.records import Ids, Record
@@ -49,6 +49,8 @@ class Plan:
         self._types = field_types(schema) if "fields" in schema else {}
         self._fields = {name: parse_schema(kind) for name, kind in self._types.items()}
         self._takes_string_ids = any(one.get("items") == _ID for one in types_in(schema))
+        fields = (field for one in types_in(schema) for field in one.get("fields", ()))
+        self._spelt_fields = {field["name"] for field in fields if field.get("keeps_spelling")}
 
     def scan(
         self, data: bytes, start: int, max_candidates: int, max_items: int, thorough: bool = True
@@ -86,7 +88,8 @@ class Plan:
 
     def _checked(self, value: Any, schema: Any, name: str, max_items: int, columnar: bool) -> Any:
         if branches(schema) == _ID and isinstance(value, str):
-            return self._string_id(value) if isinstance(value := as_id(value), str) else value
+            value = as_given(value) if name in self._spelt_fields else as_id(value)
+            return self._string_id(value) if isinstance(value, str) else value
         schema = branches(schema)[0]
         if value is None or isinstance(schema, str) or schema["type"] == "enum":
             return value
@@ -196,6 +199,8 @@ class _Table:
                 continue
             column = COLUMN[name]
             row[PRESENT] |= 1 << column
+            if name in ECHOED_IDS and as_given(value) != as_id(value):
+                row[PRESENT] |= 1 << OWN_SPELLING
             values = value if isinstance(value, list) else [value]
             if not is_id_field(name):
                 row[NOT_BLANK] |= any(isinstance(one, str) and one.strip() for one in values) << column

@@ -31,6 +31,11 @@ def as_id(value: Id) -> Id:
     return value
 
 
+def as_given(value: Id) -> Id:
+    """As as_id(), but a string such as "007" stays, since its number would be printed otherwise."""
+    return value if str(found := as_id(value)) != str(value) else found
+
+
 def plain_id(value: Id) -> Id:
     """For what leaves the filters, since some serializers refuse a subclass of str."""
     return str(value) if isinstance(value, str) else value

@@ -14,7 +14,7 @@ import numpy as np
 
 from feedsieve.schemas.catalog import Kind, branches, definition
 from feedsieve.schemas.errors import BadInputError, unknown_name
-from feedsieve.schemas.ids import DIGITS, Id, as_id, is_id_field
+from feedsieve.schemas.ids import DIGITS, Id, as_given, as_id, is_id_field
 from feedsieve.schemas.records import Record
 
 Converter = Callable[[Any], Any]
@@ -85,10 +85,11 @@ def _converter_for(kind: Kind) -> Converter:
     return converter(definition(kind), "")
 
 
-def converter(schema: Any, name: str) -> Converter:
+def converter(schema: Any, name: str, keeps_spelling: bool = False) -> Converter:
     if isinstance(schema, list):
         first, *others = branches(schema)
-        present = (_id if is_id_field(name) else _attribute) if others else converter(first, name)
+        of_several = _id_as_given if keeps_spelling else _id if is_id_field(name) else _attribute
+        present = of_several if others else converter(first, name)
         return (lambda value: None if value is None else present(value)) if "null" in schema else present
     if isinstance(schema, str):
         return _BY_FIELD.get(name) or _BY_TYPE[schema]
@@ -107,7 +108,10 @@ def _wrong_type(wanted: str, value: Any) -> FieldError:
 
 
 def _record(schema: Any) -> Converter:
-    converters = {field["name"]: converter(field["type"], field["name"]) for field in schema["fields"]}
+    converters = {
+        field["name"]: converter(field["type"], field["name"], field.get("keeps_spelling", False))
+        for field in schema["fields"]
+    }
     defaults = {field["name"]: field["default"] for field in schema["fields"] if "default" in field}
     binary = {f"{field['name']}_base64" for field in schema["fields"] if field["type"] == ["null", "bytes"]}
 
@@ -198,6 +202,11 @@ def _id(value: Any) -> Id:
         return as_id(_string(value)) if isinstance(value, str) else _long(value)
     except BadInputError as error:
         raise FieldError(str(error)) from None
+
+
+def _id_as_given(value: Any) -> Id:
+    found = _id(value)
+    return as_given(value) if isinstance(value, str) else found
 
 
 def _attribute(value: Any) -> bool | int | float | str:

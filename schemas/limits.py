@@ -25,14 +25,11 @@ def check_size(what: str, size: int, limit: int, setting: str) -> None:
         raise BadInputError(f"{what}: {size:,} is over the limit of {limit:,} (limits.{setting})")
 
 
-# As milliseconds these would be early 1970; as seconds they are 2001 to 2286.
+# As milliseconds these are early 1970, or over 30,000 years ahead. In their own unit they start in 2001.
+# They leave out the numbers that people write for "never", such as 2**53 - 1 and 2**63 - 1.
 LIKE_SECONDS = range(10**9, 10**10)
-LIKE_MICROSECONDS = range(10**15, 10**16)
-
-
-def check_is_milliseconds(time: int, what: str) -> None:
-    if time in LIKE_SECONDS:
-        raise BadInputError(f"{what}: {time} looks like seconds; give Unix milliseconds")
+LIKE_MICROSECONDS = range(10**15, 9 * 10**15)
+LIKE_NANOSECONDS = range(10**18, 4 * 10**18)
 
 
 def check_candidate_count(document: object, limits: Limits) -> None:

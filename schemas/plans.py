@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 
-from feedsieve.schemas.catalog import Kind, definition
+from feedsieve.schemas.catalog import Kind, definition, with_echoed_ids_marked
 from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.ids import Id
 from feedsieve.schemas.records import Ids
@@ -21,7 +21,10 @@ _COLUMNAR: frozenset[Kind] = frozenset({"request", "scored", "visible", "impress
 
 @cache
 def plan_for(kind: Kind, version: int, in_columns: bool = True) -> Plan:
-    return Plan(definition(kind, version), in_columns and kind in _COLUMNAR)
+    """In columns, an id such as "007" is always its number."""
+    if in_columns and kind in _COLUMNAR:
+        return Plan(definition(kind, version), True)
+    return Plan(with_echoed_ids_marked(kind, version))
 
 
 _ID_LIST = Plan(

@@ -1,17 +1,19 @@
 """Avro's rules of resolution: the steps that turn a record in another writer's schema into one in ours.
 
-Beyond those rules, an id may be a string, a time is brought to milliseconds, and a writer's alias counts.
+Beyond those rules, an id may be a string, a time is brought to milliseconds, and a writer's alias counts. What Kafka
+Connect makes of a table's row fits too: a string for an enum, a number for an id in text, and 0 or 1 for a boolean.
 """
 
 import logging
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from enum import IntEnum
 from typing import Any
 
 from feedsieve.schemas.catalog import Kind, WriterSchema, branches, types_in, with_new_fields_marked
-from feedsieve.schemas.errors import BadInputError
+from feedsieve.schemas.connect import DELETED_FIELD, DELETED_ROW, is_connects_row
+from feedsieve.schemas.errors import BadInputError, misspelling
 from feedsieve.schemas.ids import is_id_field
+from feedsieve.schemas.times import TEXT_TIMES, declared_type, divisor_for, per_millisecond
 
 log = logging.getLogger("feedsieve.schemas")
 
@@ -21,6 +23,7 @@ class Op(IntEnum):
 
     NOTHING, FIXED, NUMBER, NUMBER_AS_DOUBLE, FLOAT_AS_DOUBLE, SIZED, NUMBER_IN_TEXT, UUID = range(8)
     CHOICE, LIST, ENTRIES, FIELDS, REFUSE, NEEDS_LATEST = range(8, 14)
+    NUMBER_AS_TEXT, TIME_IN_TEXT, CHOICE_BY_TEXT, PLAIN_NUMBER_IN_TEXT = range(14, 18)
 
 
 @dataclass(eq=False)
@@ -34,10 +37,10 @@ class Step:
     parts: list["Step"] = field(default_factory=list)
     place: int = -1  # among our record's fields; a value with none is read and dropped
     defaults: bytes = b""  # a byte for each of our record's fields, for when the writer gives none
+    symbols: tuple[bytes, ...] = ()  # the text that chooses each part; any other text takes the last part
 
 
-_PER_MILLISECOND = {None: 1, "timestamp-millis": 1, "timestamp-micros": 10**3, "timestamp-nanos": 10**6}
-_OTHER_TIMES = ("date", "time-", "local-timestamp-")
+_IDS_IN_TEXT = ("request_id", "target")
 _SAFETY_RECORDS = ("UserFeatures", "Rule")
 _SIZES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 _AS_DOUBLE = {"double": Op.FIXED, "float": Op.FLOAT_AS_DOUBLE, "int": Op.NUMBER_AS_DOUBLE, "long": Op.NUMBER_AS_DOUBLE}
@@ -45,9 +48,9 @@ _AS_DOUBLE = {"double": Op.FIXED, "float": Op.FLOAT_AS_DOUBLE, "int": Op.NUMBER_
 
 def steps_for(writer: WriterSchema, kind: Kind, version: int) -> Step:
     ours = with_new_fields_marked(kind)
-    if not (writer.name and _is_named_like(writer.parsed, ours)):
+    if not (writer.name and (_is_named_like(writer.parsed, ours) or is_connects_row(writer.parsed))):
         raise BadInputError(f"expected a feedsieve.{ours['name']}, but the schema is of a {writer.name[:80]!r}")
-    resolution = _Resolution(writer, old=version == 1)
+    resolution = _Resolution(writer, ours, old=version == 1)
     try:
         step = resolution.step(writer.parsed, ours, "")
     except RecursionError:
@@ -63,24 +66,18 @@ def time_units(writer: WriterSchema) -> list[tuple[str, Any]]:
     """The times that are not in milliseconds. A fingerprint leaves these out, and aliases too."""
     return [
         (one["name"], unit)
-        for one in _fields_in(writer)
+        for one in _fields_in(writer.parsed)
         for branch in branches(one["type"])
-        if isinstance(branch, dict) and _divisor(unit := branch.get("logicalType")) != 1
+        if per_millisecond(unit := declared_type(branch)) != 1
     ]
 
 
 def aliases(writer: WriterSchema) -> list[tuple[str, Any]]:
-    return [(one["name"], one["aliases"]) for one in _fields_in(writer) if one.get("aliases")]
+    return [(one["name"], one["aliases"]) for one in _fields_in(writer.parsed) if one.get("aliases")]
 
 
-def _fields_in(writer: WriterSchema) -> list[dict[str, Any]]:
-    return [one for record in types_in(writer.parsed) for one in record.get("fields", ())]
-
-
-def _divisor(logical_type: Any) -> int | None:
-    """None for a time that names no instant. A logical type that Avro does not know is ignored."""
-    name = None if logical_type is None else str(logical_type)
-    return None if name and name.startswith(_OTHER_TIMES) else _PER_MILLISECOND.get(name, 1)
+def _fields_in(schema: Any) -> list[dict[str, Any]]:
+    return [one for record in types_in(schema) for one in record.get("fields", ())]
 
 
 def _index(number: int) -> bytes:
@@ -92,11 +89,12 @@ def _type_of(schema: Any) -> str:
 
 
 class _Resolution:
-    def __init__(self, writer: WriterSchema, old: bool) -> None:
+    def __init__(self, writer: WriterSchema, ours: Any, old: bool) -> None:
         # Fields that clash with a new one of ours. To a schema that was written for version 1 they are just extra.
         self.misfits: list[BadInputError] = []
         self.is_for_latest = False
         self._old = old
+        self._spelt = {one["name"] for one in _fields_in(ours) if one.get("keeps_spelling")}
         self._named = {one["name"]: one for one in types_in(writer.parsed) if "name" in one}
         self._passed_records: dict[str, list[Step]] = {}
 
@@ -111,7 +109,8 @@ class _Resolution:
                 raise BadInputError(f"{path} is required")
             return Step(Op.NOTHING, _index(0) if if_null is None else if_null)
 
-        is_id = choices[-2:] == ["long", "string"] and is_id_field(path.rpartition(".")[2])
+        name = path.rpartition(".")[2]
+        is_id = choices[-2:] == ["long", "string"] and is_id_field(name)
         has_index = isinstance(ours, list) and not (self._old and is_id and "null" not in choices)
         # The same type before one that it can be promoted to.
         for choice in sorted(branches(ours), key=lambda one: _type_of(one) != _type_of(theirs)):
@@ -119,7 +118,8 @@ class _Resolution:
                 if is_id and choice == "string":
                     self.is_for_latest = True
                     if self._old:
-                        step, choice = Step(Op.NUMBER_IN_TEXT if step.op == Op.SIZED else Op.NEEDS_LATEST), "long"
+                        in_text = Op.PLAIN_NUMBER_IN_TEXT if name in self._spelt else Op.NUMBER_IN_TEXT
+                        step, choice = Step(in_text if step.op == Op.SIZED else Op.NEEDS_LATEST), "long"
                 index = _index(choices.index(choice)) if has_index else b""
                 for one in step.parts if step.op == Op.CHOICE else [step]:
                     one.prefix = index + one.prefix
@@ -135,22 +135,29 @@ class _Resolution:
             return Step(Op.REFUSE, text=str(error))
 
     def _present(self, theirs: Any, ours: Any, path: str) -> Step | None:
-        logical_type = theirs.get("logicalType") if isinstance(theirs, dict) else None
+        declared, is_time = declared_type(theirs), path.endswith("_ms")
         match _type_of(theirs), _type_of(ours):
             case "boolean", "boolean":
                 return Step(Op.FIXED)
             case "int" | "long", "int" | "long":
-                if (divisor := _divisor(logical_type) if path.endswith("_ms") else 1) is None:
-                    raise BadInputError(f"{path}: a {str(logical_type)[:40]} names no instant; use timestamp-millis")
-                return Step(Op.NUMBER, number=divisor)
+                return Step(Op.NUMBER, number=divisor_for(declared, path) if is_time else 1)
+            case "string", "long" if is_time and declared in TEXT_TIMES:
+                return Step(Op.TIME_IN_TEXT, text=path)
+            case "int" | "long", "string" if path in _IDS_IN_TEXT:
+                return Step(Op.NUMBER_AS_TEXT)
+            case "int", "boolean" if not path.endswith("attributes"):
+                return Step(Op.CHOICE, text=path, parts=[Step(Op.NOTHING, b"\0"), Step(Op.NOTHING, b"\1")])
             case kind, "double" if kind in _AS_DOUBLE:
                 return Step(_AS_DOUBLE[kind], number=8)
-            case "string" | "bytes", "string" | "bytes" if logical_type != "decimal" or ours == "bytes":
+            case "string" | "bytes", "string" | "bytes" if declared != "decimal" or ours == "bytes":
                 return Step(Op.SIZED)
-            case "fixed", "string" if logical_type == "uuid" and theirs["size"] == 16:
+            case "fixed", "string" if declared == "uuid" and theirs["size"] == 16:
                 return Step(Op.UUID)
             case "enum", "enum":
                 return Step(Op.CHOICE, text=path, parts=[_symbol(one, ours, path) for one in theirs["symbols"]])
+            case "string", "enum":
+                parts = [_symbol(one, ours, path) for one in (*ours["symbols"], "")]
+                return Step(Op.CHOICE_BY_TEXT, parts=parts, symbols=tuple(map(str.encode, ours["symbols"])))
             case "array", "array":
                 return Step(Op.LIST, text=path, parts=[self.step(theirs["items"], ours["items"], path)])
             case "map", "map":
@@ -182,6 +189,8 @@ class _Resolution:
             step = self._field(one, known[name], path) if name else self._check_spelling(one, known, meant)
             if step and name in written:
                 parts.append(replace(step, place=written.index(name)))
+            elif one["name"] == DELETED_FIELD:
+                parts.append(_unless_true(self._passed_over(one["type"]), one["type"]))
             else:
                 parts.append(_only_if_null(step) if step else self._passed_over(one["type"]))
         return Step(Op.FIELDS, parts=parts, defaults=bytes(bool(known[name].get("default")) for name in written))
@@ -202,9 +211,9 @@ class _Resolution:
     def _check_spelling(self, theirs: Any, known: dict[str, Any], meant: list[str | None]) -> Step | None:
         """Avro drops unknown fields without a word, which must not happen to a misspelt block list."""
         name = theirs["name"]
-        if near := get_close_matches(name.lower(), known.keys() - meant, n=1, cutoff=0.85):
-            error = BadInputError(f"the writer's schema has the unknown field {name!r}; did you mean {near[0]!r}?")
-            if not known[near[0]]["is_new"]:
+        if near := misspelling(name, known.keys() - meant):
+            error = BadInputError(f"the writer's schema has the unknown field {name!r}; did you mean {near!r}?")
+            if not known[near]["is_new"]:
                 raise error
             self.misfits.append(error)
         return None
@@ -249,7 +258,7 @@ def _refusal(step: Step) -> str | None:
 
 
 def _field_names(schema: Any) -> set[str]:
-    return {one["name"] for record in types_in(schema) for one in record.get("fields", ())}
+    return {one["name"] for one in _fields_in(schema)}
 
 
 def _name_among(theirs: dict[str, Any], known: dict[str, Any]) -> str | None:
@@ -260,6 +269,14 @@ def _symbol(symbol: str, ours: Any, path: str) -> Step:
     if (symbol := symbol if symbol in ours["symbols"] else ours.get("default")) is None:
         return Step(Op.REFUSE, text=f"{path}: expected one of {', '.join(ours['symbols'])}")
     return Step(Op.NOTHING, _index(ours["symbols"].index(symbol)))
+
+
+def _unless_true(passed_over: Step, theirs: Any) -> Step:
+    """For the field that marks a deleted row."""
+    if isinstance(theirs, list):
+        return replace(passed_over, parts=list(map(_unless_true, passed_over.parts, theirs)))
+    parts = [Step(Op.REFUSE, text=DELETED_ROW), Step(Op.NOTHING)]
+    return Step(Op.CHOICE_BY_TEXT, parts=parts, symbols=(b"true",)) if _type_of(theirs) == "string" else passed_over
 
 
 def _only_if_null(step: Step) -> Step:

@@ -4,9 +4,10 @@ import struct
 import uuid
 
 from feedsieve.schemas.errors import BadInputError, NeedsLatestVersionError
-from feedsieve.schemas.ids import as_id
+from feedsieve.schemas.ids import as_given, as_id
 from feedsieve.schemas.limits import check_size
 from feedsieve.schemas.resolution import Op, Step
+from feedsieve.schemas.times import time_in_text
 
 _MAX_DEPTH = 200
 _STEPS_PER_BYTE = 8
@@ -60,9 +61,16 @@ class _Walk:
                 return struct.pack("<d", *struct.unpack("<f", self._take(4)))
             case Op.UUID:
                 return _sized(str(uuid.UUID(bytes=self._take(16))).encode())
-            case Op.NUMBER_IN_TEXT:
-                if (number := _spelled_by(self._take(self._number()))) is not None:
+            case Op.NUMBER_IN_TEXT | Op.PLAIN_NUMBER_IN_TEXT:
+                if (number := _spelled_by(self._take(self._number()), step.op == Op.PLAIN_NUMBER_IN_TEXT)) is not None:
                     return _long(number)
+            case Op.NUMBER_AS_TEXT:
+                return _sized(b"%d" % self._number())
+            case Op.TIME_IN_TEXT:
+                return _long(time_in_text(self._take(self._number()).decode(errors="replace"), step.text))
+            case Op.CHOICE_BY_TEXT:
+                text = self._take(self._number())
+                return self.follow(step.parts[step.symbols.index(text) if text in step.symbols else -1], depth + 1)
             case Op.REFUSE:
                 raise BadInputError(step.text)
         raise NeedsLatestVersionError
@@ -101,9 +109,9 @@ class _Walk:
         return BadInputError(f"unreadable Avro at byte {self.at}: {problem}")
 
 
-def _spelled_by(text: bytes) -> int | None:
+def _spelled_by(text: bytes, plainly: bool) -> int | None:
     try:
-        found = as_id(text.decode(errors="replace"))
+        found = (as_given if plainly else as_id)(text.decode(errors="replace"))
     except BadInputError:
         return None
     return None if isinstance(found, str) else found

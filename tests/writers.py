@@ -85,12 +85,21 @@ def changed(change, version=1):
 
 TREE = record("Tree", size={"type": "fixed", "name": "Two", "size": 2}, below=array("Tree"), notes=["null", "Tree"])
 COLOUR = {"type": "enum", "name": "Colour", "symbols": ["show", "red", "hide"]}
+FLAG = ["null", "int"]
+ZONED = {"type": "string", "connect.name": "io.debezium.time.ZonedTimestamp"}
 SCHEMAS = {
     "a subset": small(),
     "string ids": small(id_type="string", seen_ids=array(["int", "string", "bytes"])),
     "extras of every type": small(
         {"tree": TREE, "by": {"type": "map", "values": ["null", "double", "boolean"]}, "nothing": array("null")},
         {"sensitive_media": [COLOUR, "null"], "paint": "Colour"},
+    ),
+    "Kafka Connect's": small(
+        {"has_media": FLAG, "visibility_reason": ["null", record("Why", action=["null", "string"])]},
+        {"sensitive_media": "string"},
+        request_id="long",
+        requested_at_ms=["long", ZONED],
+        __deleted=["null", "string"],
     ),
     "new fields": small(
         {

@@ -184,10 +184,13 @@ def seeds():
     tree = {"size": b"ab", "below": [{"size": b"cd", "below": []}]}
     extras = {"tree": tree, "by": {"a": 1.5}, "nothing": [None], "tags": ["a"], "attributes": {"a": 1, "b": None}}
     for name, schema in writers.SCHEMAS.items():
-        given = {"tweet_id": "a", "author_id": "12"} if name == "string ids" else {}
+        given = {"tweet_id": "a", "author_id": "012"} if name == "string ids" else {}
         features = {"blocked_user_ids": [], "paint": "red", "rules": [{"name": "r", "words": ["a"]}]}
         body = request(post(1, score=1, conversation_id=bytes(16), **extras) | given, user_features=features)
         body |= {"user_id": "me", "seen_ids": [1, "2"]} if given else {}
+        if name == "Kafka Connect's":
+            body |= {"request_id": 5, "requested_at_ms": "2026-09-21T14:13:20Z", "__deleted": "false"}
+            features["sensitive_media"] = "show"
         yield seed(writers.message_in(schema, body)[10:], check_resolving, name)
     reason = {"visibility_reason": {"kind": "k", "action": "drop"}, "payload_base64": "AP8=", "has_media": True}
     for body in (writers.EVERY_NEW_FIELD, request(post(1, **reason), flags={"age": False}, seen_ids=["12", " -3"])):

@@ -24,7 +24,7 @@ from tests.fuzz.oracles import (
     seeds,
 )
 from tests.support import ROOT, post, request
-from tests.writers import EVERY_NEW_FIELD, SCHEMAS
+from tests.writers import EVERY_NEW_FIELD, FLAG, SCHEMAS, ZONED
 
 long = general.Plan("long").write
 longs = st.integers(-(2**63), 2**63 - 1) | st.integers(-3, 3)
@@ -56,6 +56,8 @@ PRIMITIVES = {
     "bytes": st.binary(max_size=9).map(sized),
     "string": strings.map(sized),
     "id": (strings.filter(len) | st.integers(120, 512).map(lambda size: b"i" * size)).map(sized),
+    "flag": st.sampled_from([b"\0", b"\2"]),
+    "time": st.datetimes().map(lambda time: sized(f"{time.isoformat()}+02:00".encode())),
     "Tree": st.just(b"ab\0\0"),
     "Colour": st.just(b"\2"),
 }
@@ -65,9 +67,10 @@ def encodings(schema):
     """Every legal way to write a value of this schema."""
     if isinstance(schema, list):
         is_id = schema[-2:] == ["long", "string"]
-        options = [encodings("id" if is_id and one == "string" else one) for one in schema]
+        meant = {"string": "id"} if is_id else {"int": "flag"} if schema is FLAG else {}
+        options = [encodings(meant.get(str(one), one)) for one in schema]
         return st.one_of(one.map(long(index).__add__) for index, one in enumerate(options))
-    kind = schema if isinstance(schema, str) else schema["type"]
+    kind = schema if isinstance(schema, str) else "time" if schema == ZONED else schema["type"]
     if kind == "record":
         return st.tuples(*(encodings(field["type"]) for field in schema["fields"])).map(b"".join)
     if kind == "enum":

@@ -39,7 +39,7 @@ def test_the_compiled_hash_is_hashlibs_at_every_length():
     ("given_as", "comes_as"),
     [
         ("12", 12),
-        (" -007 ", -7),
+        ("-7", -7),
         (str(2**63 - 1), 2**63 - 1),
         (str(2**63), str(2**63)),
         ("1e3", "1e3"),
