@@ -246,7 +246,7 @@ def test_a_capture_gives_posts_with_what_they_show(run):
 def framed(events):
     """The same capture, as network.bsky.jetstream.subscribeEvents sends it."""
     for event in events:
-        time = (datetime.fromtimestamp(0, UTC) + timedelta(microseconds=event["time_us"])).isoformat()
+        time = (datetime.fromtimestamp(0, UTC) + timedelta(microseconds=event["time_us"] + 900)).isoformat()
         head = {
             "$type": f"{EVENTS}#{event['kind']}",
             "seq": event["time_us"] % 10**9,

@@ -1,6 +1,7 @@
 """A capture of Jetstream. Its posts wait on disk for its end, since any later event may change or delete one."""
 
 import json
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
@@ -14,6 +15,7 @@ from feedsieve.cli.output import Progress
 from feedsieve.schemas.records import Record
 
 _EVENT_TYPE = "network.bsky.jetstream.subscribeEvents#"
+_BELOW_MS = re.compile(r"(?<=\.\d{3})\d+")
 _REPOSTS, _POSTGATES = "app.bsky.feed.repost", "app.bsky.feed.postgate"
 # An account that is throttled or out of sync has done nothing wrong, and has not left.
 _ACCOUNT_LABELS = {"takendown": ["author_suspended"], "suspended": ["author_suspended"]}
@@ -52,7 +54,8 @@ class JetstreamReader(Reader):
             kind = event["$type"].removeprefix(_EVENT_TYPE)
             if kind not in ("commit", "account", "identity", "sync"):
                 return NO_ENTRIES  # such as info, which has no place in the stream
-            position, seen_at_ms = whole_number(event, "seq"), time_ms(event["time"], "time")
+            position = whole_number(event, "seq")
+            seen_at_ms = time_ms(_BELOW_MS.sub("", str(event["time"])), "time")  # cut as time_us is, and not rounded
             commit, account = event if kind == "commit" else None, event["account"] if kind == "account" else None
         else:  # the older /subscribe
             event, position = document, whole_number(document, "time_us")
