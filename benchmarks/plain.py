@@ -4,6 +4,7 @@ import io
 import json
 import struct
 import time
+from collections import Counter
 
 import fastavro
 from redis.asyncio import Redis
@@ -13,8 +14,9 @@ from feedsieve.schemas.catalog import our_schema
 from feedsieve.streams.pipeline.notes import read_notes, write_notes
 from feedsieve.streams.tables.scripts import script
 from tests.reference import pipeline, policy
-from tests.reference.posts import above
+from tests.reference.posts import above, with_shown
 
+UNREAD_AFTER_SCORING = {"text", "quoted_text", "payload"}
 SERVED_MS, SERVED_IDS, SEEN_MS = 30 * 60_000, 2000, 7 * 86_400_000
 
 
@@ -76,9 +78,16 @@ def make_steps(settings):
         ]
         served = {one for page in live for (one,) in struct.iter_unpack("<q", page[12:])}
         run = pipeline.Run(request, pipeline.World(seen=Bloom(seen or b""), served=served))
+        showings = Counter(post["retweeted_tweet_id"] or post["tweet_id"] for post in run.posts)
+        contested = [post for post in run.posts if showings[post["retweeted_tweet_id"] or post["tweet_id"]] > 1]
+        await look_up_labels(run, contested)
         pipeline.pre_scoring(run)
-        request, parents = passed_on(run), {one for post in run.posts for one in above(post)}
-        write_notes(request["progress"], {"authors": [(one, run.authors[one]) for one in parents & run.authors.keys()]})
+        request, kept = passed_on(run), set(map(id, run.posts))
+        shown = [one for post in run.posts for one in with_shown(post, run.copies)]
+        known = shown + [copy for post in shown for one in above(post) for copy in run.copies.get(one, ())]
+        removed = {id(post): post for post in known if id(post) not in kept}.values()
+        slim = [{name: post[name] for name in post.keys() - UNREAD_AFTER_SCORING} for post in removed]
+        write_notes(request["progress"], {"removed": slim})
         return encode("request", request)
 
     async def scorer(message):
@@ -87,7 +96,7 @@ def make_steps(settings):
         return encode("scored", {"request": message, "scores": scores})
 
     async def look_up_labels(run, posts):
-        shown = [one for post in posts for one in policy.shown_posts(post, None, run.authors)]
+        shown = [one for post in posts for one in policy.all_questions(run.request, post, run.authors, run.copies)]
         targets = list({("post", one[0]) for one in shown} | {("author", one[1]) for one in shown if one[1]})
         _, *rows = await redis.mget(
             [f"{prefix}offsets:labels", *(f"{prefix}labels:{kind}:{one}" for kind, one in targets)]
@@ -100,8 +109,10 @@ def make_steps(settings):
 
     async def visibility(message):
         scored = decode("scored", message)
-        ranked = pipeline.Run(decode("request", scored["request"]), pipeline.World())
-        ranked.authors = dict(read_notes(ranked.request["progress"]).get("authors", ()))
+        request = decode("request", scored["request"])
+        known = request["candidates"] + read_notes(request["progress"]).get("removed", [])
+        ranked = pipeline.Run(request | {"candidates": known}, pipeline.World())
+        ranked.posts = ranked.posts[: len(request["candidates"])]
         pipeline.rank(ranked, scored["scores"])
         for count in pipeline.rounds(ranked):
             await look_up_labels(ranked, ranked.posts[:count])

@@ -56,7 +56,7 @@ def build_chains(settings: Settings, rules: Rules) -> Chains:
         link("age", Age(of["age"])),
         link("self_tweet", SelfTweet()),
         link("feed_rules", DroppingRules(of["feed_rules"])),
-        link("retweet_deduplication", RetweetDeduplication(of["retweet_deduplication"])),
+        link("retweet_deduplication", RetweetDeduplication(of["retweet_deduplication"], not has_visibility_service)),
         link("ineligible_subscription", IneligibleSubscription()),
         link("previously_seen_posts", PreviouslySeenPosts()),
         served := link("previously_served_posts", PreviouslyServedPosts(of["previously_served_posts"])),

@@ -86,6 +86,55 @@ def index_in(cnp.ndarray id_array, cnp.ndarray known_array):
     return result
 
 
+def nearest_roots(cnp.ndarray id_array, cnp.ndarray root_array, cnp.ndarray source_array, cnp.ndarray target_array):
+    cdef const int64_t* ids = ids_in(id_array)
+    cdef const int64_t* roots = ids_in(root_array)
+    cdef const int64_t* sources = ids_in(source_array)
+    cdef const int64_t* targets = ids_in(target_array)
+    cdef Py_ssize_t index, edge, count = 0, root_count = length_of(root_array), edges = length_of(source_array)
+    if length_of(target_array) != edges:
+        raise ValueError("each source needs one target")
+    result, scratch = new_ids(length_of(id_array)), new_ids(2 * root_count + 3 * edges)
+    cdef int64_t* found = ids_in(result)
+    # The queue of the ids that are reached, each one's root, and for each edge 1 + the next with the same source.
+    cdef int64_t* reached = ids_in(scratch)
+    cdef int64_t* root_of = reached + root_count + edges
+    cdef int64_t* next_edge = root_of + root_count + edges
+    cdef uint64_t mask, edge_mask
+    cdef int32_t* slot
+    cdef int32_t* first_edges = NULL
+    cdef int32_t* slots = new_slots(root_count + edges, &mask)
+    try:
+        first_edges = new_slots(edges, &edge_mask)
+        for edge in range(edges - 1, -1, -1):
+            slot = slot_of(first_edges, edge_mask, sources, sources[edge])
+            next_edge[edge], slot[0] = slot[0], edge + 1
+        for index in range(root_count):
+            slot = slot_of(slots, mask, reached, roots[index])
+            if roots[index] and not slot[0]:
+                reached[count], root_of[count] = roots[index], index
+                count += 1
+                slot[0] = count
+        index = 0
+        while index < count:
+            edge = slot_of(first_edges, edge_mask, sources, reached[index])[0]
+            while edge:
+                slot = slot_of(slots, mask, reached, targets[edge - 1])
+                if targets[edge - 1] and not slot[0]:
+                    reached[count], root_of[count] = targets[edge - 1], root_of[index]
+                    count += 1
+                    slot[0] = count
+                edge = next_edge[edge - 1]
+            index += 1
+        for index in range(length_of(id_array)):
+            slot = slot_of(slots, mask, reached, ids[index])
+            found[index] = root_of[slot[0] - 1] if slot[0] else -1
+    finally:
+        PyMem_Free(slots)
+        PyMem_Free(first_edges)
+    return result
+
+
 cdef inline uint64_t hash_of_text(const char* text, Py_ssize_t length) noexcept:
     cdef uint64_t word = 0, hashed = SEED + length
     cdef Py_ssize_t at

@@ -1,6 +1,6 @@
 """A request's candidates as NumPy columns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple, cast
 
@@ -23,7 +23,7 @@ from feedsieve.schemas.columns import (
 )
 from feedsieve.schemas.ids import Id, StringId
 from feedsieve.schemas.idsets import among, distinct_texts, first_rows, index_in
-from feedsieve.schemas.plans import Plan, string_array
+from feedsieve.schemas.plans import Plan, hashes_of, string_array
 from feedsieve.schemas.records import NO_IDS, Attribute, Ids, Mask, Post, Scores
 from feedsieve.schemas.rows import flatten, gather, have_bits, pick, take
 from feedsieve.schemas.spelling import post_id_at
@@ -46,6 +46,7 @@ class _Shared:
     string_ids: Ids
     used: int
     rows: Ids  # of the candidates that reached this stage
+    filled: dict[int, dict[str, Id]]  # by row: the ids that were filled in, which the message lacks
     is_scored: bool = False
     warnings: dict[int, str] = field(default_factory=dict)
     memo: dict[str, Any] = field(default_factory=dict)
@@ -87,7 +88,7 @@ class Batch:
     @classmethod
     def of(cls, message: bytes, version: int, columns: Columns) -> "Batch":
         rows = np.arange(columns.table.shape[1])
-        return cls(_Shared(message, _POST_PLANS[version], *columns, rows), rows)
+        return cls(_Shared(message, _POST_PLANS[version], *columns, rows, {}), rows)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -205,6 +206,10 @@ class Batch:
             post = Post(*read(message, span >> 32, (span >> 32) + (span & LENGTH_MASK)).values())
             post.score = score if score == score else None
             posts.append(post)
+        if filled := self._shared.filled:
+            for row, post in zip(self.rows.tolist(), posts, strict=True):
+                for name, one in filled.get(row, {}).items():
+                    setattr(post, name, StringId(one) if isinstance(one, str) else one)
         return posts
 
     # The rest serves the stages and the built-in filters.
@@ -215,9 +220,7 @@ class Batch:
 
     def for_next_stage(self) -> "Batch":
         """As if scanned from a message that holds only these posts."""
-        old = self._shared
-        shared = _Shared(old.message, old.plan, old.table, old.texts, old.items, old.string_ids, old.used, self.rows)
-        return Batch(shared, self.rows)
+        return Batch(replace(self._shared, rows=self.rows, is_scored=False, warnings={}, memo={}), self.rows)
 
     @property
     def memo(self) -> dict[str, Any]:
@@ -232,9 +235,10 @@ class Batch:
         """All the items of a list field: for each, its post's index and its id, or its text's span."""
         return flatten(self._values(COLUMN[name]), self._shared.items) if self.uses(name) else (NO_IDS, NO_IDS)
 
-    def tags_fitting(self, tag: str) -> list[str]:
-        """Those on these posts that it stands for, folded."""
-        return self._tags().fitting(tag, self._mask_at(self.rows))
+    def first_tags(self, tag: str) -> tuple[list[str], Ids]:
+        """The message's folded tags in order, and for each post the index of its first that fits `tag`, or -1."""
+        index = self._tags()
+        return index.in_order, index.first_fitting(tag, self._shared.table.shape[1]).take(self.rows)
 
     def plain_ids(self, name: str = "tweet_id", *, as_spelt: bool = False) -> list[Id]:
         """As ids(), for what leaves the filters. With `as_spelt`, for a feed, a post or an author "007" is not 7."""
@@ -280,6 +284,25 @@ class Batch:
 
     def message_spans(self) -> tuple[bytes, Ids]:
         return self._shared.message, self._values(SPAN)
+
+    def fill(self, name: str, ids: list[Id]) -> None:
+        """Gives each post an id for a field that it lacks. Filters see it, and the next message does not hold it."""
+        shared, column, hashes = self._shared, COLUMN[name], hashes_of(ids)
+        if (lacking := column + 1 - PRESENT - len(shared.table)) > 0:  # the message's version has no such field
+            shared.table = np.insert(shared.table, [PRESENT] * lacking, 0, axis=0)
+        shared.table[column][self.rows] = hashes
+        shared.table[PRESENT][self.rows] |= 1 << column
+        shared.used |= 1 << column
+        texts, size, strings = [shared.texts], len(shared.texts), []
+        for row, one, hashed in zip(self.rows.tolist(), ids, hashes.tolist(), strict=True):
+            shared.filled.setdefault(row, {})[name] = one
+            if isinstance(one, str):
+                texts.append(text := one.encode())
+                strings.append((hashed, size << 32 | len(text), 1 + column * shared.table.shape[1] + row))
+                size += len(text)
+        if strings:
+            shared.texts = b"".join(texts)
+            shared.string_ids = np.ascontiguousarray(np.hstack([shared.string_ids.reshape(3, -1), np.array(strings).T]))
 
     def set_scores(self, scores: Scores) -> None:
         """For all that reached this stage."""

@@ -91,7 +91,9 @@ class Codec:
         if message and (from_producer or len(message) > inner_message_bytes(limits)):
             check_limit(limits, "message_bytes", len(message), "the message")
         data, start, version = self._body("request", message)
-        record, bounds = plan_for("request", version).scan(data, start, limits.candidates, limits.list_ids, thorough)
+        # On its way a request gains stored features and relations, which the producer's limit does not cover.
+        list_ids = limits.list_ids if from_producer else _UNLIMITED
+        record, bounds = plan_for("request", version).scan(data, start, limits.candidates, list_ids, thorough)
         if from_producer:
             check_request(record, limits)
         return ScannedRequest(data, version, record, bounds, Batch.of(data, version, record["candidates"]))

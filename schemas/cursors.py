@@ -41,9 +41,10 @@ def place_of(request: Request) -> Place:
     return place
 
 
-def cursor_after(request: Request, tweet_ids: Ids) -> str:
+def cursor_after(request: Request, tweet_ids: Ids | None) -> str:
+    """With no page, it is the cursor of the request's own place."""
     place = place_of(request)
-    return _cursor(request, Place(place.scroll, place.page(tweet_ids)))
+    return _cursor(request, place if tweet_ids is None else Place(place.scroll, place.page(tweet_ids)))
 
 
 def _cursor(request: Request, place: Place) -> str:

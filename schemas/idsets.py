@@ -24,6 +24,22 @@ def index_in(ids: Ids, known: Ids) -> Ids:
     return np.array([first.get(one, -1) for one in ids.tolist()], np.int64)
 
 
+def nearest_roots(ids: Ids, roots: Ids, sources: Ids, targets: Ids) -> Ids:
+    """For each id, the index of the nearest root that leads to it by edges from `sources` to `targets`, or -1."""
+    if COMPILED:
+        return _idsets.nearest_roots(ids, roots, sources, targets)
+    targets_of: dict[int, list[int]] = {}
+    for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
+        targets_of.setdefault(source, []).append(target)
+    root_of = {0: -1}
+    queue = [(root, index) for index, root in enumerate(roots.tolist())]
+    for one, index in queue:
+        if one not in root_of:
+            root_of[one] = index
+            queue += [(target, index) for target in targets_of.get(one, ())]
+    return np.array([root_of.get(one, -1) for one in ids.tolist()], np.int64)
+
+
 def distinct_texts(texts: bytes, spans: Ids) -> tuple[list[bytes], Ids]:
     """The different texts at these spans, and for each span the index of its own among them."""
     if COMPILED:

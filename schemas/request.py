@@ -53,7 +53,9 @@ class Request:
     limit: int | None = None
     cursor: str | None = None
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
-    notes: Notes = field(default_factory=Notes)  # feedsieve's own
+    # The rest is feedsieve's own.
+    notes: Notes = field(default_factory=Notes)
+    unknown_features: Sequence[str] = ()  # the fields of user_features that a failed lookup left unknown
 
 
 class ScannedRequest:

@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from feedsieve.schemas.idsets import distinct_texts
-from feedsieve.schemas.records import Ids, Mask
+from feedsieve.schemas.records import Ids
 
 
 class TagIndex:
@@ -17,24 +17,21 @@ class TagIndex:
         # NumPy sorts small types by radix.
         ranks = np.empty(len(order), np.min_scalar_type(len(order)))
         ranks[order] = np.arange(len(order))
-        self._in_order = [folded[at] for at in order]
+        self.in_order = [folded[at] for at in order]
         # The rows tag after tag, and where each tag's begin.
         self._rows: Ids = rows[ranks.take(codes).argsort(kind="stable")]
-        self._starts: list[int] = [0, *np.bincount(codes, minlength=len(order))[order].cumsum().tolist()]
+        self._starts: Ids = np.concatenate([[0], np.bincount(codes, minlength=len(order))[order].cumsum()])
 
     def rows_with(self, tag: str) -> Ids:
-        return self._rows[self._places(tag)]
+        first, end = tags_like(tag, self.in_order)
+        return self._rows[self._starts[first] : self._starts[end]]
 
-    def fitting(self, tag: str, is_wanted: Mask) -> list[str]:
-        """The folded tags that it stands for, on the rows under the mask."""
-        places = self._places(tag)
-        found = is_wanted.take(self._rows[places]).nonzero()[0] + places.start
-        ends = np.searchsorted(self._starts, found, "right").tolist()
-        return [self._in_order[end - 1] for end in dict.fromkeys(ends)]
-
-    def _places(self, tag: str) -> slice:
-        first, end = tags_like(tag, self._in_order)
-        return slice(self._starts[first], self._starts[end])
+    def first_fitting(self, tag: str, row_count: int) -> Ids:
+        """For each row, the place in `in_order` of its first tag that `tag` stands for, or -1."""
+        first, end = tags_like(tag, self.in_order)
+        starts, places = self._starts[first : end + 1], np.full(row_count, -1)
+        places[self._rows[starts[0] : starts[-1]][::-1]] = np.arange(first, end).repeat(np.diff(starts))[::-1]
+        return places
 
 
 def tags_like(wanted: str, in_order: list[str]) -> tuple[int, int]:

@@ -3,12 +3,15 @@
 import numpy as np
 
 from feedsieve.filters.machinery.base import Asking
+from feedsieve.filters.machinery.chain import Step
 from feedsieve.filters.machinery.queries import ScrollPage
 from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.filters.pre_scoring.earlier_in_scroll import ScrollFilter
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.cursors import cursor_after
 from feedsieve.schemas.records import FilterCount
+
+_FOR_ROOM = ("top_k", "author_cap", "feed_size")
 
 
 class RecordScroll(ScrollFilter):
@@ -17,7 +20,21 @@ class RecordScroll(ScrollFilter):
         return Verdict(batch)
 
 
-def next_cursor(request: Request, page: Batch, funnel: list[FilterCount]) -> str | None:
-    """A scroll goes on while some post was left out only for want of room."""
-    more = any(count["removed"] for count in funnel if count["filter"] in ("top_k", "author_cap", "feed_size"))
-    return cursor_after(request, page.tweet_id) if request.cursor is not None and more and len(page) else None
+def depth_of(funnel: list[FilterCount], steps: list[Step]) -> int:
+    """How many of the best posts went after scoring, and not for want of room."""
+    counts = [*funnel, *(step.counts for step in steps)]
+    ranked = next(at for at, count in enumerate(counts) if count["filter"] == "top_k")
+    return sum(count["removed"] for count in counts[ranked:] if count["filter"] not in _FOR_ROOM)
+
+
+def next_cursor(request: Request, page: Batch, funnel: list[FilterCount], is_lost: bool) -> str | None:
+    """A scroll goes on while some post was left out only for want of room, or of data.
+
+    A page is asked for again if an outage emptied it, or if it `is_lost`: the scroll was neither read nor written.
+    """
+    has_withheld = request.notes.get("has_withheld", False)
+    if request.cursor is None or not (len(page) or has_withheld):
+        return None
+    if not (has_withheld or any(count["removed"] for count in funnel if count["filter"] in _FOR_ROOM)):
+        return None
+    return cursor_after(request, None if is_lost or not len(page) else page.tweet_id)

@@ -11,7 +11,54 @@ from feedsieve.schemas.records import Ids, Mask
 
 THREAD_FIELDS = ("tweet_id", "retweeted_tweet_id", "in_reply_to_tweet_id", "ancestors", "conversation_id")
 ABOVE_FIELDS = ("in_reply_to_tweet_id", "ancestors")
-SHOWN_FIELDS = ("retweeted_tweet_id", "quoted_tweet_id", *ABOVE_FIELDS)
+SHOWN_FIELDS = ("retweeted_tweet_id", "quoted_tweet_id")
+AUTHOR_FIELDS = ("author_id", "retweeted_user_id", "quoted_user_id", "in_reply_to_user_id", "ancestor_user_ids")
+
+_AUTHOR_FIELD_OF = {
+    "retweeted_tweet_id": "retweeted_user_id",
+    "quoted_tweet_id": "quoted_user_id",
+    "in_reply_to_tweet_id": "in_reply_to_user_id",
+}
+
+
+class Authors:
+    """The authors of the request's candidates, by post. The first copy of a post that names one counts."""
+
+    def __init__(self, request: Request, batch: Batch) -> None:
+        self._candidates = candidates = batch.everything()
+        self._noted = request.notes.get("authors", ())
+        self._authors = candidates.author_id
+        self._posts = np.where(self._authors, candidates.tweet_id, 0)
+        if self._noted:
+            posts, authors = (hashes_of(ids) for ids in zip(*self._noted, strict=True))
+            self._posts, self._authors = np.concatenate([posts, self._posts]), np.concatenate([authors, self._authors])
+
+    def of(self, posts: Ids) -> Ids:
+        """The author of each post, or 0."""
+        found = index_in(posts, self._posts)
+        return np.where(found < 0, 0, self._authors[found])
+
+    def pairs(self, posts: Ids) -> list[tuple[Id, Id]]:
+        """Each post with its author, as they were given. A post whose author is not known is left out."""
+        found = index_in(posts, self._posts)
+        places, noted = found[found >= 0].tolist(), self._noted
+        named = self._candidates.select(found[found >= len(noted)] - len(noted))
+        others = zip(named.plain_ids(), named.plain_ids("author_id"), strict=True)
+        return [noted[place] if place < len(noted) else next(others) for place in places]
+
+
+def fill_in_authors(request: Request, candidates: Batch) -> None:
+    """A post that does not name the author of its original, quoted post or parent takes it from that candidate."""
+    authors = None
+    for post_field, user_field in _AUTHOR_FIELD_OF.items():
+        if not candidates.uses(post_field):
+            continue
+        named = getattr(candidates, post_field)
+        lacking = ((named != 0) & (getattr(candidates, user_field) == 0)).nonzero()[0]
+        if len(lacking):
+            authors = authors or Authors(request, candidates)
+            if len(lacking := lacking[authors.of(named[lacking]) != 0]):
+                candidates.select(lacking).fill(user_field, [author for _, author in authors.pairs(named[lacking])])
 
 
 def authors_replied_to(request: Request, batch: Batch) -> Ties:
@@ -19,27 +66,8 @@ def authors_replied_to(request: Request, batch: Batch) -> Ties:
     named, above = batch.ties("in_reply_to_user_id", "ancestor_user_ids"), batch.ties(*ABOVE_FIELDS)
     if not len(above.ids):
         return named
-    if noted := request.notes.get("authors"):
-        posts, authors = (hashes_of(list(ids)) for ids in zip(*noted, strict=True))
-    else:
-        posts, authors = _posts_with_authors(batch)
-    found = index_in(above.ids, posts)
-    return named.plus(Ties(above.rows[found >= 0], authors[found[found >= 0]]))
-
-
-def authors_above(batch: Batch) -> list[tuple[Id, Id]]:
-    """Each candidate that a post replies to, with its author: a note for the stages that no longer have them all."""
-    if not len(above := batch.ties(*ABOVE_FIELDS).ids):
-        return []
-    found = index_in(above, _posts_with_authors(batch)[0])
-    parents = batch.everything().select(np.fromiter(dict.fromkeys(found[found >= 0].tolist()), np.int64))
-    return list(zip(parents.plain_ids(), parents.plain_ids("author_id"), strict=True))
-
-
-def _posts_with_authors(batch: Batch) -> tuple[Ids, Ids]:
-    candidates = batch.everything()
-    authors = candidates.author_id
-    return np.where(authors, candidates.tweet_id, 0), authors
+    authors = Authors(request, batch).of(above.ids)
+    return named.plus(Ties(above.rows[authors != 0], authors[authors != 0]))
 
 
 def is_in_network(request: Request, batch: Batch) -> Mask:

@@ -23,7 +23,6 @@ _ID_CONDITIONS: dict[Literal["author_ids", "user_ids", "post_ids"], tuple[str, s
 
 
 class _Hit(NamedTuple):
-    rule: Rule
     posts: Mask
     what: str
     evidence: Ids | None
@@ -36,23 +35,21 @@ class Judge:
         self._request = request
         self._batch = batch
         self._tags = Tags(request, batch)
+        self._is_by_others = ~is_viewers_own(request, batch)
 
-    def hits(self, rules: list[Rule], matches: list[Matches]) -> Iterator[_Hit]:
-        """`matches` has an entry for each rule that has words."""
-        others, of_rules = ~is_viewers_own(self._request, self._batch), iter(matches)
-        for rule in rules:
-            posts, said, evidence = self._by_ids(rule, others)
-            for tag in rule["tags"] or ():
-                posts = posts & self._tags.has(tag)
-            for tag in rule["unless_tags"] or ():
-                posts = posts & ~self._tags.has(tag)
-            words = next(of_rules) if rule["words"] else None
-            if not posts.any():
-                continue
-            for match, matched in [("", posts)] if words is None else self._by_words(words, posts):
-                for tags, tagged in self._by_tags(rule, matched):
-                    parts = [literal(match, evidence), *said, literal(tags, evidence)]
-                    yield _Hit(rule, tagged, ", and ".join(filter(None, parts)), evidence)
+    def hits(self, rule: Rule, words: Matches | None, posts: Mask) -> Iterator[_Hit]:
+        """Among these posts. `words` is for a rule that has some."""
+        posts, said, evidence = self._by_ids(rule, posts & self._is_by_others)
+        for tag in rule["tags"] or ():
+            posts = posts & self._tags.has(tag)
+        for tag in rule["unless_tags"] or ():
+            posts = posts & ~self._tags.has(tag)
+        if not posts.any():
+            return
+        for match, matched in [("", posts)] if words is None else self._by_words(words, posts):
+            for tags, tagged in self._by_tags(rule, matched):
+                parts = [literal(match, evidence), *said, literal(tags, evidence)]
+                yield _Hit(tagged, ", and ".join(filter(None, parts)), evidence)
 
     def _by_ids(self, rule: Rule, posts: Mask) -> tuple[Mask, list[str], Ids | None]:
         said, evidence = [], None

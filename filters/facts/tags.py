@@ -1,13 +1,13 @@
 """A post's tags for rules: those that its producer gave, and those that follow from its fields."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from feedsieve.filters.facts.related import ABOVE_FIELDS, is_in_network
 from feedsieve.schemas import Batch, Request, id_hash
 from feedsieve.schemas.idsets import among
-from feedsieve.schemas.records import Mask
+from feedsieve.schemas.records import Ids, Mask
 from feedsieve.schemas.tag_index import tags_like
 
 
@@ -35,7 +35,12 @@ _DERIVED: dict[str, Callable[[Request, Batch], Mask]] = {
     "is:repost": _gives("retweeted_tweet_id", "retweeted_user_id"),
 }
 _DERIVED_NAMES = sorted(_DERIVED)
+_BY_FOLLOWS = ["is:out_of_network", "is:reply_to_stranger"]
 _MOST_NAMED = 30
+
+
+def depends_on_follows(tags: Sequence[str] | None) -> bool:
+    return any(first < end for first, end in (tags_like(tag, _BY_FOLLOWS) for tag in tags or ()))
 
 
 class Tags:
@@ -43,9 +48,10 @@ class Tags:
         self._request = request
         self._batch = batch
         self._known: dict[str, Mask] = {}
+        self._firsts: dict[str, tuple[list[str], Ids]] = {}
 
     def has(self, tag: str) -> Mask:
-        if tag not in self._known:
+        if (tag := tag.casefold()) not in self._known:
             found = self._batch.has_tag(tag)
             for name in _DERIVED_NAMES[slice(*tags_like(tag, _DERIVED_NAMES))]:
                 found |= _DERIVED[name](self._request, self._batch)
@@ -54,8 +60,12 @@ class Tags:
 
     def named(self, tag: str, posts: Mask) -> Iterator[tuple[str, Mask]]:
         """For a reason: splits posts that have the tag by what its star stands for. The last part is all of them."""
-        if tag.endswith("*") and posts.any():
-            derived = _DERIVED_NAMES[slice(*tags_like(tag, _DERIVED_NAMES))]
-            for name in [*self._batch.select(posts).tags_fitting(tag), *derived][:_MOST_NAMED]:
+        if tag.endswith("*"):
+            if (folded := tag.casefold()) not in self._firsts:
+                self._firsts[folded] = self._batch.first_tags(tag)
+            names, firsts = self._firsts[folded]
+            for place in np.unique(firsts[posts & (firsts >= 0)])[:_MOST_NAMED].tolist():
+                yield names[place], posts & (firsts == place)
+            for name in _DERIVED_NAMES[slice(*tags_like(tag, _DERIVED_NAMES))]:
                 yield name, posts & self.has(name)
         yield tag, posts

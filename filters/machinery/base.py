@@ -19,6 +19,9 @@ class BaseFilter:
     def applies_to(self, request: Request) -> bool:
         return True
 
+    def features_for(self, request: Request) -> tuple[str, ...]:
+        return self.needs_features
+
 
 class Filter(BaseFilter, ABC):
     """A function of a request and its posts. It is not called for an empty batch.

@@ -3,7 +3,7 @@
 import re
 import sys
 import traceback
-from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -108,21 +108,19 @@ def viewer_parts(links: Sequence[Link], request: Request) -> list[ViewerPart]:
     ]
 
 
-async def run_chain(
-    links: Sequence[Link], request: Request, batch: Batch, lookup: Lookup, unknown_features: Collection[str]
-) -> tuple[Batch, list[Step]]:
-    steps, doubtful = [], {*unknown_features, *request.notes.get("old_features", ())}
+async def run_chain(links: Sequence[Link], request: Request, batch: Batch, lookup: Lookup) -> tuple[Batch, list[Step]]:
+    steps, doubtful = [], {*request.unknown_features, *request.notes.get("old_features", ())}
     for link in links:
         if not link.is_on(request):
             continue
         started = perf_counter()
         try:
-            is_in_doubt = not doubtful.isdisjoint(link.filter.needs_features)
+            is_in_doubt = doubtful and not doubtful.isdisjoint(link.filter.features_for(request))
             if not (link.filter.applies_to(request) or is_in_doubt):
                 continue
             verdict, failure = await _judge(link, request, batch, lookup)
-            if is_in_doubt and len(batch):
-                verdict, failure = _in_doubt(link, batch, verdict, failure, unknown_features)
+            if is_in_doubt:
+                failure = _in_doubt(link, request, verdict) or failure
         except Exception as error:
             verdict, failure = _on_error(link, batch), failure_from("filter_failed", error)
         if verdict.groups or failure or not link.is_recheck:
@@ -147,16 +145,20 @@ async def _judge(link: Link, request: Request, batch: Batch, lookup: Lookup) -> 
     return cast(Verdict, link.filter.apply(request, batch)), None
 
 
-def _in_doubt(
-    link: Link, batch: Batch, verdict: Verdict, failure: Failure | None, unknown_features: Collection[str]
-) -> tuple[Verdict, Failure | None]:
+def _in_doubt(link: Link, request: Request, verdict: Verdict) -> Failure | None:
     """For a filter that read features which are old, or could not be read at all."""
-    if any(name in unknown_features for name in link.filter.needs_features):
-        failure = Failure("lookup_failed", "the viewer's stored features could not be read")
-        if link.settings.on_error == "drop":
-            verdict = _on_error(link, batch)
     verdict.is_degraded = True
-    return verdict, failure
+    unknown = [name for name in link.filter.features_for(request) if name in request.unknown_features]
+    if not (unknown and len(verdict.keep)):
+        return None
+    if link.settings.on_error == "drop":
+        rows = verdict.keep.nonzero()[0] if verdict.at_risk is None else verdict.at_risk[verdict.keep[verdict.at_risk]]
+        if len(rows):
+            verdict.has_withheld = True
+            verdict.remove_at(
+                rows, f"it is held back in an outage: the viewer's {', '.join(unknown)} could not be read"
+            )
+    return Failure("lookup_failed", "the viewer's stored features could not be read")
 
 
 async def _answer_queries(

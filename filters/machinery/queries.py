@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from feedsieve.config.policy import Action, Level
 from feedsieve.schemas import Id
-from feedsieve.schemas.records import Ids
+from feedsieve.schemas.records import Ids, SensitiveMedia
 
 Target = tuple[Literal["post", "author"], Id]
 # What is keyed by the viewer alone, and so can come in one round trip.
@@ -73,7 +73,7 @@ class Scroll(NamedTuple):
 
     shown: Ids  # the thread ids of the pages before it
     again: Ids  # the page that it gave last time, if it has been used
-    depth: int = 0  # how many posts top_k let through for the page before
+    depth: int = 0  # how many of the best posts went after scoring, for the page before
     has_expired: bool = False
 
 
@@ -109,12 +109,15 @@ class Labels(NamedTuple):
 
     post_ids: Collection[Id]
     author_ids: Collection[Id]
+    # A hint only improves a choice that vf checks later, so rows that may be missing are no failure.
+    is_hint: bool = False
 
 
 class Decisions(NamedTuple):
     """Answered with a Decision for each (level, tweet id) that the visibility service judged."""
 
     subjects: dict[Level, list[Subject]]
+    sensitive_media: SensitiveMedia
 
 
 class AuthorFacts(NamedTuple):
@@ -131,7 +134,11 @@ class UsersCall(NamedTuple):
     timeout_seconds: float
 
 
-Query = Seen | Served | Claim | Scrolled | ScrollPage | Labels | Decisions | AuthorFacts | UsersCall
+class Pause(NamedTuple):
+    """Lets other requests have a turn if this one has run for long, and gives it up if it is past its deadline."""
+
+
+Query = Pause | Seen | Served | Claim | Scrolled | ScrollPage | Labels | Decisions | AuthorFacts | UsersCall
 
 
 class Answer(NamedTuple):

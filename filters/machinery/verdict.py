@@ -24,7 +24,7 @@ class Group(NamedTuple):
 class Verdict:
     """Starts by keeping every post of the batch. The first reason given for a post is the one recorded."""
 
-    __slots__ = ("authors", "groups", "is_degraded", "keep", "warnings")
+    __slots__ = ("at_risk", "authors", "groups", "has_withheld", "is_degraded", "keep", "warnings")
 
     def __init__(self, batch: Batch) -> None:
         self.keep: Mask = np.empty(len(batch), np.bool_)
@@ -33,6 +33,8 @@ class Verdict:
         self.warnings: dict[int, str] = {}
         self.authors: list[AuthorChecks] = []
         self.is_degraded = False  # it judged on less than it should, though nothing failed
+        self.at_risk: Ids | None = None  # the posts that a feature which could not be read might forbid; None is all
+        self.has_withheld = False  # it removed posts for want of data, so a scroll must not end here
 
     def remove(self, mask: Mask, reason: str, evidence: Ids | None = None) -> "Verdict":
         """`evidence` has one integer a post, which stands for {} in that post's reason."""
@@ -58,9 +60,9 @@ class Verdict:
             self.remove_at(np.array(rows), reason)
         return self
 
-    def remove_at(self, indexes: Ids, reason: str) -> None:
-        """For posts that are still kept."""
-        self._add(indexes, reason, None)
+    def remove_at(self, indexes: Ids, reason: str, evidence: Ids | None = None) -> None:
+        """For posts that are still kept. `evidence` has one integer for each of them."""
+        self._add(indexes, reason, evidence)
         self.keep[indexes] = False
 
     def _add(self, rows: Ids, reason: str, evidence: Ids | None) -> None:

@@ -1,8 +1,11 @@
 """Removes posts that show, reply to or mention someone who is blocked or muted, or who blocks the viewer."""
 
+from functools import partial
+
 import numpy as np
 
 from feedsieve.filters.facts.related import authors_replied_to
+from feedsieve.filters.facts.shown import judged_with_shown
 from feedsieve.filters.machinery.base import Filter
 from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.schemas import Batch, Request
@@ -21,12 +24,13 @@ class AuthorSocialgraph(Filter):
     needs_features = tuple(_RELATIONS)
 
     def apply(self, request: Request, batch: Batch) -> Verdict:
+        return judged_with_shown(batch, partial(self._judge, request)) if hidden_authors(request) else Verdict(batch)
+
+    def _judge(self, request: Request, batch: Batch) -> Verdict:
         verdict = Verdict(batch)
-        if not (lists := hidden_authors(request)):
-            return verdict
         shown = np.concatenate([batch.author_id, batch.retweeted_user_id, batch.quoted_user_id])
         replied_to, mentioned = authors_replied_to(request, batch), batch.ties("mentioned_user_ids")
-        for feature, listed in lists.items():
+        for feature, listed in hidden_authors(request).items():
             relation, found = _RELATIONS[feature], among(shown, listed).reshape(3, -1)
             for role, mask, ids in zip(_ROLES, found, shown.reshape(3, -1), strict=True):
                 verdict.remove(mask, f"{role}, {{}}, {relation}", ids)

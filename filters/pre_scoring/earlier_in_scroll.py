@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from feedsieve.filters.facts.related import SHOWN_FIELDS, THREAD_FIELDS
+from feedsieve.filters.facts.related import THREAD_FIELDS
 from feedsieve.filters.machinery.base import Asking, LookupFilter
 from feedsieve.filters.machinery.chain import Link
 from feedsieve.filters.machinery.queries import Scrolled
 from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.batch import Ties
-from feedsieve.schemas.idsets import among, index_in
+from feedsieve.schemas.idsets import index_in
 
 
 class ScrollFilter(LookupFilter):
@@ -35,10 +35,6 @@ class EarlierInScroll(ScrollFilter):
         found = self.not_twice(request, batch).first_among(shown, batch)
         verdict.remove((found != 0) & (found == batch.tweet_id), "it, or its thread, was on an earlier page")
         verdict.remove(found != 0, "post {}, or its thread, was on an earlier page", found)
-        # But for the scroll these would reach scoring, and there their labels would count for the posts that show them.
-        gone = batch.select(~verdict.keep & batch.has("labels"))
-        gone = gone.select(among(gone.tweet_id, batch.select(verdict.keep).ties(*SHOWN_FIELDS).ids))
-        request.notes["labels"] = [(post.tweet_id, post.labels or ()) for post in gone.posts()]
         return verdict
 
 

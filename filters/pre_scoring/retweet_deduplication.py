@@ -3,27 +3,43 @@
 import numpy as np
 
 from feedsieve.config.rules import RetweetSettings
-from feedsieve.filters.machinery.base import Filter
+from feedsieve.filters.facts.shown import Showing
+from feedsieve.filters.machinery.base import Asking, LookupFilter
+from feedsieve.filters.machinery.queries import Labels
 from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.filters.pre_scoring.author_socialgraph import hidden_authors
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import among, index_in
+from feedsieve.schemas.idsets import among, first_rows, index_in
+from feedsieve.schemas.plans import hashes_of
+from feedsieve.schemas.records import Mask
+
+_POSTS, _AUTHORS = ("tweet_id", "retweeted_tweet_id"), ("author_id", "retweeted_user_id")
 
 
-class RetweetDeduplication(Filter):
-    def __init__(self, settings: RetweetSettings) -> None:
+class RetweetDeduplication(LookupFilter):
+    def __init__(self, settings: RetweetSettings, reads_labels: bool) -> None:
         self._one_copy = settings.one_copy
+        self._reads_labels = reads_labels
 
-    def apply(self, request: Request, batch: Batch) -> Verdict:
+    def ask(self, request: Request, batch: Batch) -> Asking:
         ids, originals = batch.tweet_id, batch.retweeted_tweet_id
-        is_repost = originals != 0
+        is_repost, places = originals != 0, np.arange(len(batch))
         shows = np.where(is_repost, originals, ids)
+        has_later_copy = first_rows(np.ascontiguousarray(shows[::-1]))[::-1] != places[::-1]
+        if not has_later_copy.any():
+            return Verdict(batch)
+
         # A copy that a later filter may well remove must not take the others with it.
-        in_doubt = batch.has_text("labels") | batch.has("visibility_reason")
-        for listed in hidden_authors(request).values():
-            in_doubt |= among(batch.author_id, listed)
-        first = index_in(shows, np.where(in_doubt, 0, shows))
-        is_later = (first >= 0) & (first < np.arange(len(batch)))
+        earlier = batch.select(has_later_copy)
+        in_doubt = _is_marked(request, earlier)
+        if self._reads_labels and (stored := (yield Labels(earlier.ids_in(*_POSTS), earlier.ids_in(*_AUTHORS), True))):
+            for kind, fields in (("post", _POSTS), ("author", _AUTHORS)):
+                labelled = hashes_of([one for (of, one), labels in stored.items() if labels and of == kind])
+                in_doubt |= earlier.ties(*fields).first_among(labelled, earlier) != 0
+        counted = shows.copy()
+        counted[has_later_copy.nonzero()[0][in_doubt]] = 0
+        first = index_in(shows, counted)
+        is_later = (first >= 0) & (first < places)
         if again := request.notes.get("again"):
             # A cursor that is given again shows the same copy, which then ranks first and wins its conversation.
             is_later &= ~among(ids, np.array(again, np.int64))
@@ -32,3 +48,13 @@ class RetweetDeduplication(Filter):
         if self._one_copy:
             verdict.remove(is_later & is_repost[first], "its repost {} came earlier", ids[first])
         return verdict
+
+
+def _is_marked(request: Request, posts: Batch) -> Mask:
+    """Which posts are by a hidden account, or are or show a candidate with labels or an upstream verdict."""
+    showing = Showing.before_scoring(posts)
+    marked = showing.ids[showing.candidates.has_text("labels") | showing.candidates.has("visibility_reason")]
+    is_marked = showing.nearest_among(marked, posts.tweet_id) >= 0
+    for listed in hidden_authors(request).values():
+        is_marked |= among(posts.author_id, listed)
+    return is_marked

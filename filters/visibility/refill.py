@@ -1,7 +1,5 @@
 """Fills a page: raises top_k, round by round, until enough posts will get through the filters after it."""
 
-from collections.abc import Collection
-
 from feedsieve.filters.conversation.feed_size import page_size
 from feedsieve.filters.machinery.chain import Lookup, Step, run_chain
 from feedsieve.filters.order import Chains
@@ -11,25 +9,27 @@ from feedsieve.schemas import Batch, Request
 _GROWTH = 3
 
 
-async def run_in_rounds(
-    chains: Chains, request: Request, ranked: Batch, lookup: Lookup, unknown_features: Collection[str]
-) -> tuple[Batch, list[Step]]:
+async def run_in_rounds(chains: Chains, request: Request, ranked: Batch, lookup: Lookup) -> tuple[Batch, list[Step]]:
     """Runs the visibility chain. Each round starts from the top, so the last alone is the record of what happened."""
     selection = chains.selection
     count = max(selection.top_k, request.limit or 0)
     # What the filters dropped from earlier pages of a scroll still ranks on top, and must not use up the rounds.
     most = max(count, selection.refill_up_to) + request.notes.get("depth", 0)
+    if selection.refill_up_to <= count:
+        count = most
     # One more tells a scroll whether there is a next page.
     wanted = page_size(request, selection) + (request.cursor is not None)
     # Each of these judges a post by itself and by better ones, so a longer list only adds to what they keep.
     later = [link for link in chains.conversation if not link.is_recheck and link.name != "feed_size"]
     while True:
         links = [link._replace(filter=TopK(count)) if link.name == "top_k" else link for link in chains.visibility]
-        kept, steps = await run_chain(links, request, ranked, lookup, unknown_features)
+        kept, steps = await run_chain(links, request, ranked, lookup)
         if count >= min(most, len(ranked)):
             return kept, steps
-        page, _ = await run_chain(later, request, kept, lookup, unknown_features)
-        if len(page) >= wanted:
+        page, rehearsal = await run_chain(later, request, kept, lookup)
+        # A filter that fails here may yet work in its own stage, and how much it will remove there is not known.
+        is_certain = not any(step.failure for step in rehearsal)
+        if is_certain and len(page) >= wanted:
             return kept, steps
         # A service that has just failed is waited for once more, and not in every round.
-        count = most if any(step.failure for step in steps) else min(count * _GROWTH, most)
+        count = min(count * _GROWTH, most) if is_certain and not any(step.failure for step in steps) else most

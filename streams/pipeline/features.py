@@ -48,12 +48,12 @@ def add_relations(scanned: ScannedRequest, request: Request, viewer: ViewerState
     return live
 
 
-def pass_on_relations(scanned: ScannedRequest, live: Live, kept: Batch) -> None:
-    """Later stages get those with the users that the posts name, so that a long list weighs on no message."""
-    features, named = scanned.given_features(), kept.ties(*_USER_FIELDS).ids
+def pass_on_relations(scanned: ScannedRequest, live: Live, known: Batch) -> None:
+    """Later stages get those with the users that the `known` posts name, so that a long list weighs on no message."""
+    features, named = scanned.given_features(), known.ties(*_USER_FIELDS).ids
     for name, ids in live.ids.items():
         if len(found := np.unique(named[among(named, ids)])):
-            strings = by_hash(kept.string_ids_among(found))
+            strings = by_hash(known.string_ids_among(found))
             features[name] = with_more_ids(features.get(name, NO_IDS), [strings.get(n, n) for n in found.tolist()])
     if live.words:
         features["muted_keywords"] = [*features.get("muted_keywords", ()), *live.words]

@@ -1,6 +1,7 @@
 """The whole pipeline with no Kafka and no Redis."""
 
 import asyncio
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypedDict
@@ -37,6 +38,7 @@ class InMemoryPipeline:
     def __init__(self, settings: Settings | None = None) -> None:
         settings = settings or load_settings(environ={})
         self._hands_over = settings.worker.hops == "memory"
+        self._reads_viewers = settings.viewers.enabled
         self._codec = build_codec(settings)
         self._encoder = Encoder(settings, self._codec)
         self._tables = MemoryTables(settings)
@@ -53,6 +55,8 @@ class InMemoryPipeline:
         self._tables.apply_relation(self._encoder.encode("relations", relation).record)
 
     def put_viewer(self, user_id: Id, user_features: Mapping[str, Any]) -> None:
+        if not self._reads_viewers:
+            warnings.warn("viewers.enabled is false, so no feed will read these features", stacklevel=2)
         _, viewer = self._codec.encode_document("viewer", {"user_features": user_features})
         self._tables.features[checked_id(user_id, "user_id")] = viewer["user_features"]
 

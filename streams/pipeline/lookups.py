@@ -1,6 +1,8 @@
 """Answers one request's queries from the tables and the users' services."""
 
+import asyncio
 from collections.abc import Sequence
+from time import monotonic
 
 from feedsieve.config import Settings
 from feedsieve.filters.machinery.chain import failure_from
@@ -10,6 +12,7 @@ from feedsieve.filters.machinery.queries import (
     Claim,
     Decisions,
     Labels,
+    Pause,
     Query,
     Scrolled,
     ScrollPage,
@@ -20,11 +23,13 @@ from feedsieve.filters.machinery.queries import (
 )
 from feedsieve.schemas import Request
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.pipeline.time_limit import run_within
+from feedsieve.streams.pipeline.time_limit import check_deadline, run_within
 from feedsieve.streams.sources.author_facts import AuthorDirectory
 from feedsieve.streams.sources.author_source import HttpAuthorSource, build_author_source
 from feedsieve.streams.sources.visibility_service import VisibilityService
 from feedsieve.streams.tables.base import Tables, ViewerState
+
+_TURN_SECONDS = 0.02
 
 
 class Sources:
@@ -49,6 +54,7 @@ class Lookups:
         self._request = request
         self._viewer_parts = viewer_parts
         self._viewer: ViewerState | str | None = None
+        self._turn_ends = monotonic() + _TURN_SECONDS
 
     async def viewer(self) -> ViewerState | str:
         """Read once, in one round trip. A string says why that failed."""
@@ -62,6 +68,12 @@ class Lookups:
     async def answer(self, query: Query) -> Answer:
         sources = self._sources
         match query:
+            case Pause():
+                if monotonic() > self._turn_ends:
+                    await asyncio.sleep(0)
+                    check_deadline()
+                    self._turn_ends = monotonic() + _TURN_SECONDS
+                return Answer(None)
             case Seen() | Served() | Scrolled():
                 viewer = await self.viewer()
                 if isinstance(viewer, str):
@@ -83,7 +95,8 @@ class Lookups:
                         await sources.tables.add_to_scroll(self._request, query)
                         return Answer(None)
                     labels = await sources.tables.read_labels(query)
-                    return Answer(labels, labels.doubt.reason if labels.doubt and labels.doubt.has_lost_rows else None)
+                    doubt = None if query.is_hint else labels.doubt
+                    return Answer(labels, doubt.reason if doubt and doubt.has_lost_rows else None)
                 except Exception as error:
                     return Answer(None, _describe(error))
         raise LookupError(f"nothing is set up to answer {type(query).__name__}")

@@ -7,7 +7,7 @@ that has no other room. A worker that knows nothing of notes finds no feature of
 import msgspec
 
 from feedsieve.schemas import BadInputError, Request
-from feedsieve.schemas.records import Notes, Progress
+from feedsieve.schemas.records import Notes, Progress, Witness
 
 _MARK = "notes.v1:"
 _SENDING_MS = 1000
@@ -36,6 +36,8 @@ def read_notes(progress: Progress) -> Notes:
     written = next((name for name in progress["unknown_features"] if name.startswith(_MARK)), None)
     try:
         notes: Notes = msgspec.json.decode(written.removeprefix(_MARK)) if written else {}
-    except msgspec.DecodeError:
+        if "witnesses" in notes:
+            notes["witnesses"] = list(map(Witness._make, notes["witnesses"]))
+    except (msgspec.DecodeError, TypeError):
         raise BadInputError("progress: it has been changed; pass on the request's bytes untouched") from None
     return notes

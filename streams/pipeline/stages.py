@@ -8,8 +8,9 @@ from collections.abc import Awaitable, Callable, Collection, Iterator
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.notices import idle_settings
-from feedsieve.filters.conversation.record_scroll import next_cursor
-from feedsieve.filters.facts.related import authors_above
+from feedsieve.filters.conversation.record_scroll import depth_of, next_cursor
+from feedsieve.filters.facts.related import fill_in_authors
+from feedsieve.filters.facts.witnesses import note_witnesses
 from feedsieve.filters.machinery.chain import Step, failure_from, run_chain, viewer_parts
 from feedsieve.filters.machinery.queries import Scrolled
 from feedsieve.filters.order import Chains, build_chains
@@ -86,8 +87,11 @@ class Stages:
 
     def _users_own(self, names: Collection[str]) -> Iterator[tuple[str, object]]:
         for chains in self.chains.values():
-            for stage, chain in zip((PRE_SCORING, VISIBILITY, CONVERSATION), chains[:3], strict=True):
-                yield from ((f"filters.{link.name}", link.filter) for link in chain if stage in names)
+            # To fill a page, the visibility stage rehearses the conversation stage's filters.
+            for stages, chain in zip(
+                ({PRE_SCORING}, {VISIBILITY}, {VISIBILITY, CONVERSATION}), chains[:3], strict=True
+            ):
+                yield from ((f"filters.{link.name}", link.filter) for link in chain if not stages.isdisjoint(names))
         if SCORER in names:
             yield "scorer", self._scorer
 
@@ -127,12 +131,14 @@ class Stages:
             if scroll.has_expired:
                 scanned.set("cursor", "")  # to the later stages, this page starts a new scroll
 
-        kept, steps = await run_chain(chain, request, scanned.batch, lookups.answer, progress["unknown_features"])
+        request.unknown_features = progress["unknown_features"]
+        fill_in_authors(request, scanned.batch)
+        kept, steps = await run_chain(chain, request, scanned.batch, lookups.answer)
+        known = note_witnesses(request, kept)
         if related:
-            pass_on_relations(scanned, related, kept)
-        request.notes["authors"] = authors_above(kept)
+            pass_on_relations(scanned, related, known)
+        _count(scanned, request, steps)
         write_notes(progress, request.notes)
-        _count(scanned, steps)
         return Outcome(request, Handover(self._codec, "request", scanned, kept), len(kept), steps)
 
     async def scorer(self, message: Incoming) -> Outcome:
@@ -157,24 +163,28 @@ class Stages:
     async def visibility(self, message: Incoming) -> Outcome:
         scanned, request = self._read("scored", message)
         ranked, lookup = as_last_time(request, best_first(scanned.batch)), Lookups(self.sources, request).answer
-        unknown = scanned.progress["unknown_features"]
-        kept, steps = await run_in_rounds(self._chains_for(request), request, ranked, lookup, unknown)
-        _count(scanned, steps)
+        kept, steps = await run_in_rounds(self._chains_for(request), request, ranked, lookup)
+        _count(scanned, request, steps)
+        # The last stage reads none of these.
+        request.notes |= {"labels": [], "witnesses": []}
+        write_notes(scanned.progress, request.notes)
         visible = Handover(self._codec, "visible", scanned, kept, kept.score, kept.warnings())
         return Outcome(request, visible, len(kept), steps)
 
     async def conversation(self, message: Incoming) -> Outcome:
         scanned, request = self._read("visible", message)
-        if request.cursor is not None:
-            funnel = scanned.progress["funnel"]
-            request.notes["depth"] = sum(count["kept"] for count in funnel if count["filter"] == "top_k")
         chain, lookup = self._chains_for(request).conversation, Lookups(self.sources, request).answer
-        kept, steps = await run_chain(chain, request, scanned.batch, lookup, scanned.progress["unknown_features"])
-        _count(scanned, steps)
+        cut_at = next(at for at, link in enumerate(chain, 1) if link.name == "feed_size")
+        kept, steps = await run_chain(chain[:cut_at], request, scanned.batch, lookup)
+        if request.cursor is not None:
+            request.notes["depth"] = depth_of(scanned.progress["funnel"], steps)
+        kept, last_steps = await run_chain(chain[cut_at:], request, kept, lookup)
+        is_lost = any(step.failure and step.link.name in scanned.progress["degraded"] for step in last_steps)
+        _count(scanned, request, steps := steps + last_steps)
 
         feed = _feed(request, scanned.progress, kept)
         if scanned.version > 1:
-            feed["cursor"] = next_cursor(request, kept, feed["funnel"])
+            feed["cursor"] = next_cursor(request, kept, feed["funnel"], is_lost)
         as_json = self._settings.kafka.feeds_format == "json"
         value = to_json_line(feed).encode() if as_json else self._codec.encode("feed", feed, scanned.version)
         return Outcome(request, value, len(kept), steps, feed, kept)
@@ -190,6 +200,9 @@ class Stages:
         message.traceparent = progress["traceparent"]
         request.notes = read_notes(progress)
         request.user_features.rules = request.notes.get("rules", request.user_features.rules)
+        request.unknown_features = progress["unknown_features"]
+        if thorough and not handover:
+            fill_in_authors(request, scanned.batch)
         arrival.apply_lists()  # last, so that a dead letter can name the request
         return scanned, request
 
@@ -199,10 +212,12 @@ class Stages:
         raise BadInputError(f"profile: {unknown_name('profile', request.profile or '', filter(None, self.chains))}")
 
 
-def _count(scanned: ScannedRequest, steps: list[Step]) -> None:
+def _count(scanned: ScannedRequest, request: Request, steps: list[Step]) -> None:
     progress = scanned.progress
     for step in steps:
         progress["funnel"].append(step.counts)
+        if step.verdict.has_withheld and not step.link.settings.shadow:
+            request.notes["has_withheld"] = True
         if step.is_degraded and step.link.name not in progress["degraded"]:
             progress["degraded"].append(step.link.name)
     scanned.set("progress", progress)

@@ -4,7 +4,7 @@ import asyncio
 
 from feedsieve.config.policy import Action, Level
 from feedsieve.config.settings import VisibilitySettings
-from feedsieve.filters.machinery.queries import Answer, Decision, Decisions, Subject
+from feedsieve.filters.machinery.queries import Answer, Decision, Decisions
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.json_records import mend_surrogates, record_to_json
 from feedsieve.streams.errors import UnavailableError
@@ -22,18 +22,19 @@ class VisibilityService:
     async def judge(self, request: Request, query: Decisions) -> Answer:
         decisions: dict[tuple[Level, Id], Decision] = {}
         errors = await asyncio.gather(
-            *(self._judge_level(request, level, subjects, decisions) for level, subjects in query.subjects.items())
+            *(self._judge_level(request, query, level, decisions) for level in query.subjects)
         )
         return Answer(decisions, next(filter(None, errors), None))
 
     async def _judge_level(
-        self, request: Request, level: Level, subjects: list[Subject], decisions: dict[tuple[Level, Id], Decision]
+        self, request: Request, query: Decisions, level: Level, decisions: dict[tuple[Level, Id], Decision]
     ) -> str | None:
+        subjects = query.subjects[level]
         body = {
             "level": level,
             "user_id": request.user_id,
             "country_code": request.country_code,
-            "sensitive_media": request.user_features.sensitive_media,
+            "sensitive_media": query.sensitive_media,
             "posts": [subject._asdict() for subject in subjects],
         }
         try:

@@ -2,6 +2,7 @@
 
 "Right" is what the reference implementation says. Every copy of a feed is checked, repeats too. A label or a block
 that was written over tables.max_lag_seconds before a request must show in its feed, unless the feed is marked.
+Apart from the reference, no feed may hold or show a hidden post.
 """
 
 import itertools
@@ -11,6 +12,7 @@ from dataclasses import dataclass, field
 
 from feedsieve.schemas.records import DEGRADING_KINDS
 from tests.faults import world
+from tests.hidden_posts import exposed
 from tests.reference import policy
 from tests.reference.pipeline import World, run_all, shown
 
@@ -78,6 +80,9 @@ class Checker:
         degraded = set(feed["degraded"])
         if world.is_unreadable(number):
             return "a feed for an unreadable request"
+        request = self.request(number)
+        if leaked := exposed(request["candidates"], numbers_of(feed["posts"])) & world.hidden_posts(request):
+            return f"the feed holds or shows the hidden posts {sorted(leaked)}"
         if number in self.poisons and "explodes" not in degraded and feed["posts"]:
             return "a poison request went unnoticed"
         if "explodes" in degraded and self._lacks_a_letter(number):
@@ -135,6 +140,10 @@ class Checker:
             return [(labels, always)]
         some = [dict(held) for size in range(5) for held in itertools.combinations(labels.items(), size)]
         return [(labels, always), (world.LABELS, always), ({}, never), *((held, while_rows_are_lost) for held in some)]
+
+
+def numbers_of(posts):
+    return [int(str(post["tweet_id"]).rpartition("/")[2]) for post in posts]
 
 
 def always(tweet_id, level):

@@ -1,15 +1,16 @@
 """The checker, for small requests of which some have string ids, and some are pages of a scroll."""
 
+import base64
 import dataclasses
 import itertools
 import math
 from typing import NamedTuple
 
 from tests.faults import world
-from tests.faults.checker import Checker, while_rows_are_lost
+from tests.faults.checker import Checker, numbers_of, while_rows_are_lost
 from tests.reference.pipeline import run_all
-from tests.reference.policy import HOME, shown_posts, stored_labels
-from tests.reference.posts import thread_ids
+from tests.reference.policy import all_questions, stored_labels
+from tests.reference.posts import authors_by_post, copies_by_post, thread_ids
 
 SCROLL = "previously_served_posts"
 KILL_SECONDS = 2
@@ -18,6 +19,13 @@ KILL_SECONDS = 2
 class Scroll(NamedTuple):
     first: int  # the number of its first request, whose candidates each page offers again
     pages: tuple = ()  # the feeds whose cursors led here
+    unrecorded: tuple = ()  # the feeds since then, which gave their request's own place as their cursor
+
+    def after(self, feed):
+        if self.pages and feed["cursor"] == self.pages[-1]["cursor"]:
+            return self._replace(unrecorded=(*self.unrecorded, feed))
+        is_start = not any(base64.urlsafe_b64decode(feed["cursor"])[13:25])
+        return Scroll(self.first, (feed | {"posts": []},) if is_start else (*self.pages, feed))
 
 
 class ClusterChecker(Checker):
@@ -56,7 +64,7 @@ class ClusterChecker(Checker):
 
     def request(self, number):
         """With numbers for ids, however it is sent."""
-        first, pages = self.scrolls.get(number, Scroll(number))
+        first, pages, _ = self.scrolls.get(number, Scroll(number))
         request = world.make_small(first, self.generations[number], self.poisons.get(number))
         if number in self.scrolls:
             request |= {"request_id": str(number), "limit": 2, "cursor": pages[-1]["cursor"] if pages else ""}
@@ -72,7 +80,8 @@ class ClusterChecker(Checker):
         """A lost shard takes only some posts out of network with it. What stays must truly show no label."""
         states = super()._label_states(generation, is_degraded, request, posts)
         served = [post for post in request["candidates"] if post["tweet_id"] in numbers_of(posts)]
-        subjects = [one[:2] for post in served for one in shown_posts(post, HOME, {})]
+        authors, copies = authors_by_post(request["candidates"]), copies_by_post(request["candidates"])
+        subjects = [one[:2] for post in served for one in all_questions(request, post, authors, copies)]
         spared = {tweet_id for tweet_id, author in subjects if not stored_labels(world.LABELS, tweet_id, author)}
 
         def answers(tweet_id, level):
@@ -95,17 +104,13 @@ class ClusterChecker(Checker):
             healthy, in_health = next(super()._explanations(number, set(), False, posts))
             unseen = run_all(healthy, dataclasses.replace(in_health, scrolled=state.scrolled)).posts
             others = [feed["posts"] for feed, _ in self.feeds[number] if set(feed["degraded"]) != degraded]
-            for answer in (unseen, *others):
+            for answer in (unseen, *others, *(feed["posts"] for feed in self.scrolls[number].unrecorded)):
                 yield with_first(request, numbers_of(answer)), state
 
     def _threads(self, number, pages):
         shown = {one for page in pages for one in numbers_of(page["posts"])}
         posts = [post for post in self.request(number)["candidates"] if post["tweet_id"] in shown]
         return {one for post in posts for one in thread_ids(post)}
-
-
-def numbers_of(posts):
-    return [int(str(post["tweet_id"]).rpartition("/")[2]) for post in posts]
 
 
 def with_first(request, tweet_ids):

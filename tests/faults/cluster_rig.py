@@ -162,7 +162,6 @@ class ClusterRig(Rig):
 
     def _note_feed(self, number, feed):
         if feed.get("cursor") and number not in self.checker.feeds:
-            first, pages = self.checker.scrolls[number]
-            self._open_scrolls.append(Scroll(first, (*pages, feed)))
+            self._open_scrolls.append(self.checker.scrolls[number].after(feed))
         feed.pop("funnel")  # most of its size
         super()._note_feed(number, feed)

@@ -50,6 +50,8 @@ def test_a_lost_shard_excuses_only_a_marked_feed_and_no_unsafe_stranger():
     assert is_wrong([repost_of_a_seen_post, by_a_friend], marked[:1])
     assert is_wrong([by_a_suspended_stranger, by_a_friend], marked)
     assert is_wrong([by_a_blocked_author, by_a_friend], marked)
+    for shows_a_hidden_post in (92, 93, 94):
+        assert is_wrong([shows_a_hidden_post, by_a_friend], marked)
 
 
 def test_ids_must_come_back_as_they_were_given():

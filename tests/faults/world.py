@@ -5,7 +5,7 @@ import random
 from functools import cache
 
 from feedsieve.sandbox.traffic import make_request
-from tests.support import NOW, post, with_ids_renamed
+from tests.support import HOUR, NOW, post, with_ids_renamed
 
 VIEWERS = range(1, 9)
 SEEN = {1, 2}
@@ -90,6 +90,17 @@ def make_small(number, generation, poison=None):
     return request
 
 
+def hidden_posts(request):
+    """Those that no feed may hold or show, however degraded: by a verdict, a block that is never undone, or a mute."""
+    return {
+        one["tweet_id"]
+        for one in request["candidates"]
+        if one.get("visibility_reason") == {"kind": "child_safety"}
+        or one["author_id"] == 106
+        or one["text"] == f"Word{request['user_id']}!"
+    }
+
+
 def with_probes(request, number, generation, poison):
     """It has a post for each of the two authors of that generation."""
     rng, viewer = random.Random(number), request["user_id"]
@@ -108,6 +119,11 @@ def with_probes(request, number, generation, poison):
         post(own + 4, author_id=106),
         post(own + 5, text=f"Word{viewer}!"),
         post(own + 6, author_id=109, text=poison or ("boom" if number % 29 == 3 else "fine")),
+        post(own + 90, visibility_reason={"kind": "child_safety"}, created_at_ms=NOW - 100 * HOUR),
+        post(own + 91, quoted_tweet_id=own + 90, created_at_ms=NOW - 100 * HOUR),
+        post(own + 92, retweeted_tweet_id=own + 91, in_network=True),
+        post(own + 93, retweeted_tweet_id=own + 4, in_network=True),
+        post(own + 94, quoted_tweet_id=own + 5, in_network=True),
         post(own + 98, author_id=suspended_in(generation), in_network=True),
         post(own + 99, author_id=blocked_in(generation)),
     ]

@@ -8,7 +8,15 @@ from dataclasses import dataclass, field
 
 from tests.reference import policy, rules
 from tests.reference.mutes import Mute
-from tests.reference.posts import authors_by_post, replied_to, texts_of, thread_ids
+from tests.reference.posts import (
+    authors_by_post,
+    copies_by_post,
+    replied_to,
+    texts_of,
+    thread_ids,
+    with_authors_filled_in,
+    with_shown,
+)
 
 HOUR = 3_600_000
 DROP_ON_ERROR = {"vf", "author_socialgraph", "ineligible_subscription"}
@@ -33,15 +41,14 @@ class World:
     max_per_author: int = 0
     rules: tuple = ()
     scrolled: Container = frozenset()  # the thread ids of the scroll's earlier pages
-    depth: int = 0  # what top_k kept for the page before
+    depth: int = 0  # how many of the best went after scoring, for the page before
 
 
 class Run:
     def __init__(self, request, world):
         self.request, self.world = request, world
-        self.posts = request["candidates"]
-        self.authors = authors_by_post(self.posts)
-        self.before_scroll = None
+        self.posts = with_authors_filled_in(request["candidates"])
+        self.authors, self.copies = authors_by_post(self.posts), copies_by_post(self.posts)
         self.removed, self.funnel = [], []
 
     def branch(self):
@@ -64,6 +71,9 @@ class Run:
         counts = {"received": len(self.posts), "kept": len(kept), "removed": len(self.posts) - len(kept)}
         self.funnel.append({"filter": name, **counts, "shadowed": 0})
         self.posts = kept
+
+    def remove_with_shown(self, name, goes):
+        self.remove(name, lambda post: any(map(goes, with_shown(post, self.copies))))
 
     def keep_first(self, name, count):
         places = iter(range(len(self.posts)))
@@ -114,13 +124,20 @@ def pre_scoring(run):
         hours = 168 if least is not None and (post.get("engagement_count") or 0) >= least else 48
         return request["requested_at_ms"] - posted_at(post) > hours * HOUR
 
+    def is_in_doubt(post):
+        return (
+            post.get("author_id") in shunned
+            or any(
+                one.get("labels") or one.get("visibility_reason") is not None for one in with_shown(post, run.copies)
+            )
+            or policy.stored_labels(world.labels, post["tweet_id"], post.get("author_id"))
+            or policy.stored_labels(world.labels, post.get("retweeted_tweet_id"), post.get("retweeted_user_id"))
+        )
+
     def shows_again(post):
         original = post.get("retweeted_tweet_id") or post["tweet_id"]
         if original not in first_showing:
-            in_doubt = (
-                post.get("labels") or post.get("visibility_reason") is not None or post.get("author_id") in shunned
-            )
-            if not in_doubt:
+            if not is_in_doubt(post):
                 first_showing[original] = post
             return False
         return post.get("retweeted_tweet_id") or (world.one_copy and first_showing[original].get("retweeted_tweet_id"))
@@ -136,13 +153,15 @@ def pre_scoring(run):
         return any(author in unmentionable for author in post.get("mentioned_user_ids") or ())
 
     run.remove("drop_duplicates", is_repeat(lambda post: post["tweet_id"]))
-    run.remove("core_data_hydration", lambda post: not post.get("author_id") or not has_content(post))
+    run.remove(
+        "core_data_hydration", lambda post: not (post["tweet_id"] and post.get("author_id") and has_content(post))
+    )
     run.remove("age", is_stale)
     run.remove("self_tweet", lambda post: post.get("author_id") == request["user_id"])
     if rules.live(run):
         run.remove("feed_rules", lambda post: rules.first_hit(run, post, "drop"))
     run.remove("retweet_deduplication", shows_again)
-    run.remove(
+    run.remove_with_shown(
         "ineligible_subscription",
         lambda post: post.get("subscription_author_id") and post["subscription_author_id"] not in subscribed,
     )
@@ -151,12 +170,11 @@ def pre_scoring(run):
         run.remove(
             "previously_served_posts", lambda post: any(one in served or one in world.served for one in related(post))
         )
-    run.remove("muted_keyword", is_muted)
-    run.remove("author_socialgraph", involves_the_shunned)
+    run.remove_with_shown("muted_keyword", is_muted)
+    run.remove_with_shown("author_socialgraph", involves_the_shunned)
     if world.gated_authors:
         run.remove("author_gate", lambda post: post["author_id"] in world.gated_authors)
     if request.get("cursor") is not None:
-        run.before_scroll = run.posts
         run.remove(
             "previously_served_posts",
             lambda post: any(one in served or one in world.scrolled for one in thread_ids(post)),
@@ -171,6 +189,9 @@ def baseline_score(request, post):
 
 
 def rank(run, scores):
+    # Where the copies of a post give different warnings, those that reached scoring come first.
+    reached = set(map(id, run.posts))
+    run.copies = {one: sorted(posts, key=lambda post: id(post) not in reached) for one, posts in run.copies.items()}
     scored = [{**post, "score": score} for post, score in zip(run.posts, scores, strict=True)]
     run.posts = sorted(scored, key=lambda post: (True, 0) if math.isnan(post["score"]) else (False, -post["score"]))
 
@@ -178,18 +199,18 @@ def rank(run, scores):
 def rounds(run):
     """Each top_k to try."""
     count = max(run.world.top_k, run.request.get("limit") or 0)
-    yield count
     most = max(count, run.world.refill_up_to) + run.world.depth
+    yield (count := count if run.world.refill_up_to > count else most)
     while count < min(most, len(run.posts)):
         count = min(3 * count, most)
         yield count
 
 
 def one_round(ranked, count):
-    run, labels = ranked.branch(), policy.labels_by_post(ranked.before_scroll or ranked.posts)
+    run = ranked.branch()
 
     def is_hidden(post):
-        stays, post["warning"] = policy.judge(run.request, post, run.world, run.authors, labels)
+        stays, post["warning"] = policy.judge(run.request, post, run.world, run.authors, run.copies)
         return not stays
 
     run.keep_first("top_k", count)

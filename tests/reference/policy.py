@@ -21,52 +21,61 @@ def action_for(label, level, sensitive_media, country):
     return "allow"
 
 
-def shown_posts(post, level, authors):
-    """(id, author, level, whether its warning counts) for the post and each that it shows."""
-    shown = [
-        (post["tweet_id"], post.get("author_id"), level, True),
-        (post.get("retweeted_tweet_id"), post.get("retweeted_user_id"), level, True),
-        (post.get("quoted_tweet_id"), post.get("quoted_user_id"), RECOMMENDED, False),
-        (post.get("in_reply_to_tweet_id"), post.get("in_reply_to_user_id"), RECOMMENDED, False),
-        *((one, authors.get(one), RECOMMENDED, False) for one in above(post)),
-        *((None, author, RECOMMENDED, False) for author in post.get("ancestor_user_ids") or ()),
-    ]
-    return [one for one in shown if one[0] or one[1]]
+def questions_of(request, tweet_id, level, authors, copies):
+    """(id, author, level, whether it is shown) for a post, and each that it shows or replies to."""
+    followed = (request.get("user_features") or {}).get("followed_user_ids") or ()
+
+    def at_own_level(one, author, is_shown):
+        given = [copy["in_network"] for copy in copies.get(one, ()) if copy.get("in_network") is not None]
+        return one, author, HOME if (given[0] if given else author and author in followed) else RECOMMENDED, is_shown
+
+    asked = [(tweet_id, authors.get(tweet_id), level, True)]
+    asked += [(tweet_id, post.get("author_id"), level, True) for post in copies.get(tweet_id, ())]
+    for post in copies.get(tweet_id, ()):
+        asked.append((post.get("retweeted_tweet_id"), post.get("retweeted_user_id"), level, True))
+        asked.append(at_own_level(post.get("quoted_tweet_id"), post.get("quoted_user_id"), True))
+        if post.get("in_reply_to_user_id"):
+            asked.append(at_own_level(post.get("in_reply_to_tweet_id"), post["in_reply_to_user_id"], False))
+        for one in above(post):
+            if one in authors or one != post.get("in_reply_to_tweet_id") or not post.get("in_reply_to_user_id"):
+                asked.append(at_own_level(one, authors.get(one), False))
+        asked += [at_own_level(None, author, False) for author in post.get("ancestor_user_ids") or ()]
+    return [one for one in asked if one[0] or one[1]]
 
 
-def labels_by_post(candidates):
-    labels = {}
-    for post in candidates:
-        if post.get("labels"):
-            labels.setdefault(post["tweet_id"], []).extend(post["labels"])
-    return labels
+def all_questions(request, post, authors, copies):
+    """Those of the post, and then those of the candidates that it shows, the nearest first."""
+    asked, cases = [], [(post["tweet_id"], HOME if is_in_network(request, post) else RECOMMENDED)]
+    for case in cases:
+        for tweet_id, author, level, is_shown in questions_of(request, *case, authors, copies):
+            asked.append((tweet_id, author, level, is_shown))
+            if is_shown and tweet_id in copies and (tweet_id, level) not in cases:
+                cases.append((tweet_id, level))
+    return asked
 
 
 def stored_labels(labels, tweet_id, author_id):
     return [*sorted(labels.get(("post", tweet_id), ())), *sorted(labels.get(("author", author_id), ()))]
 
 
-def judge(request, post, world, authors, labels):
-    """Whether the post stays, and its warning. `authors` and `labels` are the candidates', by post."""
-    features = request.get("user_features") or {}
-    warnings = []
-    if (upstream := post.get("visibility_reason")) is not None:
-        if upstream.get("action") in (None, "drop"):
-            return False, None
-        if upstream["action"] == "interstitial":
-            warnings.append(upstream.get("kind") or "unspecified")
-
-    in_network = is_in_network(request, post)
-    shown = shown_posts(post, HOME if in_network else RECOMMENDED, authors)
-    for index, (tweet_id, author_id, level, may_warn) in enumerate(shown):
-        own_labels = list((labels.get(tweet_id) if index else post.get("labels")) or ())
+def judge(request, post, world, authors, copies):
+    """Whether the post stays, and its warning. `authors` and `copies` are of all the request's candidates."""
+    sensitive_media, warnings = (request.get("user_features") or {}).get("sensitive_media") or "warn", []
+    for tweet_id, author_id, level, is_shown in all_questions(request, post, authors, copies):
+        of_post = copies.get(tweet_id, ()) if tweet_id else ()
+        for upstream in (copy["visibility_reason"] for copy in of_post if copy.get("visibility_reason") is not None):
+            if upstream.get("action") in (None, "drop"):
+                return False, None
+            if upstream["action"] == "interstitial" and is_shown:
+                warnings.append(upstream.get("kind") or "unspecified")
         answered = world.labels_answer(tweet_id or 0, level)
-        if not answered and not in_network:
+        if not answered and not is_in_network(request, post):
             return False, None
-        for label in own_labels + (stored_labels(world.labels, tweet_id, author_id) if answered else []):
-            action = action_for(label, level, features.get("sensitive_media") or "warn", request.get("country_code"))
+        labels = [label for copy in of_post for label in copy.get("labels") or ()]
+        for label in labels + (stored_labels(world.labels, tweet_id, author_id) if answered else []):
+            action = action_for(label, level, sensitive_media, request.get("country_code"))
             if action == "drop":
                 return False, None
-            if action == "warn" and may_warn:
+            if action == "warn" and is_shown:
                 warnings.append(label)
-    return True, warnings[0] if warnings else None
+    return bool(post["tweet_id"]), warnings[0] if warnings else None

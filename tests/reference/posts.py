@@ -26,6 +26,34 @@ def authors_by_post(candidates):
     return {post["tweet_id"]: post["author_id"] for post in reversed(candidates) if post.get("author_id")}
 
 
+def with_authors_filled_in(candidates):
+    authors = authors_by_post(candidates)
+
+    def lacking(post):
+        for role in ("retweeted", "quoted", "in_reply_to"):
+            if post.get(f"{role}_tweet_id") and not post.get(f"{role}_user_id"):
+                yield f"{role}_user_id", authors.get(post[f"{role}_tweet_id"])
+
+    return [post | dict(lacking(post)) for post in candidates]
+
+
+def copies_by_post(candidates):
+    copies = {}
+    for post in candidates:
+        copies.setdefault(post["tweet_id"], []).append(post)
+    return copies
+
+
+def with_shown(post, copies):
+    """Every copy of the post, and of each candidate that it shows."""
+    found, queue = {}, [post["tweet_id"]]
+    for one in queue:
+        if one and one not in found:
+            found[one] = copies.get(one, ())
+            queue += [copy.get(name) for copy in found[one] for name in ("retweeted_tweet_id", "quoted_tweet_id")]
+    return [copy for of_one in found.values() for copy in of_one] or [post]
+
+
 def replied_to(post, authors):
     named = [post.get("in_reply_to_user_id"), *(post.get("ancestor_user_ids") or ())]
     return [author for author in (*named, *map(authors.get, above(post))) if author]

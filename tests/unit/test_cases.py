@@ -8,7 +8,7 @@ from tests.reference import pipeline
 from tests.support import cases, ids, pipeline_with
 
 FEEDS = pytest.mark.parametrize("case", cases("feeds.jsonl"), ids=lambda case: case["name"])
-PAGES = pytest.mark.parametrize("case", cases("pages.jsonl"), ids=lambda case: case["name"])
+PAGES = pytest.mark.parametrize("case", cases("pages.jsonl") + cases("shown.jsonl"), ids=lambda case: case["name"])
 
 
 @FEEDS

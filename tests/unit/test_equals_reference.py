@@ -212,7 +212,7 @@ def test_a_scroll_to_the_end_shows_every_post_that_it_should_once(seed):
         result = pipeline.run(asked)
         scrolled = {thread for one in served for thread in thread_ids(by_id[one])}
         assert_same(result, run := run_all(asked, replace(world, scrolled=scrolled)))
-        world = replace(world, depth=next(count["kept"] for count in run.funnel if count["filter"] == "top_k"))
+        world = replace(world, depth=sum(name in ("vf", "dedup_conversation") for _, name in run.removed))
         assert result.feed["posts"] or not served
         served, cursor = served + ids(result.feed), result.feed["cursor"]
 

@@ -9,7 +9,7 @@ from tests.support import NOW, ids, pipeline_with, post, request, with_ids_renam
 RULES = [{"name": "sports", "tags": ["topic:sports"], "action": "warn"}, {"name": "no", "tags": ["lang:fi"]}]
 POSTS = [
     post(1, tags=["lang:fi", "topic:sports"]),
-    post(2, labels=["spam"], text="a muted word"),  # it does not reach scoring, so its label counts for no other
+    post(2, labels=["spam"], text="a muted word"),  # it does not reach scoring, and still hides its quote
     post(3, quoted_tweet_id=2),
     post(4, labels=["spam"]),
     post(5, quoted_tweet_id=4),
@@ -43,8 +43,21 @@ def test_a_scroll_gets_the_same_pages_and_reasons(rename):
 
     pages = scroll("memory")
     assert pages == scroll("topics")
-    assert [one for feed, _ in pages for one in ids(feed)] == [rename(n, True) for n in (7, 6, 3, *range(10, 15))]
+    assert [one for feed, _ in pages for one in ids(feed)] == [rename(n, True) for n in (7, 6, *range(10, 15))]
     assert [one["warning"] for one in pages[0][0]["posts"]] == ["sports", "nsfw", None, None]
+
+
+@pytest.mark.parametrize("hops", ["topics", "memory"])
+def test_a_list_at_its_limit_may_grow_by_what_is_stored(hops):
+    pipeline = pipeline_with(worker={"hops": hops}, relations={"enabled": True}, limits={"list_ids": 100})
+    pipeline.add_relation({"user_id": 9, "kind": "follows", "target": 101})
+    body = request(post(1, labels=["do_not_amplify"]), user_features={"followed_user_ids": list(range(1, 101))})
+    assert ids(pipeline.run(body).feed) == [1]
+
+
+def test_put_viewer_says_so_where_no_feed_will_read_it():
+    with pytest.warns(UserWarning, match="viewers.enabled is false"):
+        pipeline_with().put_viewer(9, {"blocked_user_ids": [1]})
 
 
 async def test_a_stage_that_is_tried_twice_does_the_same_twice():
@@ -56,4 +69,4 @@ async def test_a_stage_that_is_tried_twice_does_the_same_twice():
         again = await stage(message)
         assert (again.value, trace_of(name, 1, again)["removals"]) == (value, trace["removals"])
         message = message.after(again)
-    assert ids(again.feed) == [7, 6, 3, 10, 11, 12, 13, 14]
+    assert ids(again.feed) == [7, 6, 10, 11, 12, 13, 14]

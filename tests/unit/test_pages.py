@@ -5,7 +5,9 @@ import re
 import pytest
 
 from feedsieve.config.notices import idle_settings
+from feedsieve.filters import Filter
 from feedsieve.schemas import BadInputError
+from feedsieve.streams.pipeline.messages import MAIN_LINE, Incoming
 from feedsieve.streams.tables.memory import MemoryTables
 from tests.support import HOUR, NOW, ids, pipeline_with, post, request, settings_with
 
@@ -66,6 +68,45 @@ def test_what_earlier_pages_dropped_does_not_end_a_scroll(selection, one_in):
         feed = page(pipeline, cursor, posts, limit=50)
         cursor, served = feed["cursor"], served + ids(feed)
     assert served == [number for number in range(1, 1501) if number % one_in]
+
+
+def test_a_scroll_takes_one_round_a_page_where_refill_is_off(monkeypatch):
+    asked, read = [], MemoryTables.read_labels
+    monkeypatch.setattr(MemoryTables, "read_labels", lambda self, query: asked.append(query) or read(self, query))
+    pipeline, posts = pipeline_with(selection={"refill_up_to": 0}), [*spam(range(1, 49)), *spam(range(51, 99))]
+    first = page(pipeline, "", posts := [*posts, 49, 50, *range(99, 200)])
+    assert (ids(first), ids(page(pipeline, first["cursor"], posts)), len(asked)) == ([49, 50], [99, 100], 2)
+
+
+class RemovesTheBest(Filter):
+    is_open = False
+
+    def __init__(self, fails):
+        self.fails = fails
+
+    async def __aenter__(self):
+        self.is_open = True
+
+    async def __aexit__(self, *_):
+        self.is_open = False
+
+    def apply(self, request, batch):
+        assert self.is_open and not self.fails
+        return batch.tweet_id > 50
+
+
+@pytest.mark.parametrize("fails_in", ["", "visibility"])
+async def test_a_page_is_full_where_a_users_last_filter_runs_on_another_worker(fails_in):
+    body = request(*range(1, 101))
+    message = Incoming(pipeline_with()._codec.encode_document("request", body)[0], NOW)
+    for name in MAIN_LINE:
+        own = {"path": f"{__name__}:RemovesTheBest", "after": "dedup_conversation"}
+        stages = pipeline_with(filters={"own": own | {"options": {"fails": name == fails_in}}})._stages
+        await stages.open([name])
+        outcome = await stages.by_name[name](message)
+        message = Incoming(outcome.value, NOW)
+        assert outcome.failures() == []
+    assert (ids(outcome.feed), outcome.feed["degraded"]) == (list(range(51, 71)), [])
 
 
 def test_a_cursor_gives_the_same_repost_though_another_has_come(feedsieve_pipeline):

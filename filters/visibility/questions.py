@@ -1,0 +1,104 @@
+"""What vf must ask about a post: the post itself, what it shows and what it replies to, each at its level."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level
+from feedsieve.filters.facts.witnesses import Surroundings
+from feedsieve.filters.machinery.queries import Subject
+from feedsieve.schemas import Batch, Id, Request, id_hash
+from feedsieve.schemas.records import VisibilityReason, Witness
+
+# A post, and the level at which it is judged.
+Case = tuple[Id, Level]
+
+
+class Question(NamedTuple):
+    who: str  # for a reason, with {} for the subject's id
+    subject: Subject
+    level: Level
+    is_shown: bool  # else it is only replied to, and its warning does not count
+
+
+class Questions:
+    """The questions of some cases, and of all the candidates that those show."""
+
+    def __init__(self, request: Request, around: Surroundings, judged: Batch, cases: Iterable[Case]) -> None:
+        self._request, self._authors = request, around.authors
+        self._copies, self._labels = around.said_of(judged)
+        self.upstream: dict[Id, list[VisibilityReason]] = {}
+        self._in_network: dict[Id, bool] = {}
+        for tweet_id, copies in self._copies.items():
+            for copy in copies:
+                if copy.visibility_reason and copy.visibility_reason["action"] != "allow":
+                    self.upstream.setdefault(tweet_id, []).append(copy.visibility_reason)
+                if copy.in_network is not None:
+                    self._in_network.setdefault(tweet_id, copy.in_network)
+        for verdicts in self.upstream.values():
+            verdicts.sort(key=lambda verdict: verdict["action"] == "interstitial")
+
+        self.of: dict[Case, list[Question]] = {}
+        self.shows: dict[Case, list[Case]] = {}
+        queue = list(cases)
+        for case in queue:
+            if case not in self.of:
+                self.of[case] = questions = list(self._ask(*case))
+                shown = ((one.subject.tweet_id, one.level) for one in questions if one.is_shown)
+                self.shows[case] = [one for one in shown if one != case and one[0] and self._is_candidate(one[0])]
+                queue += self.shows[case]
+
+    def _is_candidate(self, tweet_id: Id) -> bool:
+        return tweet_id in self._copies or tweet_id in self._authors
+
+    def _ask(self, tweet_id: Id, level: Level) -> Iterator[Question]:
+        copies = self._copies.get(tweet_id, ())
+        for author in _given(self._authors.get(tweet_id), *(copy.author_id for copy in copies)) or [None]:
+            yield Question("the post", self._subject(tweet_id, author), level, True)
+        for copy in copies:
+            yield from self._of_others(copy, level)
+
+    def _of_others(self, post: Witness, level: Level) -> Iterator[Question]:
+        if post.retweeted_tweet_id or post.retweeted_user_id:
+            original = self._subject(post.retweeted_tweet_id, post.retweeted_user_id)
+            yield Question("the original {}", original, level, True)
+        if post.quoted_tweet_id or post.quoted_user_id:
+            yield self._at_own_level("the quoted post {}", post.quoted_tweet_id, post.quoted_user_id, is_shown=True)
+        parent = post.in_reply_to_tweet_id or 0
+        for author in _given(post.in_reply_to_user_id, self._authors.get(parent)) or [None] * bool(parent):
+            yield self._at_own_level("the parent {}", parent, author)
+        for ancestor in _given(*(post.ancestors or ())):
+            if ancestor != parent:
+                yield self._at_own_level("the ancestor {}", ancestor, self._authors.get(ancestor or 0))
+        for author in _given(*(post.ancestor_user_ids or ())):
+            yield self._at_own_level("a post above it", None, author)
+
+    def _subject(self, tweet_id: Id | None, author: Id | None) -> Subject:
+        return Subject(tweet_id or 0, author or None, self._labels.get(tweet_id, ()) if tweet_id else ())
+
+    def _at_own_level(self, who: str, tweet_id: Id | None, author: Id | None, is_shown: bool = False) -> Question:
+        in_network = self._in_network.get(tweet_id) if tweet_id else None
+        if in_network is None and author:
+            in_network = id_hash(author) in self._followed
+        return Question(who, self._subject(tweet_id, author), HOME if in_network else RECOMMENDATIONS, is_shown)
+
+    @cached_property
+    def _followed(self) -> set[int]:
+        return set(self._request.user_features.followed_user_ids.tolist())
+
+    def passed_up(self, found: dict[Case, str]) -> dict[Case, str]:
+        """Gives each case what was found of it, or else of the nearest post that it shows. Loops end."""
+        shown_by: dict[Case, list[Case]] = {}
+        for case, shown in self.shows.items():
+            for one in shown:
+                shown_by.setdefault(one, []).append(case)
+        found, latest = dict(found), set(found)
+        while latest:
+            heirs = {case for one in latest for case in shown_by.get(one, ()) if case not in found}
+            found |= {case: next(found[one] for one in self.shows[case] if one in latest) for case in heirs}
+            latest = heirs
+        return found
+
+
+def _given(*ids: Id | None) -> list[Id | None]:
+    return list(dict.fromkeys(filter(None, ids)))

@@ -1,0 +1,89 @@
+"""What a feed holds and says while the viewer's stored data cannot be read."""
+
+import dataclasses
+
+import pytest
+
+from feedsieve.filters.machinery.queries import Doubt
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.tables.memory import MemoryTables
+from tests.support import ids, pipeline_with, post, request
+
+NO_BLOCKS = {"blocked_user_ids": [], "muted_user_ids": [], "blocked_by_user_ids": []}
+
+
+def break_tables(monkeypatch, *methods):
+    async def away(*_):
+        raise UnavailableError("Redis is away")
+
+    for name in methods:
+        monkeypatch.setattr(MemoryTables, name, away)
+
+
+def test_an_outage_is_named_by_the_filter_that_lacks_its_data(monkeypatch):
+    break_tables(monkeypatch, "viewer")
+    result = pipeline_with(relations={"enabled": True}).run(request(1, post(2, subscription_author_id=5)))
+    assert [(one["tweet_id"], one["filter"]) for one in result.removed] == [
+        (2, "ineligible_subscription"),
+        (1, "author_socialgraph"),
+    ]
+    assert all("could not be read" in one["reason"] for one in result.removed)
+    assert {"ineligible_subscription", "author_socialgraph"} <= set(result.feed["degraded"])
+
+
+def test_an_outage_removes_only_what_the_missing_data_could_forbid(monkeypatch):
+    break_tables(monkeypatch, "viewer")
+    pipeline = pipeline_with(viewers={"enabled": True}, filters={"muted_keyword": {"on_error": "drop"}})
+    picture = {"text": None, "has_media": True}
+    posts = [
+        post(1, **picture),
+        post(2, **picture, subscription_author_id=5),
+        post(3, **picture, labels=["nsfw"], in_network=True),
+        post(4, **picture, labels=["do_not_amplify"], in_network=True),
+        post(5),
+    ]
+    result = pipeline.run(request(*posts, user_features=NO_BLOCKS))
+    assert ids(result.feed) == [1, 4]
+    assert all("could not be read" in one["reason"] for one in result.removed)
+
+
+@pytest.mark.parametrize("has_relations", [True, False])
+@pytest.mark.parametrize("pages_before", [0, 1])
+def test_a_scroll_goes_on_from_where_an_outage_found_it(monkeypatch, has_relations, pages_before):
+    pipeline, cursor = pipeline_with(relations={"enabled": has_relations}), ""
+
+    def page():
+        return pipeline.run(request(*range(1, 9), limit=2, cursor=cursor)).feed
+
+    for _ in range(pages_before):
+        cursor = page()["cursor"]
+    with monkeypatch.context() as patch:
+        break_tables(patch, "viewer", "add_to_scroll")
+        during = page()
+    cursor = during["cursor"]
+    assert during["degraded"] and cursor
+    after = page()
+    assert (ids(after), after["degraded"]) == ([2 * pages_before + 1, 2 * pages_before + 2], [])
+
+
+def test_a_scroll_does_not_end_while_posts_are_held_back_for_want_of_labels(monkeypatch):
+    pipeline, posts = pipeline_with(), [post(1, in_network=True), 2]
+    with monkeypatch.context() as patch:
+        break_tables(patch, "read_labels")
+        during = pipeline.run(request(*posts, cursor="")).feed
+    after = pipeline.run(request(*posts, cursor=during["cursor"])).feed
+    assert (ids(during), ids(after), after["cursor"]) == ([1], [2], None)
+
+
+@pytest.mark.parametrize("has_lost_rows", [True, False])
+@pytest.mark.parametrize("tag", ["is:out_of_network", "is:out*"])
+def test_a_page_that_a_rule_emptied_on_doubtful_follows_is_degraded(monkeypatch, has_lost_rows, tag):
+    read = MemoryTables.viewer
+
+    async def doubtful(*arguments):
+        return dataclasses.replace(await read(*arguments), doubt_of_related=Doubt("behind", has_lost_rows))
+
+    monkeypatch.setattr(MemoryTables, "viewer", doubtful)
+    body = request(1, user_features={"rules": [{"name": "friends only", "tags": [tag]}]})
+    feed = pipeline_with(relations={"enabled": True}).run(body).feed
+    assert feed["posts"] == [] and {"feed_rules", "author_socialgraph"} <= set(feed["degraded"])
