@@ -21,7 +21,7 @@ _AUTHOR_FIELD_OF = {
 }
 
 
-class Authors:
+class CandidateAuthors:
     """The authors of the request's candidates, by post. The first copy of a post that names one counts."""
 
     def __init__(self, request: Request, batch: Batch) -> None:
@@ -56,7 +56,7 @@ def fill_in_authors(request: Request, candidates: Batch) -> None:
         named = getattr(candidates, post_field)
         lacking = ((named != 0) & (getattr(candidates, user_field) == 0)).nonzero()[0]
         if len(lacking):
-            authors = authors or Authors(request, candidates)
+            authors = authors or CandidateAuthors(request, candidates)
             if len(lacking := lacking[authors.of(named[lacking]) != 0]):
                 candidates.select(lacking).fill(user_field, [author for _, author in authors.pairs(named[lacking])])
 
@@ -66,7 +66,7 @@ def authors_replied_to(request: Request, batch: Batch) -> Ties:
     named, above = batch.ties("in_reply_to_user_id", "ancestor_user_ids"), batch.ties(*ABOVE_FIELDS)
     if not len(above.ids):
         return named
-    authors = Authors(request, batch).of(above.ids)
+    authors = CandidateAuthors(request, batch).of(above.ids)
     return named.plus(Ties(above.rows[authors != 0], authors[authors != 0]))
 
 

@@ -7,7 +7,13 @@ from operator import attrgetter
 
 import numpy as np
 
-from feedsieve.filters.facts.related import ABOVE_FIELDS, AUTHOR_FIELDS, SHOWN_FIELDS, Authors, authors_replied_to
+from feedsieve.filters.facts.related import (
+    ABOVE_FIELDS,
+    AUTHOR_FIELDS,
+    SHOWN_FIELDS,
+    CandidateAuthors,
+    authors_replied_to,
+)
 from feedsieve.filters.facts.shown import Showing, shown_ids, with_shown
 from feedsieve.schemas import Batch, Id, Post, Request
 from feedsieve.schemas.idsets import among, first_rows
@@ -21,7 +27,7 @@ _witness_fields = attrgetter(*Witness._fields)
 
 def note_witnesses(request: Request, kept: Batch) -> Batch:
     """Leaves the later stages their notes, and gives every candidate that those stages will know of."""
-    candidates, shown, authors = kept.everything(), with_shown(kept), Authors(request, kept)
+    candidates, shown, authors = kept.everything(), with_shown(kept), CandidateAuthors(request, kept)
     named = shown.ties(*_NAMING_FIELDS).ids
     is_above = among(candidates.tweet_id, named)
     is_above[shown.rows] = False
@@ -56,7 +62,7 @@ class Surroundings:
         self.post_ids = self._shown.ids_in("tweet_id", *_NAMING_FIELDS)
         self.post_ids.update(one for post in self._shown_noted for one in _posts_named(post))
         self._post_hashes = hashes_of(list(self.post_ids))
-        self.authors = dict(Authors(request, batch).pairs(self._post_hashes))
+        self.authors = dict(CandidateAuthors(request, batch).pairs(self._post_hashes))
         self.author_ids = self._shown.ids_in(*AUTHOR_FIELDS) | set(self.authors.values())
         self.author_ids.update(one for post in self._shown_noted for one in _authors_named(post))
 

@@ -190,6 +190,7 @@ def test_id_sets_and_rows(ids, known, bitmap):
         texts, codes = idsets.distinct_texts(bytes(one % 2 for one in ids), spans)
         table, backwards = np.array([column[: len(spans)], spans]), np.arange(len(spans))[::-1].copy()
         results += rows.gather(table, column, backwards, [(1, True), (0, False)])
+        results += (idsets.nearest_roots(column, np.array(known[:2], np.int64), column, np.roll(column, 2)),)
         results += idsets.index_in(column, np.array(known, np.int64)), *rows.flatten(spans, column), codes
         results += rows.take(table, -2, backwards), rows.have_bits(table, 0, backwards, 6)
         results += rows.pick(column, column > 0), rows.pick(column, backwards), rows.pick(column, (column > 0)[::-1])
