@@ -70,8 +70,9 @@ services:
       FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS: kafka:19092
       FEEDSIEVE_REDIS_URL: redis://redis:6379/0
       FEEDSIEVE_WEB_TOKEN: ${PAGE_TOKEN:-}
-      # The HTTP API needs both.
-      FEEDSIEVE_API_ENABLED: "${API_ENABLED:-false}"
+      FEEDSIEVE_API_ENABLED: "${API_ENABLED:-true}"
+      # As with Kafka and Redis, only this host and these containers reach it. Set API_TOKEN before you publish it wider.
+      FEEDSIEVE_API_PORT_IS_PRIVATE: "true"
       FEEDSIEVE_API_TOKEN: ${API_TOKEN:-}
     read_only: true
     cap_drop: [ALL]

@@ -167,6 +167,7 @@ class WebSettings(Section):
 class ApiSettings(Section):
     enabled: bool
     token: SecretStr
+    port_is_private: bool
     max_in_flight: PositiveInt
     timeout_seconds: float = Field(gt=0, le=600)
 

@@ -28,7 +28,8 @@ def is_off(settings: WebSettings) -> bool:
 def check_api_settings(settings: Settings) -> None:
     if settings.api.enabled and not settings.web.enabled:
         raise SettingsError("api.enabled: the API is served on the web port, but web.enabled is false")
-    if settings.api.enabled and not (settings.api.token or is_loopback(settings.web.host)):
+    is_private = settings.api.port_is_private or is_loopback(settings.web.host)
+    if settings.api.enabled and not (settings.api.token or is_private):
         raise SettingsError(f"api.token: it must be set, since web.host is {settings.web.host}, which is not loopback")
 
 

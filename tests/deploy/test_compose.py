@@ -5,6 +5,7 @@ import re
 import yaml
 
 from feedsieve.config import load_settings
+from feedsieve.streams.web.access import check_api_settings
 from tests.deploy import DEPLOY
 from tests.support import ROOT
 
@@ -31,6 +32,13 @@ def test_the_worker_and_the_host_each_use_an_address_that_kafka_advertises():
     assert advertised == [
         load_settings(environ={k: v or "" for k, v in one.items()}).kafka.bootstrap_servers for one in environments
     ]
+
+
+def test_the_worker_starts_with_the_api_on_and_no_token():
+    variables = {name: value or "" for name, value in SERVICES["worker"]["environment"].items()}
+    settings = load_settings(environ=variables | {"FEEDSIEVE_WEB_HOST": "0.0.0.0"})  # as the image sets it
+    check_api_settings(settings)
+    assert (settings.api.enabled, settings.api.token.get_secret_value()) == (True, "")
 
 
 def test_the_grace_period_outlasts_the_drain():
