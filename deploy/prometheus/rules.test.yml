@@ -42,6 +42,30 @@ tests:
           - exp_labels: {stage: labels, severity: critical}
             exp_annotations: {summary: "No worker runs labels, so its topic is not read."}
 
+  - name: a stage that runs only for HTTP, but not one that a worker of any release runs for Kafka
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_stage_running{instance="api", stage="pre-scoring"}', values: 0x5}
+      - {series: 'feedsieve_stage_running{instance="api", stage="scorer"}', values: 0x5}
+      - {series: 'feedsieve_stage_running{instance="api", stage="visibility"}', values: 0x5}
+      - {series: 'feedsieve_stage_running{instance="api", stage="conversation"}', values: 0x5}
+      - {series: 'feedsieve_stage_running{instance="api", stage="labels"}', values: 1x5}
+      - {series: 'feedsieve_stage_running{instance="api", stage="viewers"}', values: 1x5}
+      - {series: 'feedsieve_stage_running{instance="api", stage="impressions"}', values: 1x5}
+      - {series: 'feedsieve_stage_running{instance="api", stage="traces"}', values: 0x5}
+      - {series: 'feedsieve_messages_total{instance="api", stage="pre-scoring"}', values: 0+9x5}
+      - {series: 'feedsieve_messages_total{instance="api", stage="scorer"}', values: 0+9x5}
+      - {series: 'feedsieve_stage_running{instance="new", stage="visibility"}', values: 1x5}
+      - {series: 'feedsieve_messages_total{instance="old", stage="conversation"}', values: 0x5}
+    alert_rule_test:
+      - alertname: FeedsieveStageMissing
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {stage: pre-scoring, severity: critical}
+            exp_annotations: {summary: "No worker runs pre-scoring, so its topic is not read."}
+          - exp_labels: {stage: scorer, severity: critical}
+            exp_annotations: {summary: "No worker runs scorer, so its topic is not read."}
+
   - name: a table that stays behind, but not one that catches up
     interval: 1m
     input_series:

@@ -5,6 +5,14 @@ groups:
       - record: job:feedsieve_unscored_requests:max
         expr: max by (job) (feedsieve_unscored_requests)
 
+      # A worker of release 0.2 or older has only its counters to go by.
+      - record: stage:feedsieve_stage_running:max
+        expr: >-
+          max by (stage) (
+            feedsieve_stage_running
+            or (feedsieve_messages_total >= bool 0 unless on (job, instance) feedsieve_stage_running)
+          )
+
       - alert: FeedsieveWorkerDown
         expr: up{job="feedsieve"} == 0
         for: 2m
@@ -15,12 +23,13 @@ groups:
       # Only a worker that runs a stage reports its lag, so FeedsieveLag cannot see this.
       - alert: FeedsieveStageMissing
         expr: >-
-          absent(feedsieve_messages_total{stage="pre-scoring"})
-          or absent(feedsieve_messages_total{stage="visibility"})
-          or absent(feedsieve_messages_total{stage="conversation"})
-          or absent(feedsieve_messages_total{stage="labels"})
-          or absent(feedsieve_messages_total{stage="viewers"})
-          or absent(feedsieve_messages_total{stage="impressions"})
+          stage:feedsieve_stage_running:max{stage!="traces"} == 0
+          or absent(stage:feedsieve_stage_running:max{stage="pre-scoring"})
+          or absent(stage:feedsieve_stage_running:max{stage="visibility"})
+          or absent(stage:feedsieve_stage_running:max{stage="conversation"})
+          or absent(stage:feedsieve_stage_running:max{stage="labels"})
+          or absent(stage:feedsieve_stage_running:max{stage="viewers"})
+          or absent(stage:feedsieve_stage_running:max{stage="impressions"})
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -1,1 +1,1 @@
-"""The HTTP API: a door to the worker's own stages and tables."""
+"""The HTTP API to the worker's own stages and tables."""

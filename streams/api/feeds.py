@@ -12,7 +12,7 @@ from feedsieve.schemas.codec import is_json, to_json_line
 from feedsieve.schemas.conversion import from_document
 from feedsieve.schemas.json_text import parse_message
 from feedsieve.streams.api.bodies import body_of
-from feedsieve.streams.api.door import CallError
+from feedsieve.streams.api.errors import CallError
 from feedsieve.streams.api.outbox import Outbox
 from feedsieve.streams.api.sending import Sender
 from feedsieve.streams.errors import RequestFailedError, UnavailableError
@@ -20,6 +20,7 @@ from feedsieve.streams.kafka.endings import Endings
 from feedsieve.streams.kafka.headers import TRACEPARENT, read_headers, write_headers
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.outcomes.handling import ending_of
 from feedsieve.streams.pipeline.messages import MAIN_LINE, PRE_SCORING, Incoming
 from feedsieve.streams.pipeline.time_limit import PastDeadline
@@ -32,17 +33,19 @@ _NOWHERE = -1
 
 
 class Feeds:
-    def __init__(self, session: KafkaSession, line: MainLine, outbox: Outbox, sender: Sender) -> None:
+    def __init__(self, session: KafkaSession, line: MainLine, outbox: Outbox, sender: Sender, metrics: Metrics) -> None:
         self.endings = Endings(session)
         self._session = session
         self._line = line
         self._outbox = outbox
         self._sender = sender
+        self._handled = metrics.messages
         self._topic = full_name(session.settings, "candidates")
 
     async def post(self, request: web.Request) -> web.Response:
         _, traceparent, _ = read_headers([(TRACEPARENT, request.headers.get(TRACEPARENT, "").encode(errors="replace"))])
         message = Incoming(await body_of(request), now_ms(), None, 1, traceparent, self._topic, _NOWHERE, _NOWHERE)
+        message.stage = PRE_SCORING
         try:
             feed = await self._feed_of(message)
         except RequestFailedError as error:
@@ -50,14 +53,18 @@ class Feeds:
             status = 500 if is_scorers_fault else _STATUS.get(error.letter["kind"], 500)
             raise CallError(status, error.letter["error"]) from None
         except UnavailableError:
+            message.stage = None
             raise
         except (asyncio.CancelledError, PastDeadline):
-            if message.stage:
-                await self._give_up(message, Failure("expired", "its caller's deadline passed"))
+            await self._give_up(message, Failure("expired", "its caller's deadline passed"))
             raise
         except Exception as error:
             await self._give_up(message, failure := ending_of(error))
             raise CallError(_STATUS.get(failure.kind, 500), failure.summary) from None
+        finally:
+            # Where it ended in a feed or a letter. One that went on through the topics is counted by their readers.
+            if message.stage:
+                self._handled.labels(message.stage).inc()
         return web.json_response(text=to_json_line(feed))
 
     async def _feed_of(self, message: Incoming) -> Feed:
@@ -81,7 +88,7 @@ class Feeds:
     async def _through_topics(self, message: Incoming) -> Feed:
         codec, registry = self._session.codec, self._session.registry
         request = (await registry.with_schemas(lambda: codec.scan_request(message.value, from_producer=True))).request()
-        key = request.request_id.encode()
+        key, message.request, message.stage = request.request_id.encode(), request, None
         async with self._sender.waiting_for_kafka():
             await self.endings.listen()
         with self.endings.expecting(key, request.user_id) as feed:

@@ -2,7 +2,7 @@
 
 from feedsieve.schemas.catalog import Kind, definition
 from feedsieve.schemas.ids import MAX_ID_BYTES
-from feedsieve.streams.api.door import MAX_TIMEOUT_MS
+from feedsieve.streams.api.guard import MAX_TIMEOUT_MS
 from feedsieve.streams.api.json_schemas import Components, Schema
 from feedsieve.streams.api.writes import MAX_RECORDS
 

@@ -11,8 +11,9 @@ from aiohttp import web
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.json_records import checked_id, mend_surrogates
-from feedsieve.streams.api.door import CallError, Door, Handler
+from feedsieve.streams.api.errors import CallError
 from feedsieve.streams.api.feeds import Feeds
+from feedsieve.streams.api.guard import Handler, RequestGuard
 from feedsieve.streams.api.openapi import openapi_document
 from feedsieve.streams.api.outbox import Outbox
 from feedsieve.streams.api.sending import Sender
@@ -26,6 +27,7 @@ from feedsieve.streams.outcomes.trace_sender import TraceSender
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.why import explain, fates, whole_traces
+from feedsieve.streams.worker.cpu_turns import CpuTurns
 from feedsieve.streams.worker.main_line import MainLine
 
 _FLUSH_SECONDS = 2
@@ -41,16 +43,17 @@ class Api:
         letters: DeadLetterWriter,
         traces: TraceSender,
         metrics: Metrics,
+        turns: CpuTurns,
         kafka_problem: Callable[[], str | None],
         stopping: asyncio.Event,
     ) -> None:
-        self.door = Door(session.settings, metrics, stopping)
+        self.guard = RequestGuard(session.settings, metrics, turns, stopping)
         self._settings = session.settings
         self._traces = tables.traces
         self._outbox = Outbox(session.publisher, letters, metrics)
-        line = MainLine(stages, session, traces, metrics, self._outbox.send, self._outbox.write_letter)
+        line = MainLine(stages, session, traces, metrics, turns, self._outbox.send, self._outbox.write_letter)
         sender = Sender(session.publisher, kafka_problem, session.settings.kafka.timeout_seconds)
-        self._feeds = Feeds(session, line, self._outbox, sender)
+        self._feeds = Feeds(session, line, self._outbox, sender, metrics)
         self._writes = Writes(session, tables, writers, sender)
         self._document = json.dumps(openapi_document())
 
@@ -64,10 +67,10 @@ class Api:
             "why": {"GET": self._why},
             "openapi.json": {"GET": self._openapi},
         }
-        unknown = self.door.guarding("other", partial(_by_method, {}))
+        unknown = self.guard.guarding("other", partial(_by_method, {}))
         return [
             *(
-                web.route("*", f"/v1/{path}", self.door.guarding(path.partition("/")[0], partial(_by_method, methods)))
+                web.route("*", f"/v1/{path}", self.guard.guarding(path.partition("/")[0], partial(_by_method, methods)))
                 for path, methods in by_path.items()
             ),
             *(web.route("*", path, unknown) for path in ("/v1", "/v1/{other:[\\s\\S]*}")),
@@ -75,9 +78,9 @@ class Api:
 
     async def serve_until(self, stopping: asyncio.Event) -> None:
         """And until the calls in flight then have their answers."""
-        self.door.has_started = True
+        self.guard.has_started = True
         await stopping.wait()
-        await self.door.until_empty(self._settings.worker.drain_seconds)
+        await self.guard.until_empty(self._settings.worker.drain_seconds)
         await self._outbox.flush(_FLUSH_SECONDS)
         await self._feeds.endings.close()
 

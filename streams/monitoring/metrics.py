@@ -56,6 +56,9 @@ class Metrics(Collector):
         self.lag = Gauge(
             "feedsieve_consumer_lag", "Messages waiting on this worker's partitions.", ["stage"], registry=registry
         )
+        self.stage_running = Gauge(
+            "feedsieve_stage_running", "1 if this worker runs the stage for Kafka.", ["stage"], registry=registry
+        )
         self.table_behind = Gauge(
             "feedsieve_table_behind", "1 while a table is behind its topic.", ["table"], registry=registry
         )

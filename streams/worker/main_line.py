@@ -12,6 +12,7 @@ from feedsieve.streams.outcomes.trace_sender import TraceSender
 from feedsieve.streams.pipeline.messages import Incoming, Outcome
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.pipeline.time_limit import check_deadline
+from feedsieve.streams.worker.cpu_turns import CpuTurns
 from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS
 
 log = logging.getLogger("feedsieve.worker")
@@ -29,6 +30,7 @@ class MainLine:
         session: KafkaSession,
         traces: TraceSender,
         metrics: Metrics,
+        turns: CpuTurns | None,
         send: Send,
         write_letter: WriteLetter,
     ) -> None:
@@ -36,6 +38,7 @@ class MainLine:
         self._registry = session.registry
         self._traces = traces
         self._metrics = metrics
+        self._turns = turns
         self._send = send
         self._write_letter = write_letter
 
@@ -58,8 +61,10 @@ class MainLine:
         return outcome
 
     async def _judge(self, name: str, handed: Incoming, message: Incoming) -> Outcome:
-        check_deadline()
         message.stage = name
+        if self._turns:
+            await self._turns.take()
+        check_deadline()
         while True:
             try:
                 outcome = await self._stages[name](handed)

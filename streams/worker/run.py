@@ -44,10 +44,18 @@ from feedsieve.streams.web.access import check_api_settings
 from feedsieve.streams.web.page import page_routes
 from feedsieve.streams.web.server import serving
 from feedsieve.streams.web.views import funnel_view
+from feedsieve.streams.worker.cpu_turns import CpuTurns
 from feedsieve.streams.worker.health import Dependency, Health
 from feedsieve.streams.worker.lag import LagMeter
 from feedsieve.streams.worker.main_line import MainLine
-from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS, choose_stages, input_of, route_from, stages_reached
+from feedsieve.streams.worker.stage_list import (
+    MAIN_LINE_TOPICS,
+    choose_stages,
+    input_of,
+    route_from,
+    stages_reached,
+    stages_run_for_kafka,
+)
 from feedsieve.streams.worker.watchdog import exit_when_frozen
 
 log = logging.getLogger("feedsieve.worker")
@@ -127,9 +135,14 @@ class _Worker:
         self._writers = TableWriters(session, tables, self._letters)
         self._waiting = Trouble()
         self._quarantine = Quarantine(self._convict)
-        self._line = MainLine(stages, session, self._traces, self._metrics, session.publisher.send, self._letters.write)
+        # With the API off nobody waits, and turns would only cost time.
+        self._turns = CpuTurns() if settings.api.enabled else None
+        outputs = session.publisher.send, self._letters.write
+        self._line = MainLine(stages, session, self._traces, self._metrics, self._turns, *outputs)
         for name in stages_reached(settings, names):
             self._metrics.add_stage(name)
+        for name in choose_stages(settings, ()):
+            self._metrics.stage_running.labels(name).set(name in stages_run_for_kafka(settings, names))
         self._members = [self._member(name) for name in names]
 
         self._watches = {
@@ -143,7 +156,7 @@ class _Worker:
         self._health = Health(settings.worker, self._members, dependencies, stopping)
         self._metrics.ready.set_function(lambda: not self._health.not_ready())
         parts = session, stages, tables, self._writers, self._letters, self._traces, self._metrics
-        self._api = Api(*parts, lambda: self._lag.problem, stopping) if settings.api.enabled else None
+        self._api = Api(*parts, self._turns, lambda: self._lag.problem, stopping) if self._turns else None
 
     def _member(self, name: str) -> GroupMember:
         kafka, session, settings, metrics = self._kafka, self._session, self._session.settings, self._metrics
@@ -153,7 +166,7 @@ class _Worker:
                 return TableConsumer(kafka, self._tables.redis, settings, freshness, prepare, metrics, self._waiting)
         outcomes = session.registry, self._letters, metrics, self._waiting
         if name == "impressions":
-            handler = never_losing(name, self._writers.impressions, *outcomes)
+            handler = never_losing(name, self._store_impressions, *outcomes)
             return Consumer(kafka, settings, name, name, settings.worker.concurrency, handler)
         if name == "traces":
             handler = never_losing(name, self._writers.traces, *outcomes)
@@ -162,7 +175,14 @@ class _Worker:
         handler = never_losing(name, unless_expired(work, settings.worker.max_wait_seconds), *outcomes)
         return GuardedConsumer(kafka, settings, name, input_of(name), handler, self._quarantine)
 
+    async def _store_impressions(self, message: Incoming) -> None:
+        if self._turns:
+            await self._turns.take()
+        await self._writers.impressions(message)
+
     async def _store_traces(self, messages: list[Incoming]) -> None:
+        if self._turns:
+            await self._turns.take()
         await self._writers.traces(*messages)
         self._metrics.messages.labels("traces").inc(len(messages))
 
@@ -191,7 +211,7 @@ class _Worker:
         probes = {"/healthz": health.not_alive, "/readyz": health.not_ready}
         routes = page_routes(settings.web, self._overview, self._tables.traces)
         if self._api:
-            probes["/readyz/api"] = self._api.door.not_ready
+            probes["/readyz/api"] = self._api.guard.not_ready
             routes += self._api.routes()
         return serving(settings, probes, self._metrics, routes)
 
@@ -226,7 +246,7 @@ class _Worker:
 
     async def _announce(self) -> None:
         await self._until(lambda: all(member.has_joined for member in self._members), math.inf)
-        await self._until(lambda: not self._api or self._api.door.has_started, math.inf)
+        await self._until(lambda: not self._api or self._api.guard.has_started, math.inf)
         await self._until(lambda: not any(watch.doubt for watch in self._needed), _CATCH_UP_SECONDS)
         if not self._stopping.is_set():
             log.info("ready: running %s", ", ".join(member.stage for member in self._members))

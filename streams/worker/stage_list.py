@@ -41,7 +41,11 @@ def route_from(stage: str, settings: Settings) -> Sequence[str]:
     return rest[: next(at for at, name in enumerate(rest, 1) if MAIN_LINE_TOPICS[name][1] in topics)]
 
 
+def stages_run_for_kafka(settings: Settings, names: Collection[str]) -> set[str]:
+    return {*names, *(one for name in names if name in MAIN_LINE for one in route_from(name, settings))}
+
+
 def stages_reached(settings: Settings, names: Collection[str]) -> set[str]:
     """All whose work a worker does, for Kafka's requests or for HTTP's."""
-    reached = {*names, *(one for name in names if name in MAIN_LINE for one in route_from(name, settings))}
+    reached = stages_run_for_kafka(settings, names)
     return reached | set(MAIN_LINE) if settings.api.enabled and settings.scorer != "external" else reached

@@ -24,7 +24,7 @@ from tests.support import ROOT, own_topics
 
 PANELS = [one for one in json.loads((DEPLOY / "grafana/feedsieve.json").read_text())["panels"] if one["type"] != "row"]
 (GROUP,) = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"]
-SELECTOR = re.compile(r"\b(?:up|(?:job:)?feedsieve_[\w:]+)\b(?:\{.*?\})?")
+SELECTOR = re.compile(r"\b(?:up|(?:job:|stage:)?feedsieve_[\w:]+)\b(?:\{.*?\})?")
 
 
 class Prometheus(Process):

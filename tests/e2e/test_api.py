@@ -15,9 +15,10 @@ from aiohttp import ClientSession
 
 from feedsieve.config import SettingsError
 from feedsieve.schemas.json_records import record_to_json
+from feedsieve.streams.pipeline.messages import MAIN_LINE
 from feedsieve.streams.web.access import check_api_settings
 from tests.e2e.topics import records, wait_for
-from tests.support import ROOT, cli, ids, post, request, settings_with
+from tests.support import ROOT, cli, eventually, ids, post, request, settings_with
 from tests.web import call, get, metric, posted
 
 TRACEPARENT = "00-" + "a" * 32 + "-" + "b" * 16 + "-01"
@@ -103,6 +104,32 @@ async def test_past_the_bound_feeds_are_refused_at_once_and_writes_go_on(worker)
     assert ids(await posted(worker, "feed", request(1))) == [1]
 
 
+async def test_each_stage_that_a_request_reaches_counts_it_once(worker):
+    def handled():
+        return [metric(worker, "feedsieve_messages_total", stage=stage) for stage in MAIN_LINE]
+
+    before = handled()
+    await posted(worker, "feed", request(1))
+    assert (await call(worker, "POST", "feed", request(1, attributes={"scores": "raises"})))[0] == 500
+    assert (await call(worker, "POST", "feed", b"{"))[0] == 400
+    assert [now - then for now, then in zip(handled(), before, strict=True)] == [3, 2, 1, 1]
+
+
+async def test_a_caller_goes_before_a_backlog(worker, client):
+    backlog = [request(1, attributes={"blocks": 0.03}) for _ in range(80)]
+    feeds = metric(worker, "feedsieve_feeds_total")
+    await asyncio.gather(*map(client.send, backlog))
+
+    def begun():
+        return metric(worker, "feedsieve_messages_total", stage="pre-scoring")
+
+    before = begun()
+    for _ in range(2):
+        await posted(worker, "feed", request(1))
+    assert begun() - before < 50
+    await eventually(lambda: metric(worker, "feedsieve_feeds_total") == feeds + 82)
+
+
 async def test_each_write_is_on_its_topic_and_in_the_very_next_feed(worker, session, viewer):
     async def feed():
         return ids(await posted(worker, "feed", request(1, 2, 3, viewer, user_id=viewer)))
@@ -177,6 +204,7 @@ async def test_an_error_is_json_that_names_its_cause(worker, method, path, body,
 
 def test_off_loopback_it_needs_a_token():
     check_api_settings(settings_with(api={"enabled": True, "token": "t"}, web={"host": "0.0.0.0"}))
+    check_api_settings(settings_with(api={"enabled": True, "port_is_private": True}, web={"host": "0.0.0.0"}))
     for web, error in (({"host": "0.0.0.0"}, r"api\.token: it must be set"), ({"enabled": False}, r"web\.enabled")):
         with pytest.raises(SettingsError, match=error):
             check_api_settings(settings_with(api={"enabled": True}, web=web))

@@ -10,9 +10,10 @@ from feedsieve.config import load_settings
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.services import local_services
 from feedsieve.streams.kafka.session import open_session
+from feedsieve.streams.worker.stage_list import STAGES
 from tests.e2e.topics import wait_for
 from tests.support import ROOT, eventually, ids, own_topics, post, request
-from tests.web import call, get, posted
+from tests.web import call, get, metric, posted
 
 TOKEN = {"headers": {"Authorization": "Bearer sesame"}}
 
@@ -41,6 +42,24 @@ async def test_a_token_that_is_set_is_needed(worker, given):
     headers = {"Authorization": given} if given else {}
     assert (await call(worker, "GET", "viewers/1?token=sesame", headers=headers))[0] == 401
     assert (await call(worker, "GET", "viewers/1", headers=TOKEN["headers"] | {"Host": "feedsieve-api"}))[0] == 404
+
+
+def test_a_stage_that_runs_only_for_http_is_not_reported_as_running(worker):
+    running = {stage: metric(worker, "feedsieve_stage_running", stage=stage) for stage in STAGES}
+    assert running == dict.fromkeys(STAGES, 0) | {"traces": 1}
+
+
+async def test_a_missed_deadline_is_a_letter_with_an_outside_scorer_too(variables, tmp_path):
+    variables, body = variables | {"FEEDSIEVE_SCORER": "external"}, request(1)
+    with WorkerProcess(variables, tmp_path / "log", ["traces"]) as worker:
+
+        async def misses_it():
+            return (await call(worker, "POST", "feed?timeout_ms=500", body, **TOKEN))[0] == 504
+
+        await eventually(misses_it)  # 503 while it connects
+        async with open_session(load_settings(environ=variables)) as kafka:
+            (letter,) = await wait_for(kafka, "dead-letters", body["request_id"])
+    assert (letter["kind"], letter["request_id"], letter["offset"]) == ("expired", body["request_id"], -1)
 
 
 async def test_a_block_on_one_worker_is_in_the_next_feed_of_another_which_drains(worker, variables, tmp_path):
