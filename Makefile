@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 FOLDERS := schemas config filters streams sandbox cli
 PYTEST_ON_KAFKA := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
-BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*.pyx */*.pxi */*.h */*/*.pyx */*/*.pxi)
+BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*/*.pyx */*/*.pxi */*/*.h)
 
 .PHONY: demo install test test-on-kafka test-the-rest test-tools lint chaos bench fuzz clean
 
@@ -55,7 +55,7 @@ fuzz: .venv/dev-installed
 	tests/fuzz/run.sh
 
 clean:
-	rm -rf .venv build *.egg-info */*.so */*/*.so
+	rm -rf .venv build *.egg-info */*/*.so
 
 # Type checkers cannot follow the mapping of folders to packages, so pyproject.toml points them at these links.
 build/typecheck:

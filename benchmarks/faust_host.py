@@ -4,10 +4,10 @@ import asyncio
 
 from feedsieve.config import load_settings
 from feedsieve.streams.agents.consumer import Consumer
+from feedsieve.streams.agents.stage_list import MAIN_LINE_TOPICS
 from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.worker.process import run_until_signalled
-from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS
 
 
 def run_steps(make_steps):

@@ -10,8 +10,8 @@ import numpy as np
 
 from feedsieve.sandbox.traffic import impressions_of, make_request
 from feedsieve.schemas.codec import stored_form
-from feedsieve.schemas.plans import hashes_of
-from feedsieve.schemas.snowflake import time_in
+from feedsieve.schemas.model.snowflake import time_in
+from feedsieve.schemas.wire.plans import hashes_of
 from feedsieve.streams.timing import now_ms
 from tests.support import with_ids_renamed
 from tests.writers import changed, message_in

@@ -8,7 +8,7 @@ import click
 
 from feedsieve.config import Settings, load_settings
 from feedsieve.schemas import BadInputError, Id
-from feedsieve.schemas.json_records import checked_id
+from feedsieve.schemas.wire.json_records import checked_id
 
 CONFIG_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.output import complain
 from feedsieve.config import Settings, SettingsError
-from feedsieve.filters.machinery.chain import failure_from
+from feedsieve.filters.engine.chain import failure_from
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.pipeline.in_memory import InMemoryPipeline, Result
 from feedsieve.streams.pipeline.messages import ScorerFailedError

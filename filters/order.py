@@ -10,8 +10,8 @@ from feedsieve.filters.conversation.feed_size import FeedSize
 from feedsieve.filters.conversation.record_scroll import RecordScroll
 from feedsieve.filters.conversation.record_served import RecordServed
 from feedsieve.filters.conversation.warning_rules import WarningRules
-from feedsieve.filters.machinery.chain import Link
-from feedsieve.filters.machinery.plugins import insert_plugins
+from feedsieve.filters.engine.chain import Link
+from feedsieve.filters.engine.plugins import insert_plugins
 from feedsieve.filters.pre_scoring.age import Age
 from feedsieve.filters.pre_scoring.author_gate import AuthorGate
 from feedsieve.filters.pre_scoring.author_socialgraph import AuthorSocialgraph

@@ -5,7 +5,7 @@ from itertools import product
 
 from feedsieve.sandbox.traffic import HOUR_MS, snowflake
 from feedsieve.schemas import Feed
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 VIEWER = 42
 MUTED_POST_TEXT = "Get rich by Friday with #CryptoGiveaway"

@@ -4,8 +4,8 @@ import random
 from collections.abc import Sequence
 from functools import cache
 
-from feedsieve.schemas.records import Record
-from feedsieve.schemas.snowflake import EPOCH_MS, LOW_BITS
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.model.snowflake import EPOCH_MS, LOW_BITS
 
 HOUR_MS = 3_600_000
 

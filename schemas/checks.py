@@ -1,13 +1,13 @@
 """What a producer's record must hold to, beyond its schema."""
 
 from feedsieve.schemas.catalog import Kind
-from feedsieve.schemas.columns import COLUMN, ITEMS_PER_ATTRIBUTE, LENGTH_MASK, LIST_FIELDS, Columns
-from feedsieve.schemas.errors import BadInputError
-from feedsieve.schemas.json_records import checked_id
-from feedsieve.schemas.limits import LIKE_MICROSECONDS, LIKE_NANOSECONDS, LIKE_SECONDS, Limits, check_limit
-from feedsieve.schemas.records import RULE_CONDITIONS, Ids, Record
-from feedsieve.schemas.rows import flatten
-from feedsieve.schemas.times import WRONG_UNITS, check_is_milliseconds
+from feedsieve.schemas.columns.rows import flatten
+from feedsieve.schemas.model.errors import BadInputError
+from feedsieve.schemas.model.limits import LIKE_MICROSECONDS, LIKE_NANOSECONDS, LIKE_SECONDS, Limits, check_limit
+from feedsieve.schemas.model.records import RULE_CONDITIONS, Ids, Record
+from feedsieve.schemas.model.times import WRONG_UNITS, check_is_milliseconds
+from feedsieve.schemas.wire.candidate_table import COLUMN, ITEMS_PER_ATTRIBUTE, LENGTH_MASK, LIST_FIELDS, Columns
+from feedsieve.schemas.wire.json_records import checked_id
 
 MAX_REQUEST_ID_CHARS = 256
 MAX_PAGE = 500

@@ -6,18 +6,18 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from feedsieve.schemas.batch import Batch
 from feedsieve.schemas.catalog import KINDS, SINGLE_OBJECT_MARKER, VERSIONS, Kind, WriterSchema, our_schema
 from feedsieve.schemas.checks import check_record, check_request, convert_old_expiries
-from feedsieve.schemas.conversion import Body, from_avro, from_document, version_of
-from feedsieve.schemas.errors import BadInputError, SchemaNeededError
-from feedsieve.schemas.json_records import record_to_json
-from feedsieve.schemas.json_text import parse_message
-from feedsieve.schemas.limits import Limits, check_limit, inner_message_bytes
-from feedsieve.schemas.plans import plan_for
-from feedsieve.schemas.records import Record
-from feedsieve.schemas.request import ScannedRequest
-from feedsieve.schemas.resolution import aliases, time_units
+from feedsieve.schemas.columns.batch import Batch
+from feedsieve.schemas.columns.scanned_request import ScannedRequest
+from feedsieve.schemas.model.errors import BadInputError, SchemaNeededError
+from feedsieve.schemas.model.limits import Limits, check_limit, inner_message_bytes
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.conversion import Body, from_avro, from_document, version_of
+from feedsieve.schemas.wire.json_records import record_to_json
+from feedsieve.schemas.wire.json_text import parse_message
+from feedsieve.schemas.wire.plans import plan_for
+from feedsieve.schemas.wire.resolution import aliases, time_units
 
 _SINGLE_OBJECT_BYTES = 10
 _CONFLUENT_MAGIC = b"\0"

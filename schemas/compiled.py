@@ -5,7 +5,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 _HERE = Path(__file__).parent
-_SOURCES = [_HERE / name for name in ("_scan.pyx", "_rows.pyx", "_idsets.pyx", "../filters/mutes/_words.pyx")]
+_SOURCES = [*_HERE.glob("*/*.pyx"), *_HERE.parent.glob("filters/*/*.pyx")]
 
 # All or none, since each is optional by itself and a build may have failed half way.
 COMPILED = not os.environ.get("FEEDSIEVE_PURE_PYTHON") and all(

@@ -7,7 +7,7 @@ from feedsieve.config import Settings
 from feedsieve.schemas import BadInputError, Id
 from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.json_records import checked_id
+from feedsieve.schemas.wire.json_records import checked_id
 from feedsieve.streams.tables.label_keys import label_key
 from feedsieve.streams.tables.relation_keys import relation_key, tie_of
 from feedsieve.streams.timing import now_ms

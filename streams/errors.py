@@ -1,6 +1,6 @@
 """Failures of the services that we depend on, and of a request."""
 
-from feedsieve.schemas.records import DeadLetter
+from feedsieve.schemas.model.records import DeadLetter
 
 
 class UnavailableError(Exception):

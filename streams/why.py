@@ -6,10 +6,10 @@ from time import monotonic
 from typing import Literal, TypedDict
 
 from feedsieve.config import Settings
-from feedsieve.filters.machinery.verdict import spell_reason
+from feedsieve.filters.engine.verdict import spell_reason
 from feedsieve.schemas import Id
-from feedsieve.schemas.plans import by_hash
-from feedsieve.schemas.records import Check, Trace, unpack_ids
+from feedsieve.schemas.model.records import Check, Trace, unpack_ids
+from feedsieve.schemas.wire.plans import by_hash
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, VISIBILITY
 from feedsieve.streams.pipeline.time_limit import DEADLINE

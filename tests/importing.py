@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from feedsieve.cli.main import main
 from feedsieve.sandbox import InMemoryPipeline
-from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.wire.json_records import record_from_json
 from tests.support import json_lines, settings_with
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from feedsieve.config import load_settings
 from feedsieve.sandbox import InMemoryPipeline
-from feedsieve.schemas.ids import as_id
+from feedsieve.schemas.model.ids import as_id
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

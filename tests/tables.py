@@ -1,7 +1,7 @@
 """Writes to the tables as a worker's stages do, with no Kafka."""
 
 from feedsieve.schemas.codec import stored_form
-from feedsieve.schemas.records import version_of_trace
+from feedsieve.schemas.model.records import version_of_trace
 from feedsieve.streams.tables.offsets import write_with_offsets
 from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.tables.viewers import ViewerUpdate

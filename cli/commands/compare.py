@@ -15,7 +15,7 @@ from feedsieve.cli.running import FileRun
 from feedsieve.config import load_settings
 from feedsieve.schemas import Id
 from feedsieve.schemas.codec import to_json_line
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 from feedsieve.streams.pipeline.in_memory import Result
 from feedsieve.streams.timing import now_ms
 

@@ -15,12 +15,12 @@ from feedsieve.cli.options import json_option, settings_option
 from feedsieve.cli.output import complain, print_table, say
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import to_json_line
-from feedsieve.schemas.records import DeadLetter
+from feedsieve.schemas.model.records import DeadLetter
+from feedsieve.streams.agents.stage_list import STAGES
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.replay import Selection, read_letters, reason_to_skip, replay, run_of
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.timing import now_ms
-from feedsieve.streams.worker.stage_list import STAGES
 
 _UNIT_MS = {"s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _PREVIEW_BYTES = 600

@@ -20,7 +20,7 @@ from feedsieve.sandbox.services import local_services
 from feedsieve.sandbox.traffic import impressions_of, make_request
 from feedsieve.schemas import Feed, Id
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 from feedsieve.streams.client import Client, UnavailableError
 from feedsieve.streams.timing import now_ms
 from feedsieve.streams.why import explain, fates, read_traces

@@ -14,8 +14,8 @@ from feedsieve.cli.options import ID, INPUT_FILE, settings_option
 from feedsieve.cli.output import Progress, complain
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import to_json_line
-from feedsieve.schemas.ids import Id
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.ids import Id
+from feedsieve.schemas.model.records import Record
 
 
 @click.command("import")

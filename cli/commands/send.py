@@ -17,7 +17,7 @@ from feedsieve.cli.output import Progress
 from feedsieve.config import Settings
 from feedsieve.schemas import BadInputError, Feed, Id
 from feedsieve.schemas.codec import to_json_line
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 from feedsieve.streams.client import Client, RequestFailedError, UnavailableError
 
 _IN_FLIGHT = 32

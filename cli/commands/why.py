@@ -8,7 +8,7 @@ from feedsieve.cli.options import ID, settings_option
 from feedsieve.cli.output import say
 from feedsieve.config import Settings
 from feedsieve.schemas import Id
-from feedsieve.schemas.json_records import mend_surrogates
+from feedsieve.schemas.wire.json_records import mend_surrogates
 from feedsieve.streams.why import explain, read_traces
 
 

@@ -8,9 +8,9 @@ import click
 from feedsieve.cli.options import settings_option
 from feedsieve.cli.output import exit_status
 from feedsieve.config import Settings, SettingsError
+from feedsieve.streams.agents.stage_list import STAGES
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.monitoring.logs import configure_logging
-from feedsieve.streams.worker.stage_list import STAGES
 
 
 @click.command("worker")

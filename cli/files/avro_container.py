@@ -8,9 +8,9 @@ import numpy as np
 
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import WriterSchema
-from feedsieve.schemas.conversion import from_avro, resolvers
-from feedsieve.schemas.general import read_long, refusing_bad_avro
-from feedsieve.schemas.limits import Limits, check_limit
+from feedsieve.schemas.model.limits import Limits, check_limit
+from feedsieve.schemas.wire.conversion import from_avro, resolvers
+from feedsieve.schemas.wire.slow_scan import read_long, refusing_bad_avro
 
 AVRO_MAGIC = b"Obj\x01"
 

@@ -15,7 +15,7 @@ from feedsieve.cli.files.json_documents import JsonDocuments
 from feedsieve.cli.files.patience import GivenUpError, Patience
 from feedsieve.cli.output import complain
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.limits import Limits
+from feedsieve.schemas.model.limits import Limits
 
 _GZIP_MAGIC = b"\x1f\x8b"
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from feedsieve.cli.files.patience import Patience
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.json_text import check_depth, parse_value
-from feedsieve.schemas.limits import Limits, check_limit
+from feedsieve.schemas.model.limits import Limits, check_limit
+from feedsieve.schemas.wire.json_text import check_depth, parse_value
 
 _CHUNK_BYTES = 2**20
 _BETWEEN = re.compile(r"[\s,\ufeff]*")

@@ -1,6 +1,6 @@
 """Ends an input that goes on and on without giving a record, as a gzip bomb does."""
 
-from feedsieve.schemas.limits import Limits
+from feedsieve.schemas.model.limits import Limits
 
 _MAX_BAD = 1000
 _MAX_STEPS = 20_000

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.importers.formats import looks_importable
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.conversion import from_document
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.conversion import from_document
 
 _IMPORT_FIRST = "this looks like a network's posts; run `feedsieve import` first"
 

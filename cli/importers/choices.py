@@ -8,8 +8,8 @@ from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.importers.fields import WRONG_SHAPE, describe
 from feedsieve.cli.output import complain
 from feedsieve.schemas.checks import MAX_RULE_NAME_CHARS, MAX_RULES, check_record
-from feedsieve.schemas.json_records import record_from_json
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.json_records import record_from_json
 
 _MAX_LEFT_NAMED = 1000
 

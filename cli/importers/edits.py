@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from feedsieve.cli.importers.post import SHOWN_IN_A_REPOST, as_quote, as_repost, checked
 from feedsieve.cli.importers.reader import Reading
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 _OUTDATED = "left out, since they are or repost an earlier version of an edited post"
 

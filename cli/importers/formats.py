@@ -13,7 +13,7 @@ from feedsieve.cli.importers.viewers import is_saved_preferences
 from feedsieve.cli.importers.x.archive import ArchiveReader
 from feedsieve.cli.importers.x.responses import ResponseReader
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 # X's responses come last, since they have the fewest marks of their own.
 _READERS: tuple[type[Reader], ...] = (JetstreamReader, FeedReader, TimelineReader, ArchiveReader, ResponseReader)

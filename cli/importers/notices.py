@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 _POST_FIELDS = ("tweet_id", "retweeted_tweet_id", "quoted_tweet_id")
 _AUTHOR_FIELDS = ("author_id", "retweeted_user_id", "quoted_user_id")

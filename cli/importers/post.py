@@ -5,9 +5,9 @@ It has a candidate's fields, whose lists may still hold blanks and repeats, and 
 """
 
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.json_records import mend_surrogates, record_from_json
-from feedsieve.schemas.limits import LIKE_SECONDS, Limits, check_limit
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.limits import LIKE_SECONDS, Limits, check_limit
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.json_records import mend_surrogates, record_from_json
 
 _OWN_FIELDS = ("seen_at_ms", "edited_at_ms", "original_edited_at_ms", "quoted_edited_at_ms")
 _LISTS = ("ancestors", "ancestor_user_ids", "mentioned_user_ids", "other_texts", "tags", "labels")

@@ -9,8 +9,8 @@ from typing import Any
 from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.importers.fields import Json
 from feedsieve.cli.importers.notices import Notices
-from feedsieve.schemas.ids import Id
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.ids import Id
+from feedsieve.schemas.model.records import Record
 
 # A document's entries, and what makes a post of each. One bad entry then costs only itself.
 Entries = tuple[Sequence[Any], Callable[[Any], Record]]

@@ -8,8 +8,8 @@ from feedsieve.cli.importers.post import candidate_of
 from feedsieve.cli.importers.reader import Reading
 from feedsieve.cli.importers.threads import link_threads
 from feedsieve.schemas.codec import to_json_line
-from feedsieve.schemas.limits import LIKE_SECONDS, Limits
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.limits import LIKE_SECONDS, Limits
+from feedsieve.schemas.model.records import Record
 from feedsieve.streams.timing import now_ms
 
 _CLOCK_SKEW_MS = 3_600_000

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 # Whole lists would grow with the square of a thread's depth. `conversation_id` holds the thread together.
 _NEAREST = 10

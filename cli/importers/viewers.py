@@ -10,8 +10,8 @@ from feedsieve.cli.importers.fields import Json
 from feedsieve.cli.importers.mastodon import filters
 from feedsieve.config.policy import Policy
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.json_records import record_from_json
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.json_records import record_from_json
 
 
 def is_saved_preferences(document: Json) -> bool:

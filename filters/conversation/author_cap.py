@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 
 

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.related import THREAD_FIELDS
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import among, first_rows
+from feedsieve.schemas.columns.idsets import among, first_rows
 
 
 class DedupConversation(Filter):

@@ -1,8 +1,8 @@
 """Cuts the page to its size."""
 
 from feedsieve.config.rules import Selection
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.visibility.top_k import keep_first
 from feedsieve.schemas import Batch, Request
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from feedsieve.filters.machinery.base import Asking
-from feedsieve.filters.machinery.chain import Step
-from feedsieve.filters.machinery.queries import ScrollPage
-from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.filters.engine.base import Asking
+from feedsieve.filters.engine.chain import Step
+from feedsieve.filters.engine.queries import ScrollPage
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.pre_scoring.earlier_in_scroll import ScrollFilter
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.cursors import cursor_after
-from feedsieve.schemas.records import FilterCount
+from feedsieve.schemas.model.cursors import cursor_after
+from feedsieve.schemas.model.records import FilterCount
 
 _FOR_ROOM = ("top_k", "author_cap", "feed_size")
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from feedsieve.config.rules import FilterSettings, Selection, ServedSettings
 from feedsieve.filters.conversation.feed_size import page_size
-from feedsieve.filters.machinery.base import Asking, LookupFilter
-from feedsieve.filters.machinery.chain import Link
-from feedsieve.filters.machinery.queries import Claim
-from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.filters.engine.base import Asking, LookupFilter
+from feedsieve.filters.engine.chain import Link
+from feedsieve.filters.engine.queries import Claim
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.pre_scoring.previously_served_posts import NAME, PreviouslyServedPosts
 from feedsieve.schemas import Batch, Request
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from feedsieve.filters.engine.base import Asking
+from feedsieve.filters.engine.queries import Pause
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.rule_hits import Judge
 from feedsieve.filters.facts.texts import match_words
-from feedsieve.filters.machinery.base import Asking
-from feedsieve.filters.machinery.queries import Pause
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.filters.pre_scoring.feed_rules import RulesFilter
 from feedsieve.schemas import Batch, Request
 

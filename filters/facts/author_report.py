@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feedsieve.filters.facts.authors import Authors
-from feedsieve.schemas.records import AuthorChecks, Check, Ids, Mask
+from feedsieve.schemas.model.records import AuthorChecks, Check, Ids, Mask
 
 SKIP, PASS, REJECT = range(3)
 _ANSWERS: tuple[Literal["skip", "pass", "reject"], ...] = ("skip", "pass", "reject")

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feedsieve.schemas import Batch, Id
-from feedsieve.schemas.idsets import first_rows, index_in
-from feedsieve.schemas.records import Ids, Mask
+from feedsieve.schemas.columns.idsets import first_rows, index_in
+from feedsieve.schemas.model.records import Ids, Mask
 
 
 class Found(NamedTuple):

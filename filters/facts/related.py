@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.schemas import Batch, Id, Request, id_hash
-from feedsieve.schemas.batch import Ties
-from feedsieve.schemas.idsets import among, index_in
-from feedsieve.schemas.plans import hashes_of
-from feedsieve.schemas.records import Ids, Mask
+from feedsieve.schemas.columns.batch import Ties
+from feedsieve.schemas.columns.idsets import among, index_in
+from feedsieve.schemas.model.records import Ids, Mask
+from feedsieve.schemas.wire.plans import hashes_of
 
 THREAD_FIELDS = ("tweet_id", "retweeted_tweet_id", "in_reply_to_tweet_id", "ancestors", "conversation_id")
 ABOVE_FIELDS = ("in_reply_to_tweet_id", "ancestors")

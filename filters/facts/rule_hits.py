@@ -10,9 +10,9 @@ from feedsieve.filters.facts.related import THREAD_FIELDS, authors_replied_to, i
 from feedsieve.filters.facts.tags import Tags
 from feedsieve.filters.facts.texts import Matches
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.batch import Ties
-from feedsieve.schemas.plans import hashes_of
-from feedsieve.schemas.records import Ids, Mask, Rule
+from feedsieve.schemas.columns.batch import Ties
+from feedsieve.schemas.model.records import Ids, Mask, Rule
+from feedsieve.schemas.wire.plans import hashes_of
 
 _ID_CONDITIONS: dict[Literal["author_ids", "user_ids", "post_ids"], tuple[str, str]] = {
     # How it is said with the id that hit, and without.

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.related import SHOWN_FIELDS
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.schemas import Batch
-from feedsieve.schemas.idsets import among, nearest_roots
-from feedsieve.schemas.plans import hashes_of
-from feedsieve.schemas.records import Ids, Mask, Witness
+from feedsieve.schemas.columns.idsets import among, nearest_roots
+from feedsieve.schemas.model.records import Ids, Mask, Witness
+from feedsieve.schemas.wire.plans import hashes_of
 
 SHOWS_HIDDEN = "it shows a hidden post: "
 _COPY_IS_HIDDEN = "another copy of it is hidden: "

@@ -6,9 +6,9 @@ import numpy as np
 
 from feedsieve.filters.facts.related import ABOVE_FIELDS, is_in_network
 from feedsieve.schemas import Batch, Request, id_hash
-from feedsieve.schemas.idsets import among
-from feedsieve.schemas.records import Ids, Mask
-from feedsieve.schemas.tag_index import tags_like
+from feedsieve.schemas.columns.idsets import among
+from feedsieve.schemas.columns.tag_index import tags_like
+from feedsieve.schemas.model.records import Ids, Mask
 
 
 def _gives(*names: str) -> Callable[[Request, Batch], Mask]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from feedsieve.filters.mutes.matcher import match_groups
 from feedsieve.schemas import Batch
-from feedsieve.schemas.idsets import first_rows, index_in
-from feedsieve.schemas.records import NO_IDS, Ids
+from feedsieve.schemas.columns.idsets import first_rows, index_in
+from feedsieve.schemas.model.records import NO_IDS, Ids
 
 _PLACES = ("its text", "the quoted text", "one of its other texts")
 # Bounds memory where every group matches every text.

@@ -16,9 +16,9 @@ from feedsieve.filters.facts.related import (
 )
 from feedsieve.filters.facts.shown import Showing, shown_ids, with_shown
 from feedsieve.schemas import Batch, Id, Post, Request
-from feedsieve.schemas.idsets import among, first_rows
-from feedsieve.schemas.plans import hashes_of
-from feedsieve.schemas.records import Ids, Mask, Witness
+from feedsieve.schemas.columns.idsets import among, first_rows
+from feedsieve.schemas.model.records import Ids, Mask, Witness
+from feedsieve.schemas.wire.plans import hashes_of
 
 _NAMING_FIELDS = (*SHOWN_FIELDS, *ABOVE_FIELDS)
 _MARKS = ("labels", "visibility_reason")

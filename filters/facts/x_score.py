@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feedsieve.schemas.records import Ids, Scores
+from feedsieve.schemas.model.records import Ids, Scores
 
 
 def x_scores(histories: Ids, followers: Ids) -> Scores:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from feedsieve.schemas.records import Ids
+from feedsieve.schemas.model.records import Ids
 
 _NONE = -1
 

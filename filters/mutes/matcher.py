@@ -8,8 +8,8 @@ import numpy as np
 
 from feedsieve.filters.mutes.engine import Automaton, Screen, word_streams
 from feedsieve.filters.mutes.patterns import LITERAL, View, patterns_of
-from feedsieve.schemas.columns import LENGTH_MASK
-from feedsieve.schemas.records import Ids
+from feedsieve.schemas.model.records import Ids
+from feedsieve.schemas.wire.candidate_table import LENGTH_MASK
 
 # Bounds the memory of one pass, however much the texts grow when folded.
 _BYTES_PER_PASS = 2**18

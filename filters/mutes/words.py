@@ -16,8 +16,8 @@ from ahocorasick_rs import BytesAhoCorasick, Implementation
 from feedsieve.filters.mutes.characters import EMOJI, FLAG_HALF, LETTER, TAG, UNSPACED, WORD
 from feedsieve.filters.mutes.fold import fold
 from feedsieve.filters.mutes.literals import LINK, literals, prefix
-from feedsieve.schemas.columns import LENGTH_MASK
-from feedsieve.schemas.records import Ids
+from feedsieve.schemas.model.records import Ids
+from feedsieve.schemas.wire.candidate_table import LENGTH_MASK
 
 LEADS = "!./"
 

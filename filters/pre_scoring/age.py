@@ -4,8 +4,8 @@
 """
 
 from feedsieve.config.rules import AgeSettings
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 
 _HOUR_MS = 3_600_000

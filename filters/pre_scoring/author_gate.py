@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feedsieve.config.rules import AuthorGateSettings
+from feedsieve.filters.engine.base import Asking, LookupFilter
+from feedsieve.filters.engine.queries import AuthorFacts, Query
+from feedsieve.filters.engine.verdict import Group, Verdict
 from feedsieve.filters.facts.author_report import PASS, REJECT, SKIP, Answers, AuthorReport
 from feedsieve.filters.facts.authors import Authors, Found
 from feedsieve.filters.facts.x_score import x_scores
-from feedsieve.filters.machinery.base import Asking, LookupFilter
-from feedsieve.filters.machinery.queries import AuthorFacts, Query
-from feedsieve.filters.machinery.verdict import Group, Verdict
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.columns import LENGTH_MASK
-from feedsieve.schemas.idsets import distinct_texts
-from feedsieve.schemas.records import AuthorChecks, Ids, Mask
+from feedsieve.schemas.columns.idsets import distinct_texts
+from feedsieve.schemas.model.records import AuthorChecks, Ids, Mask
+from feedsieve.schemas.wire.candidate_table import LENGTH_MASK
 
 
 class AuthorGate(LookupFilter):

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.related import authors_replied_to
 from feedsieve.filters.facts.shown import judged_with_shown
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import among
-from feedsieve.schemas.records import Ids
+from feedsieve.schemas.columns.idsets import among
+from feedsieve.schemas.model.records import Ids
 
 _ROLES = ("its author", "the reposted author", "the quoted author")
 _RELATIONS = {

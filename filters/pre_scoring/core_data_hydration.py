@@ -1,7 +1,7 @@
 """Removes posts with no id, no author or no content."""
 
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 
 # No table can hold anything against such a post.

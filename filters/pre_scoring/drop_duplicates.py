@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import first_rows
+from feedsieve.schemas.columns.idsets import first_rows
 
 
 class DropDuplicates(Filter):

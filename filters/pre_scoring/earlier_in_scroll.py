@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from feedsieve.filters.engine.base import Asking, LookupFilter
+from feedsieve.filters.engine.chain import Link
+from feedsieve.filters.engine.queries import Scrolled
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.related import THREAD_FIELDS
-from feedsieve.filters.machinery.base import Asking, LookupFilter
-from feedsieve.filters.machinery.chain import Link
-from feedsieve.filters.machinery.queries import Scrolled
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.batch import Ties
-from feedsieve.schemas.idsets import index_in
+from feedsieve.schemas.columns.batch import Ties
+from feedsieve.schemas.columns.idsets import index_in
 
 
 class ScrollFilter(LookupFilter):

@@ -3,16 +3,16 @@
 from typing import Literal, cast
 
 from feedsieve.config.rules import FeedRulesSettings
+from feedsieve.filters.engine.base import Asking, LookupFilter
+from feedsieve.filters.engine.queries import Pause
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.rule_hits import Judge, literal
 from feedsieve.filters.facts.shown import with_shown
 from feedsieve.filters.facts.tags import depends_on_follows
 from feedsieve.filters.facts.texts import Matches, match_words
-from feedsieve.filters.machinery.base import Asking, LookupFilter
-from feedsieve.filters.machinery.queries import Pause
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.filters.pre_scoring import muted_keyword
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.records import NO_IDS, Rule
+from feedsieve.schemas.model.records import NO_IDS, Rule
 
 _TAG_LISTS: tuple[Literal["tags", "unless_tags"], ...] = ("tags", "unless_tags")
 

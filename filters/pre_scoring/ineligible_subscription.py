@@ -1,11 +1,11 @@
 """Removes subscriber-only posts of authors to whom the viewer does not subscribe."""
 
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.shown import judged_with_shown
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import among
-from feedsieve.schemas.records import NO_IDS
+from feedsieve.schemas.columns.idsets import among
+from feedsieve.schemas.model.records import NO_IDS
 
 
 class IneligibleSubscription(Filter):

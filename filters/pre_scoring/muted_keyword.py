@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.related import SHOWN_FIELDS, is_viewers_own
 from feedsieve.filters.facts.shown import judged_with_shown
 from feedsieve.filters.facts.texts import match_words
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 
 # Where feed_rules leaves the matches of the muted words, if it had to read the texts anyway.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from feedsieve.filters.engine.base import Asking, LookupFilter
+from feedsieve.filters.engine.queries import Seen
 from feedsieve.filters.facts.related import related_ids, remove_related
-from feedsieve.filters.machinery.base import Asking, LookupFilter
-from feedsieve.filters.machinery.queries import Seen
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import among
+from feedsieve.schemas.columns.idsets import among
 
 
 class PreviouslySeenPosts(LookupFilter):

@@ -6,11 +6,11 @@ This is for requests with no cursor. earlier_in_scroll.py serves the others.
 import numpy as np
 
 from feedsieve.config.rules import ServedSettings
+from feedsieve.filters.engine.base import Asking, LookupFilter
+from feedsieve.filters.engine.queries import Served
 from feedsieve.filters.facts.related import related_ids, remove_related
-from feedsieve.filters.machinery.base import Asking, LookupFilter
-from feedsieve.filters.machinery.queries import Served
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import among
+from feedsieve.schemas.columns.idsets import among
 
 NAME = "previously_served_posts"
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from feedsieve.config.rules import RetweetSettings
+from feedsieve.filters.engine.base import Asking, LookupFilter
+from feedsieve.filters.engine.queries import Labels
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.shown import Showing
-from feedsieve.filters.machinery.base import Asking, LookupFilter
-from feedsieve.filters.machinery.queries import Labels
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.filters.pre_scoring.author_socialgraph import hidden_authors
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import among, first_rows, index_in
-from feedsieve.schemas.plans import hashes_of
-from feedsieve.schemas.records import Mask
+from feedsieve.schemas.columns.idsets import among, first_rows, index_in
+from feedsieve.schemas.model.records import Mask
+from feedsieve.schemas.wire.plans import hashes_of
 
 _POSTS, _AUTHORS = ("tweet_id", "retweeted_tweet_id"), ("author_id", "retweeted_user_id")
 

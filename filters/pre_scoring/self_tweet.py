@@ -1,8 +1,8 @@
 """Removes the viewer's own posts."""
 
+from feedsieve.filters.engine.base import Filter
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.related import is_viewers_own
-from feedsieve.filters.machinery.base import Filter
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.schemas import Batch, Request
 
 

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level
+from feedsieve.filters.engine.queries import Subject
 from feedsieve.filters.facts.witnesses import Surroundings
-from feedsieve.filters.machinery.queries import Subject
 from feedsieve.schemas import Batch, Id, Request, id_hash
-from feedsieve.schemas.records import VisibilityReason, Witness
+from feedsieve.schemas.model.records import VisibilityReason, Witness
 
 # A post, and the level at which it is judged.
 Case = tuple[Id, Level]

@@ -1,7 +1,7 @@
 """Fills a page: raises top_k, round by round, until enough posts will get through the filters after it."""
 
 from feedsieve.filters.conversation.feed_size import page_size
-from feedsieve.filters.machinery.chain import Lookup, Step, run_chain
+from feedsieve.filters.engine.chain import Lookup, Step, run_chain
 from feedsieve.filters.order import Chains
 from feedsieve.filters.visibility.top_k import TopK
 from feedsieve.schemas import Batch, Request

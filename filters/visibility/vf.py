@@ -7,16 +7,16 @@ from typing import Any
 
 from feedsieve.config.policy import HOME, LEVELS, RECOMMENDATIONS, Level, Policy
 from feedsieve.config.rules import VisibilityFilterSettings
+from feedsieve.filters.engine.base import Asking, LookupFilter
+from feedsieve.filters.engine.queries import Decision, Decisions, Labels, Query, StoredLabels, Subject
+from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.related import is_in_network
 from feedsieve.filters.facts.shown import SHOWS_HIDDEN
 from feedsieve.filters.facts.witnesses import Surroundings
-from feedsieve.filters.machinery.base import Asking, LookupFilter
-from feedsieve.filters.machinery.queries import Decision, Decisions, Labels, Query, StoredLabels, Subject
-from feedsieve.filters.machinery.verdict import Verdict
 from feedsieve.filters.pre_scoring.core_data_hydration import NO_ID
 from feedsieve.filters.visibility.questions import Case, Question, Questions
 from feedsieve.schemas import Batch, Id, Request
-from feedsieve.schemas.records import NO_IDS, SensitiveMedia
+from feedsieve.schemas.model.records import NO_IDS, SensitiveMedia
 
 _ALLOW = Decision("allow")
 _UNANSWERED = "its labels could not be looked up, and on_lookup_error is {!r}"

@@ -14,7 +14,7 @@ from aiokafka.partitioner import murmur2
 from aiokafka.protocol.metadata import MetadataRequest
 
 from feedsieve.config import Settings, SettingsError
-from feedsieve.schemas.limits import inner_message_bytes
+from feedsieve.schemas.model.limits import inner_message_bytes
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.tokens import SETTING, Tokens, check_provider, tokens_for
 

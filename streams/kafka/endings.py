@@ -8,7 +8,7 @@ from typing import Any
 
 from feedsieve.schemas import BadInputError, Feed, Id
 from feedsieve.schemas.catalog import Kind
-from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter
+from feedsieve.schemas.model.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.errors import RequestFailedError, UnavailableError
 from feedsieve.streams.kafka.reader import Reader
 from feedsieve.streams.kafka.session import KafkaSession

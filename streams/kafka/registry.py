@@ -10,7 +10,7 @@ from feedsieve.config import Settings, SettingsError
 from feedsieve.schemas import BadInputError, schema_json
 from feedsieve.schemas.catalog import KINDS, LATEST, Kind, WriterSchema
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.errors import SchemaNeededError
+from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.topics import TOPICS, full_name, topics_in_use
 from feedsieve.streams.sources.http import HttpStatusError, JsonService

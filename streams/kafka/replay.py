@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from feedsieve.config import Settings
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.records import DEGRADING_KINDS, DeadLetter
+from feedsieve.schemas.model.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.kafka.headers import write_headers
 from feedsieve.streams.kafka.interface import RefusedError
 from feedsieve.streams.kafka.session import KafkaSession

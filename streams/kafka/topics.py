@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from feedsieve.config import Settings
 from feedsieve.schemas.catalog import Kind
-from feedsieve.schemas.limits import inner_message_bytes
+from feedsieve.schemas.model.limits import inner_message_bytes
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.connection import RECORD_OVERHEAD_BYTES
 from feedsieve.streams.kafka.interface import RefusedError, TopicSpec, Writer

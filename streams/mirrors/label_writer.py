@@ -3,9 +3,9 @@
 import asyncio
 from collections.abc import Sequence
 
-from feedsieve.filters.machinery.queries import Target
+from feedsieve.filters.engine.queries import Target
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.records import Label
+from feedsieve.schemas.model.records import Label
 from feedsieve.streams.kafka.interface import Record
 from feedsieve.streams.mirrors.consumer import Batch
 from feedsieve.streams.mirrors.records import UNREADABLE_ROW, TableRecords

@@ -4,16 +4,16 @@ import asyncio
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from feedsieve.filters.machinery.chain import Failure, failure_from
+from feedsieve.filters.engine.chain import Failure, failure_from
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.errors import SchemaNeededError
+from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.streams.agents.consumer import incoming
+from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Record, RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.kafka.topics import TOPICS, full_name
 from feedsieve.streams.mirrors.consumer import Batch
-from feedsieve.streams.outcomes.dead_letters import DeadLetterWriter
 from feedsieve.streams.tables.offsets import MirroredTable
 from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.timing import usable_time

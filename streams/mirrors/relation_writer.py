@@ -6,7 +6,7 @@ from typing import Any
 
 from feedsieve.schemas import BadInputError, Id
 from feedsieve.schemas.catalog import LATEST
-from feedsieve.schemas.ids import id_in_key
+from feedsieve.schemas.model.ids import id_in_key
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.headers import ERASED_AT, time_in
 from feedsieve.streams.kafka.interface import Record

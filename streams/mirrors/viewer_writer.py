@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.ids import Id, as_id, id_in_key
+from feedsieve.schemas.model.ids import Id, as_id, id_in_key
 from feedsieve.streams.kafka.interface import Record
 from feedsieve.streams.mirrors.consumer import Batch
 from feedsieve.streams.mirrors.records import TableRecords, source_of

@@ -6,7 +6,7 @@ import logging
 from time import monotonic
 
 from feedsieve.config import Settings
-from feedsieve.filters.machinery.queries import Doubt
+from feedsieve.filters.engine.queries import Staleness
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.topics import full_name
@@ -27,7 +27,7 @@ class TableWatch:
     def __init__(
         self, freshness: Freshness, kafka: Cluster, redis: Redis, settings: Settings, metrics: Metrics
     ) -> None:
-        self.doubt: Doubt | None = freshness.doubt(redis.prefix, None)
+        self.doubt: Staleness | None = freshness.doubt(redis.prefix, None)
         self._freshness = freshness
         self._kafka = kafka
         self._redis = redis
@@ -68,7 +68,7 @@ class TableWatch:
             seconds = self._seconds * (3 if self._redis.is_cluster else 1)
             await asyncio.sleep(seconds / 5 if self.doubt else seconds)
 
-    def _note(self, doubt: Doubt | None) -> None:
+    def _note(self, doubt: Staleness | None) -> None:
         if not doubt:
             self._doubted_since = monotonic()
             if self._is_logged:

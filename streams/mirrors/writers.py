@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Iterable
 
+from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.kafka.interface import Record
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.mirrors.consumer import Batch, Prepare
@@ -10,7 +11,6 @@ from feedsieve.streams.mirrors.label_writer import LabelWriter
 from feedsieve.streams.mirrors.records import TableRecords
 from feedsieve.streams.mirrors.relation_writer import RelationWriter
 from feedsieve.streams.mirrors.viewer_writer import ViewerWriter
-from feedsieve.streams.outcomes.dead_letters import DeadLetterWriter
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.redis.shards import SlotMovingError
 from feedsieve.streams.tables.offsets import MirroredTable, write_with_offsets

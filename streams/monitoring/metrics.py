@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 
 from feedsieve.config import Settings
 from feedsieve.schemas.compiled import COMPILED
-from feedsieve.schemas.records import FailureKind
+from feedsieve.schemas.model.records import FailureKind
 from feedsieve.streams.monitoring.anomalies import RemovalRate
 from feedsieve.streams.pipeline.messages import Outcome
 from feedsieve.streams.pipeline.notes import sent_at

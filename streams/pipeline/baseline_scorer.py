@@ -3,7 +3,7 @@
 import numpy as np
 
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.records import Scores
+from feedsieve.schemas.model.records import Scores
 
 _HALF_LIFE_MS = 6 * 3_600_000
 

@@ -4,16 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from feedsieve.filters.machinery.queries import Doubt
+from feedsieve.filters.engine.queries import Staleness
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.idsets import among
-from feedsieve.schemas.plans import by_hash, with_more_ids
-from feedsieve.schemas.records import NO_IDS
-from feedsieve.schemas.request import FEATURE_NAMES, ScannedRequest
+from feedsieve.schemas.columns.idsets import among
+from feedsieve.schemas.columns.scanned_request import ScannedRequest
+from feedsieve.schemas.model.records import NO_IDS
+from feedsieve.schemas.model.request import FEATURE_NAMES
+from feedsieve.schemas.wire.plans import by_hash, with_more_ids
 from feedsieve.streams.tables.base import ViewerState
 from feedsieve.streams.tables.related import FEATURE_OF, Live
 
-_UNREAD = Doubt("the lookup failed", has_lost_rows=True)
+_UNREAD = Staleness("the lookup failed", has_lost_rows=True)
 _USER_FIELDS = (
     *("author_id", "retweeted_user_id", "quoted_user_id", "subscription_author_id"),
     *("in_reply_to_user_id", "ancestor_user_ids", "mentioned_user_ids"),
@@ -42,7 +43,7 @@ def add_relations(scanned: ScannedRequest, request: Request, viewer: ViewerState
         setattr(features, name, np.concatenate([getattr(features, name), ids]))
     if len(live.words) > max_words:
         del live.words[:-max_words]
-        _note(scanned, request, ["muted_keywords"], Doubt("too many muted words", has_lost_rows=False))
+        _note(scanned, request, ["muted_keywords"], Staleness("too many muted words", has_lost_rows=False))
     if live.words:
         features.muted_keywords = [*features.muted_keywords, *live.words]
     return live
@@ -60,7 +61,7 @@ def pass_on_relations(scanned: ScannedRequest, live: Live, known: Batch) -> None
     scanned.set("user_features", features)
 
 
-def _note(scanned: ScannedRequest, request: Request, names: Iterable[str], doubt: Doubt | None) -> None:
+def _note(scanned: ScannedRequest, request: Request, names: Iterable[str], doubt: Staleness | None) -> None:
     if doubt and doubt.has_lost_rows:
         scanned.progress["unknown_features"] = list(dict.fromkeys([*scanned.progress["unknown_features"], *names]))
     elif doubt:

@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 from feedsieve.schemas import BadInputError, Batch
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.records import Record, Scores
-from feedsieve.schemas.request import ScannedRequest
+from feedsieve.schemas.columns.scanned_request import ScannedRequest
+from feedsieve.schemas.model.records import Record, Scores
 
 HopKind = Literal["request", "scored", "visible"]
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from feedsieve.config import Settings, load_settings
-from feedsieve.filters.machinery.chain import Step
+from feedsieve.filters.engine.chain import Step
 from feedsieve.schemas import Feed, Id
-from feedsieve.schemas.json_records import checked_id
+from feedsieve.schemas.wire.json_records import checked_id
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.encoder import Encoder
 from feedsieve.streams.pipeline.messages import Incoming

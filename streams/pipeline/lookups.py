@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from time import monotonic
 
 from feedsieve.config import Settings
-from feedsieve.filters.machinery.chain import failure_from
-from feedsieve.filters.machinery.queries import (
+from feedsieve.filters.engine.chain import failure_from
+from feedsieve.filters.engine.queries import (
     Answer,
     AuthorFacts,
     Claim,

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from feedsieve.filters.machinery.chain import Failure, Step
+from feedsieve.filters.engine.chain import Failure, Step
 from feedsieve.schemas import Batch, Feed, Request
 from feedsieve.streams.pipeline.hops import Handover
 

@@ -7,7 +7,7 @@ that has no other room. A worker that knows nothing of notes finds no feature of
 import msgspec
 
 from feedsieve.schemas import BadInputError, Request
-from feedsieve.schemas.records import Notes, Progress, Witness
+from feedsieve.schemas.model.records import Notes, Progress, Witness
 
 _MARK = "notes.v1:"
 _SENDING_MS = 1000

@@ -6,9 +6,9 @@ import numpy as np
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.import_paths import import_class
-from feedsieve.filters.machinery.scorer import Scorer
+from feedsieve.filters.engine.scorer import Scorer
 from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.records import Scores
+from feedsieve.schemas.model.records import Scores
 from feedsieve.streams.pipeline.time_limit import run_within
 
 

@@ -9,22 +9,23 @@ from collections.abc import Awaitable, Callable, Collection, Iterator
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.notices import idle_settings
 from feedsieve.filters.conversation.record_scroll import depth_of, next_cursor
+from feedsieve.filters.engine.chain import Step, failure_from, run_chain, viewer_parts
+from feedsieve.filters.engine.queries import Scrolled
 from feedsieve.filters.facts.related import fill_in_authors
 from feedsieve.filters.facts.witnesses import note_witnesses
-from feedsieve.filters.machinery.chain import Step, failure_from, run_chain, viewer_parts
-from feedsieve.filters.machinery.queries import Scrolled
 from feedsieve.filters.order import Chains, build_chains
 from feedsieve.filters.pre_scoring.earlier_in_scroll import as_last_time
 from feedsieve.filters.visibility.refill import run_in_rounds
 from feedsieve.filters.visibility.top_k import best_first
 from feedsieve.schemas import BadInputError, Batch, Feed, Request
 from feedsieve.schemas.codec import Codec, to_json_line
-from feedsieve.schemas.columns import cut
-from feedsieve.schemas.cursors import place_of
-from feedsieve.schemas.errors import unknown_name
-from feedsieve.schemas.ids import plain_id
-from feedsieve.schemas.records import Progress
-from feedsieve.schemas.request import FEATURE_NAMES, ScannedRequest
+from feedsieve.schemas.columns.scanned_request import ScannedRequest
+from feedsieve.schemas.model.cursors import place_of
+from feedsieve.schemas.model.errors import unknown_name
+from feedsieve.schemas.model.ids import plain_id
+from feedsieve.schemas.model.records import Progress
+from feedsieve.schemas.model.request import FEATURE_NAMES
+from feedsieve.schemas.wire.candidate_table import cut
 from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
 from feedsieve.streams.pipeline.features import add_relations, add_stored_row, pass_on_relations
 from feedsieve.streams.pipeline.hops import Handover, HopKind, read_hop

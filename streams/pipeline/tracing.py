@@ -2,7 +2,7 @@
 
 import zlib
 
-from feedsieve.schemas.records import Removal, Trace, pack_ids, unpack_ids
+from feedsieve.schemas.model.records import Removal, Trace, pack_ids, unpack_ids
 from feedsieve.streams.pipeline.messages import Outcome
 from feedsieve.streams.timing import now_ms
 

@@ -11,7 +11,7 @@ from redis.asyncio.connection import parse_url
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.redis_url import parse_redis_url
 from feedsieve.config.settings import address_of
-from feedsieve.schemas.ids import Id, id_in_key
+from feedsieve.schemas.model.ids import Id, id_in_key
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.buckets import Bucket, Family, digest_of, tag_of_target, tag_of_viewer, tags_of
 from feedsieve.streams.redis.link import Link

@@ -12,10 +12,10 @@ import msgspec
 import numpy as np
 
 from feedsieve.config.settings import AuthorSettings
+from feedsieve.filters.engine.queries import Answer, AuthorFacts, Engagement
 from feedsieve.filters.facts.authors import Found
-from feedsieve.filters.machinery.queries import Answer, AuthorFacts, Engagement
-from feedsieve.schemas.ids import Id
-from feedsieve.schemas.records import Ids
+from feedsieve.schemas.model.ids import Id
+from feedsieve.schemas.model.records import Ids
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.sources.author_source import AuthorSource
 from feedsieve.streams.sources.guard import Guard

@@ -7,8 +7,8 @@ from typing import Any, Protocol, runtime_checkable
 from feedsieve.config import SettingsError
 from feedsieve.config.import_paths import import_class
 from feedsieve.config.settings import AuthorSettings
-from feedsieve.filters.machinery.queries import Engagement
-from feedsieve.schemas.ids import Id
+from feedsieve.filters.engine.queries import Engagement
+from feedsieve.schemas.model.ids import Id
 from feedsieve.streams.sources.http import JsonService
 
 _TOTALS = ("posts", "likes", "reposts", "replies")

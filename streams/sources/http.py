@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlsplit
 from pydantic import SecretStr
 
 from feedsieve.config.settings import address_of
-from feedsieve.schemas.ids import Id, as_id
+from feedsieve.schemas.model.ids import Id, as_id
 from feedsieve.streams.errors import UnavailableError
 
 # Imported where it is used, since it would take a quarter of every command's start.

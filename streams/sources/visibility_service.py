@@ -4,9 +4,9 @@ import asyncio
 
 from feedsieve.config.policy import Action, Level
 from feedsieve.config.settings import VisibilitySettings
-from feedsieve.filters.machinery.queries import Answer, Decision, Decisions
+from feedsieve.filters.engine.queries import Answer, Decision, Decisions
 from feedsieve.schemas import Id, Request
-from feedsieve.schemas.json_records import mend_surrogates, record_to_json
+from feedsieve.schemas.wire.json_records import mend_surrogates, record_to_json
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.sources.guard import Guard
 from feedsieve.streams.sources.http import JsonService

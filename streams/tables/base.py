@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from feedsieve.filters.machinery.queries import Claim, Doubt, Labels, Scroll, ScrollPage, StoredLabels, ViewerPart
+from feedsieve.filters.engine.queries import Claim, Labels, Scroll, ScrollPage, Staleness, StoredLabels, ViewerPart
 from feedsieve.schemas import Id, Request
-from feedsieve.schemas.records import Ids, Mask, Record
+from feedsieve.schemas.model.records import Ids, Mask, Record
 from feedsieve.streams.tables.related import Related
 
 
@@ -17,10 +17,10 @@ class ViewerState:
     seen: Callable[[Ids], Mask]
     served_ids: Ids
     features: Record
-    doubt: Doubt | None = None  # of the features
+    doubt: Staleness | None = None  # of the features
     scroll: Scroll | None = None
     related: Related | None = None
-    doubt_of_related: Doubt | None = None
+    doubt_of_related: Staleness | None = None
 
 
 class Tables(Protocol):

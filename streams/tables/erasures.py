@@ -8,7 +8,7 @@ import contextlib
 from typing import Any
 
 from feedsieve.config import Settings
-from feedsieve.schemas.ids import Id, id_in_key
+from feedsieve.schemas.model.ids import Id, id_in_key
 from feedsieve.streams.redis.buckets import digest_of
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.redis.shards import SlotMovingError

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from feedsieve.schemas.records import Label, Relation
+from feedsieve.schemas.model.records import Label, Relation
 
 
 class State(NamedTuple):

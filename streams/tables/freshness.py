@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from time import monotonic
 from typing import NamedTuple
 
-from feedsieve.filters.machinery.queries import Doubt
+from feedsieve.filters.engine.queries import Staleness
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.tables.offsets import MirroredTable, Place, unpack_places
 
@@ -31,7 +31,7 @@ class Freshness:
         self._kafka_is_away = False
         self._has_news = asyncio.Event()
         # The last verdict on each bucket, with its offsets then, and what they were all held against.
-        self._verdicts: dict[Bucket, tuple[bytes | None, Doubt | None]] = {}
+        self._verdicts: dict[Bucket, tuple[bytes | None, Staleness | None]] = {}
         self._standard: object = None
 
     def note(self, sighting: Sighting | None) -> None:
@@ -66,10 +66,10 @@ class Freshness:
                         self._has_news.clear()
                         await self._has_news.wait()
 
-    def doubt(self, bucket: Bucket, offsets: bytes | None) -> Doubt | None:
+    def doubt(self, bucket: Bucket, offsets: bytes | None) -> Staleness | None:
         return self.doubts({bucket: offsets}).get(bucket)
 
-    def doubts(self, stored: Mapping[Bucket, bytes | None]) -> dict[Bucket, Doubt]:
+    def doubts(self, stored: Mapping[Bucket, bytes | None]) -> dict[Bucket, Staleness]:
         """Call it as each reply comes, since offsets that go back mean that rows were lost."""
         due, is_blind, doubts = self.due(), self._is_blind(), {}
         if (standard := (due and (due.topic_id, due.ends), is_blind)) != self._standard:
@@ -84,9 +84,11 @@ class Freshness:
     def _is_blind(self) -> bool:
         return not self._sightings or self._sightings[-1].asked_at < monotonic() - self._max_lag
 
-    def _judge(self, seen: dict[int, int], offsets: bytes | None, due: Sighting | None, is_blind: bool) -> Doubt | None:
+    def _judge(
+        self, seen: dict[int, int], offsets: bytes | None, due: Sighting | None, is_blind: bool
+    ) -> Staleness | None:
         if not due:
-            return Doubt(f"Kafka has not yet said what the {self.table} table must hold", True)
+            return Staleness(f"Kafka has not yet said what the {self.table} table must hold", True)
         stored, has_lost_rows, is_behind = unpack_places(offsets), False, False
         for partition, end in due.ends.items():
             place = stored.get(partition, Place()).in_topic(due.topic_id)
@@ -94,13 +96,15 @@ class Freshness:
             is_behind |= place.offset < end
             has_lost_rows |= place.offset < highest or (place.offset < end and not place.is_whole)
         if has_lost_rows:
-            return Doubt(f"the {self.table} table lacks rows until the {self.table} stage has read them again", True)
+            return Staleness(
+                f"the {self.table} table lacks rows until the {self.table} stage has read them again", True
+            )
         if is_behind:
-            return Doubt(f"the {self.table} table is over {self._max_lag:g} s behind its topic", False)
-        return Doubt(f"Kafka does not say whether the {self.table} table is behind", False) if is_blind else None
+            return Staleness(f"the {self.table} table is over {self._max_lag:g} s behind its topic", False)
+        return Staleness(f"Kafka does not say whether the {self.table} table is behind", False) if is_blind else None
 
 
-def worst(doubts: Iterable[Doubt]) -> Doubt | None:
+def worst(doubts: Iterable[Staleness]) -> Staleness | None:
     return max(doubts, key=lambda doubt: doubt.has_lost_rows, default=None)
 
 

@@ -7,10 +7,10 @@ JSON string, so that no two labels share a key.
 import json
 import re
 
-from feedsieve.filters.machinery.queries import Target
+from feedsieve.filters.engine.queries import Target
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.ids import as_id
-from feedsieve.schemas.records import Label
+from feedsieve.schemas.model.ids import as_id
+from feedsieve.schemas.model.records import Label
 
 _KEY = re.compile(r'(post|author):(?:(-?[0-9]{1,19})|("(?:[^"\\]|\\.)+")|(.+)):(.+)', re.DOTALL)
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, cast
 
 import msgspec
 
-from feedsieve.filters.machinery.queries import Doubt, Labels, StoredLabels, Target
-from feedsieve.schemas.ids import id_in_key
-from feedsieve.schemas.records import Label
+from feedsieve.filters.engine.queries import Labels, Staleness, StoredLabels, Target
+from feedsieve.schemas.model.ids import id_in_key
+from feedsieve.schemas.model.records import Label
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.redis.connection import Redis
@@ -87,7 +87,7 @@ class LabelTable:
         offsets, rows, doubts = {}, dict[str, bytes](), {}
         for (bucket, own), reply in zip(groups.items(), replies, strict=True):
             if isinstance(reply, UnavailableError):
-                doubts[bucket] = Doubt(str(reply), True)
+                doubts[bucket] = Staleness(str(reply), True)
             else:
                 offsets[bucket] = reply[0]
                 if any(values := reply[1:]):

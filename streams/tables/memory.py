@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from feedsieve.config import Settings
-from feedsieve.filters.machinery.queries import Claim, Labels, ScrollPage, StoredLabels, Target, ViewerPart
+from feedsieve.filters.engine.queries import Claim, Labels, ScrollPage, StoredLabels, Target, ViewerPart
 from feedsieve.schemas import Id, Request
-from feedsieve.schemas.cursors import place_of
-from feedsieve.schemas.idsets import among
-from feedsieve.schemas.records import NO_IDS, Ids, Label, Record, Relation, pack_ids, unpack_ids
+from feedsieve.schemas.columns.idsets import among
+from feedsieve.schemas.model.cursors import place_of
+from feedsieve.schemas.model.records import NO_IDS, Ids, Label, Record, Relation, pack_ids, unpack_ids
 from feedsieve.streams.tables.base import ViewerState
 from feedsieve.streams.tables.events import State, newest, state_of
 from feedsieve.streams.tables.labels import Row, add_event, live_labels, targets_of

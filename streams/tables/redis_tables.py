@@ -4,12 +4,12 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 from feedsieve.config import Settings
-from feedsieve.filters.machinery.queries import Claim, Doubt, Labels, ScrollPage, StoredLabels, ViewerPart
+from feedsieve.filters.engine.queries import Claim, Labels, ScrollPage, Staleness, StoredLabels, ViewerPart
 from feedsieve.schemas import Request
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.ids import Id, id_in_key
-from feedsieve.schemas.idsets import in_bitmaps
-from feedsieve.schemas.records import NO_IDS, Record
+from feedsieve.schemas.columns.idsets import in_bitmaps
+from feedsieve.schemas.model.ids import Id, id_in_key
+from feedsieve.schemas.model.records import NO_IDS, Record
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.base import ViewerState
 from feedsieve.streams.tables.erasures import erasure_keep_ms, erasure_key
@@ -66,7 +66,7 @@ class RedisTables:
             seen=partial(in_bitmaps, bitmaps=self.seen.live_bitmaps(stored.get("seen"), now_ms())),
             served_ids=self.served.served_ids(stored["served"], request) if "served" in stored else NO_IDS,
             features=self._codec.decode_stored("viewer", row)["user_features"] if row else {},
-            doubt=Doubt("the viewer's only row was refused", True) if row == UNKNOWN else doubt,
+            doubt=Staleness("the viewer's only row was refused", True) if row == UNKNOWN else doubt,
             scroll=self.scrolls.scroll(stored["scroll"], request) if "scroll" in stored else None,
             related=Related.unpack(related) if related else None,
             doubt_of_related=of_relations.doubt(bucket, relation_offsets) if of_relations else None,

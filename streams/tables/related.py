@@ -6,8 +6,8 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from feedsieve.schemas.ids import Id, id_hash
-from feedsieve.schemas.records import NO_IDS, Ids, pack_ids, unpack_ids
+from feedsieve.schemas.model.ids import Id, id_hash
+from feedsieve.schemas.model.records import NO_IDS, Ids, pack_ids, unpack_ids
 from feedsieve.streams.tables.events import State
 
 WORDS = "mutes_word"

@@ -9,8 +9,8 @@ import re
 from typing import NamedTuple, cast, get_args
 
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.ids import Id, as_id
-from feedsieve.schemas.records import Relation, RelationKind
+from feedsieve.schemas.model.ids import Id, as_id
+from feedsieve.schemas.model.records import Relation, RelationKind
 
 _KEY = re.compile(rf'(?:("(?:[^"\\]|\\.)+")|(.+?)):({"|".join(get_args(RelationKind))}):(.+)', re.DOTALL)
 

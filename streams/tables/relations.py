@@ -10,8 +10,8 @@ from typing import NamedTuple, cast
 
 import msgspec
 
-from feedsieve.schemas.ids import Id, as_id, id_in_key
-from feedsieve.schemas.records import RelationKind
+from feedsieve.schemas.model.ids import Id, as_id, id_in_key
+from feedsieve.schemas.model.records import RelationKind
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import erasure_key
 from feedsieve.streams.tables.events import State, newest

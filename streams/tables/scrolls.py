@@ -1,4 +1,4 @@
-"""The scrolls table: for each scroll, a hash from a page's name to that page. schemas/cursors.py names both.
+"""The scrolls table: for each scroll, a hash from a page's name to that page. schemas/model/cursors.py names both.
 
 A page is a header (its request's time, the page before it, its depth, its number of posts), its posts and their
 thread ids. Under the empty name is the scroll's size in bytes.
@@ -9,11 +9,11 @@ import struct
 from collections.abc import Mapping
 
 from feedsieve.config import Settings
-from feedsieve.filters.machinery.queries import Scroll, ScrollPage
+from feedsieve.filters.engine.queries import Scroll, ScrollPage
 from feedsieve.schemas import Id, Request
-from feedsieve.schemas.cursors import NAME_BYTES, START, place_of
-from feedsieve.schemas.ids import id_in_key
-from feedsieve.schemas.records import NO_IDS, pack_ids, unpack_ids
+from feedsieve.schemas.model.cursors import NAME_BYTES, START, place_of
+from feedsieve.schemas.model.ids import id_in_key
+from feedsieve.schemas.model.records import NO_IDS, pack_ids, unpack_ids
 from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import store_unless_erased

@@ -7,9 +7,9 @@ one id for 24 bits, for at most a day, and counts until `seen.days` after its la
 import struct
 
 from feedsieve.config import Settings
-from feedsieve.schemas.ids import Id
-from feedsieve.schemas.idsets import bloom_words
-from feedsieve.schemas.records import Ids
+from feedsieve.schemas.columns.idsets import bloom_words
+from feedsieve.schemas.model.ids import Id
+from feedsieve.schemas.model.records import Ids
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import store_unless_erased
 

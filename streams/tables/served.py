@@ -10,11 +10,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from feedsieve.config import Settings
-from feedsieve.filters.machinery.queries import Claim
+from feedsieve.filters.engine.queries import Claim
 from feedsieve.schemas import Request
-from feedsieve.schemas.ids import Id
-from feedsieve.schemas.idsets import among
-from feedsieve.schemas.records import Ids, pack_ids, unpack_ids
+from feedsieve.schemas.columns.idsets import among
+from feedsieve.schemas.model.ids import Id
+from feedsieve.schemas.model.records import Ids, pack_ids, unpack_ids
 from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import store_unless_erased

@@ -12,8 +12,8 @@ from typing import Any
 
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.ids import Id, id_in_key
-from feedsieve.schemas.records import Trace
+from feedsieve.schemas.model.ids import Id, id_in_key
+from feedsieve.schemas.model.records import Trace
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.redis.connection import Command, Redis

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from feedsieve.schemas.codec import stored_form
-from feedsieve.schemas.ids import Id
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.ids import Id
+from feedsieve.schemas.model.records import Record
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import erasure_key
 from feedsieve.streams.tables.offsets import Changes, offsets_key

@@ -9,12 +9,12 @@ from time import monotonic
 from feedsieve.config import Settings
 from feedsieve.streams.agents.commit_note import CommitNote
 from feedsieve.streams.agents.group_member import GroupMember
+from feedsieve.streams.agents.stage_list import MAIN_LINE_TOPICS, route_from
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.topics import create_missing_topics, full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import VISIBILITY
-from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS, route_from
 
 log = logging.getLogger("feedsieve.kafka")
 

@@ -10,16 +10,33 @@ from functools import partial
 from time import monotonic
 
 from feedsieve.config import Settings, SettingsError
-from feedsieve.filters.machinery.chain import Failure
+from feedsieve.filters.engine.chain import Failure
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 from feedsieve.streams.agents.batch_consumer import BatchConsumer
 from feedsieve.streams.agents.consumer import Consumer
+from feedsieve.streams.agents.cpu_turns import CpuTurns
+from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.agents.group_member import GroupMember
+from feedsieve.streams.agents.handling import never_losing, unless_expired
+from feedsieve.streams.agents.main_line import MainLine
 from feedsieve.streams.agents.quarantine import GuardedConsumer, Quarantine
-from feedsieve.streams.api.routes import Api
+from feedsieve.streams.agents.stage_list import (
+    MAIN_LINE_TOPICS,
+    choose_stages,
+    input_of,
+    route_from,
+    stages_reached,
+    stages_run_for_kafka,
+)
+from feedsieve.streams.agents.trace_sender import TraceSender
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.http.access import check_api_settings
+from feedsieve.streams.http.api.routes import Api
+from feedsieve.streams.http.page.routes import page_routes
+from feedsieve.streams.http.page.views import funnel_view
+from feedsieve.streams.http.server import serving
 from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import KafkaSession, open_session
@@ -31,31 +48,14 @@ from feedsieve.streams.mirrors.watch import TableWatch
 from feedsieve.streams.mirrors.writers import TableWriters
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
-from feedsieve.streams.outcomes.dead_letters import DeadLetterWriter
-from feedsieve.streams.outcomes.handling import never_losing, unless_expired
-from feedsieve.streams.outcomes.trace_sender import TraceSender
 from feedsieve.streams.pipeline.messages import PRE_SCORING, VISIBILITY, Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.redis.server_info import eviction_warning
 from feedsieve.streams.tables.offsets import MirroredTable
 from feedsieve.streams.tables.redis_tables import RedisTables
-from feedsieve.streams.web.access import check_api_settings
-from feedsieve.streams.web.page import page_routes
-from feedsieve.streams.web.server import serving
-from feedsieve.streams.web.views import funnel_view
-from feedsieve.streams.worker.cpu_turns import CpuTurns
 from feedsieve.streams.worker.health import Dependency, Health
 from feedsieve.streams.worker.lag import LagMeter
-from feedsieve.streams.worker.main_line import MainLine
-from feedsieve.streams.worker.stage_list import (
-    MAIN_LINE_TOPICS,
-    choose_stages,
-    input_of,
-    route_from,
-    stages_reached,
-    stages_run_for_kafka,
-)
 from feedsieve.streams.worker.watchdog import exit_when_frozen
 
 log = logging.getLogger("feedsieve.worker")

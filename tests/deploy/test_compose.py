@@ -5,7 +5,7 @@ import re
 import yaml
 
 from feedsieve.config import load_settings
-from feedsieve.streams.web.access import check_api_settings
+from feedsieve.streams.http.access import check_api_settings
 from tests.deploy import DEPLOY
 from tests.support import ROOT
 

@@ -5,9 +5,9 @@ import pytest
 import yaml
 
 from feedsieve.config import load_settings
+from feedsieve.streams.agents.stage_list import MAIN_LINE_TOPICS
 from feedsieve.streams.kafka.topics import full_name
 from feedsieve.streams.pipeline.messages import SCORER
-from feedsieve.streams.worker.stage_list import MAIN_LINE_TOPICS
 from tests.deploy import DEPLOY
 
 FOLDER = DEPLOY / "kubernetes"

@@ -14,9 +14,9 @@ import pytest
 from aiohttp import ClientSession
 
 from feedsieve.config import SettingsError
-from feedsieve.schemas.json_records import record_to_json
+from feedsieve.schemas.wire.json_records import record_to_json
+from feedsieve.streams.http.access import check_api_settings
 from feedsieve.streams.pipeline.messages import MAIN_LINE
-from feedsieve.streams.web.access import check_api_settings
 from tests.e2e.topics import records, wait_for
 from tests.support import ROOT, cli, eventually, ids, post, request, settings_with
 from tests.web import call, get, metric, posted

@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 from feedsieve.sandbox import WorkerProcess
-from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.wire.json_records import record_from_json
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import records, wait_for
 from tests.support import HOUR, ROOT, cli, ids, json_lines, post, request

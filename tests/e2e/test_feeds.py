@@ -4,7 +4,7 @@ import json
 import pytest
 
 from feedsieve.sandbox.traffic import make_request
-from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.wire.json_records import record_from_json
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import records, wait_for
 from tests.reference.pipeline import run_all, shown

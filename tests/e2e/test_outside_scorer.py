@@ -6,7 +6,7 @@ import math
 
 import pytest
 
-from feedsieve.filters.machinery.queries import Labels
+from feedsieve.filters.engine.queries import Labels
 from tests.e2e.topics import records, wait_for
 from tests.support import eventually, ids, post, request
 from tests.web import metric

@@ -9,7 +9,7 @@ import pytest
 from aiohttp import web
 from playwright.async_api import async_playwright, expect
 
-from feedsieve.streams.web.access import check_access
+from feedsieve.streams.http.access import check_access
 from feedsieve.streams.why import explain, read_traces
 from tests.support import eventually, post, request, settings_with
 from tests.web import get, metric

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from feedsieve.schemas import id_hash
-from feedsieve.schemas.ids import id_in_key
+from feedsieve.schemas.model.ids import id_in_key
 from feedsieve.streams.tables.events import State
 from feedsieve.streams.tables.offsets import write_with_offsets
 from feedsieve.streams.tables.related import Related

@@ -9,7 +9,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from feedsieve.schemas.catalog import our_schema
-from feedsieve.schemas.ids import id_in_key
+from feedsieve.schemas.model.ids import id_in_key
 from tests.e2e.topics import records, wait_for
 from tests.support import cli, eventually, ids, pipeline_with, post, request
 from tests.web import get

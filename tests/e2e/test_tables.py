@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from feedsieve.config import load_settings
-from feedsieve.filters.machinery.queries import Claim
+from feedsieve.filters.engine.queries import Claim
 from feedsieve.schemas import Request
-from feedsieve.schemas.idsets import in_bitmaps
+from feedsieve.schemas.columns.idsets import in_bitmaps
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.tables.memory import MemoryTables
 from feedsieve.streams.tables.served import ServedTable

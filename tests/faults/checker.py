@@ -10,7 +10,7 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from feedsieve.schemas.records import DEGRADING_KINDS
+from feedsieve.schemas.model.records import DEGRADING_KINDS
 from tests.faults import world
 from tests.hidden_posts import exposed
 from tests.reference import policy

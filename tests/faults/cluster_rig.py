@@ -8,7 +8,7 @@ from time import monotonic
 
 import aiohttp
 
-from feedsieve.schemas.ids import as_id
+from feedsieve.schemas.model.ids import as_id
 from tests.faults import world
 from tests.faults.cluster_checker import ClusterChecker, Scroll
 from tests.faults.faults import LARGE

@@ -5,7 +5,7 @@ import math
 import signal
 from time import monotonic
 
-from feedsieve.streams.worker.stage_list import STAGES
+from feedsieve.streams.agents.stage_list import STAGES
 from tests.faults.kafka_admin import Operator
 from tests.support import eventually
 from tests.web import get

@@ -10,7 +10,7 @@ from time import monotonic
 
 from feedsieve.config import load_settings
 from feedsieve.sandbox import WorkerProcess
-from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.wire.json_records import record_from_json
 from feedsieve.streams.client import Client, UnavailableError
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.redis.connection import Redis

@@ -9,8 +9,8 @@ from aiohttp import ClientSession
 from feedsieve.config import load_settings
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.services import local_services
+from feedsieve.streams.agents.stage_list import STAGES
 from feedsieve.streams.kafka.session import open_session
-from feedsieve.streams.worker.stage_list import STAGES
 from tests.e2e.topics import wait_for
 from tests.support import ROOT, eventually, ids, own_topics, post, request
 from tests.web import call, get, metric, posted

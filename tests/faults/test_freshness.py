@@ -11,7 +11,7 @@ from confluent_kafka import Consumer, TopicPartition
 from feedsieve.config import load_settings
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.servers import RedisServer
-from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.wire.json_records import record_from_json
 from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.viewers import row_of
 from feedsieve.streams.timing import now_ms

@@ -17,12 +17,12 @@ import avro.schema
 import numpy as np
 import pytest
 
-from feedsieve.filters.machinery.queries import Labels
+from feedsieve.filters.engine.queries import Labels
 from feedsieve.schemas import CandidateDict, FeaturesDict, Request, RequestDict, RuleDict, id_hash
 from feedsieve.schemas.catalog import KINDS, VERSION_FOLDERS, VERSIONS, definition, schema_json, versions_of
-from feedsieve.schemas.ids import HashedIds, id_in_key
-from feedsieve.schemas.idsets import bloom_words, in_bitmaps
-from feedsieve.schemas.plans import hashes_of
+from feedsieve.schemas.columns.idsets import bloom_words, in_bitmaps
+from feedsieve.schemas.model.ids import HashedIds, id_in_key
+from feedsieve.schemas.wire.plans import hashes_of
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.why import explain
 from tests.support import NOW, settings_with

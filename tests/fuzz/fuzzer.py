@@ -5,7 +5,7 @@ from pathlib import Path
 
 import atheris
 
-from feedsieve.schemas import _scan
+from feedsieve.schemas.wire import _scan
 from tests.fuzz.oracles import check_input, seeds
 
 assert "build/fuzz" in _scan.__file__, "this is not the build with AddressSanitizer"

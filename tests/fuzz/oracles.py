@@ -6,23 +6,24 @@ import numpy as np
 
 from feedsieve.filters.mutes import _words, words
 from feedsieve.filters.mutes.patterns import patterns_of
-from feedsieve.schemas import BadInputError, _scan, general, slow_resolver
+from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import KINDS, VERSIONS, WriterSchema, definition, versions_of, with_new_fields_marked
-from feedsieve.schemas.columns import CANDIDATE, COLUMN, LENGTH_MASK, SPAN, Columns, cut
-from feedsieve.schemas.errors import NeedsLatestVersionError
-from feedsieve.schemas.ids import HashedIds
-from feedsieve.schemas.json_records import FieldError
-from feedsieve.schemas.json_text import parse_message, parse_message_slowly
-from feedsieve.schemas.resolution import steps_for
+from feedsieve.schemas.model.errors import NeedsLatestVersionError
+from feedsieve.schemas.model.ids import HashedIds
+from feedsieve.schemas.wire import _scan, slow_resolver, slow_scan
+from feedsieve.schemas.wire.candidate_table import CANDIDATE, COLUMN, LENGTH_MASK, SPAN, Columns, cut
+from feedsieve.schemas.wire.json_records import FieldError
+from feedsieve.schemas.wire.json_text import parse_message, parse_message_slowly
+from feedsieve.schemas.wire.resolution import steps_for
 from tests import writers
 from tests.support import ROOT, cases, post, request, settings_with
 
 LIMITS = settings_with().limits
 FORMATS = [(kind, version) for version in VERSIONS for kind in KINDS if version in versions_of(kind)]
-PLANS = {key: [module.Plan(definition(*key), True) for module in (_scan, general)] for key in FORMATS}
-CANDIDATE_PLANS = {key: [module.Plan(schema) for module in (_scan, general)] for key, schema in CANDIDATE.items()}
+PLANS = {key: [module.Plan(definition(*key), True) for module in (_scan, slow_scan)] for key in FORMATS}
+CANDIDATE_PLANS = {key: [module.Plan(schema) for module in (_scan, slow_scan)] for key, schema in CANDIDATE.items()}
 DOCUMENT_WRITERS = {
-    kind: [one.DocumentWriter(with_new_fields_marked(kind)) for one in (_scan, general)] for kind in KINDS
+    kind: [one.DocumentWriter(with_new_fields_marked(kind)) for one in (_scan, slow_scan)] for kind in KINDS
 }
 WRITERS = {name: WriterSchema.from_json(json.dumps(schema)) for name, schema in writers.SCHEMAS.items()}
 RESOLVERS = {
@@ -93,8 +94,8 @@ def check_scan(kind, version, data):
         return True
     columns = compiled[0]["candidates"]
     spans = columns.table[SPAN][::-2].copy()
-    assert _scan.splice(b"head", data, spans) == general.splice(b"head", data, spans)
-    assert _scan.string_array(data, columns.string_ids[1]) == general.string_array(data, columns.string_ids[1])
+    assert _scan.splice(b"head", data, spans) == slow_scan.splice(b"head", data, spans)
+    assert _scan.string_array(data, columns.string_ids[1]) == slow_scan.string_array(data, columns.string_ids[1])
     for span in spans.tolist():
         start, plans = span >> 32, CANDIDATE_PLANS[version]
         first, second = (plan.read(data, start, start + (span & LENGTH_MASK)) for plan in plans)

@@ -5,9 +5,9 @@ from itertools import count
 import numpy as np
 from redis.crc import key_slot
 
-from feedsieve.filters.machinery.queries import Claim, ScrollPage
+from feedsieve.filters.engine.queries import Claim, ScrollPage
 from feedsieve.schemas import Request
-from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.wire.json_records import record_from_json
 from feedsieve.streams.tables.events import State
 from feedsieve.streams.tables.labels import LabelUpdate
 from feedsieve.streams.tables.offsets import write_with_offsets

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from feedsieve.config import SettingsError, load_settings
-from feedsieve.filters.machinery.queries import Labels
+from feedsieve.filters.engine.queries import Labels
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.processes import free_ports
 from feedsieve.sandbox.redis_cluster import RedisCluster, RedisNode
-from feedsieve.schemas.idsets import in_bitmaps
+from feedsieve.schemas.columns.idsets import in_bitmaps
 from feedsieve.streams.client import Client, UnavailableError
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.redis.connection import Redis

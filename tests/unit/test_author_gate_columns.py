@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import pytest
 
-from feedsieve.filters.machinery.queries import AuthorFacts
+from feedsieve.filters.engine.queries import AuthorFacts
 from feedsieve.schemas import Batch
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import Incoming

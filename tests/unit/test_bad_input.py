@@ -10,14 +10,15 @@ import sys
 import fastavro
 import pytest
 
-from feedsieve.schemas import BadInputError, general
+from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import our_schema
-from feedsieve.schemas.json_records import record_from_json
+from feedsieve.schemas.wire import slow_scan
+from feedsieve.schemas.wire.json_records import record_from_json
 from feedsieve.streams.codecs import build_codec
 from tests.support import ROOT, cli, ids, json_lines, post, request, settings_with
 
 CODEC = build_codec(settings_with())
-long = general.Plan("long").write
+long = slow_scan.Plan("long").write
 # A request up to its candidates: the id "r", viewer 9, and nine nulls.
 HEAD = our_schema("request").header + b"\2r" + long(9) + bytes(9)
 

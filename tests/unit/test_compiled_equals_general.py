@@ -9,9 +9,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from feedsieve.schemas import general, idsets, rows
 from feedsieve.schemas.catalog import VERSIONS, definition
+from feedsieve.schemas.columns import idsets, rows
 from feedsieve.schemas.compiled import COMPILED
+from feedsieve.schemas.wire import slow_scan
 from tests.fuzz.oracles import (
     FORMATS,
     check_document,
@@ -26,7 +27,7 @@ from tests.fuzz.oracles import (
 from tests.support import ROOT, post, request
 from tests.writers import EVERY_NEW_FIELD, FLAG, SCHEMAS, ZONED
 
-long = general.Plan("long").write
+long = slow_scan.Plan("long").write
 longs = st.integers(-(2**63), 2**63 - 1) | st.integers(-3, 3)
 
 

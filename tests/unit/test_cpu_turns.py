@@ -4,8 +4,8 @@ import asyncio
 
 import pytest
 
-from feedsieve.streams.worker import cpu_turns
-from feedsieve.streams.worker.cpu_turns import CALLED_AT, CpuTurns
+from feedsieve.streams.agents import cpu_turns
+from feedsieve.streams.agents.cpu_turns import CALLED_AT, CpuTurns
 
 
 class Core:

@@ -5,10 +5,10 @@ from unittest import mock
 
 import pytest
 
-from feedsieve.filters.machinery.chain import Failure
+from feedsieve.filters.engine.chain import Failure
+from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.kafka.interface import RefusedError
-from feedsieve.streams.outcomes.dead_letters import DeadLetterWriter
 from feedsieve.streams.pipeline.messages import Incoming
 from tests.support import NOW, settings_with
 

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from feedsieve.cli.main import main
 from feedsieve.schemas.catalog import our_schema
-from feedsieve.schemas.json_records import record_from_json, record_to_json
+from feedsieve.schemas.wire.json_records import record_from_json, record_to_json
 from tests.support import HOUR, NOW, cli, ids, json_lines, post, request
 
 REQUESTS = [

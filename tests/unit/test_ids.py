@@ -16,7 +16,7 @@ from feedsieve.filters import Filter, PostFilter, Verdict
 from feedsieve.schemas import id_hash
 from feedsieve.schemas.catalog import our_schema
 from feedsieve.schemas.codec import to_json_line
-from feedsieve.schemas.plans import hashes_of
+from feedsieve.schemas.wire.plans import hashes_of
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.tables.label_keys import label_key, label_of_key
 from tests.support import ROOT, cli, ids, json_lines, pipeline_with, post, request, settings_with

@@ -4,8 +4,9 @@ import json
 
 import pytest
 
-from feedsieve.schemas import BadInputError, _scan, conversion, slow_resolver
+from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import WriterSchema
+from feedsieve.schemas.wire import _scan, conversion, slow_resolver
 from feedsieve.streams.codecs import build_codec
 from tests.support import NOW, post, request, settings_with
 from tests.writers import ZONED, array, message_in, record, small

@@ -8,8 +8,9 @@ import fastavro
 import pytest
 
 from feedsieve.config import SettingsError
-from feedsieve.schemas import BadInputError, general
+from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import WriterSchema
+from feedsieve.schemas.wire import slow_scan
 from feedsieve.streams.codecs import build_codec
 from tests.support import NOW, cli, ids, json_lines, pipeline_with, post, request, settings_with
 from tests.writers import EVERY_NEW_FIELD, TREE, array, changed, message_in, record, small
@@ -199,7 +200,7 @@ def test_a_count_is_checked_before_the_candidates_are_read(run):
 
 @pytest.mark.parametrize(
     ("kind", "value"),
-    [(array("null"), general.Plan("long").write(2**60)), (["null", TREE], b"\2ab\0" * 10**5)],
+    [(array("null"), slow_scan.Plan("long").write(2**60)), (["null", TREE], b"\2ab\0" * 10**5)],
     ids=["nulls", "depth"],
 )
 def test_an_extra_field_that_never_ends(run, kind, value):

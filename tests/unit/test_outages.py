@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 
-from feedsieve.filters.machinery.queries import Doubt
+from feedsieve.filters.engine.queries import Staleness
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.tables.memory import MemoryTables
 from tests.support import ids, pipeline_with, post, request
@@ -81,7 +81,7 @@ def test_a_page_that_a_rule_emptied_on_doubtful_follows_is_degraded(monkeypatch,
     read = MemoryTables.viewer
 
     async def doubtful(*arguments):
-        return dataclasses.replace(await read(*arguments), doubt_of_related=Doubt("behind", has_lost_rows))
+        return dataclasses.replace(await read(*arguments), doubt_of_related=Staleness("behind", has_lost_rows))
 
     monkeypatch.setattr(MemoryTables, "viewer", doubtful)
     body = request(1, user_features={"rules": [{"name": "friends only", "tags": [tag]}]})

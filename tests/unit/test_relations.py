@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.ids import as_id
+from feedsieve.schemas.model.ids import as_id
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.encoder import Encoder
 from feedsieve.streams.pipeline.messages import Incoming

@@ -11,12 +11,12 @@ import uvloop
 from aiohttp import web
 
 from feedsieve.sandbox.processes import free_ports
-from feedsieve.streams.api.bodies import body_of
-from feedsieve.streams.api.guard import RequestGuard
+from feedsieve.streams.agents.cpu_turns import CpuTurns
+from feedsieve.streams.http import connections
+from feedsieve.streams.http.api.bodies import body_of
+from feedsieve.streams.http.api.guard import RequestGuard
+from feedsieve.streams.http.server import serving
 from feedsieve.streams.monitoring.metrics import Metrics
-from feedsieve.streams.web import connections
-from feedsieve.streams.web.server import serving
-from feedsieve.streams.worker.cpu_turns import CpuTurns
 from tests.support import settings_with
 
 PLACES, BODY_BYTES, LARGE_ANSWER = 4, 10_000, 12 * 2**20

@@ -8,7 +8,7 @@ from feedsieve.cli.importers.fields import WRONG_SHAPE, Json, items, time_ms, to
 from feedsieve.cli.importers.post import as_quote, as_repost, dropped, joined
 from feedsieve.cli.importers.reader import Entries, Reader
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 _COUNTS = ("replyCount", "repostCount", "likeCount", "quoteCount")
 # What a response says of an account and the one who asked.

@@ -12,7 +12,7 @@ from feedsieve.cli.importers.fields import Json, items, time_ms, whole_number
 from feedsieve.cli.importers.post import as_quote, as_repost, checked
 from feedsieve.cli.importers.reader import NO_ENTRIES, Entries, Reader, Reading
 from feedsieve.cli.output import Progress
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 _EVENT_TYPE = "network.bsky.jetstream.subscribeEvents#"
 _BELOW_MS = re.compile(r"(?<=\.\d{3})\d+")

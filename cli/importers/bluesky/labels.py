@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from feedsieve.cli.importers.fields import Json, optional_time_ms
 from feedsieve.cli.importers.post import joined, warned
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 _THEIRS = {
     "nsfw": ("porn", "sexual", "nudity", "sexual-figurative"),

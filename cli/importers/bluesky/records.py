@@ -6,8 +6,8 @@ from feedsieve.cli.importers.bluesky.labels import labelled
 from feedsieve.cli.importers.fields import Json, abbreviates, items, language_tags, time_ms, whole_number
 from feedsieve.cli.importers.post import joined
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.json_records import mend_surrogates
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.json_records import mend_surrogates
 
 POSTS = "app.bsky.feed.post"
 

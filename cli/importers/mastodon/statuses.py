@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from feedsieve.cli.importers.fields import Json, items, language_tags, optional_time_ms, time_ms, total
 from feedsieve.cli.importers.mastodon.html_text import read_html
 from feedsieve.cli.importers.post import FOLLOWERS_ONLY, as_quote, as_repost, dropped, joined, warned
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 _COUNTS = ("replies_count", "reblogs_count", "favourites_count", "quotes_count")
 _MEDIA_TAGS = {"image": "media:image", "video": "media:video", "gifv": "media:gif", "audio": "media:audio"}

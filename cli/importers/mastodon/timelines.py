@@ -5,8 +5,8 @@ from functools import partial
 from feedsieve.cli.importers.fields import Json, items
 from feedsieve.cli.importers.mastodon.statuses import Viewing, filters_in_force, post_of
 from feedsieve.cli.importers.reader import NO_ENTRIES, Entries, Reader
-from feedsieve.schemas.json_text import parse_message
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.json_text import parse_message
 
 _LISTS = ("statuses", "ancestors", "descendants")
 _HOME_ONLY = "matched by a filter for the home timeline, which was not applied; if the file is that, give --home"

@@ -11,7 +11,7 @@ from feedsieve.cli.importers.reader import NO_ENTRIES, Entries, Reader
 from feedsieve.cli.importers.x import v1
 from feedsieve.cli.importers.x.edits import note_edits
 from feedsieve.cli.importers.x.fields import REPOST_PREFIX, exact_id, with_text
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 _UNKNOWN_OWNER = "archive-owner"
 _NO_OWNER = f'no author in the archive, so "{_UNKNOWN_OWNER}" stands in; keep its account.js in the same folder'

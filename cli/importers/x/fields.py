@@ -8,8 +8,8 @@ from typing import Any
 from feedsieve.cli.importers.fields import Json, language_tags, optional_time_ms
 from feedsieve.cli.importers.post import FOLLOWERS_ONLY, as_repost, joined
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.records import Record
-from feedsieve.schemas.snowflake import time_in
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.model.snowflake import time_in
 
 _ENTITY = re.compile(r"&(?:amp|lt|gt|quot|apos|#\d{1,7}|#x[0-9a-fA-F]{1,6});")
 _SHORT_LINK = re.compile(r"https?://t\.co/[A-Za-z0-9]+")

@@ -8,7 +8,7 @@ from feedsieve.cli.importers.x import v1, v2
 from feedsieve.cli.importers.x.edits import note_edits, note_history
 from feedsieve.cli.importers.x.fields import exact_id, with_text, withheld_labels
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 _NOTICES = {"delete", "tweet_edit", "withheld", "status_withheld", "user_withheld"}
 _NOTICES |= {"limit", "scrub_geo", "disconnect", "warning"}  # these are passed over

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from feedsieve.cli.importers.fields import Json, items, total
 from feedsieve.cli.importers.post import as_quote, joined
 from feedsieve.cli.importers.x.fields import common_fields, plain_text, reposting, withheld_labels
-from feedsieve.schemas.records import Record
+from feedsieve.schemas.model.records import Record
 
 _COUNTS = ("retweet_count", "reply_count", "like_count", "quote_count")
 

@@ -1,0 +1,1 @@
+"""A scanned request, with its candidates as NumPy columns."""

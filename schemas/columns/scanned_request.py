@@ -1,0 +1,77 @@
+"""A scanned request, and how it is spliced into the next message."""
+
+from feedsieve.schemas.catalog import VERSIONS, definition, field_types
+from feedsieve.schemas.columns.batch import Batch
+from feedsieve.schemas.model.errors import BadInputError
+from feedsieve.schemas.model.ids import StringId
+from feedsieve.schemas.model.records import NO_IDS, Progress, Record
+from feedsieve.schemas.model.request import NO_FEATURES, Features, Request
+from feedsieve.schemas.wire.plans import Plan, splice
+
+# Every field but the last, which is the candidates.
+_HEAD_PLANS = {
+    version: {name: Plan(kind, True) for name, kind in list(field_types(definition("request", version)).items())[:-1]}
+    for version in VERSIONS
+}
+
+
+class ScannedRequest:
+    """Remembers where each field lies, so that what did not change is copied and not encoded again."""
+
+    def __init__(self, message: bytes, version: int, record: Record, bounds: list[int], batch: Batch) -> None:
+        self.version = version
+        self.record = record
+        self.batch = batch
+        self._message = message
+        self._bounds = bounds
+        self._changed: set[str] = set()
+
+    def set(self, name: str, value: object) -> None:
+        self.record[name] = value
+        self._changed.add(name)
+
+    @property
+    def progress(self) -> Progress:
+        progress: Progress | None = self.record["progress"]
+        if progress is None:
+            raise BadInputError("the request has not been through pre-scoring: pass on its bytes untouched")
+        return progress
+
+    def given_features(self) -> Record:
+        return {name: value for name, value in (self.record["user_features"] or {}).items() if value is not None}
+
+    def request(self) -> Request:
+        record, user_id = self.record, self.record["user_id"]
+        return Request(
+            record["request_id"],
+            StringId(user_id) if isinstance(user_id, str) else user_id,
+            record["requested_at_ms"] or 0,
+            bool(record["is_bottom_request"]),
+            NO_IDS if record["seen_ids"] is None else record["seen_ids"],
+            NO_IDS if record["served_ids"] is None else record["served_ids"],
+            Features(**NO_FEATURES | self.given_features()),
+            record["country_code"],
+            record["profile"],
+            record["flags"] or {},
+            record.get("limit"),
+            record.get("cursor"),
+            record.get("attributes") or {},
+        )
+
+    def with_only(self, kept: Batch) -> "ScannedRequest":
+        """As if spliced and scanned again. This one stays as it is, since a stage may be tried twice."""
+        progress = {name: [*value] if isinstance(value, list) else value for name, value in self.progress.items()}
+        record = self.record | {"progress": progress}
+        copy = ScannedRequest(self._message, self.version, record, self._bounds, kept.for_next_stage())
+        copy._changed |= self._changed
+        return copy
+
+    def splice(self, header: bytes, kept: Batch) -> bytes:
+        """This request as a new message, with only these candidates."""
+        parts = [header]
+        for index, (name, plan) in enumerate(_HEAD_PLANS[self.version].items()):
+            if name in self._changed:
+                parts.append(plan.write(self.record[name]))
+            else:
+                parts.append(self._message[self._bounds[index] : self._bounds[index + 1]])
+        return splice(b"".join(parts), *kept.message_spans())

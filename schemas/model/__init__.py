@@ -1,0 +1,1 @@
+"""What the records are, as Python types: ids, times, limits and errors."""

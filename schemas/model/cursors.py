@@ -1,0 +1,56 @@
+"""A cursor names a scroll, and the page that it follows. It is a stored format, with its version in its first byte.
+
+A page is named by its posts and the page before it. So the same page gives the same cursor, and a retry that came
+out differently starts a branch of its own. The check is no secret: a scroll is only ever looked up under its viewer.
+"""
+
+import base64
+from hashlib import blake2b
+from typing import NamedTuple
+
+from feedsieve.schemas.model.errors import BadInputError
+from feedsieve.schemas.model.ids import id_in_key
+from feedsieve.schemas.model.records import Ids, pack_ids
+from feedsieve.schemas.model.request import Request
+
+NAME_BYTES = 12
+START = bytes(NAME_BYTES)
+
+_VERSION = b"\1"
+
+
+class Place(NamedTuple):
+    scroll: bytes
+    after: bytes  # the page before, or START
+
+    def page(self, tweet_ids: Ids) -> bytes:
+        return _digest(self.after + pack_ids(tweet_ids), NAME_BYTES)
+
+
+def place_of(request: Request) -> Place:
+    if not request.cursor:
+        # From the request, so that a redelivery starts the same scroll.
+        return Place(_digest(request.request_id.encode(), NAME_BYTES), START)
+    try:
+        names = base64.urlsafe_b64decode(request.cursor)[1:]
+    except ValueError:
+        names = b""
+    place = Place(names[:NAME_BYTES], names[NAME_BYTES : 2 * NAME_BYTES])
+    if _cursor(request, place) != request.cursor or len(place.after) < NAME_BYTES:
+        raise BadInputError('cursor: it is not from a feed of this viewer; "" starts a new scroll')
+    return place
+
+
+def cursor_after(request: Request, tweet_ids: Ids | None) -> str:
+    """With no page, it is the cursor of the request's own place."""
+    place = place_of(request)
+    return _cursor(request, place if tweet_ids is None else Place(place.scroll, place.page(tweet_ids)))
+
+
+def _cursor(request: Request, place: Place) -> str:
+    body = _VERSION + place.scroll + place.after
+    return base64.urlsafe_b64encode(body + _digest(body + id_in_key(request.user_id).encode(), 8)).decode()
+
+
+def _digest(data: bytes, size: int) -> bytes:
+    return blake2b(data, digest_size=size).digest()

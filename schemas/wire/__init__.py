@@ -1,0 +1,1 @@
+"""Records as bytes: our Avro, the Avro of other writers, and JSON."""

@@ -1,0 +1,8 @@
+from feedsieve.schemas.wire.slow_resolver import Resolver as Resolver
+from feedsieve.schemas.wire.slow_scan import DocumentWriter as DocumentWriter
+from feedsieve.schemas.wire.slow_scan import Plan as Plan
+from feedsieve.schemas.wire.slow_scan import splice as splice
+from feedsieve.schemas.wire.slow_scan import string_array as string_array
+
+def outline(data: bytes) -> tuple[int, int]: ...
+def count_members(value: object) -> int: ...

@@ -1,0 +1,44 @@
+"""The table that a scan makes of a request's candidates: one int64 column for each field.
+
+A number or a boolean is its value, a string id its hash, a double its bits, a text its span in the texts,
+and a list or a map its span in the items. An absent field is 0, and has its bit cleared in the PRESENT column.
+"""
+
+from typing import NamedTuple
+
+from feedsieve.schemas.catalog import VERSIONS, definition, field_types
+from feedsieve.schemas.model.records import Ids
+
+CANDIDATE = {version: field_types(definition("request", version))["candidates"]["items"] for version in VERSIONS}
+# A later version only adds columns at the end, and a table has those of its own version.
+COLUMN = {name: index for index, name in enumerate(field_types(CANDIDATE[VERSIONS[-1]]))}
+LIST_FIELDS = ("ancestors", "labels", "ancestor_user_ids", "mentioned_user_ids", "other_texts", "tags", "attributes")
+
+PRESENT = -3  # bit N: field N is not null
+NOT_BLANK = -2  # bit N: field N is, or holds, a string with more than white space
+SPAN = -1  # where the whole candidate is in the message
+
+# One more bit of PRESENT: the tweet_id or the author_id is a number that was given as a string such as "007".
+OWN_SPELLING = 62
+
+# A span is start << 32 | length.
+LENGTH_MASK = 2**32 - 1
+
+# The place of a string id is 1 + its index in the table read row by row, or -1 - its index in the items. Unlike the
+# hash, it tells a string from a number that was chosen to equal that.
+
+# An attribute takes three items: its name's span, its type's place here, and its value.
+ATTRIBUTE_TYPES = (bool, int, float, str)
+ITEMS_PER_ATTRIBUTE = 3
+
+
+class Columns(NamedTuple):
+    table: Ids  # a row for each field and three more, of one value a candidate
+    texts: bytes  # what the spans of the texts point into
+    items: Ids  # the ids, and the spans of the texts, in all the lists
+    string_ids: Ids  # three rows: each string id's hash, its span, and its place
+    used: int  # bit N: some candidate has field N
+
+
+def cut(data: bytes, span: int) -> bytes:
+    return data[span >> 32 : (span >> 32) + (span & LENGTH_MASK)]

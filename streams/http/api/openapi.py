@@ -1,0 +1,111 @@
+"""GET /v1/openapi.json"""
+
+from feedsieve.schemas.catalog import Kind, definition
+from feedsieve.schemas.model.ids import MAX_ID_BYTES
+from feedsieve.streams.http.api.guard import MAX_TIMEOUT_MS
+from feedsieve.streams.http.api.json_schemas import Components, Schema
+from feedsieve.streams.http.api.writes import MAX_RECORDS
+
+_TEXT: Schema = {"type": "string"}
+_ID_AS_TEXT: Schema = _TEXT | {"minLength": 1, "maxLength": MAX_ID_BYTES}
+_ERRORS = {
+    400: "Bad input. The error names the field.",
+    401: "The bearer token is wrong or missing.",
+    403: "The call came from a web page, or by a host name that is not allowed.",
+    503: "The worker is full, starting or stopping, or a service is away. Try another, or wait for Retry-After.",
+    504: "The deadline has passed.",
+}
+_BODY_ERRORS = {
+    413: "The body is too large.",
+    415: "The body is marked as a form or as plain text, or is packed with anything but gzip.",
+}
+_EVENTS: dict[str, tuple[Kind, str]] = {
+    "impressions": ("impressions", "Record posts that viewers saw"),
+    "labels": ("label", "Give or take back safety labels"),
+    "relations": ("relation", "Make or undo blocks, mutes, follows and subscriptions"),
+}
+_EXAMPLE = {
+    "user_id": "ana",
+    "requested_at_ms": 1790000000000,
+    "candidates": [{"tweet_id": "p1", "author_id": "bob", "text": "Hello", "created_at_ms": 1790000000000}],
+}
+
+
+def openapi_document() -> Schema:
+    given, answers = Components(is_answer=False), Components(is_answer=True)
+    avro = {"application/octet-stream": {"schema": _TEXT | {"format": "binary"}}}
+    request = {"application/json": {"schema": given.of(definition("request")), "example": _EXAMPLE}}
+    feed = {200: _json("The feed.", answers.of(definition("feed"))), 500: _error("A stage or the scorer failed.")}
+    paths = {"/v1/feed": {"post": _operation("getFeed", "Filter candidates into a feed", feed, request | avro)}}
+
+    written = {200: _json("The next request will see them.", _object(written={"type": "integer"}))}
+    for topic, (kind, summary) in _EVENTS.items():
+        one = given.of(definition(kind))
+        body = {
+            "application/json": {"schema": {"anyOf": [one, {"type": "array", "items": one, "maxItems": MAX_RECORDS}]}}
+        }
+        paths[f"/v1/{topic}"] = {"post": _operation(f"write{topic.title()}", summary, written, body)}
+
+    viewer, done = _parameter("id", "path", _ID_AS_TEXT), {204: {"description": "The next request will see it."}}
+    bare = {"$ref": "#/components/schemas/UserFeatures"}
+    row = {"application/json": {"schema": {"anyOf": [given.of(definition("viewer")), bare]}}}
+    stored = {200: _json("Their row.", answers.of(definition("viewer"))), 404: _error("They have none.")}
+    paths["/v1/viewers/{id}"] = {
+        "get": _operation("getViewer", "Read a viewer's stored user_features", stored, None, viewer),
+        "put": _operation("putViewer", "Replace a viewer's stored user_features", done, row, viewer),
+        "delete": _operation("eraseViewer", "Erase all that is stored of a viewer", done, None, viewer),
+    }
+
+    fate = _object(
+        tweet_id=_TEXT,
+        fate=_TEXT | {"enum": ["served", "removed", "shadowed"]},
+        filter={"type": ["string", "null"]},
+        reason=_TEXT,
+    )
+    why = {200: _json("In words, and as data.", _object(answer=_TEXT, fates={"type": "array", "items": fate}))}
+    asked = _parameter("request_id", "query", _TEXT | {"minLength": 1}), _parameter("tweet_id", "query", _ID_AS_TEXT)
+    paths["/v1/why"] = {"get": _operation("why", "Say what became of a post in a request", why, None, *asked)}
+    this = {200: _json("This document.", {"type": "object"})}
+    paths["/v1/openapi.json"] = {"get": _operation("getOpenApi", "Describe this API", this, None)}
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "feedsieve", "version": "1", "description": "A number may also be given as a string."},
+        "paths": paths,
+        "security": [{"token": []}, {}],
+        "components": {
+            "schemas": {**given.named, **answers.named, "Error": _object(error=_TEXT)},
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer", "description": "api.token, if set"}},
+        },
+    }
+
+
+def _operation(name: str, summary: str, answers: dict[int, Schema], body: Schema | None, *parameters: Schema) -> Schema:
+    errors = {status: _error(text) for status, text in (_ERRORS | (_BODY_ERRORS if body else {})).items()}
+    errors[503]["headers"] = {"Retry-After": {"required": True, "schema": {"type": "integer"}}}
+    timeout = _parameter("timeout_ms", "query", {"type": "integer", "minimum": 1, "maximum": MAX_TIMEOUT_MS})
+    return {
+        "operationId": name,
+        "summary": summary,
+        "parameters": [
+            *parameters,
+            timeout | {"required": False, "description": "The default is api.timeout_seconds."},
+        ],
+        **({"requestBody": {"required": True, "content": body}} if body else {}),
+        "responses": {str(status): answer for status, answer in sorted((answers | errors).items())},
+    }
+
+
+def _parameter(name: str, where: str, schema: Schema) -> Schema:
+    return {"name": name, "in": where, "required": True, "schema": schema}
+
+
+def _object(**properties: Schema) -> Schema:
+    return {"type": "object", "properties": properties, "required": list(properties), "additionalProperties": False}
+
+
+def _json(description: str, schema: Schema) -> Schema:
+    return {"description": description, "content": {"application/json": {"schema": schema}}}
+
+
+def _error(description: str) -> Schema:
+    return _json(description, {"$ref": "#/components/schemas/Error"})

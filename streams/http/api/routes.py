@@ -1,0 +1,112 @@
+"""The routes under /v1, and the life of the API in a worker."""
+
+import asyncio
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import get_args
+
+from aiohttp import web
+
+from feedsieve.schemas import BadInputError
+from feedsieve.schemas.codec import to_json_line
+from feedsieve.schemas.wire.json_records import checked_id, mend_surrogates
+from feedsieve.streams.agents.cpu_turns import CpuTurns
+from feedsieve.streams.agents.dead_letters import DeadLetterWriter
+from feedsieve.streams.agents.main_line import MainLine
+from feedsieve.streams.agents.trace_sender import TraceSender
+from feedsieve.streams.encoder import EventTopic
+from feedsieve.streams.http.api.errors import CallError
+from feedsieve.streams.http.api.feeds import Feeds
+from feedsieve.streams.http.api.guard import Handler, RequestGuard
+from feedsieve.streams.http.api.openapi import openapi_document
+from feedsieve.streams.http.api.outbox import Outbox
+from feedsieve.streams.http.api.sending import Sender
+from feedsieve.streams.http.api.writes import Writes
+from feedsieve.streams.kafka.session import KafkaSession
+from feedsieve.streams.mirrors.writers import TableWriters
+from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.tables.redis_tables import RedisTables
+from feedsieve.streams.why import explain, fates, whole_traces
+
+_FLUSH_SECONDS = 2
+
+
+class Api:
+    def __init__(
+        self,
+        session: KafkaSession,
+        stages: Stages,
+        tables: RedisTables,
+        writers: TableWriters,
+        letters: DeadLetterWriter,
+        traces: TraceSender,
+        metrics: Metrics,
+        turns: CpuTurns,
+        kafka_problem: Callable[[], str | None],
+        stopping: asyncio.Event,
+    ) -> None:
+        self.guard = RequestGuard(session.settings, metrics, turns, stopping)
+        self._settings = session.settings
+        self._traces = tables.traces
+        self._outbox = Outbox(session.publisher, letters, metrics)
+        line = MainLine(stages, session, traces, metrics, turns, self._outbox.send, self._outbox.write_letter)
+        sender = Sender(session.publisher, kafka_problem, session.settings.kafka.timeout_seconds)
+        self._feeds = Feeds(session, line, self._outbox, sender, metrics)
+        self._writes = Writes(session, tables, writers, sender)
+        self._document = json.dumps(openapi_document())
+
+    def routes(self) -> list[web.RouteDef]:
+        writes = self._writes
+        viewers = {"GET": writes.get_viewer, "PUT": writes.put_viewer, "DELETE": writes.erase_viewer}
+        by_path: dict[str, dict[str, Handler]] = {
+            "feed": {"POST": self._feeds.post},
+            **{topic: {"POST": partial(writes.post, topic)} for topic in get_args(EventTopic)},
+            "viewers/{id:[\\s\\S]+}": dict(viewers),
+            "why": {"GET": self._why},
+            "openapi.json": {"GET": self._openapi},
+        }
+        unknown = self.guard.guarding("other", partial(_by_method, {}))
+        return [
+            *(
+                web.route("*", f"/v1/{path}", self.guard.guarding(path.partition("/")[0], partial(_by_method, methods)))
+                for path, methods in by_path.items()
+            ),
+            *(web.route("*", path, unknown) for path in ("/v1", "/v1/{other:[\\s\\S]*}")),
+        ]
+
+    async def serve_until(self, stopping: asyncio.Event) -> None:
+        """And until the calls in flight then have their answers."""
+        self.guard.has_started = True
+        await stopping.wait()
+        await self.guard.until_empty(self._settings.worker.drain_seconds)
+        await self._outbox.flush(_FLUSH_SECONDS)
+        await self._feeds.endings.close()
+
+    async def _why(self, request: web.Request) -> web.Response:
+        for name in ("request_id", "tweet_id"):
+            if not request.query.get(name):
+                raise BadInputError(f"{name} is required")
+        request_id, tweet_id = (
+            mend_surrogates(request.query["request_id"]),
+            checked_id(request.query["tweet_id"], "tweet_id"),
+        )
+        traces = await whole_traces(self._traces, request_id)
+        answer = {
+            "answer": explain(request_id, tweet_id, traces),
+            "fates": [fate for fate in fates(traces) if fate["tweet_id"] == tweet_id],
+        }
+        return web.json_response(text=to_json_line(answer))
+
+    async def _openapi(self, _: web.Request) -> web.Response:
+        return web.json_response(text=self._document)
+
+
+async def _by_method(methods: dict[str, Handler], request: web.Request) -> web.Response:
+    if handler := methods.get(request.method):
+        return await handler(request)
+    if not methods:
+        raise CallError(404, "there is no such route; /v1/openapi.json lists them")
+    allowed = ", ".join(methods)
+    return web.json_response({"error": f"this route takes {allowed}"}, status=405, headers={"Allow": allowed})

@@ -1,1 +1,0 @@
-"""The HTTP server of a worker: probes, metrics and the funnel page."""
