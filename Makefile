@@ -5,7 +5,7 @@ FOLDERS := schemas config filters streams sandbox cli
 PYTEST_ON_KAFKA := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*/*.pyx */*/*.pxi */*/*.h)
 
-.PHONY: demo install test test-on-kafka test-the-rest test-tools lint chaos bench fuzz clean
+.PHONY: demo install test test-on-kafka test-the-rest test-tools lint chaos bench count fuzz clean
 
 demo: install
 	@$(BIN)/feedsieve demo
@@ -50,6 +50,9 @@ chaos: .venv/dev-installed
 
 bench: .venv/dev-installed
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)
+
+count: .venv/installed
+	$(BIN)/python -m benchmarks.count
 
 fuzz: .venv/dev-installed
 	tests/fuzz/run.sh
