@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Generator
 from typing import Any
 
-from feedsieve.filters.engine.queries import Query, ViewerPart
+from feedsieve.filters.engine.queries import AnyQuery, ViewerPart
 from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.schemas import Batch, Post, Request
 from feedsieve.schemas.model.records import Mask
 
-Asking = Generator[Query, Any, Verdict]
+Asking = Generator[AnyQuery, Any, Verdict]
 
 
 class BaseFilter:

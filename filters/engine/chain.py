@@ -14,13 +14,13 @@ import numpy as np
 
 from feedsieve.config.rules import FilterSettings, PluginSettings
 from feedsieve.filters.engine.base import Filter, LookupFilter
-from feedsieve.filters.engine.queries import Answer, Query, UsersCall, ViewerPart
+from feedsieve.filters.engine.queries import Answer, AnyQuery, UsersCall, ViewerPart
 from feedsieve.filters.engine.verdict import Verdict, checked_mask, spell_reason
 from feedsieve.schemas import Batch, Id, Request
 from feedsieve.schemas.model.records import FailureKind, FilterCount
 from feedsieve.schemas.wire.plans import by_hash
 
-Lookup = Callable[[Query], Awaitable[Answer]]
+Lookup = Callable[[AnyQuery], Awaitable[Answer]]
 
 # Where a timeout is raised, which says nothing of where the time went.
 _MACHINERY = re.compile(r"[/\\](time_limit\.py|asyncio[/\\]\w+\.py)$")

@@ -1,16 +1,116 @@
-"""What filters may ask for. streams/pipeline/lookups.py answers."""
+"""What hydrators and effects may ask of the tables. Each table's declaration in streams/tables/ answers its own."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+from msgspec import Struct
 
 from feedsieve.config.policy import Action, Level
 from feedsieve.schemas import Id
-from feedsieve.schemas.model.records import Ids, SensitiveMedia
+from feedsieve.schemas.model.records import Ids, Mask, Record, SensitiveMedia
 
+Reply = TypeVar("Reply", covariant=True)
 Target = tuple[Literal["post", "author"], Id]
-# What is keyed by the viewer alone, and so can come in one round trip.
 ViewerPart = Literal["seen", "served", "scroll", "features", "relations"]
+
+
+class Query(Struct, Generic[Reply]):
+    """A query is asked for one request. One with no fields is about its viewer, and those share a round trip."""
+
+
+class Staleness(NamedTuple):
+    """Why a table's rows, which still apply, may not be all that there is."""
+
+    reason: str
+    has_lost_rows: bool  # else it is only behind
+
+
+class Seen(Query[Callable[[Ids], Mask]]):
+    """The reply says which of some ids the viewer has seen."""
+
+
+class Served(Query[Ids]):
+    """The reply is the ids on the viewer's other pages."""
+
+
+class Scroll(NamedTuple):
+    """What a cursor stands for."""
+
+    shown: Ids  # the thread ids of the pages before it
+    again: Ids  # the page that it gave last time, if it has been used
+    depth: int = 0  # how many of the best posts went after scoring, for the page before
+    has_expired: bool = False
+
+
+class Scrolled(Query[Scroll]):
+    """The reply is what the request's cursor stands for."""
+
+
+class ViewerRow(NamedTuple):
+    features: Record  # empty if none are stored
+    staleness: Staleness | None = None
+
+
+class StoredFeatures(Query[ViewerRow]):
+    """The reply is the viewer's stored user_features."""
+
+
+class Relations(NamedTuple):
+    ids: dict[str, Ids]  # by the field of user_features that they add to
+    words: list[str]  # oldest first
+    staleness: Staleness | None = None
+
+
+class StoredRelations(Query[Relations]):
+    """The reply is the viewer's relations that hold at the request's time."""
+
+
+class Claim(Query[list[int]]):
+    """Records the first `size` posts as served, passing over those on another page if `recheck`.
+
+    The reply is the indexes of the posts passed over.
+    """
+
+    tweet_ids: Ids
+    originals: Ids
+    parents: Ids
+    size: int
+    recheck: bool
+
+
+class ScrollPage(Query[None]):
+    """Records a page of the request's scroll."""
+
+    tweet_ids: Ids
+    thread_ids: Ids
+    depth: int
+
+
+class StoredLabels(dict[Target, tuple[str, ...]]):
+    """The live labels of each target that has any."""
+
+    staleness: Staleness | None = None
+    # If rows are lost, and it is known to be only those of some targets.
+    lost_only: Collection[Target] = ()
+
+
+class Labels(Query[StoredLabels]):
+    post_ids: Collection[Id]
+    author_ids: Collection[Id]
+    is_hint: bool = False
+
+
+class CachedFacts(Query[dict[Id, bytes]]):
+    """The reply is what the cache of the author source holds on these authors."""
+
+    fact: str
+    author_ids: list[Id]
+
+
+class FactsToCache(Query[None]):
+    fact: str
+    values: dict[Id, bytes]
 
 
 class Subject(NamedTuple):
@@ -38,81 +138,6 @@ class Engagement:
     followers: int | None = None
 
 
-class Fact(NamedTuple):
-    """A value from the author source; None if it has none. `fetched` is false for a cached or shared one."""
-
-    value: Any
-    fetched: bool
-
-
-class Seen(NamedTuple):
-    """Answered with a mask, or None on failure."""
-
-    ids: Ids
-
-
-class Served(NamedTuple):
-    """Answered with the ids on the viewer's other pages, or None on failure."""
-
-
-class Claim(NamedTuple):
-    """Records the first `size` posts as served, passing over those on another page if `recheck`.
-
-    Answered with the indexes of the posts passed over, or None on failure.
-    """
-
-    tweet_ids: Ids
-    originals: Ids
-    parents: Ids
-    size: int
-    recheck: bool
-
-
-class Scroll(NamedTuple):
-    """What a cursor stands for."""
-
-    shown: Ids  # the thread ids of the pages before it
-    again: Ids  # the page that it gave last time, if it has been used
-    depth: int = 0  # how many of the best posts went after scoring, for the page before
-    has_expired: bool = False
-
-
-class Scrolled(NamedTuple):
-    """Answered with the request's Scroll, or None on failure."""
-
-
-class ScrollPage(NamedTuple):
-    """Records a page of the request's scroll."""
-
-    tweet_ids: Ids
-    thread_ids: Ids
-    depth: int
-
-
-class Staleness(NamedTuple):
-    """Why a table's rows, which still apply, may not be all that there is."""
-
-    reason: str
-    has_lost_rows: bool  # else it is only behind
-
-
-class StoredLabels(dict[Target, tuple[str, ...]]):
-    """The live labels of each target that has any."""
-
-    doubt: Staleness | None = None
-    # If rows are lost, and it is known to be only those of some targets.
-    lost_only: Collection[Target] = ()
-
-
-class Labels(NamedTuple):
-    """Answered with StoredLabels, or None on failure."""
-
-    post_ids: Collection[Id]
-    author_ids: Collection[Id]
-    # A hint only improves a choice that vf checks later, so rows that may be missing are no failure.
-    is_hint: bool = False
-
-
 class Decisions(NamedTuple):
     """Answered with a Decision for each (level, tweet id) that the visibility service judged."""
 
@@ -138,7 +163,7 @@ class Pause(NamedTuple):
     """Lets other requests have a turn if this one has run for long, and gives it up if it is past its deadline."""
 
 
-Query = Pause | Seen | Served | Claim | Scrolled | ScrollPage | Labels | Decisions | AuthorFacts | UsersCall
+AnyQuery = Query[Any] | Pause | Decisions | AuthorFacts | UsersCall
 
 
 class Answer(NamedTuple):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from feedsieve.config.rules import AuthorGateSettings
 from feedsieve.filters.engine.base import Asking, LookupFilter
-from feedsieve.filters.engine.queries import AuthorFacts, Query
+from feedsieve.filters.engine.queries import AnyQuery, AuthorFacts
 from feedsieve.filters.engine.verdict import Group, Verdict
 from feedsieve.filters.facts.author_report import PASS, REJECT, SKIP, Answers, AuthorReport
 from feedsieve.filters.facts.authors import Authors, Found
@@ -73,7 +73,7 @@ class _Run:
         self._note("min_followers", who, self._followers, self._has_count, passed, fetched)
         self._reject(lambda count: f"has {count} followers, under {least}")
 
-    def check_country(self) -> Generator[Query, Any, None]:
+    def check_country(self) -> Generator[AnyQuery, Any, None]:
         blocked, fetched = self._settings.blocked_countries, self._nobody.copy()
         texts, spans = self._batch.text_spans("author_country")
         spans, known = self.authors.first_given(spans, spans & LENGTH_MASK > 0)
@@ -91,7 +91,7 @@ class _Run:
         self._note("country", self.still_in, codes, known, passed, fetched, lambda code: names[code] or "")
         self._reject(lambda code: f"is in {names[code]}, a blocked country")
 
-    def check_history(self) -> Generator[Query, Any, None]:
+    def check_history(self) -> Generator[AnyQuery, Any, None]:
         """The history gives the score, and a follower count where no candidate has one."""
         least, fetched = self._settings.min_x_score, self._nobody.copy()
         histories = np.full((5, len(self.authors)), -1)

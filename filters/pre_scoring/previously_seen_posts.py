@@ -15,8 +15,8 @@ class PreviouslySeenPosts(LookupFilter):
     def ask(self, request: Request, batch: Batch) -> Asking:
         ids = related_ids(batch)
         seen = among(ids, request.seen_ids)
-        if (in_table := (yield Seen(ids))) is not None:
-            seen |= in_table
+        if (in_table := (yield Seen())) is not None:
+            seen |= in_table(ids)
         if again := request.notes.get("again"):
             # The viewer may have seen this very page, which a cursor that is given again must still show.
             seen &= ~np.tile(among(batch.tweet_id, np.array(again, np.int64)), 3)

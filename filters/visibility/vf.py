@@ -8,7 +8,7 @@ from typing import Any
 from feedsieve.config.policy import HOME, LEVELS, RECOMMENDATIONS, Level, Policy
 from feedsieve.config.rules import VisibilityFilterSettings
 from feedsieve.filters.engine.base import Asking, LookupFilter
-from feedsieve.filters.engine.queries import Decision, Decisions, Labels, Query, StoredLabels, Subject
+from feedsieve.filters.engine.queries import AnyQuery, Decision, Decisions, Labels, StoredLabels, Subject
 from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.filters.facts.related import is_in_network
 from feedsieve.filters.facts.shown import SHOWS_HIDDEN
@@ -38,7 +38,7 @@ class Visibility(LookupFilter):
         around, verdict = Surroundings(request, batch), Verdict(batch).remove(batch.tweet_id == 0, NO_ID)
         verdict.at_risk = NO_IDS
         stored = None if self._has_service else (yield Labels(around.post_ids, around.author_ids))
-        doubt, lost = (None, ()) if stored is None else (stored.doubt, stored.lost_only)
+        doubt, lost = (None, ()) if stored is None else (stored.staleness, stored.lost_only)
         verdict.is_degraded = doubt is not None
         is_whole = stored is not None and bool(lost or not (doubt and doubt.has_lost_rows))  # but for those
         labelled = [one for _, one in chain(stored or (), lost)]
@@ -138,7 +138,7 @@ def _named(who: str, subject: Subject) -> str:
     return who.format(subject.tweet_id or "").rstrip()
 
 
-def _ask_service(questions: Iterable[Question], media: SensitiveMedia) -> Generator[Query, Any, _Judge]:
+def _ask_service(questions: Iterable[Question], media: SensitiveMedia) -> Generator[AnyQuery, Any, _Judge]:
     by_level: dict[Level, dict[Id, Subject]] = {}
     for _, subject, level, _ in questions:
         if subject.tweet_id:

@@ -56,6 +56,7 @@ class ScannedRequest:
             record.get("limit"),
             record.get("cursor"),
             record.get("attributes") or {},
+            record["requested_at_ms"] or 0,
         )
 
     def with_only(self, kept: Batch) -> "ScannedRequest":

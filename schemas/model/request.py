@@ -44,5 +44,6 @@ class Request:
     cursor: str | None = None
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
     # The rest is feedsieve's own.
+    sent_at_ms: int = 0  # when Kafka or the API got it, to within a second
     notes: Notes = field(default_factory=Notes)
     unknown_features: Sequence[str] = ()  # the fields of user_features that a failed lookup left unknown

@@ -9,7 +9,6 @@ from feedsieve.streams.kafka.headers import SENT_AT
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import Outcome
-from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.pipeline.tracing import is_sampled, trace_of
 
 _BATCH_SECONDS = 0.2
@@ -33,7 +32,7 @@ class TraceSender:
         trace = trace_of(stage, attempt, outcome)
         version = version_of_trace(trace)
         body = plan_for("trace", version).write(trace)
-        self._waiting.append((request_id.encode(), version, body, sent_at(outcome.request)))
+        self._waiting.append((request_id.encode(), version, body, outcome.request.sent_at_ms))
         self._waiting_bytes += len(body)
 
     async def run(self) -> None:

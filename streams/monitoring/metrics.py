@@ -16,7 +16,6 @@ from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.model.records import FailureKind
 from feedsieve.streams.monitoring.anomalies import RemovalRate
 from feedsieve.streams.pipeline.messages import Outcome
-from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.timing import now_ms
 
 _FILTER_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5)
@@ -119,7 +118,7 @@ class Metrics(Collector):
             self.feeds.inc()
             self.feed_size.observe(len(feed["posts"]))
             self.request_seconds.observe(max(now_ms() - outcome.request.requested_at_ms, 0) / 1000)
-            self.recent_ms.append(max(now_ms() - sent_at(outcome.request), 0))
+            self.recent_ms.append(max(now_ms() - outcome.request.sent_at_ms, 0))
             if not feed["posts"]:
                 self.empty_feeds.inc()
             if feed["degraded"]:

@@ -8,12 +8,12 @@ from feedsieve.config import Settings
 from feedsieve.filters.engine.chain import failure_from
 from feedsieve.filters.engine.queries import (
     Answer,
+    AnyQuery,
     AuthorFacts,
     Claim,
     Decisions,
     Labels,
     Pause,
-    Query,
     Scrolled,
     ScrollPage,
     Seen,
@@ -65,7 +65,7 @@ class Lookups:
                 self._viewer = _describe(error)
         return self._viewer
 
-    async def answer(self, query: Query) -> Answer:
+    async def answer(self, query: AnyQuery) -> Answer:
         sources = self._sources
         match query:
             case Pause():
@@ -79,12 +79,12 @@ class Lookups:
                 if isinstance(viewer, str):
                     return Answer(None, viewer)
                 if isinstance(query, Seen):
-                    return Answer(viewer.seen(query.ids))
+                    return Answer(viewer.seen)
                 return Answer(viewer.served_ids if isinstance(query, Served) else viewer.scroll)
             case UsersCall():
                 return Answer(await run_within(query.timeout_seconds, query.call))
             case AuthorFacts() if sources.authors:
-                return await sources.authors.look_up(query)
+                return await sources.authors.look_up(self._request, query)
             case Decisions() if sources.visibility:
                 return await sources.visibility.judge(self._request, query)
             case Claim() | ScrollPage() | Labels():
@@ -95,7 +95,7 @@ class Lookups:
                         await sources.tables.add_to_scroll(self._request, query)
                         return Answer(None)
                     labels = await sources.tables.read_labels(query)
-                    doubt = None if query.is_hint else labels.doubt
+                    doubt = None if query.is_hint else labels.staleness
                     return Answer(labels, doubt.reason if doubt and doubt.has_lost_rows else None)
                 except Exception as error:
                     return Answer(None, _describe(error))

@@ -18,11 +18,7 @@ _encode = msgspec.json.Encoder(enc_hook=str.__str__).encode
 def note_sending(request: Request, sent_at_ms: int) -> None:
     """A producer's own time usually says it well enough, and then nothing need be carried."""
     if not 0 <= sent_at_ms - request.requested_at_ms <= _SENDING_MS:
-        request.notes["sent_at_ms"] = sent_at_ms
-
-
-def sent_at(request: Request) -> int:
-    return request.notes.get("sent_at_ms", request.requested_at_ms)
+        request.notes["sent_at_ms"] = request.sent_at_ms = sent_at_ms
 
 
 def write_notes(progress: Progress, notes: Notes) -> None:

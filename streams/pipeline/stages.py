@@ -200,6 +200,7 @@ class Stages:
         message.attempt = progress["attempt"] = max(progress["attempt"], message.attempt)
         message.traceparent = progress["traceparent"]
         request.notes = read_notes(progress)
+        request.sent_at_ms = request.notes.get("sent_at_ms", request.sent_at_ms)
         request.user_features.rules = request.notes.get("rules", request.user_features.rules)
         request.unknown_features = progress["unknown_features"]
         if thorough and not handover:

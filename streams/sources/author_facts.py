@@ -12,8 +12,9 @@ import msgspec
 import numpy as np
 
 from feedsieve.config.settings import AuthorSettings
-from feedsieve.filters.engine.queries import Answer, AuthorFacts, Engagement
+from feedsieve.filters.engine.queries import Answer, AuthorFacts, CachedFacts, Engagement, FactsToCache
 from feedsieve.filters.facts.authors import Found
+from feedsieve.schemas import Request
 from feedsieve.schemas.model.ids import Id
 from feedsieve.schemas.model.records import Ids
 from feedsieve.streams.errors import UnavailableError
@@ -45,30 +46,30 @@ class AuthorDirectory:
         # For each read of the cache that is under way, the fetches whose results it may miss.
         self._overlapping: dict[object, list[_Fetch]] = {}
 
-    async def look_up(self, query: AuthorFacts) -> Answer:
+    async def look_up(self, request: Request, query: AuthorFacts) -> Answer:
         fact, authors = query
-        stored, overlapping = await self._read_cache(fact, authors)
+        stored, overlapping = await self._read_cache(request, fact, authors)
         self._count(fact, "cached", len(stored))
         fetched, error = np.zeros(len(authors), np.bool_), None
         if len(stored) < len(authors):
             missing = [author for author in authors if author not in stored]
-            shared, own, error = await self._get(fact, missing, overlapping)
+            shared, own, error = await self._get(request, fact, missing, overlapping)
             stored = stored | shared | own
             fetched = np.fromiter(map(own.__contains__, authors), np.bool_, len(authors))
         return Answer(Found(_from_cache(fact, list(map(stored.get, authors, repeat(b"null")))), fetched), error)
 
-    async def _read_cache(self, fact: str, authors: list[Id]) -> tuple[dict[Id, bytes], list[_Fetch]]:
+    async def _read_cache(self, request: Request, fact: str, authors: list[Id]) -> tuple[dict[Id, bytes], list[_Fetch]]:
         reading = object()
         overlapping = self._overlapping[reading] = list(self._in_flight)
         try:
-            return await self._tables.cached_facts(fact, authors), overlapping
+            return await self._tables.answer(request, CachedFacts(fact, authors)), overlapping
         except UnavailableError:
             return {}, overlapping
         finally:
             del self._overlapping[reading]
 
     async def _get(
-        self, fact: str, authors: list[Id], overlapping: list[_Fetch]
+        self, request: Request, fact: str, authors: list[Id], overlapping: list[_Fetch]
     ) -> tuple[dict[Id, bytes], dict[Id, bytes], str | None]:
         """The facts that others' fetches gave, those that our own gave, and why any is missing."""
         unclaimed, joined = set(authors), []
@@ -77,7 +78,7 @@ class AuthorDirectory:
                 unclaimed -= wanted
                 joined.append(_Fetch(fact, frozenset(wanted), fetch.task))
         rest, size = [author for author in authors if author in unclaimed], self._batch_size
-        started = [self._start(fact, rest[at : at + size]) for at in range(0, len(rest), size)]
+        started = [self._start(request, fact, rest[at : at + size]) for at in range(0, len(rest), size)]
         await asyncio.wait([fetch.task for fetch in joined + started])
 
         shared, own, error = dict[Id, bytes](), dict[Id, bytes](), None
@@ -91,16 +92,16 @@ class AuthorDirectory:
         self._count(fact, "failed", len(authors) - len(shared) - len(own))
         return shared, own, error
 
-    def _start(self, fact: str, authors: list[Id]) -> _Fetch:
+    def _start(self, request: Request, fact: str, authors: list[Id]) -> _Fetch:
         """The fetch outlives a request that is given up, since others may wait for it."""
-        fetch = _Fetch(fact, frozenset(authors), asyncio.create_task(self._fetch(fact, authors)))
+        fetch = _Fetch(fact, frozenset(authors), asyncio.create_task(self._fetch(request, fact, authors)))
         self._in_flight.add(fetch)
         fetch.task.add_done_callback(lambda _: self._in_flight.remove(fetch))
         for overlapping in self._overlapping.values():
             overlapping.append(fetch)
         return fetch
 
-    async def _fetch(self, fact: str, authors: list[Id]) -> Answer:
+    async def _fetch(self, request: Request, fact: str, authors: list[Id]) -> Answer:
         async def ask() -> dict[Id, Any]:
             return dict(await (self.source.countries if fact == "country" else self.source.engagement)(authors))
 
@@ -111,7 +112,7 @@ class AuthorDirectory:
         good = {one: _to_cache(answers[one]) for one in authors if one in answers and _is_valid(fact, answers[one])}
         if good:
             with contextlib.suppress(UnavailableError):
-                await self._tables.cache_facts(fact, good)
+                await self._tables.answer(request, FactsToCache(fact, good))
         if bad := len(authors) - len(good):
             return Answer(good, f"the author source gave no valid answer for {bad} of {len(authors)} authors")
         return Answer(good)

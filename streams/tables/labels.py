@@ -100,7 +100,7 @@ class LabelTable:
         targets = dict(zip(keys, targets_of(query), strict=True)) if rows or doubts else {}
         labels = StoredLabels({targets[key]: live_labels(_decode_row(row), now_ms) for key, row in rows.items()})
         if doubts:
-            labels.doubt = worst(doubts.values())
+            labels.staleness = worst(doubts.values())
             if 0 < len(lost := [bucket for bucket, doubt in doubts.items() if doubt.has_lost_rows]) < len(groups):
                 labels.lost_only = {targets[key] for bucket in lost for key in groups[bucket]}
         return labels

@@ -12,7 +12,7 @@ from feedsieve.schemas import Id, Request
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.model.cursors import place_of
 from feedsieve.schemas.model.records import NO_IDS, Ids, Label, Record, Relation, pack_ids, unpack_ids
-from feedsieve.streams.tables.base import ViewerState
+from feedsieve.streams.tables.base import Tables, ViewerState
 from feedsieve.streams.tables.events import State, newest, state_of
 from feedsieve.streams.tables.labels import Row, add_event, live_labels, targets_of
 from feedsieve.streams.tables.related import Change, Related
@@ -23,7 +23,7 @@ from feedsieve.streams.tables.served import PAGE_HEADER, on_other_pages
 from feedsieve.streams.timing import now_ms
 
 
-class MemoryTables:
+class MemoryTables(Tables):
     def __init__(self, settings: Settings) -> None:
         self.features: dict[Id, Record] = {}
         self._keep_ms = round(settings.served.minutes * 60_000)

@@ -11,7 +11,7 @@ from feedsieve.schemas.columns.idsets import in_bitmaps
 from feedsieve.schemas.model.ids import Id, id_in_key
 from feedsieve.schemas.model.records import NO_IDS, Record
 from feedsieve.streams.redis.connection import Command, Redis
-from feedsieve.streams.tables.base import ViewerState
+from feedsieve.streams.tables.base import Tables, ViewerState
 from feedsieve.streams.tables.erasures import erasure_keep_ms, erasure_key
 from feedsieve.streams.tables.freshness import Freshness
 from feedsieve.streams.tables.labels import LabelTable
@@ -28,7 +28,7 @@ from feedsieve.streams.tables.viewers import UNKNOWN, ViewerTable
 from feedsieve.streams.timing import now_ms
 
 
-class RedisTables:
+class RedisTables(Tables):
     def __init__(self, redis: Redis, settings: Settings, codec: Codec, watched: Collection[MirroredTable] = ()) -> None:
         """Lookups in the `watched` tables say how fresh they are. Someone must keep their `freshness` informed."""
         self.redis = redis

@@ -14,7 +14,6 @@ from feedsieve.schemas import Id, Request
 from feedsieve.schemas.model.cursors import NAME_BYTES, START, place_of
 from feedsieve.schemas.model.ids import id_in_key
 from feedsieve.schemas.model.records import NO_IDS, pack_ids, unpack_ids
-from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import store_unless_erased
 from feedsieve.streams.timing import now_ms
@@ -64,7 +63,7 @@ class ScrollTable:
 
     async def add(self, request: Request, page: ScrollPage) -> None:
         user_id, name = request.user_id, place_of(request).scroll.hex()
-        sent_at_ms, keep_ms = sent_at(request), self._keep_ms
+        sent_at_ms, keep_ms = request.sent_at_ms, self._keep_ms
         await store_unless_erased(
             self._redis,
             user_id,

@@ -15,7 +15,6 @@ from feedsieve.schemas import Request
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.model.ids import Id
 from feedsieve.schemas.model.records import Ids, pack_ids, unpack_ids
-from feedsieve.streams.pipeline.notes import sent_at
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import store_unless_erased
 
@@ -61,7 +60,7 @@ class ServedTable:
             claim.size,
             int(claim.recheck),
             pack_ids(np.array([claim.tweet_ids, claim.originals, claim.parents]).T),
-            sent_at(request),
+            request.sent_at_ms,
         )
         run = "served_claim", self.key(request.user_id), arguments
         passed_over: list[int] = (await store_unless_erased(self._redis, request.user_id, run))[0]

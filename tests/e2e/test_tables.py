@@ -56,7 +56,7 @@ async def test_generations_expire(tables, viewer):
 
 
 def page(viewer, request_id, at=NOW):
-    return Request(request_id, viewer, at, True, None, None, None, None, None, {})
+    return Request(request_id, viewer, at, True, None, None, None, None, None, {}, sent_at_ms=at)
 
 
 def claim(ids, originals=None, parents=None, size=20, recheck=True):

@@ -30,7 +30,7 @@ def ids_on(cluster, primary, key_of, first=1):
 
 
 def page(user, request_id="next", cursor=None):
-    return Request(request_id, user, NOW, True, None, None, None, None, None, {}, cursor=cursor)
+    return Request(request_id, user, NOW, True, None, None, None, None, None, {}, cursor=cursor, sent_at_ms=NOW)
 
 
 def claim(*tweet_ids):

@@ -162,8 +162,8 @@ async def test_a_shard_that_hangs_fails_only_its_own_lookups_until_its_replica_t
             await waiting
         labels = await tables.read_labels(Labels([lost, held], []))
         assert (labels, labels.lost_only) == ({("post", held): ("deleted",)}, {("post", lost)})
-        assert hung.address in labels.doubt.reason
-        assert not (await tables.read_labels(Labels([held], []))).doubt
+        assert hung.address in labels.staleness.reason
+        assert not (await tables.read_labels(Labels([held], []))).staleness
         assert await tables.cached_facts("country", [lost, held]) == {held: b"2"}
         assert await tables.traces.read(f"of-{lucky}")
         with pytest.raises(UnavailableError):

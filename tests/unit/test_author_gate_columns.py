@@ -94,9 +94,9 @@ async def test_a_fetch_that_ends_during_a_read_of_the_cache_is_not_repeated():
 
     settings, other_is_done = settings_with(), asyncio.Event()
     directory = AuthorDirectory(Source(), SlowOnce(settings), settings.authors)
-    slow = asyncio.create_task(directory.look_up(AuthorFacts("country", [300, 1])))
+    slow = asyncio.create_task(directory.look_up(None, AuthorFacts("country", [300, 1])))
     await asyncio.sleep(0)
-    await directory.look_up(AuthorFacts("country", [300]))
+    await directory.look_up(None, AuthorFacts("country", [300]))
     other_is_done.set()
     countries, fetched = (await slow).value
     assert (countries, fetched.tolist(), Source.asked) == (["AQ", "NZ"], [False, True], [300, 1])
