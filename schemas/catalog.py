@@ -1,4 +1,7 @@
-"""The .avsc files. avro/vN holds format version N. All are read, and a record is written in the lowest that fits."""
+"""The .avsc files, which alone say what versions and kinds of record there are.
+
+avro/vN holds the kinds that format version N brought or changed. Any other kind stays as it last was.
+"""
 
 import copy
 import json
@@ -6,18 +9,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any
 
 from fastavro.schema import fingerprint, parse_schema, to_parsing_canonical_form
 
-Kind = Literal[
-    "request", "scored", "visible", "feed", "impressions", "label", "viewer", "relation", "trace", "dead_letter"
-]
-KINDS: tuple[Kind, ...] = get_args(Kind)
+Kind = str  # the name of an .avsc file, such as "request"
 
-VERSIONS = (1, 2)
+_FILES = {(path.stem, int(path.parent.name[1:])): path for path in Path(__file__).parent.glob("avro/v*/*.avsc")}
+KINDS = tuple(sorted({kind for kind, _ in _FILES}))
+VERSIONS = tuple(sorted({version for _, version in _FILES}))
 LATEST = VERSIONS[-1]
-VERSION_FOLDERS = [Path(__file__).parent / f"avro/v{version}" for version in VERSIONS]
+# Before this version an id is a long, and from it on a long or a string.
+STRING_IDS_SINCE = 2
 SINGLE_OBJECT_MARKER = b"\xc3\x01"
 # The ids that a feed gives back.
 ECHOED_IDS = ("user_id", "tweet_id", "author_id")
@@ -39,15 +42,20 @@ class WriterSchema:
         return cls(name, parsed, SINGLE_OBJECT_MARKER + bytes.fromhex(crc))
 
 
+@cache
 def versions_of(kind: Kind) -> tuple[int, ...]:
-    return VERSIONS[1:] if kind == "relation" else VERSIONS
+    """The versions that have a file for this kind."""
+    if kind not in KINDS:
+        raise ValueError(f"there is no kind of record {kind!r}; there are {', '.join(KINDS)}")
+    return tuple(version for version in VERSIONS if (kind, version) in _FILES)
 
 
 def schema_json(kind: Kind, version: int = 1) -> str:
     """The text of the schema for one kind of record. A kind that is newer than `version` gives its first."""
     if version not in VERSIONS:
         raise ValueError(f"there is no format version {version!r}; the latest is {LATEST}")
-    return (VERSION_FOLDERS[max(version, versions_of(kind)[0]) - 1] / f"{kind}.avsc").read_text()
+    own = versions_of(kind)
+    return _FILES[kind, max((one for one in own if one <= version), default=own[0])].read_text(encoding="utf-8")
 
 
 @cache
@@ -65,21 +73,31 @@ def definition(kind: Kind, version: int = LATEST) -> dict[str, Any]:
 def with_echoed_ids_marked(kind: Kind, version: int) -> dict[str, Any]:
     """The definition, in which an id that a feed gives back has "keeps_spelling": there "007" does not become 7."""
     marked = copy.deepcopy(definition(kind, version))
-    for record in types_in(marked) if kind in ("request", "feed") else ():
-        for field in record.get("fields", ()):
+    for record in records_in(marked) if kind in ("request", "feed") else ():
+        for field in record["fields"]:
             field["keeps_spelling"] = field["name"] in ECHOED_IDS
     return marked
 
 
 @cache
-def with_new_fields_marked(kind: Kind) -> dict[str, Any]:
-    """The latest of those, in which a field that version 1 lacks also has "is_new"."""
-    old = {record["name"]: field_types(record) for record in types_in(definition(kind, 1)) if "fields" in record}
+def with_versions_marked(kind: Kind) -> dict[str, Any]:
+    """The latest of those, in which a field has "since": the version that added it to its record, or else 1."""
+    since: dict[str, dict[str, int]] = {}
+    for version in versions_of(kind):
+        for record in records_in(definition(kind, version)):
+            known = since.setdefault(record["name"], dict.fromkeys(field_types(record), 1))
+            known |= {name: version for name in field_types(record) if name not in known}
     marked = copy.deepcopy(with_echoed_ids_marked(kind, LATEST))
-    for record in types_in(marked):
-        for field in record.get("fields", ()):
-            field["is_new"] = record["name"] in old and field["name"] not in old[record["name"]]
+    for record in records_in(marked):
+        for field in record["fields"]:
+            field["since"] = since[record["name"]][field["name"]]
     return marked
+
+
+@cache
+def is_from_producers(kind: Kind) -> bool:
+    """Whether it is checked as input. One that holds or names a request is not, since it is what became of one."""
+    return field_types(definition(kind)).keys().isdisjoint(("request", "request_id"))
 
 
 def field_types(record: dict[str, Any]) -> dict[str, Any]:
@@ -98,3 +116,7 @@ def types_in(schema: Any) -> Iterator[dict[str, Any]]:
             yield branch
             for inner in (branch.get("items"), branch.get("values"), *(f["type"] for f in branch.get("fields", ()))):
                 yield from types_in(inner)
+
+
+def records_in(schema: Any) -> list[dict[str, Any]]:
+    return [one for one in types_in(schema) if "fields" in one]

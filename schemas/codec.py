@@ -6,23 +6,30 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from feedsieve.schemas.catalog import KINDS, SINGLE_OBJECT_MARKER, VERSIONS, Kind, WriterSchema, our_schema
+from feedsieve.schemas.catalog import (
+    KINDS,
+    SINGLE_OBJECT_MARKER,
+    VERSIONS,
+    Kind,
+    WriterSchema,
+    is_from_producers,
+    our_schema,
+)
 from feedsieve.schemas.checks import check_record, check_request, convert_old_expiries
 from feedsieve.schemas.columns.batch import Batch
 from feedsieve.schemas.columns.scanned_request import ScannedRequest
 from feedsieve.schemas.model.errors import BadInputError, SchemaNeededError
 from feedsieve.schemas.model.limits import Limits, check_limit, inner_message_bytes
-from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.wire.conversion import Body, from_avro, from_document, version_of
 from feedsieve.schemas.wire.json_records import record_to_json
 from feedsieve.schemas.wire.json_text import parse_message
 from feedsieve.schemas.wire.plans import plan_for
 from feedsieve.schemas.wire.resolution import aliases, time_units
+from feedsieve.schemas.wire.versions import lowest_version
 
 _SINGLE_OBJECT_BYTES = 10
 _CONFLUENT_MAGIC = b"\0"
 _CONFLUENT_BYTES = 5
-_PRODUCER_KINDS: frozenset[Kind] = frozenset({"impressions", "label", "viewer", "relation"})
 _JSON_START = re.compile(rb"(\xef\xbb\xbf)?\s*[{[]")
 _UNLIMITED = 2**31 - 1
 
@@ -43,17 +50,27 @@ class Codec:
 
     def write_as(self, kind: Kind, version: int, schema_id: int) -> None:
         """From now on, this kind is written in Confluent framing, and its other versions need an id too."""
-        self.learn(schema_id, our_schema(kind, version))
-        self._headers[kind, version] = _CONFLUENT_MAGIC + schema_id.to_bytes(4)
+        self.learn(schema_id, written := our_schema(kind, version))
+        for other in VERSIONS:
+            if our_schema(kind, other).header == written.header:
+                self._headers[kind, other] = _CONFLUENT_MAGIC + schema_id.to_bytes(4)
+            elif self._headers.get((kind, other), b"").startswith(SINGLE_OBJECT_MARKER):
+                del self._headers[kind, other]
 
     def header(self, kind: Kind, version: int = 1) -> bytes:
-        header = self._headers[kind, version]
-        if len(header) > len(self._headers[kind, 1]):
-            raise SchemaNeededError(kind)
-        return header
+        try:
+            return self._headers[kind, version]
+        except KeyError:
+            our_schema(kind, version)  # refuses one that does not exist
+            raise SchemaNeededError((kind, version)) from None
 
-    def encode(self, kind: Kind, record: Mapping[str, Any], version: int = 1) -> bytes:
-        """For a record of our own making, which is not checked."""
+    def encode(self, kind: Kind, record: Mapping[str, Any], at_least: int = 1) -> bytes:
+        """Writes a record of our own making, unchecked, in the lowest version that holds it."""
+        version = lowest_version(kind, record, at_least)
+        return plan_for(kind, version).write(record, self.header(kind, version))
+
+    def encode_in(self, kind: Kind, record: Mapping[str, Any], version: int) -> bytes:
+        """For a reader that knows only this version. The fields that came later are left out."""
         return plan_for(kind, version).write(record, self.header(kind, version))
 
     def encode_document(self, kind: Kind, document: Mapping[str, Any]) -> tuple[bytes, Any]:
@@ -66,7 +83,7 @@ class Codec:
 
     def decode(self, kind: Kind, message: bytes | None, from_topic: bool = True) -> Any:
         """Any record but a request. It has the fields of the version that it came in."""
-        if kind not in _PRODUCER_KINDS:
+        if not is_from_producers(kind):
             return self.decode_stored(kind, message)
         check_limit(self._limits, "message_bytes", len(message or b""), "the message")
         data, start, version = self._body(kind, message)
@@ -153,6 +170,7 @@ def to_json_line(record: Mapping[str, Any]) -> str:
     return json.dumps(record_to_json(record))
 
 
-def stored_form(kind: Kind, record: Record, version: int = 1) -> bytes:
-    """Single-object Avro, whatever the topics use: what Redis holds must open with no registry."""
+def stored_form(kind: Kind, record: Mapping[str, Any], at_least: int = 1) -> bytes:
+    """As Codec.encode(), but always single-object Avro: what Redis holds must open with no registry."""
+    version = lowest_version(kind, record, at_least)
     return plan_for(kind, version).write(record, our_schema(kind, version).header)

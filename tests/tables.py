@@ -1,7 +1,6 @@
 """Writes to the tables as a worker's stages do, with no Kafka."""
 
 from feedsieve.schemas.codec import stored_form
-from feedsieve.schemas.model.records import version_of_trace
 from feedsieve.streams.tables.offsets import write_with_offsets
 from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.tables.viewers import ViewerUpdate
@@ -21,7 +20,7 @@ async def update_labels(tables, *updates):
 
 
 async def add_traces(table, now, *traces):
-    await table.add([(stored_form("trace", trace, version_of_trace(trace)), None) for trace in traces], now)
+    await table.add([(stored_form("trace", trace), None) for trace in traces], now)
 
 
 async def erase(tables, user_id):

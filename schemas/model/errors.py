@@ -14,15 +14,15 @@ class BadInputError(ValueError):
 
 
 class SchemaNeededError(Exception):
-    """The work can go on once the registry has been asked: for the schema of an id, or for the id of a kind's."""
+    """The work can go on once the registry has been asked: for the schema of an id, or for the id of a version."""
 
-    def __init__(self, wanted: int | Kind) -> None:
+    def __init__(self, wanted: int | tuple[Kind, int]) -> None:
         super().__init__(f"the schema registry has yet to be asked about {wanted}")
         self.wanted = wanted
 
 
-class NeedsLatestVersionError(Exception):
-    """The record uses something that version 1 cannot hold."""
+class NeedsLaterVersionError(Exception):
+    """The record uses something that the version being written cannot hold."""
 
 
 def misspelling(name: str, missing: Iterable[str]) -> str | None:

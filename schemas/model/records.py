@@ -195,10 +195,6 @@ class Trace(TypedDict):
     string_ids: NotRequired[bytes | None]  # not in version 1
 
 
-def version_of_trace(trace: Trace) -> int:
-    return 2 if "string_ids" in trace else 1
-
-
 FailureKind = Literal["bad_input", "refused", "stage_failed", "crashed", "expired", "filter_failed", "lookup_failed"]
 # After these the request went on, and its feed is marked degraded.
 DEGRADING_KINDS: tuple[FailureKind, ...] = ("filter_failed", "lookup_failed")

@@ -9,20 +9,20 @@ cdef class DocumentWriter:
         self.root = Node(marked_schema, "", False)
 
     def write(self, document, int version):
-        """Raises NeedsLatestVersionError, or a FieldError whose path is not whole."""
+        """Raises NeedsLaterVersionError, or a FieldError whose path is not whole."""
         cdef Output out = Output()
-        put_value(out, self.root, document, version == 1)
+        put_value(out, self.root, document, version)
         return written(out)
 
 
-cdef int put_value(Output out, Node node, value, bint old) except -1:
+cdef int put_value(Output out, Node node, value, int version) except -1:
     cdef Py_ssize_t start = out.size
-    if put_plain(out, node, value, old):
+    if put_plain(out, node, value, version):
         return 0
     out.size = start
     if node.convert is None:
         node.convert = converter(node.schema, node.name, node.keeps_spelling)
-    if not put_plain(out, node, node.convert(value), old):
+    if not put_plain(out, node, node.convert(value), version):
         raise AssertionError(f"the converter of {node.name} gave a value that is not plain")
     return 0
 
@@ -53,7 +53,7 @@ cdef inline bint put_text(Output out, value) except -1:
     return text != NULL
 
 
-cdef bint put_id(Output out, Node node, value, bint old) except -1:
+cdef bint put_id(Output out, Node node, value, int version) except -1:
     cdef int64_t number
     cdef Py_ssize_t length
     cdef const uint8_t* text
@@ -65,23 +65,23 @@ cdef bint put_id(Output out, Node node, value, bint old) except -1:
         if kind == A_STRING or (kind == A_SPELT_NUMBER and node.keeps_spelling):
             if kind == A_STRING and not 0 < length <= MAX_ID_BYTES:
                 return False
-            if old:
-                raise NeedsLatestVersionError
+            if version < STRING_IDS_SINCE:
+                raise NeedsLaterVersionError
             write_long(out, node.optional + 1)
             return put_text(out, value)
-    if node.optional or not old:
+    if node.optional or version >= STRING_IDS_SINCE:
         write_long(out, node.optional)
     write_long(out, number)
     return True
 
 
-cdef bint put_plain(Output out, Node node, value, bint old) except -1:
+cdef bint put_plain(Output out, Node node, value, int version) except -1:
     cdef int64_t number
     if value is None:
         write_long(out, 0)
         return node.optional
     if node.type == ID:
-        return put_id(out, node, value, old)
+        return put_id(out, node, value, version)
     if node.optional:
         write_long(out, 1)
     if node.type == STRING:
@@ -92,9 +92,9 @@ cdef bint put_plain(Output out, Node node, value, bint old) except -1:
         write_long(out, number)
         return True
     if node.type == RECORD:
-        return type(value) is dict and put_record(out, node, <dict>value, old)
+        return type(value) is dict and put_record(out, node, <dict>value, version)
     if node.type == MAP:
-        return type(value) is dict and put_map(out, node, <dict>value, old)
+        return type(value) is dict and put_map(out, node, <dict>value, version)
     if node.type == ARRAY:
         if type(value) is not list and type(value) is not tuple:
             return False
@@ -102,13 +102,13 @@ cdef bint put_plain(Output out, Node node, value, bint old) except -1:
         if items:
             write_long(out, len(items))
         for item in items:
-            put_value(out, node.item, item, old)
+            put_value(out, node.item, item, version)
         write_long(out, 0)
         return True
     if node.type == ATTRIBUTE:
         number = attribute_branch(value)
         write_long(out, number)
-        return put_plain(out, <Node>ATTRIBUTE_NODES[number], value, old)
+        return put_plain(out, <Node>ATTRIBUTE_NODES[number], value, version)
     if node.type == BOOLEAN and type(value) is bool:
         write_long(out, -1 if value else 0)
     elif node.type == DOUBLE and type(value) is float:
@@ -123,7 +123,7 @@ cdef bint put_plain(Output out, Node node, value, bint old) except -1:
     return True
 
 
-cdef bint put_record(Output out, Node node, dict record, bint old) except -1:
+cdef bint put_record(Output out, Node node, dict record, int version) except -1:
     cdef Py_ssize_t place
     cdef list values = [None] * len(node.fields)
     for name, value in record.items():
@@ -132,11 +132,11 @@ cdef bint put_record(Output out, Node node, dict record, bint old) except -1:
             return False
         values[<Py_ssize_t>found] = value
     for place in range(len(values)):
-        if old and (<Node>node.fields[place]).is_new:
+        if (<Node>node.fields[place]).since > version:
             if values[place] is not None:
-                raise NeedsLatestVersionError
+                raise NeedsLaterVersionError
         elif values[place] is not None:
-            put_value(out, <Node>node.fields[place], values[place], old)
+            put_value(out, <Node>node.fields[place], values[place], version)
         elif (<Node>node.fields[place]).optional:
             write_long(out, 0)
         else:
@@ -144,14 +144,14 @@ cdef bint put_record(Output out, Node node, dict record, bint old) except -1:
     return True
 
 
-cdef bint put_map(Output out, Node node, dict entries, bint old) except -1:
+cdef bint put_map(Output out, Node node, dict entries, int version) except -1:
     cdef list given = [entry for entry in entries.items() if entry[1] is not None]
     if given:
         write_long(out, len(given))
     for name, value in given:
         if not put_text(out, name):
             return False
-        put_value(out, node.item, value, old)
+        put_value(out, node.item, value, version)
     write_long(out, 0)
     return True
 

@@ -2,7 +2,7 @@
 
 cdef enum Op:
     NOTHING, FIXED, NUMBER, NUMBER_AS_DOUBLE, FLOAT_AS_DOUBLE, SIZED, NUMBER_IN_TEXT, UUID
-    CHOICE, LIST, ENTRIES, FIELDS, REFUSE, NEEDS_LATEST
+    CHOICE, LIST, ENTRIES, FIELDS, REFUSE, NEEDS_LATER
     NUMBER_AS_TEXT, TIME_IN_TEXT, CHOICE_BY_TEXT, PLAIN_NUMBER_IN_TEXT
 
 cdef enum:
@@ -71,7 +71,7 @@ cdef int follow(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) 
         else:
             kind = kind_of_text(text, length, &number)
             if kind == A_STRING or (kind == A_SPELT_NUMBER and step.op == PLAIN_NUMBER_IN_TEXT):
-                raise NeedsLatestVersionError
+                raise NeedsLaterVersionError
             write_long(out, number)
     elif step.op == FIXED:
         write_raw(out, take(c, step.number), step.number)
@@ -98,8 +98,8 @@ cdef int follow(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) 
         symbol = read_sized(c)
         number = step.symbols.index(symbol) if symbol in step.symbols else len(step.symbols)
         follow(c, out, <Resolver>step.parts[number], depth + 1, fuel)
-    elif step.op == NEEDS_LATEST:
-        raise NeedsLatestVersionError
+    elif step.op == NEEDS_LATER:
+        raise NeedsLaterVersionError
     elif step.op == REFUSE:
         raise BadInputError(step.text)
     return 0

@@ -15,9 +15,10 @@ import sys
 
 import numpy as np
 
+from feedsieve.schemas import catalog
 from feedsieve.schemas.catalog import ECHOED_IDS, branches
 from feedsieve.schemas.wire.candidate_table import Columns
-from feedsieve.schemas.model.errors import BadInputError, NeedsLatestVersionError
+from feedsieve.schemas.model.errors import BadInputError, NeedsLaterVersionError
 from feedsieve.schemas.model.ids import HashedIds, as_id
 from feedsieve.schemas.wire.json_records import converter
 from feedsieve.schemas.model.limits import check_size
@@ -36,6 +37,7 @@ cdef enum:
     MAX_FIELDS = 62  # one bit each in an int64 column
     OWN_SPELLING = 62  # as in candidate_table.py
 
+cdef int STRING_IDS_SINCE = catalog.STRING_IDS_SINCE
 cdef uint64_t HIGH_BITS = 0x8080808080808080ULL
 
 cdef dict TYPES = {
@@ -49,7 +51,8 @@ cdef class Node:
     """One type of a schema. ID is the union of long and string, and ATTRIBUTE the one of four types."""
 
     cdef Type type
-    cdef bint optional, is_new, keeps_spelling
+    cdef bint optional, keeps_spelling
+    cdef int since, latest  # the version that added this field, and the highest that a value of it can need
     cdef str name
     cdef Node item
     cdef tuple fields, symbols
@@ -58,11 +61,13 @@ cdef class Node:
 
     def __init__(self, schema, str name, bint columnar, string_id=None, dict marks={}):
         self.schema, self.name, self.string_id = schema, name, string_id
-        self.is_new, self.keeps_spelling = marks.get("is_new"), marks.get("keeps_spelling")
+        self.keeps_spelling = marks.get("keeps_spelling")
+        self.since = self.latest = marks.get("since", 1)
         self.optional = isinstance(schema, list) and "null" in schema
         schema, *others = branches(schema)
         if others:
             self.type = ID if schema == "long" else ATTRIBUTE
+            self.latest = max(self.since, STRING_IDS_SINCE if self.type == ID else 1)
             return
         self.type = TYPES[schema if isinstance(schema, str) else schema["type"]]
         if self.type == ENUM:
@@ -74,8 +79,10 @@ cdef class Node:
             self.places = {sys.intern(field["name"]): place for place, field in enumerate(fields)}
             self.fields = tuple([Node(f["type"], sys.intern(f["name"]), columnar, string_id, f) for f in fields])
             assert len(self.fields) <= MAX_FIELDS
+            self.latest = max([self.since] + [(<Node>field).latest for field in self.fields])
         elif self.type == ARRAY:
             self.item = Node(schema["items"], name, False, string_id)
+            self.latest = max(self.since, self.item.latest)
             if columnar and name == "candidates":
                 self.type = CANDIDATES
             elif columnar and self.item.type in (LONG, DOUBLE, ID):
@@ -137,6 +144,10 @@ cdef class Plan:
         write_raw(out, PyBytes_AS_STRING(prefix), len(prefix))
         write_value(out, self.root, value)
         return written(out)
+
+    def version_for(self, value, int at_least):
+        """The lowest version that holds a value, where the schema has its versions marked."""
+        return version_for(self.root, value, at_least)
 
 
 def splice(bytes head not None, bytes data not None, const int64_t[::1] spans):

@@ -113,3 +113,21 @@ cdef int write_value(Output out, Node node, value) except -1:
             for item in value:
                 write_value(out, node.item, item)
     return write_long(out, 0)
+
+
+cdef int version_for(Node node, value, int version) except -1:
+    """Looks only at what could need more than `version`."""
+    cdef Node field
+    if value is None or node.latest <= version:
+        return version
+    version = max(version, node.since)
+    if node.type == RECORD:
+        for field in node.fields:
+            if field.latest > version:
+                version = version_for(field, value.get(field.name), version)
+    elif node.type == ARRAY and not isinstance(value, np.ndarray):
+        for item in value if node.item.latest > version else ():
+            version = version_for(node.item, item, version)
+    elif isinstance(value, str) if node.type == ID else getattr(value, "encoded", None):
+        version = max(version, STRING_IDS_SINCE)
+    return version

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-from feedsieve.schemas.catalog import LATEST, Kind, WriterSchema, our_schema, versions_of, with_new_fields_marked
-from feedsieve.schemas.model.errors import NeedsLatestVersionError
+from feedsieve.schemas.catalog import Kind, WriterSchema, our_schema, versions_of, with_versions_marked
+from feedsieve.schemas.model.errors import NeedsLaterVersionError
 from feedsieve.schemas.model.limits import Limits, check_candidate_count
 from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.wire.connect import without_envelope
@@ -35,26 +35,33 @@ def from_document(kind: Kind, document: Any, limits: Limits) -> Body:
     document = without_envelope(kind, document)
     check_candidate_count(document, limits)
     document, writer = in_full_shape(kind, document), _document_writer(kind)
+    *earlier, latest = _versions_for_feed(document) if kind == "feed" else versions_of(kind)
     try:
-        # A last page's cursor is null, and its reader still looks for it.
-        if 1 in versions_of(kind) and not (kind == "feed" and isinstance(document, Mapping) and "cursor" in document):
-            with contextlib.suppress(NeedsLatestVersionError):
-                return Body(writer.write(document, 1), 0, 1)
-        return Body(writer.write(document, LATEST), 0, LATEST)
+        for version in earlier:
+            with contextlib.suppress(NeedsLaterVersionError):
+                return Body(writer.write(document, version), 0, version)
+        return Body(writer.write(document, latest), 0, latest)
     except FieldError:
         record_from_json(kind, document)  # raises the error, with its whole path
         raise
 
 
+def _versions_for_feed(feed: Any) -> list[int]:
+    """A feed's field counts even where it is null, as a last page's cursor is, since its reader looks for it."""
+    fields = with_versions_marked("feed")["fields"] if isinstance(feed, Mapping) else ()
+    least = max((field["since"] for field in fields if field["name"] in feed), default=1)
+    return [version for version in versions_of("feed") if version >= least]
+
+
 def from_avro(kind: Kind, writer: WriterSchema, data: bytes, start: int, limits: Limits) -> tuple[Body, int]:
     """Takes the record at `start`, and also gives where it ends."""
-    *older, latest = resolvers(kind, writer)
-    for old in older:
-        with contextlib.suppress(NeedsLatestVersionError):
-            converted, end = old.convert(data, start, limits.candidates)
-            return Body(converted, 0, 1), end
-    converted, end = latest.convert(data, start, limits.candidates)
-    return Body(converted, 0, LATEST), end
+    *earlier, (latest, last) = resolvers(kind, writer)
+    for version, resolver in earlier:
+        with contextlib.suppress(NeedsLaterVersionError):
+            converted, end = resolver.convert(data, start, limits.candidates)
+            return Body(converted, 0, version), end
+    converted, end = last.convert(data, start, limits.candidates)
+    return Body(converted, 0, latest), end
 
 
 @lru_cache(maxsize=1024)
@@ -65,11 +72,11 @@ def version_of(kind: Kind, writer: WriterSchema) -> int | None:
 
 
 @lru_cache(maxsize=256)
-def resolvers(kind: Kind, writer: WriterSchema) -> list[Resolver]:
-    """Refuses a schema that is not of this kind."""
-    return [Resolver(steps_for(writer, kind, version)) for version in versions_of(kind)]
+def resolvers(kind: Kind, writer: WriterSchema) -> list[tuple[int, Resolver]]:
+    """One for each version of the kind. Refuses a schema that is not of that kind."""
+    return [(version, Resolver(steps_for(writer, kind, version))) for version in versions_of(kind)]
 
 
 @cache
 def _document_writer(kind: Kind) -> DocumentWriter:
-    return DocumentWriter(with_new_fields_marked(kind))
+    return DocumentWriter(with_versions_marked(kind))

@@ -16,15 +16,12 @@ else:
 
 __all__ = ["DocumentWriter", "Plan", "Resolver", "splice", "string_array"]
 
-_COLUMNAR: frozenset[Kind] = frozenset({"request", "scored", "visible", "impressions", "viewer"})
-
 
 @cache
 def plan_for(kind: Kind, version: int, in_columns: bool = True) -> Plan:
-    """In columns, an id such as "007" is always its number."""
-    if in_columns and kind in _COLUMNAR:
-        return Plan(definition(kind, version), True)
-    return Plan(with_echoed_ids_marked(kind, version))
+    """In columns, a list of numbers that is in no other list is an array, and a request's id "007" is its number."""
+    is_spelt = not (in_columns and kind == "request")
+    return Plan((with_echoed_ids_marked if is_spelt else definition)(kind, version), in_columns)
 
 
 _ID_LIST = Plan(

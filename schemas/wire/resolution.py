@@ -9,7 +9,15 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
-from feedsieve.schemas.catalog import Kind, WriterSchema, branches, types_in, with_new_fields_marked
+from feedsieve.schemas.catalog import (
+    STRING_IDS_SINCE,
+    Kind,
+    WriterSchema,
+    branches,
+    types_in,
+    versions_of,
+    with_versions_marked,
+)
 from feedsieve.schemas.model.errors import BadInputError, misspelling
 from feedsieve.schemas.model.ids import is_id_field
 from feedsieve.schemas.model.times import TEXT_TIMES, declared_type, divisor_for, per_millisecond
@@ -22,7 +30,7 @@ class Op(IntEnum):
     """_resolve.pxi has the same list."""
 
     NOTHING, FIXED, NUMBER, NUMBER_AS_DOUBLE, FLOAT_AS_DOUBLE, SIZED, NUMBER_IN_TEXT, UUID = range(8)
-    CHOICE, LIST, ENTRIES, FIELDS, REFUSE, NEEDS_LATEST = range(8, 14)
+    CHOICE, LIST, ENTRIES, FIELDS, REFUSE, NEEDS_LATER = range(8, 14)
     NUMBER_AS_TEXT, TIME_IN_TEXT, CHOICE_BY_TEXT, PLAIN_NUMBER_IN_TEXT = range(14, 18)
 
 
@@ -47,18 +55,20 @@ _AS_DOUBLE = {"double": Op.FIXED, "float": Op.FLOAT_AS_DOUBLE, "int": Op.NUMBER_
 
 
 def steps_for(writer: WriterSchema, kind: Kind, version: int) -> Step:
-    ours = with_new_fields_marked(kind)
+    ours = with_versions_marked(kind)
     if not (writer.name and (_is_named_like(writer.parsed, ours) or is_connects_row(writer.parsed))):
         raise BadInputError(f"expected a feedsieve.{ours['name']}, but the schema is of a {writer.name[:80]!r}")
-    resolution = _Resolution(writer, ours, old=version == 1)
+    resolution = _Resolution(writer, ours, version)
     try:
         step = resolution.step(writer.parsed, ours, "")
     except RecursionError:
         raise BadInputError("the writer's schema nests too deep") from None
-    if resolution.misfits and resolution.is_for_latest:
-        raise resolution.misfits[0]
-    if resolution.misfits and version == 1:
-        log.warning("%s; it is dropped, as any extra field of a version 1 schema is", resolution.misfits[0])
+    for since, misfit in resolution.misfits:
+        if since <= resolution.meant_for:
+            raise misfit
+    if resolution.misfits and version == versions_of(kind)[0]:
+        misfit, meant_for = resolution.misfits[0][1], resolution.meant_for
+        log.warning("%s; it is dropped, as any extra field of a version %d schema is", misfit, meant_for)
     return step
 
 
@@ -89,11 +99,12 @@ def _type_of(schema: Any) -> str:
 
 
 class _Resolution:
-    def __init__(self, writer: WriterSchema, ours: Any, old: bool) -> None:
-        # Fields that clash with a new one of ours. To a schema that was written for version 1 they are just extra.
-        self.misfits: list[BadInputError] = []
-        self.is_for_latest = False
-        self._old = old
+    def __init__(self, writer: WriterSchema, ours: Any, version: int) -> None:
+        # Fields that clash with one that a version added. To a schema for an earlier version they are just extra.
+        self.misfits: list[tuple[int, BadInputError]] = []
+        self.meant_for = 1  # the highest version that the writer's schema plainly knows of
+        self._version = version
+        self._ids_are_longs = version < STRING_IDS_SINCE
         self._spelt = {one["name"] for one in _fields_in(ours) if one.get("keeps_spelling")}
         self._named = {one["name"]: one for one in types_in(writer.parsed) if "name" in one}
         self._passed_records: dict[str, list[Step]] = {}
@@ -111,15 +122,15 @@ class _Resolution:
 
         name = path.rpartition(".")[2]
         is_id = choices[-2:] == ["long", "string"] and is_id_field(name)
-        has_index = isinstance(ours, list) and not (self._old and is_id and "null" not in choices)
+        has_index = isinstance(ours, list) and not (self._ids_are_longs and is_id and "null" not in choices)
         # The same type before one that it can be promoted to.
         for choice in sorted(branches(ours), key=lambda one: _type_of(one) != _type_of(theirs)):
             if step := self._present(theirs, choice, path):
                 if is_id and choice == "string":
-                    self.is_for_latest = True
-                    if self._old:
+                    self.meant_for = max(self.meant_for, STRING_IDS_SINCE)
+                    if self._ids_are_longs:
                         in_text = Op.PLAIN_NUMBER_IN_TEXT if name in self._spelt else Op.NUMBER_IN_TEXT
-                        step, choice = Step(in_text if step.op == Op.SIZED else Op.NEEDS_LATEST), "long"
+                        step, choice = Step(in_text if step.op == Op.SIZED else Op.NEEDS_LATER), "long"
                 index = _index(choices.index(choice)) if has_index else b""
                 for one in step.parts if step.op == Op.CHOICE else [step]:
                     one.prefix = index + one.prefix
@@ -168,7 +179,7 @@ class _Resolution:
 
     def _record(self, theirs: Any, ours: Any, path: str) -> Step:
         known = {one["name"]: one for one in ours["fields"]}
-        written = [name for name, one in known.items() if not (self._old and one["is_new"])]
+        written = [name for name, one in known.items() if one["since"] <= self._version]
         meant = [_name_among(one, known) for one in theirs["fields"]]
         if not any(meant) and not _is_named_like(theirs, ours):
             raise BadInputError(f"{path}: the writer's {theirs['name'][:80]!r} has no field of a {ours['name']}")
@@ -198,14 +209,15 @@ class _Resolution:
     def _field(self, theirs: Any, ours: Any, path: str) -> Step | None:
         path = f"{path}.{ours['name']}".lstrip(".")
         if_null = bytes([bool(ours["default"])]) if "default" in ours else None
-        if not ours["is_new"]:
+        if ours["since"] == 1:
             return self.step(theirs["type"], ours["type"], path, if_null)
         step = self._branch(theirs["type"], ours["type"], path, if_null)
         if not (refusal := _refusal(step)):
             return step
-        self.misfits.append(BadInputError(refusal))
+        self.misfits.append((ours["since"], BadInputError(refusal)))
         # Records with fields of ours are meant as ours, and a viewer's rules must not be lost.
-        self.is_for_latest |= bool(_field_names(theirs["type"]) & _field_names(ours["type"]))
+        shared = _field_names(theirs["type"]) & {one["name"] for one in _fields_in(ours["type"]) if one["since"] == 1}
+        self.meant_for = max(self.meant_for, ours["since"] if shared else 1)
         return None
 
     def _check_spelling(self, theirs: Any, known: dict[str, Any], meant: list[str | None]) -> Step | None:
@@ -213,9 +225,9 @@ class _Resolution:
         name = theirs["name"]
         if near := misspelling(name, known.keys() - meant):
             error = BadInputError(f"the writer's schema has the unknown field {name!r}; did you mean {near!r}?")
-            if not known[near]["is_new"]:
+            if known[near]["since"] == 1:
                 raise error
-            self.misfits.append(error)
+            self.misfits.append((known[near]["since"], error))
         return None
 
     def _passed_over(self, theirs: Any) -> Step:
@@ -280,7 +292,7 @@ def _unless_true(passed_over: Step, theirs: Any) -> Step:
 
 
 def _only_if_null(step: Step) -> Step:
-    """For a field that version 1 lacks."""
+    """For a field that the version being written lacks."""
     if step.op == Op.CHOICE:
         return replace(step, parts=list(map(_only_if_null, step.parts)))
-    return step if step.op == Op.NOTHING else Step(Op.NEEDS_LATEST)
+    return step if step.op == Op.NOTHING else Step(Op.NEEDS_LATER)

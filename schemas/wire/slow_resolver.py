@@ -3,7 +3,7 @@
 import struct
 import uuid
 
-from feedsieve.schemas.model.errors import BadInputError, NeedsLatestVersionError
+from feedsieve.schemas.model.errors import BadInputError, NeedsLaterVersionError
 from feedsieve.schemas.model.ids import as_given, as_id
 from feedsieve.schemas.model.limits import check_size
 from feedsieve.schemas.model.times import time_in_text
@@ -73,7 +73,7 @@ class _Walk:
                 return self.follow(step.parts[step.symbols.index(text) if text in step.symbols else -1], depth + 1)
             case Op.REFUSE:
                 raise BadInputError(step.text)
-        raise NeedsLatestVersionError
+        raise NeedsLaterVersionError
 
     def _blocks(self, step: Step, depth: int) -> bytes:
         out, total = bytearray(), 0

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from fastavro import parse_schema, schemaless_reader, schemaless_writer
 
-from feedsieve.schemas.catalog import ECHOED_IDS, branches, field_types, types_in
-from feedsieve.schemas.model.errors import BadInputError, NeedsLatestVersionError
+from feedsieve.schemas.catalog import ECHOED_IDS, STRING_IDS_SINCE, VERSIONS, branches, field_types, types_in
+from feedsieve.schemas.model.errors import BadInputError, NeedsLaterVersionError
 from feedsieve.schemas.model.ids import HashedIds, as_given, as_id, id_hash, is_id_field
 from feedsieve.schemas.model.limits import check_size
 from feedsieve.schemas.model.records import Ids, Record
@@ -95,6 +95,10 @@ class Plan:
         schemaless_writer(stream, self._parsed, self._without_arrays(value))
         return stream.getvalue()
 
+    def version_for(self, value: Any, at_least: int) -> int:
+        """The lowest version that holds a value, where the schema has its versions marked."""
+        return max(at_least, _version_for(value, self._schema))
+
     def _checked(self, value: Any, schema: Any, name: str, max_items: int, columnar: bool) -> Any:
         if branches(schema) == _ID and isinstance(value, str):
             value = as_given(value) if name in self._spelt_fields else as_id(value)
@@ -127,16 +131,16 @@ class Plan:
 
 class DocumentWriter:
     def __init__(self, marked_schema: Any) -> None:
-        self._schema = marked_schema
         self._convert = converter(marked_schema, "")
-        self._plans = {True: Plan(_in_version_1(marked_schema)), False: Plan(marked_schema)}
+        self._plans = {version: Plan(in_version(marked_schema, version)) for version in VERSIONS}
+        self._marked = Plan(marked_schema)
 
     def write(self, document: Any, version: int) -> bytes:
-        """Raises NeedsLatestVersionError, or a FieldError."""
+        """Raises NeedsLaterVersionError, or a FieldError."""
         record = self._convert(document)
-        if version == 1 and _needs_latest(record, self._schema, ""):
-            raise NeedsLatestVersionError
-        return self._plans[version == 1].write(record)
+        if self._marked.version_for(record, version) > version:
+            raise NeedsLaterVersionError
+        return self._plans[version].write(record)
 
 
 def splice(head: bytes, data: bytes, spans: Ids) -> bytes:
@@ -150,27 +154,29 @@ def string_array(data: bytes, spans: Ids) -> bytes:
     return Plan({"type": "array", "items": "bytes"}).write([cut(data, span) for span in spans.tolist()])
 
 
-def _in_version_1(schema: Any) -> Any:
+def in_version(schema: Any, version: int) -> Any:
+    """What a schema that has its versions marked was in an earlier one."""
     if isinstance(schema, list):
-        kept = [_in_version_1(one) for one in (schema[:-1] if branches(schema) == _ID else schema)]
+        is_long = branches(schema) == _ID and version < STRING_IDS_SINCE
+        kept = [in_version(one, version) for one in (schema[:-1] if is_long else schema)]
         return kept if len(kept) > 1 else kept[0]
     if isinstance(schema, dict) and "fields" in schema:
-        old = [field | {"type": _in_version_1(field["type"])} for field in schema["fields"] if not field["is_new"]]
-        return schema | {"fields": old}
-    return schema | {"items": _in_version_1(schema["items"])} if "items" in schema else schema
+        fields = [field for field in schema["fields"] if field["since"] <= version]
+        return schema | {"fields": [field | {"type": in_version(field["type"], version)} for field in fields]}
+    return schema | {"items": in_version(schema["items"], version)} if "items" in schema else schema
 
 
-def _needs_latest(value: Any, schema: Any, name: str) -> bool:
-    schema = branches(schema)[0]
-    if isinstance(value, list):
-        return any(_needs_latest(item, schema["items"], name) for item in value)
-    if isinstance(value, dict):
-        return any(
-            field["is_new"] or _needs_latest(value[field["name"]], field["type"], field["name"])
-            for field in schema.get("fields", ())
-            if value[field["name"]] is not None
-        )
-    return isinstance(value, str) and is_id_field(name)
+def _version_for(value: Any, schema: Any) -> int:
+    if branches(schema) == _ID:
+        return STRING_IDS_SINCE if isinstance(value, str) else 1
+    if not isinstance(schema := branches(schema)[0], dict):
+        return 1
+    if isinstance(value, np.ndarray):
+        return STRING_IDS_SINCE if getattr(value, "encoded", None) else 1
+    if "items" in schema:
+        return max((_version_for(item, schema["items"]) for item in value), default=1)
+    given = [field for field in schema.get("fields", ()) if value.get(field["name"]) is not None]
+    return max((max(one["since"], _version_for(value[one["name"]], one["type"])) for one in given), default=1)
 
 
 class _Table:

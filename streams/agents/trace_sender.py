@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 
-from feedsieve.schemas.model.records import version_of_trace
 from feedsieve.schemas.wire.plans import plan_for
+from feedsieve.schemas.wire.versions import lowest_version
 from feedsieve.streams.kafka.headers import SENT_AT
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
@@ -30,7 +30,7 @@ class TraceSender:
             self._metrics.traces_dropped.inc()
             return
         trace = trace_of(stage, attempt, outcome)
-        version = version_of_trace(trace)
+        version = lowest_version("trace", trace)
         body = plan_for("trace", version).write(trace)
         self._waiting.append((request_id.encode(), version, body, outcome.request.sent_at_ms))
         self._waiting_bytes += len(body)

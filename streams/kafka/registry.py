@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.schemas import BadInputError, schema_json
-from feedsieve.schemas.catalog import KINDS, LATEST, Kind, WriterSchema
+from feedsieve.schemas.catalog import KINDS, Kind, WriterSchema, versions_of
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.streams.errors import UnavailableError
@@ -38,7 +38,7 @@ class Registry:
         self._settings = settings
         self._codec = codec
         self._registering = asyncio.Lock()
-        self._has_latest: set[Kind] = set()
+        self._registered: set[tuple[Kind, int]] = set()
         self._own_id: int | None = None
         self._service = JsonService(
             "the schema registry", settings.schemas.registry_url, "application/vnd.schemaregistry.v1+json"
@@ -72,11 +72,14 @@ class Registry:
     async def supply(self, needed: SchemaNeededError) -> None:
         if isinstance(needed.wanted, int):
             return await self.fetch(needed.wanted)
-        # Once, since a registry may make a version of each of several calls that overlap.
+        kind, wanted = needed.wanted
+        # Once, since a registry may make a version of each of several calls that overlap. And in order, since it
+        # checks a schema against the one that came last.
         async with self._registering:
-            if needed.wanted not in self._has_latest:
-                await self._register(needed.wanted, LATEST)
-                self._has_latest.add(needed.wanted)
+            for version in versions_of(kind)[1:]:
+                if version <= wanted and (kind, version) not in self._registered:
+                    await self._register(kind, version)
+                    self._registered.add((kind, version))
 
     async def with_schemas(self, work: Callable[[], Result]) -> Result:
         """For a call of the codec."""

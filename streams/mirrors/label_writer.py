@@ -45,8 +45,7 @@ class LabelWriter:
             elif not (event and rows[target].get(label) == state_of(event)) and (
                 standing := standing_event(rows[target], target, label)
             ):
-                version = 2 if isinstance(standing["target_id"], str) else 1
-                sends.append(self._records.write_again(batch, record, label_key(standing), standing, version))
+                sends.append(self._records.write_again(batch, record, label_key(standing), standing))
         await asyncio.gather(*sends)
         return changes
 

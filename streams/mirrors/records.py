@@ -58,14 +58,12 @@ class TableRecords:
         await asyncio.gather(*(self.give_up(batch, *one) for one in failures if one[0].offset >= batch.new_from))
         return results
 
-    async def write_again(
-        self, batch: Batch, cause: Record, key: bytes, event: Any, version: int, **options: Any
-    ) -> None:
+    async def write_again(self, batch: Batch, cause: Record, key: bytes, event: Any, **options: Any) -> None:
         """An event, or None for a tombstone."""
         if (self._table, cause.offset) in batch.sent:
             return
         session, kind = self._session, TOPICS[self._table].kind
-        value = event and await session.registry.with_schemas(lambda: session.codec.encode(kind, event, version))
+        value = event and await session.registry.with_schemas(lambda: session.codec.encode(kind, event))
         try:
             await session.publisher.send(self._table, key, value, **options)
         except RefusedError as error:

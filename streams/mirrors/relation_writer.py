@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from feedsieve.schemas import BadInputError, Id
-from feedsieve.schemas.catalog import LATEST
 from feedsieve.schemas.model.ids import id_in_key
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.headers import ERASED_AT, time_in
@@ -52,7 +51,7 @@ class RelationWriter:
             if tie in facts and not fact and update and update.state and tie.user_id in erased_at_ms:
                 # Also for a record that is read again: the erasure may have come while Redis lacked it.
                 options = _erasing(erased_at_ms[tie.user_id], batch.partition)
-                sends.append(self._records.write_again(batch, record, key, None, LATEST, **options))
+                sends.append(self._records.write_again(batch, record, key, None, **options))
             elif record.offset < batch.new_from:
                 continue
             elif tie not in facts:
@@ -63,7 +62,7 @@ class RelationWriter:
                     event = {**tie._asdict(), "target": str(tie.target), **fact.state._asdict()}
                     # With its own time, so that an erasure which is on its way still covers it.
                     sent_at = max(fact.stamp[0], 1)
-                    sends.append(self._records.write_again(batch, record, key, event, LATEST, timestamp_ms=sent_at))
+                    sends.append(self._records.write_again(batch, record, key, event, timestamp_ms=sent_at))
         await asyncio.gather(*sends)
         return changes
 

@@ -11,6 +11,7 @@ from feedsieve.schemas.columns.scanned_request import ScannedRequest
 from feedsieve.schemas.model.records import NO_IDS
 from feedsieve.schemas.model.request import FEATURE_NAMES
 from feedsieve.schemas.wire.plans import by_hash, with_more_ids
+from feedsieve.schemas.wire.versions import later_features
 from feedsieve.streams.tables.base import ViewerState
 from feedsieve.streams.tables.related import FEATURE_OF, Live
 
@@ -29,7 +30,7 @@ def add_stored_row(scanned: ScannedRequest, request: Request, viewer: ViewerStat
     if not isinstance(viewer, str) and viewer.features:
         scanned.set("user_features", viewer.features | given)
         features = request.user_features = scanned.request().user_features
-        if scanned.version == 1:
+        if "rules" in later_features(viewer.features, scanned.version) and "rules" not in given:
             request.notes["rules"] = [rule for rule in features.rules if rule["action"] == "warn"]
 
 

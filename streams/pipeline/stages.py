@@ -26,6 +26,7 @@ from feedsieve.schemas.model.ids import plain_id
 from feedsieve.schemas.model.records import Progress
 from feedsieve.schemas.model.request import FEATURE_NAMES
 from feedsieve.schemas.wire.candidate_table import cut
+from feedsieve.schemas.wire.versions import without_later_fields
 from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
 from feedsieve.streams.pipeline.features import add_relations, add_stored_row, pass_on_relations
 from feedsieve.streams.pipeline.hops import Handover, HopKind, read_hop
@@ -184,10 +185,10 @@ class Stages:
         _count(scanned, request, steps := steps + last_steps)
 
         feed = _feed(request, scanned.progress, kept)
-        if scanned.version > 1:
-            feed["cursor"] = next_cursor(request, kept, feed["funnel"], is_lost)
+        feed["cursor"] = next_cursor(request, kept, feed["funnel"], is_lost)
+        feed = without_later_fields("feed", feed, scanned.version)
         as_json = self._settings.kafka.feeds_format == "json"
-        value = to_json_line(feed).encode() if as_json else self._codec.encode("feed", feed, scanned.version)
+        value = to_json_line(feed).encode() if as_json else self._codec.encode_in("feed", feed, scanned.version)
         return Outcome(request, value, len(kept), steps, feed, kept)
 
     def _read(self, kind: HopKind, message: Incoming, thorough: bool = True) -> tuple[ScannedRequest, Request]:

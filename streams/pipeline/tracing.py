@@ -13,7 +13,6 @@ def is_sampled(request_id: str, rate: float) -> bool:
 
 
 def trace_of(stage: str, attempt: int, outcome: Outcome) -> Trace:
-    """It has `string_ids` if it needs version 2."""
     removals: list[Removal] = []
     for step in outcome.steps:
         if step.verdict.groups:
@@ -41,8 +40,6 @@ def trace_of(stage: str, attempt: int, outcome: Outcome) -> Trace:
         "kept_count": outcome.kept_count,
         "served_ids": served,
     }
-    if isinstance(trace["user_id"], str):
-        trace["string_ids"] = None
     if outcome.steps and (batch := outcome.steps[0].received).has_string_ids:
         packed = [served or b"", *(one["tweet_ids"] + one["evidence"] for one in removals)]
         trace["string_ids"] = batch.string_ids_among(unpack_ids(b"".join(packed)))

@@ -22,7 +22,7 @@ class ViewerUpdate(NamedTuple):
 
 
 def row_of(viewer: Record) -> bytes:
-    return stored_form("viewer", viewer, 2 if "rules" in viewer["user_features"] else 1)
+    return stored_form("viewer", viewer)
 
 
 class ViewerTable:

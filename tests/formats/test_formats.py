@@ -19,13 +19,13 @@ import pytest
 
 from feedsieve.filters.engine.queries import Labels
 from feedsieve.schemas import CandidateDict, FeaturesDict, Request, RequestDict, RuleDict, id_hash
-from feedsieve.schemas.catalog import KINDS, VERSION_FOLDERS, VERSIONS, definition, schema_json, versions_of
+from feedsieve.schemas.catalog import KINDS, VERSIONS, definition, schema_json, versions_of
 from feedsieve.schemas.columns.idsets import bloom_words, in_bitmaps
 from feedsieve.schemas.model.ids import HashedIds, id_in_key
 from feedsieve.schemas.wire.plans import hashes_of
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.why import explain
-from tests.support import NOW, settings_with
+from tests.support import NOW, ROOT, settings_with
 from tests.tables import erase
 from tests.writers import AUTHOR, POST, RULE
 
@@ -45,7 +45,7 @@ def holds(expected, actual):
 
 
 @pytest.mark.parametrize(
-    ("folder", "kind"), [(VERSION_FOLDERS[version - 1], kind) for kind in KINDS for version in versions_of(kind)]
+    ("folder", "kind"), [(ROOT / f"schemas/avro/v{version}", kind) for kind in KINDS for version in versions_of(kind)]
 )
 def test_golden_bytes_open_whole(folder, kind):
     golden = (HERE / folder.name / f"{kind}.avro").read_bytes()

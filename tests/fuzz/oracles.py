@@ -7,8 +7,8 @@ import numpy as np
 from feedsieve.filters.mutes import _words, words
 from feedsieve.filters.mutes.patterns import patterns_of
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.catalog import KINDS, VERSIONS, WriterSchema, definition, versions_of, with_new_fields_marked
-from feedsieve.schemas.model.errors import NeedsLatestVersionError
+from feedsieve.schemas.catalog import KINDS, VERSIONS, WriterSchema, definition, versions_of, with_versions_marked
+from feedsieve.schemas.model.errors import NeedsLaterVersionError
 from feedsieve.schemas.model.ids import HashedIds
 from feedsieve.schemas.wire import _scan, slow_resolver, slow_scan
 from feedsieve.schemas.wire.candidate_table import CANDIDATE, COLUMN, LENGTH_MASK, SPAN, Columns, cut
@@ -23,7 +23,7 @@ FORMATS = [(kind, version) for version in VERSIONS for kind in KINDS if version 
 PLANS = {key: [module.Plan(definition(*key), True) for module in (_scan, slow_scan)] for key in FORMATS}
 CANDIDATE_PLANS = {key: [module.Plan(schema) for module in (_scan, slow_scan)] for key, schema in CANDIDATE.items()}
 DOCUMENT_WRITERS = {
-    kind: [one.DocumentWriter(with_new_fields_marked(kind)) for one in (_scan, slow_scan)] for kind in KINDS
+    kind: [one.DocumentWriter(with_versions_marked(kind)) for one in (_scan, slow_scan)] for kind in KINDS
 }
 WRITERS = {name: WriterSchema.from_json(json.dumps(schema)) for name, schema in writers.SCHEMAS.items()}
 RESOLVERS = {
@@ -106,7 +106,7 @@ def check_scan(kind, version, data):
 def outcome(work, *arguments):
     try:
         return work(*arguments)
-    except (BadInputError, FieldError, NeedsLatestVersionError) as error:
+    except (BadInputError, FieldError, NeedsLaterVersionError) as error:
         return type(error)
 
 
@@ -123,7 +123,7 @@ def check_resolving(name, data):
 def check_document(kind, document):
     def lowest(writer):
         old = outcome(writer.write, document, 1)
-        return outcome(writer.write, document, 2) if old is NeedsLatestVersionError else old
+        return outcome(writer.write, document, 2) if old is NeedsLaterVersionError else old
 
     compiled, expected = map(lowest, DOCUMENT_WRITERS[kind])
     assert compiled == expected

@@ -82,7 +82,7 @@ REFUSED = {
     "an empty id": (lambda: as_json(post(1, author_id="")), r"candidates\[0\].author_id: .*1 to 512 bytes, not 0"),
     "too long an id": (lambda: as_json(1, seen_ids=["é" * 257]), r"seen_ids\[0\]: .*1 to 512 bytes, not 514"),
     "too long an id in Avro": (
-        lambda: CODEC.encode("request", request(post(1, ancestors=["a" * 513])), version=2),
+        lambda: CODEC.encode("request", request(post(1, ancestors=["a" * 513])), at_least=2),
         "ancestors: .*1 to 512 bytes, not 513",
     ),
     "a time in microseconds": (lambda: as_json(post(1, created_at_ms=1790 * 10**12)), "looks like microseconds"),
