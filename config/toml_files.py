@@ -1,9 +1,11 @@
 """Reads a TOML file as people save it, and checks it against a model with errors that name the key."""
 
+import copy
 import json
 import tomllib
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,6 +33,9 @@ class Section(BaseModel):
 
 Model = TypeVar("Model", bound=BaseModel)
 
+# A test suite builds a pipeline for each test, and parsing the defaults again would be half of that work.
+_parsed = lru_cache(maxsize=8)(tomllib.loads)
+
 
 def unknown_key(key: str, known: Iterable[str], what: str = "key") -> str:
     choices = sorted(known)
@@ -44,7 +49,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         data = path.read_bytes()
         # Finds UTF-8, UTF-16 and UTF-32, with a byte-order mark or without.
         text = data.decode(json.detect_encoding(data))
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return copy.deepcopy(_parsed(text.replace("\r\n", "\n").replace("\r", "\n")))
     except OSError as error:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
