@@ -2,10 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 FOLDERS := schemas config filters streams sandbox cli
-PYTEST_ON_KAFKA := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*/*.pyx */*/*.pxi */*/*.h)
 
-.PHONY: demo install test test-on-kafka test-the-rest test-tools lint chaos bench count fuzz clean
+.PHONY: demo install quick test test-all test-on-kafka test-the-rest test-tools lint chaos bench count fuzz clean
 
 demo: install
 	@$(BIN)/feedsieve demo
@@ -15,19 +15,29 @@ install: .venv/installed build/typecheck
 # The tests start hundreds of Python processes, and each would otherwise compile our sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
+# tests/tiers.py says which tests each of these three runs.
+quick: lint
+	$(PYTEST) --tier=quick $(PYTEST_ARGS)
+
+# A test that is named runs whatever its tier, so it may need any tool.
+test: TOOLS = $(if $(findstring tests,$(PYTEST_ARGS)),,redis-server)
+test: lint
+	@tests/install-tools.sh $(TOOLS)
+	$(PYTEST) --tier=test $(PYTEST_ARGS)
+
 # Tests on Kafka spend most of their time waiting, so two run at once, and the rest takes the CPU that they leave.
-test:
+test-all:
 	@$(MAKE) --no-print-directory --jobs 2 .venv/dev-installed build/typecheck test-tools
 ifdef PYTEST_ARGS
 	@$(MAKE) --no-print-directory lint
-	$(PYTEST_ON_KAFKA) $(PYTEST_ARGS)
+	$(PYTEST) $(PYTEST_ARGS)
 else
 	@$(MAKE) --no-print-directory --jobs 2 --keep-going test-on-kafka test-the-rest
 	$(BIN)/pytest -m alone --ignore tests/unit
 endif
 
 test-on-kafka:
-	$(PYTEST_ON_KAFKA) -m "not alone" --ignore tests/unit
+	$(PYTEST) -m "not alone" --ignore tests/unit
 
 test-the-rest:
 	@mkdir -p build

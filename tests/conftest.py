@@ -10,6 +10,8 @@ from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.redis_tables import RedisTables
 from tests.interop.registry import Apicurio
 
+pytest_plugins = ["tests.fakes.clock", "tests.tiers"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 

@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# Installs the programs that some tests drive, where they are missing and apt can be used.
+# Installs the programs that some tests drive, where they are missing and apt can be used: those named, or else all.
 set -euo pipefail
 
 missing=()
 # redis-server is for the TLS tests: the one in the `local` extra is built without TLS.
 for pair in redis-server:redis-server kcat:kcat promtool:prometheus chromium:chromium javac:default-jdk-headless mvn:maven npx:npm; do
+  (($# == 0)) || [[ " $* " == *" ${pair%%:*} "* ]] || continue
   command -v "${pair%%:*}" >/dev/null || missing+=("${pair##*:}")
 done
 ((${#missing[@]})) || exit 0

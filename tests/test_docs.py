@@ -50,6 +50,7 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not exists(*link)] == []
 
 
+@pytest.mark.tier("test")
 def test_the_readme_shows_real_output():
     (block,) = blocks("README.md", "console")
     command, *shown = block.splitlines()

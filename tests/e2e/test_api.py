@@ -210,6 +210,7 @@ def test_off_loopback_it_needs_a_token():
             check_api_settings(settings_with(api={"enabled": True}, web=web))
 
 
+@pytest.mark.tier("test-all")
 def test_the_server_keeps_to_its_openapi_document(worker, tmp_path):
     # Not that all which fits is taken, or the reverse: JSON Schema cannot say "a cursor of ours" or "digits".
     checks = (

@@ -153,6 +153,7 @@ async def test_a_request_that_failed_in_two_stages_is_replayed_from_the_first(cl
     assert second.endswith("an earlier letter covers it")
 
 
+@pytest.mark.tier("test-all")
 async def test_a_header_name_that_is_not_utf8_is_ignored(session, feedsieve_settings):
     kafka = feedsieve_settings.kafka
     target = ["-b", kafka.bootstrap_servers, "-t", f"{kafka.topic_prefix}candidates", "-H", b"\xe9=1"]

@@ -14,6 +14,8 @@ from feedsieve.streams.why import explain, read_traces
 from tests.support import eventually, post, request, settings_with
 from tests.web import get, metric
 
+pytestmark = pytest.mark.tier("test-all")  # it needs Chromium
+
 TOKEN = "let+me/in=="  # as base64 has them
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 

@@ -22,6 +22,13 @@ class Operator:
         producer.begin_transaction()
         return producer
 
+    def abort(self, topic, count):
+        """Writes so many records to the first partition in a transaction, and aborts it."""
+        producer = self.in_transaction()
+        for _ in range(count):
+            self.send(topic, "key", b"aborted", producer, partition=0)
+        producer.abort_transaction(30)
+
     def send(self, topic, key, value, producer=None, **options):
         producer = self._producer if producer is None else producer
         failures = []

@@ -197,6 +197,7 @@ BOMBS = {
 
 
 @pytest.mark.parametrize("name", BOMBS)
+@pytest.mark.tier("test")
 def test_a_bomb_is_refused_under_a_cap_on_memory(tmp_path, name):
     make, error = BOMBS[name]
     result = filter_capped(tmp_path, make())
@@ -205,6 +206,7 @@ def test_a_bomb_is_refused_under_a_cap_on_memory(tmp_path, name):
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.tier("test")
 def test_the_slower_path_refuses_the_same():
     script = "import tests.unit.test_bad_input as t; t.capped(); t.refuse_all()"
     result = subprocess.run(
@@ -225,6 +227,7 @@ def refuse_all():
     print(refused)
 
 
+@pytest.mark.tier("test")
 def test_many_rules_texts_ancestors_and_labels_finish_under_a_cap(tmp_path):
     """Work for each label of each ancestor, or an object for each rule and text, would pass a cap many times over."""
     labelled = [post(number, labels=["withheld:FR"] * 1000) for number in range(1, 201)]
@@ -235,6 +238,7 @@ def test_many_rules_texts_ancestors_and_labels_finish_under_a_cap(tmp_path):
 
 
 @pytest.mark.parametrize("pure_python", ["", "1"])
+@pytest.mark.tier("test")
 def test_hostile_texts_and_mutes_finish_under_a_cap(tmp_path, pure_python):
     """Quadratic work on any of these would pass the cap on CPU many times over."""
     units = [

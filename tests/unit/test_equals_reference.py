@@ -228,6 +228,7 @@ def test_a_scroll_to_the_end_shows_every_post_that_it_should_once(seed):
 
 
 @pytest.mark.parametrize(("candidates", "muted_words"), [(1500, 20), (1500, 200), (6000, 20)])
+@pytest.mark.tier("test")
 def test_realistic_requests_equal_the_reference(feedsieve_pipeline, candidates, muted_words):
     request = make_request(0, NOW, candidates=candidates, muted_words=muted_words)
     feedsieve_pipeline.add_impressions(1, impressions_of(1, NOW))

@@ -114,6 +114,7 @@ ENDLESS = {
 
 
 @pytest.mark.parametrize("name", ENDLESS)
+@pytest.mark.tier("test")
 def test_input_that_never_gives_a_record_is_given_up(run, name):
     start, piece, error = ENDLESS[name]
     result = run(gzip.compress(start) + gzip.compress(piece * (2**20 // len(piece) + 1)) * 1000)
@@ -126,6 +127,7 @@ def test_each_record_earns_more_patience(run):
     assert (result.exit_code, len(json_lines(result.stdout))) == (0, 3)
 
 
+@pytest.mark.tier("test")
 def test_standard_input_and_the_shape_of_the_output():
     body = request(post(1, payload_base64="/w=="), post(2, author_id=9), request_id="r")
     (feed,) = json_lines(cli("filter", "-", "--json", stdin=json.dumps(body)).stdout)

@@ -164,6 +164,7 @@ def test_attributes_keep_their_types_in_json():
     }
 
 
+@pytest.mark.tier("test")
 def test_the_slower_path_gives_the_same_feed():
     feeds = [
         cli("filter", "-", "--json", stdin=json.dumps(EVERY_NEW_FIELD), variables={"FEEDSIEVE_PURE_PYTHON": on})
@@ -174,6 +175,7 @@ def test_the_slower_path_gives_the_same_feed():
     assert (ids(compiled), compiled["removed"][0]["reason"]) == ([POST], "its author, did:plc:bob, is blocked")
 
 
+@pytest.mark.tier("test")
 def test_a_type_checker_catches_a_misspelt_field(tmp_path):
     (tmp_path / "feedsieve").mkdir()
     (tmp_path / "feedsieve/__init__.py").touch()

@@ -166,6 +166,7 @@ def test_a_thread_that_linking_makes_too_large_becomes_several_requests(run):
     assert [candidate["conversation_id"] for candidate in candidates] == [str(10**18 - 1)] * 200
 
 
+@pytest.mark.tier("test")
 def test_a_deep_thread_stays_small_and_shows_once(run):
     thread = [status(str(n), "y", n, in_reply_to_status_id_str=str(n - 1)) for n in range(5999, 999, -1)]
     result = run(lines(thread))
@@ -303,6 +304,7 @@ def test_a_post_over_a_limit_costs_only_itself(run):
     ],
     ids=["empty pages", "empty feeds", "events that repeat", "bad and empty", "a page of bad posts"],
 )
+@pytest.mark.tier("test")
 def test_input_that_never_gives_a_post_is_given_up(run, piece, error):
     result = run(gzip.compress(piece * (2**20 // len(piece))) * 1000)
     assert (result.exit_code, result.stdout) == (1, "")

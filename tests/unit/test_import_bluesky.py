@@ -312,6 +312,7 @@ def test_only_its_author_can_detach_a_quoted_post(run, by, text):
 
 
 @pytest.mark.parametrize("form", [list, framed])
+@pytest.mark.tier("test")
 def test_a_long_run_of_likes_is_no_bomb(run, form):
     likes = [commit(1, {"subject": {"uri": uri(1)}}, collection="like")] * 25_000
     result = run(form(capture(*likes, commit(1, record()))), FEEDSIEVE_LIMITS_MESSAGE_BYTES="10000")

@@ -30,6 +30,7 @@ def anomalies_in(rates, requests_per_window=30):
 
 
 @pytest.mark.parametrize("rate", [0, 0.005, 0.05, 0.3, 0.93])
+@pytest.mark.tier("test")
 def test_a_steady_stream_is_silent(rate):
     assert not any(anomalies_in([rate] * 2000))
 

@@ -158,6 +158,7 @@ assert all({0, 1, *range(12, 32)} <= set(rows.tolist()) for rows, _ in found)
 
 
 @pytest.mark.parametrize("pure_python", ["", "1"])
+@pytest.mark.tier("test")
 def test_hostile_groups_finish_under_a_cap(pure_python):
     """The words end in each other, so a list of every occurrence would have 90 million."""
     variables = {"FEEDSIEVE_PURE_PYTHON": pure_python, "OPENBLAS_NUM_THREADS": "1"}
@@ -218,6 +219,7 @@ def test_the_twins_write_one_stream_and_their_screens_hide_no_match(alphabet, da
                 assert twin.word_streams(*spans_of([text]), twin.Screen([pattern]), True) == stream
 
 
+@pytest.mark.tier("test")
 def test_the_twins_agree_on_what_is_space_and_punctuation():
     texts = spans_of(f":{chr(code)}) a.b{chr(code)}c" for code in [*range(0x3400), *range(0xF900, 0x1FB00)])
     assert _words.word_streams(*texts, None, True) == words.word_streams(*texts, None, True)

@@ -30,7 +30,7 @@ def test_the_graphs_hide_posts_in_every_way_and_the_check_can_fail():
 
 
 @pytest.mark.parametrize("hops", ["topics", "memory"])
-@pytest.mark.parametrize("off", [None, *NOT_FOR_SAFETY])
+@pytest.mark.parametrize("off", [None, *(pytest.param(one, marks=pytest.mark.tier("test")) for one in NOT_FOR_SAFETY)])
 async def test_no_feed_shows_a_hidden_post(off, hops):
     pipeline, served = pipeline_for(GRAPHS, worker={"hops": hops}, filters={off: {"enabled": False}} if off else {}), 0
     for graph in GRAPHS:
@@ -41,6 +41,7 @@ async def test_no_feed_shows_a_hidden_post(off, hops):
 
 
 @pytest.mark.parametrize("rename", [lambda number, _: number, as_text])
+@pytest.mark.tier("test")
 async def test_no_page_of_a_scroll_shows_a_hidden_post(rename):
     pipeline, pages = pipeline_for(GRAPHS, rename, selection={"top_k": 4}), 0
     for graph in GRAPHS:
@@ -57,6 +58,7 @@ async def test_no_page_of_a_scroll_shows_a_hidden_post(rename):
     "hides", [{"labels": ["hate"]}, {"text": "zebra"}, {"author_id": 7}, {"subscription_author_id": 8}]
 )
 @pytest.mark.parametrize("stale_from", [2, 10**6])
+@pytest.mark.tier("test")
 def test_the_end_of_a_long_chain_hides_all_of_it(hides, stale_from):
     last, features = 5000, {"muted_keywords": ["zebra"], "blocked_user_ids": [7]}
     chain = [post(number, quoted_tweet_id=number + 1) for number in range(1, last)] + [post(last, **hides)]

@@ -210,6 +210,7 @@ def test_an_extra_field_that_never_ends(run, kind, value):
 
 
 @pytest.mark.parametrize("pure_python", ["", "1"])
+@pytest.mark.tier("test")
 def test_a_container_in_another_schema(tmp_path, pure_python):
     schema, file = (
         small({"created_at_ms": {"type": "long", "logicalType": "timestamp-micros"}}, id_type="string"),

@@ -61,6 +61,7 @@ def test_a_scroll_goes_to_the_end(feedsieve_pipeline):
 
 
 @pytest.mark.parametrize(("selection", "one_in"), [({}, 2), ({"refill_up_to": 0}, 10)])
+@pytest.mark.tier("test")
 def test_what_earlier_pages_dropped_does_not_end_a_scroll(selection, one_in):
     posts = [post(number, labels=["spam"] * (number % one_in == 0)) for number in range(1, 1501)]
     pipeline, cursor, served = pipeline_with(selection=selection), "", []
