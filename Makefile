@@ -19,10 +19,11 @@ unexport PYTHONDONTWRITEBYTECODE
 quick: lint
 	$(PYTEST) --tier=quick $(PYTEST_ARGS)
 
-# A test that is named runs whatever its tier, so it may need any tool.
+# A test that is named runs whatever its tier, so it may need any tool. Kafka is fetched before two tests both want it.
 test: TOOLS = $(if $(findstring tests,$(PYTEST_ARGS)),,redis-server)
 test: lint
 	@tests/install-tools.sh $(TOOLS)
+	@$(BIN)/python -c 'from feedsieve.sandbox.downloads import find_kafka_jars; find_kafka_jars()'
 	$(PYTEST) --tier=test $(PYTEST_ARGS)
 
 # Tests on Kafka spend most of their time waiting, so two run at once, and the rest takes the CPU that they leave.

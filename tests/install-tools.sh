@@ -17,5 +17,5 @@ if command -v apt-get >/dev/null && "${as_root[@]}" true 2>/dev/null; then
   "${as_root[@]}" apt-get update -qq
   "${as_root[@]}" DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 else
-  echo "Some tests will fail until you install: ${missing[*]}" >&2
+  echo "Some tests may fail until you install: ${missing[*]}" >&2
 fi

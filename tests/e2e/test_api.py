@@ -84,6 +84,7 @@ async def test_a_request_that_fails_is_an_error_and_a_dead_letter(worker, sessio
 
 
 @pytest.mark.parametrize("how", ["waits", "blocks"])
+@pytest.mark.tier("test-all")
 async def test_a_deadline_ends_a_request_whatever_it_is_doing_and_serves_nothing(worker, session, viewer, how):
     body = request(1, user_id=viewer, attributes={how: 1000})
     assert await call(worker, "POST", "feed?timeout_ms=500", body) == (504, {"error": "the deadline has passed"})
@@ -91,6 +92,7 @@ async def test_a_deadline_ends_a_request_whatever_it_is_doing_and_serves_nothing
     assert ids(await posted(worker, "feed", request(1, user_id=viewer, is_bottom_request=True))) == [1]
 
 
+@pytest.mark.tier("test-all")
 async def test_past_the_bound_feeds_are_refused_at_once_and_writes_go_on(worker):
     async def ask():
         async with session.post("/v1/feed?timeout_ms=2000", json=request(1, attributes={"waits": 1000})) as response:
@@ -115,6 +117,7 @@ async def test_each_stage_that_a_request_reaches_counts_it_once(worker):
     assert [now - then for now, then in zip(handled(), before, strict=True)] == [3, 2, 1, 1]
 
 
+@pytest.mark.tier("test-all")
 async def test_a_caller_goes_before_a_backlog(worker, client):
     backlog = [request(1, attributes={"blocks": 0.03}) for _ in range(80)]
     feeds = metric(worker, "feedsieve_feeds_total")

@@ -17,6 +17,7 @@ from tests.support import cli, eventually
 from tests.web import get
 
 
+@pytest.mark.tier("test-all")
 def test_services_up_and_down(tmp_path):
     (tmp_path / find_kafka_jars().name).symlink_to(find_kafka_jars())
     own_cache = {"FEEDSIEVE_CACHE_DIR": str(tmp_path)}
@@ -45,6 +46,7 @@ def test_services_up_and_down(tmp_path):
         (["why", "r", "1"], "Redis"),
     ],
 )
+@pytest.mark.tier("test-all")
 def test_an_unreachable_service_gets_one_line(feedsieve_variables, arguments, service):
     address = f"127.0.0.1:{free_ports(1)[0]}"
     away = {
@@ -58,6 +60,7 @@ def test_an_unreachable_service_gets_one_line(feedsieve_variables, arguments, se
     assert "feedsieve services up" in line
 
 
+@pytest.mark.tier("test-all")
 def test_with_json_logs_a_failed_start_is_json_too():
     address = f"127.0.0.1:{free_ports(1)[0]}"
     result = cli("worker", variables={"FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS": address, "FEEDSIEVE_LOGGING_FORMAT": "json"})
@@ -96,6 +99,7 @@ async def test_the_demo_ends_with_a_why_keeps_traffic_flowing_and_cleans_up_on_c
     assert 'removed by muted_keyword: its text matches the muted word "crypto giveaway".' in demo.output()
 
 
+@pytest.mark.tier("test-all")
 def test_ctrl_c_while_the_demo_is_starting_leaves_nothing(tmp_path):
     find_kafka_jars()
     command = [sys.executable, "-m", "feedsieve.cli", "demo"]
@@ -110,6 +114,7 @@ def test_ctrl_c_while_the_demo_is_starting_leaves_nothing(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.tier("test-all")
 def test_without_kafka_the_demo_says_why_and_runs_in_memory(tmp_path):
     (tmp_path / "a file").touch()
     result = cli("demo", variables={"FEEDSIEVE_CACHE_DIR": str(tmp_path / "a file/cache")})

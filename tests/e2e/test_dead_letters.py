@@ -109,6 +109,7 @@ async def test_a_message_at_the_size_limit_passes_and_fits_in_its_letter(session
     assert letter["original"] == message + b" "
 
 
+@pytest.mark.tier("test-all")
 async def test_replay_stops_after_the_last_attempt(session, letters):
     await session.publisher.send("candidates", b"hopeless", b"\x07garbage")
     await wait_for(session, "dead-letters", "hopeless")
@@ -126,6 +127,7 @@ async def test_replay_stops_after_the_last_attempt(session, letters):
     assert letters("show", listed[0]["id"], "--original") == "\x07garbage"
 
 
+@pytest.mark.tier("test-all")
 async def test_replay_leaves_out_degraded_and_old_requests_unless_told(client, session, letters):
     degraded = fresh(post(1, text="boom"))
     old = request(1, profile="nowhere", requested_at_ms=now_ms() - 2 * HOUR)
@@ -145,6 +147,7 @@ async def test_replay_leaves_out_degraded_and_old_requests_unless_told(client, s
     assert letters("list", old["request_id"], "--filter", "explodes") == "No dead letters.\n"
 
 
+@pytest.mark.tier("test-all")
 async def test_a_request_that_failed_in_two_stages_is_replayed_from_the_first(client, letters):
     body = fresh(post(1, text="boom"), profile="twice")
     assert (await client.request(body))["degraded"] == ["explodes", "explodes_later"]

@@ -30,6 +30,7 @@ async def is_seen(tables, viewer, ids, at):
 
 @pytest.mark.parametrize("days", [1, 7])
 @pytest.mark.parametrize("count", [100, 10_000, 100_000])
+@pytest.mark.tier("test-all")
 async def test_the_false_positive_rate_and_the_memory(tables, viewer, count, days):
     impressions = snowflakes(1, count)
     for day, ids in enumerate(np.array_split(impressions, days)):

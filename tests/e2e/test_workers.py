@@ -62,6 +62,7 @@ async def test_going_to_stages_loses_no_offset_and_runs_nothing_twice(client, se
     assert sorted(record.key for record in await records(session, "feeds")) == [b"after", b"before", b"between"]
 
 
+@pytest.mark.tier("test-all")
 async def test_a_slow_lookup_holds_up_only_its_own_offset(client, feedsieve_settings, feedsieve_variables, tmp_path):
     release = asyncio.Event()
 

@@ -192,6 +192,14 @@ def service_fault(fault):
 SERVICE_FAULTS = [service_fault(fault) for fault in ("hang", 429, 500, "partial")]
 TABLE_FAULTS = [redis_is_demoted, table_stages_stop, a_transaction_holds_up_the_tables]
 POISON_FAULTS = [a_filter_loops_for_ever, a_request_kills_every_worker]
+ONE_OF_EACH_KIND = [
+    kill_the_only_worker,
+    kafka_restarts,
+    redis_restarts,
+    service_fault(500),
+    table_stages_stop,
+    a_filter_loops_for_ever,
+]
 FAULTS = [
     kill_one_of_two_workers,
     kill_the_only_worker,

@@ -5,6 +5,7 @@ import bisect
 import contextlib
 import itertools
 import json
+import random
 import signal
 from time import monotonic
 
@@ -142,6 +143,15 @@ class Rig:
             return feeds and set(probes) == {200} and all(set(feed["degraded"]) <= {"explodes"} for feed in feeds)
 
         await eventually(is_healthy, 90)
+
+    async def go_through(self, faults):
+        """Causes each fault in turn, waits until all is well after each, and gives the report."""
+        await self.until_healthy()
+        for fault in faults:
+            print(fault.__name__, await fault(self, random.Random(1)) or "")
+            await self.until_healthy()
+        print(report := await self.finish())
+        return report
 
     async def finish(self, patience=60):
         """Stops the traffic, waits for the last endings, and judges them all."""

@@ -31,12 +31,7 @@ def services():
 async def test_nothing_is_lost_or_wrong(services, tmp_path, run):
     outside, chosen = RUNS[run]
     async with open_rig(services, tmp_path, outside=outside) as rig:
-        await rig.until_healthy()
-        for fault in chosen:
-            print(fault.__name__, await fault(rig, random.Random(1)) or "")
-            await rig.until_healthy()
-        report = await rig.finish()
-    print(report)
+        report = await rig.go_through(one for one in chosen if one not in faults.ONE_OF_EACH_KIND)
     assert (report.lost, report.wrong) == ([], [])
     assert all(report.endings[ending] for ending in ("right", "degraded", "dead letters"))
 

@@ -1,7 +1,5 @@
 """The rest of the short runs, in a file of their own so that they go side by side with test_faults.py."""
 
-import random
-
 import pytest
 
 from feedsieve.sandbox.services import local_services
@@ -18,12 +16,7 @@ def services():
 @pytest.mark.parametrize("chosen", [faults.POISON_FAULTS, faults.TABLE_FAULTS], ids=["poison", "tables"])
 async def test_nothing_is_lost_or_wrong(services, tmp_path, chosen):
     async with open_rig(services, tmp_path, rate=20, FEEDSIEVE_KAFKA_SESSION_TIMEOUT_SECONDS="6") as rig:
-        await rig.until_healthy()
-        for fault in chosen:
-            print(fault.__name__, await fault(rig, random.Random(1)) or "")
-            await rig.until_healthy()
-        report = await rig.finish()
-    print(report)
+        report = await rig.go_through(one for one in chosen if one not in faults.ONE_OF_EACH_KIND)
     assert (report.lost, report.wrong) == ([], [])
 
 

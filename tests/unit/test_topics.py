@@ -4,7 +4,7 @@ from feedsieve.streams.kafka.topics import create_missing_topics, full_name, top
 from tests.support import settings_with
 
 
-async def test_a_topic_that_was_still_being_deleted_is_asked_for_again_with_one_that_went_meanwhile():
+async def test_a_topic_that_was_still_being_deleted_is_asked_for_again_with_one_that_went_meanwhile(clock):
     settings = settings_with()
     labels, scoring = full_name(settings, "labels"), full_name(settings, "scoring")
     existing = {full_name(settings, name) for name in topics_in_use(settings)} - {labels}
