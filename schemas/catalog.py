@@ -100,6 +100,11 @@ def is_from_producers(kind: Kind) -> bool:
     return field_types(definition(kind)).keys().isdisjoint(("request", "request_id"))
 
 
+def is_text_field(name: str) -> bool:
+    """A field that holds what people wrote, which has a limit of its own and may end in half an emoji."""
+    return name.rpartition("_")[2] in ("text", "texts")
+
+
 def field_types(record: dict[str, Any]) -> dict[str, Any]:
     return {field["name"]: field["type"] for field in record["fields"]}
 

@@ -1,12 +1,20 @@
 """What a producer's record must hold to, beyond its schema."""
 
-from feedsieve.schemas.catalog import Kind
+from feedsieve.schemas.catalog import Kind, branches, definition, field_types, is_text_field, records_in
 from feedsieve.schemas.columns.rows import flatten
 from feedsieve.schemas.model.errors import BadInputError
 from feedsieve.schemas.model.limits import LIKE_MICROSECONDS, LIKE_NANOSECONDS, LIKE_SECONDS, Limits, check_limit
-from feedsieve.schemas.model.records import RULE_CONDITIONS, Ids, Record
+from feedsieve.schemas.model.records import Ids, Record
 from feedsieve.schemas.model.times import WRONG_UNITS, check_is_milliseconds
-from feedsieve.schemas.wire.candidate_table import COLUMN, ITEMS_PER_ATTRIBUTE, LENGTH_MASK, LIST_FIELDS, Columns
+from feedsieve.schemas.wire.candidate_table import (
+    COLUMN,
+    ITEMS_PER_ATTRIBUTE,
+    LENGTH_MASK,
+    LIST_FIELDS,
+    MAP_FIELDS,
+    SPAN_FIELDS,
+    Columns,
+)
 from feedsieve.schemas.wire.json_records import checked_id
 
 MAX_REQUEST_ID_CHARS = 256
@@ -14,7 +22,15 @@ MAX_PAGE = 500
 MAX_RULES = 200
 MAX_RULE_NAME_CHARS = 200
 
-_LIMIT_OF = {"text": "text_bytes", "quoted_text": "text_bytes", **dict.fromkeys(LIST_FIELDS, "post_list_items")}
+_TIMES = [name for name in COLUMN if name.endswith("_ms")]
+_TEXT_LISTS = list(filter(is_text_field, LIST_FIELDS))
+_LIMIT_OF = dict.fromkeys(filter(is_text_field, SPAN_FIELDS), "text_bytes") | dict.fromkeys(
+    LIST_FIELDS, "post_list_items"
+)
+
+_RULE = next(field_types(one) for one in records_in(definition("viewer")) if one["name"] == "Rule")
+_CONDITIONS = [name for name, one in _RULE.items() if "items" in branches(one)[0]]
+_TAG_CONDITIONS = [name for name in _CONDITIONS if name.endswith("tags")]
 
 
 def check_record(kind: Kind, record: Record, limits: Limits) -> None:
@@ -57,22 +73,24 @@ def check_request(request: Record, limits: Limits) -> None:
 
 
 def _check_candidates(columns: Columns, limits: Limits) -> None:
-    if columns.used >> COLUMN["created_at_ms"] & 1:
-        times = columns.table[COLUMN["created_at_ms"]]
-        for unit in WRONG_UNITS.values() if times.max() >= LIKE_MICROSECONDS.start else [LIKE_SECONDS]:
-            row = ((times >= unit.start) & (times < unit.stop)).argmax()
-            check_is_milliseconds(int(times[row]), f"candidates[{row}].created_at_ms")
+    for name in _TIMES:
+        if columns.used >> COLUMN[name] & 1:
+            times = columns.table[COLUMN[name]]
+            for unit in WRONG_UNITS.values() if times.max() >= LIKE_MICROSECONDS.start else [LIKE_SECONDS]:
+                row = ((times >= unit.start) & (times < unit.stop)).argmax()
+                check_is_milliseconds(int(times[row]), f"candidates[{row}].{name}")
     for name, limit in _LIMIT_OF.items():
         if columns.used >> COLUMN[name] & 1:
             row, size = _longest(columns.table[COLUMN[name]])
-            size //= ITEMS_PER_ATTRIBUTE if name == "attributes" else 1
+            size //= ITEMS_PER_ATTRIBUTE if name in MAP_FIELDS else 1
             check_limit(limits, limit, size, f"candidates[{row}].{name}")
-    if columns.used >> COLUMN["other_texts"] & 1:
-        rows, spans = flatten(columns.table[COLUMN["other_texts"]], columns.items)
-        check_limit(limits, "list_ids", len(spans), "the other_texts of all candidates")
-        if len(spans):
-            index, size = _longest(spans)
-            check_limit(limits, "text_bytes", size, f"a text in candidates[{rows[index]}].other_texts")
+    for name in _TEXT_LISTS:
+        if columns.used >> COLUMN[name] & 1:
+            rows, spans = flatten(columns.table[COLUMN[name]], columns.items)
+            check_limit(limits, "list_ids", len(spans), f"the {name} of all candidates")
+            if len(spans):
+                index, size = _longest(spans)
+                check_limit(limits, "text_bytes", size, f"a text in candidates[{rows[index]}].{name}")
 
 
 def _longest(spans: Ids) -> tuple[int, int]:
@@ -98,10 +116,10 @@ def _check_rules(rules: list[Record], limits: Limits) -> None:
         where = f"user_features.rules[{index}]"
         if not 0 < len(rule["name"].strip()) <= MAX_RULE_NAME_CHARS:
             raise BadInputError(f"{where}.name: must have 1 to {MAX_RULE_NAME_CHARS} characters")
-        if not any(rule[name] for name in RULE_CONDITIONS):
-            raise BadInputError(f"{where}: it has no condition; give one of {', '.join(RULE_CONDITIONS)}")
-        if not all(text.strip() for name in ("words", "tags", "unless_tags") for text in rule[name] or ()):
+        if not any(map(rule.get, _CONDITIONS)):
+            raise BadInputError(f"{where}: it has no condition; give one of {', '.join(_CONDITIONS)}")
+        if not all(text.strip() for name in ("words", *_TAG_CONDITIONS) for text in rule.get(name) or ()):
             raise BadInputError(f"{where}: a word or a tag is blank")
         check_is_milliseconds(rule["expires_at_ms"], f"{where}.expires_at_ms")
-    tags = sum(len(rule[name] or ()) for rule in rules for name in ("tags", "unless_tags"))
+    tags = sum(len(rule.get(name) or ()) for rule in rules for name in _TAG_CONDITIONS)
     check_limit(limits, "muted_words", tags, "the tags in user_features.rules")

@@ -23,6 +23,7 @@ from feedsieve.schemas.wire.candidate_table import (
     OWN_SPELLING,
     PRESENT,
     SPAN,
+    SPAN_FIELDS,
     Columns,
     cut,
 )
@@ -30,7 +31,6 @@ from feedsieve.schemas.wire.plans import Plan, hashes_of, string_array
 from feedsieve.schemas.wire.spelling import post_id_at
 
 _POST_PLANS = {version: Plan(schema, False, StringId) for version, schema in CANDIDATE.items()}
-_TEXT_FIELDS = ("text", "quoted_text", "author_country", "payload")
 _SCORE = COLUMN["score"]
 
 
@@ -137,8 +137,8 @@ class Batch:
 
     def strings(self, name: str = "text") -> list[str]:
         """A string field's values. Absent is empty."""
-        if name not in _TEXT_FIELDS:
-            raise TypeError(f"{name} is not one of the string fields: {', '.join(_TEXT_FIELDS)}")
+        if name not in SPAN_FIELDS:
+            raise TypeError(f"{name} is not one of the string fields: {', '.join(SPAN_FIELDS)}")
         texts, spans = self.text_spans(name)
         return [texts[span >> 32 : (span >> 32) + (span & LENGTH_MASK)].decode() for span in spans.tolist()]
 

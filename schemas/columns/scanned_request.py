@@ -13,6 +13,8 @@ _HEAD_PLANS = {
     version: {name: Plan(kind, True) for name, kind in list(field_types(definition("request", version)).items())[:-1]}
     for version in VERSIONS
 }
+# The fields that later versions added. Where one is absent, Request has its default.
+_ADDED = {version: [name for name in plans if name not in _HEAD_PLANS[1]] for version, plans in _HEAD_PLANS.items()}
 
 
 class ScannedRequest:
@@ -42,7 +44,7 @@ class ScannedRequest:
 
     def request(self) -> Request:
         record, user_id = self.record, self.record["user_id"]
-        return Request(
+        request = Request(
             record["request_id"],
             StringId(user_id) if isinstance(user_id, str) else user_id,
             record["requested_at_ms"] or 0,
@@ -53,11 +55,12 @@ class ScannedRequest:
             record["country_code"],
             record["profile"],
             record["flags"] or {},
-            record.get("limit"),
-            record.get("cursor"),
-            record.get("attributes") or {},
-            record["requested_at_ms"] or 0,
+            sent_at_ms=record["requested_at_ms"] or 0,
         )
+        for name in _ADDED[self.version]:
+            if record[name] is not None:
+                setattr(request, name, record[name])
+        return request
 
     def with_only(self, kept: Batch) -> "ScannedRequest":
         """As if spliced and scanned again. This one stays as it is, since a stage may be tried twice."""

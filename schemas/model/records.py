@@ -71,9 +71,6 @@ class Rule(TypedDict):
     expires_at_ms: int | None
 
 
-RULE_CONDITIONS = ("words", "author_ids", "user_ids", "post_ids", "tags", "unless_tags")
-
-
 class FilterCount(TypedDict):
     filter: str
     received: int
@@ -116,7 +113,8 @@ class Notes(TypedDict, total=False):
     labels: list[tuple[Id, Sequence[str]]]  # of removed candidates that a kept one answers for
     witnesses: list[Witness]  # the rest of what those say
     has_withheld: bool  # posts were removed only because data that could forbid them was missing
-    rules: list[Rule]  # the viewer's stored warning rules, where the request is in version 1
+    rules: list[Rule]  # the viewer's stored warning rules, where the request's version cannot hold their rules
+    features: str  # the other stored features that it cannot hold, as a stored Viewer in base64
     old_features: list[str]  # the fields of user_features that came from a table that was behind
     sent_at_ms: int  # by Kafka, where requested_at_ms says otherwise
 

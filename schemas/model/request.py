@@ -1,7 +1,7 @@
 """What filters see of a request."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 
 from feedsieve.schemas.model.ids import Id
 from feedsieve.schemas.model.records import NO_IDS, Attribute, Ids, Notes, Record, Rule, SensitiveMedia
@@ -22,7 +22,8 @@ class Features:
 
 
 FEATURE_NAMES = tuple(one.name for one in fields(Features))
-NO_FEATURES: Record = {name: NO_IDS if name.endswith("_ids") else () for name in FEATURE_NAMES}
+_WITH_NO_DEFAULT = [one.name for one in fields(Features) if one.default is one.default_factory is MISSING]
+NO_FEATURES: Record = {name: NO_IDS if name.endswith("_ids") else () for name in _WITH_NO_DEFAULT}
 NO_FEATURES["sensitive_media"] = "warn"
 
 

@@ -1,4 +1,4 @@
-# Part of _scan.pyx: follows the steps that resolution.py made of a writer's schema. slow_resolver.py is its twin.
+# Part of _scan.pyx: follows the moves that resolution.py made of a writer's schema. slow_resolver.py is its twin.
 
 cdef enum Op:
     NOTHING, FIXED, NUMBER, NUMBER_AS_DOUBLE, FLOAT_AS_DOUBLE, SIZED, NUMBER_IN_TEXT, UUID
@@ -7,14 +7,14 @@ cdef enum Op:
 
 cdef enum:
     MAX_DEPTH = 200
-    STEPS_PER_BYTE = 8
+    MOVES_PER_BYTE = 8
 
 cdef const char* HEX = b"0123456789abcdef"
 
 
 @cython.final
 cdef class Resolver:
-    """One step, and through its parts those below it."""
+    """One move, and through its parts those below it."""
 
     cdef Op op
     cdef bytes prefix, defaults
@@ -25,26 +25,26 @@ cdef class Resolver:
     cdef Py_ssize_t place
     cdef int absent  # for a union, the byte that says "null" where that gives a zero byte; else -1
 
-    def __init__(self, step, dict made=None):
+    def __init__(self, move, dict made=None):
         made = {} if made is None else made
-        made[step] = self  # a schema may refer to itself
-        self.op, self.prefix, self.number = <Op><int>step.op, step.prefix, step.number
-        self.text, self.defaults, self.place, self.symbols = step.text, step.defaults, step.place, step.symbols
+        made[move] = self  # a schema may refer to itself
+        self.op, self.prefix, self.number = <Op><int>move.op, move.prefix, move.number
+        self.text, self.defaults, self.place, self.symbols = move.text, move.defaults, move.place, move.symbols
         assert len(self.defaults) <= MAX_FIELDS
-        self.parts = [made.get(part) or Resolver(part, made) for part in step.parts]
-        nulls = [2 * n for n, part in enumerate(step.parts[:64]) if part.op == NOTHING and part.prefix == b"\0"]
+        self.parts = [made.get(part) or Resolver(part, made) for part in move.parts]
+        nulls = [2 * n for n, part in enumerate(move.parts[:64]) if part.op == NOTHING and part.prefix == b"\0"]
         self.absent = nulls[0] if self.op == CHOICE and nulls else -1
 
     def convert(self, bytes data not None, Py_ssize_t start, int64_t max_candidates):
         """The record at `start` in our schema, and where it ended."""
         cdef Cursor c = cursor(data, start, len(data), max_candidates, 0)
         cdef Output out = Output()
-        cdef int64_t fuel = STEPS_PER_BYTE * (len(data) - start) + 4096
+        cdef int64_t fuel = MOVES_PER_BYTE * (len(data) - start) + 4096
         follow(&c, out, self, 0, &fuel)
         return written(out), c.at - c.start
 
 
-cdef int follow(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) except -1:
+cdef int follow(Cursor* c, Output out, Resolver move, int depth, int64_t* fuel) except -1:
     cdef int64_t number, length
     cdef const uint8_t* text
     cdef float single
@@ -52,56 +52,56 @@ cdef int follow(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) 
     fuel[0] -= 1
     if fuel[0] < 0 or depth > MAX_DEPTH:
         return refuse(c, "its values nest too deep, or too many of them take no bytes")
-    if step.op == CHOICE:
+    if move.op == CHOICE:
         read_long(c, &number)
-        if not 0 <= number < len(step.parts):
-            return refuse(c, f"a union index or a symbol of {step.text} is out of range")
-        return follow(c, out, <Resolver>step.parts[number], depth + 1, fuel)
-    if len(step.prefix):
-        write_raw(out, PyBytes_AS_STRING(step.prefix), len(step.prefix))
-    if step.op == NUMBER:
+        if not 0 <= number < len(move.parts):
+            return refuse(c, f"a union index or a symbol of {move.text} is out of range")
+        return follow(c, out, <Resolver>move.parts[number], depth + 1, fuel)
+    if len(move.prefix):
+        write_raw(out, PyBytes_AS_STRING(move.prefix), len(move.prefix))
+    if move.op == NUMBER:
         read_long(c, &number)
-        write_long(out, number if step.number == 1 else number // step.number - (number % step.number < 0))
-    elif step.op == SIZED or step.op == NUMBER_IN_TEXT or step.op == PLAIN_NUMBER_IN_TEXT:
+        write_long(out, number if move.number == 1 else number // move.number - (number % move.number < 0))
+    elif move.op == SIZED or move.op == NUMBER_IN_TEXT or move.op == PLAIN_NUMBER_IN_TEXT:
         read_long(c, &length)
         text = take(c, length)
-        if step.op == SIZED:
+        if move.op == SIZED:
             write_long(out, length)
             write_raw(out, text, length)
         else:
             kind = kind_of_text(text, length, &number)
-            if kind == A_STRING or (kind == A_SPELT_NUMBER and step.op == PLAIN_NUMBER_IN_TEXT):
+            if kind == A_STRING or (kind == A_SPELT_NUMBER and move.op == PLAIN_NUMBER_IN_TEXT):
                 raise NeedsLaterVersionError
             write_long(out, number)
-    elif step.op == FIXED:
-        write_raw(out, take(c, step.number), step.number)
-    elif step.op == FIELDS:
-        follow_fields(c, out, step, depth, fuel)
-    elif step.op == LIST or step.op == ENTRIES:
-        follow_blocks(c, out, step, depth, fuel)
-    elif step.op == NUMBER_AS_DOUBLE:
+    elif move.op == FIXED:
+        write_raw(out, take(c, move.number), move.number)
+    elif move.op == FIELDS:
+        follow_fields(c, out, move, depth, fuel)
+    elif move.op == LIST or move.op == ENTRIES:
+        follow_blocks(c, out, move, depth, fuel)
+    elif move.op == NUMBER_AS_DOUBLE:
         read_long(c, &number)
         real = <double>number
         write_raw(out, &real, 8)
-    elif step.op == FLOAT_AS_DOUBLE:
+    elif move.op == FLOAT_AS_DOUBLE:
         memcpy(&single, take(c, 4), 4)
         real = single
         write_raw(out, &real, 8)
-    elif step.op == UUID:
+    elif move.op == UUID:
         write_uuid(out, take(c, 16))
-    elif step.op == NUMBER_AS_TEXT:
+    elif move.op == NUMBER_AS_TEXT:
         read_long(c, &number)
         write_string(out, str(number))
-    elif step.op == TIME_IN_TEXT:
-        write_long(out, time_in_text(read_sized(c).decode("utf-8", "replace"), step.text))
-    elif step.op == CHOICE_BY_TEXT:
+    elif move.op == TIME_IN_TEXT:
+        write_long(out, time_in_text(read_sized(c).decode("utf-8", "replace"), move.text))
+    elif move.op == CHOICE_BY_TEXT:
         symbol = read_sized(c)
-        number = step.symbols.index(symbol) if symbol in step.symbols else len(step.symbols)
-        follow(c, out, <Resolver>step.parts[number], depth + 1, fuel)
-    elif step.op == NEEDS_LATER:
+        number = move.symbols.index(symbol) if symbol in move.symbols else len(move.symbols)
+        follow(c, out, <Resolver>move.parts[number], depth + 1, fuel)
+    elif move.op == NEEDS_LATER:
         raise NeedsLaterVersionError
-    elif step.op == REFUSE:
-        raise BadInputError(step.text)
+    elif move.op == REFUSE:
+        raise BadInputError(move.text)
     return 0
 
 
@@ -122,22 +122,22 @@ cdef int write_uuid(Output out, const uint8_t* uuid) except -1:
     return 0
 
 
-cdef int follow_fields(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) except -1:
+cdef int follow_fields(Cursor* c, Output out, Resolver move, int depth, int64_t* fuel) except -1:
     """Writes the fields as they come, and then puts them in our order."""
     cdef Py_ssize_t starts[MAX_FIELDS]
     cdef Py_ssize_t lengths[MAX_FIELDS]
-    cdef Py_ssize_t index, place, before, first = out.size, count = len(step.defaults)
-    cdef const char* defaults = PyBytes_AS_STRING(step.defaults)
+    cdef Py_ssize_t index, place, before, first = out.size, count = len(move.defaults)
+    cdef const char* defaults = PyBytes_AS_STRING(move.defaults)
     memset(lengths, 0, count * sizeof(Py_ssize_t))
-    for index in range(len(step.parts)):
-        before, place = out.size, (<Resolver>step.parts[index]).place
+    for index in range(len(move.parts)):
+        before, place = out.size, (<Resolver>move.parts[index]).place
         # Most fields are null, and their default says the same.
-        if c.at < c.end and c.at[0] == (<Resolver>step.parts[index]).absent and fuel[0] > 1 and depth < MAX_DEPTH - 1:
+        if c.at < c.end and c.at[0] == (<Resolver>move.parts[index]).absent and fuel[0] > 1 and depth < MAX_DEPTH - 1:
             if 0 <= place < count and not defaults[place]:
                 c.at += 1
                 fuel[0] -= 2
                 continue
-        follow(c, out, <Resolver>step.parts[index], depth + 1, fuel)
+        follow(c, out, <Resolver>move.parts[index], depth + 1, fuel)
         if 0 <= place < count:
             starts[place], lengths[place] = before, out.size - before
         else:
@@ -156,7 +156,7 @@ cdef int follow_fields(Cursor* c, Output out, Resolver step, int depth, int64_t*
     return 0
 
 
-cdef int follow_blocks(Cursor* c, Output out, Resolver step, int depth, int64_t* fuel) except -1:
+cdef int follow_blocks(Cursor* c, Output out, Resolver move, int depth, int64_t* fuel) except -1:
     cdef int64_t count, length, total = 0
     cdef Py_ssize_t entry, value
     while True:
@@ -168,20 +168,20 @@ cdef int follow_blocks(Cursor* c, Output out, Resolver step, int depth, int64_t*
             read_long(c, &length)
         if not count:
             return write_long(out, 0)
-        if step.text == "candidates" and count > c.max_candidates - total:
-            check_size(step.text, <object>count + total, c.max_candidates, step.text)
-        if step.op == LIST:
+        if move.text == "candidates" and count > c.max_candidates - total:
+            check_size(move.text, <object>count + total, c.max_candidates, move.text)
+        if move.op == LIST:
             write_long(out, count)
         for _ in range(count):
             entry = out.size
-            if step.op == ENTRIES:
+            if move.op == ENTRIES:
                 # A block for each, since an entry whose value is null is left out.
                 write_long(out, 1)
                 read_long(c, &length)
                 write_long(out, length)
                 write_raw(out, take(c, length), length)
             value = out.size
-            follow(c, out, <Resolver>step.parts[0], depth + 1, fuel)
+            follow(c, out, <Resolver>move.parts[0], depth + 1, fuel)
             if out.size == value:
                 out.size = entry
         total += count

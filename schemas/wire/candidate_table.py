@@ -4,15 +4,26 @@ A number or a boolean is its value, a string id its hash, a double its bits, a t
 and a list or a map its span in the items. An absent field is 0, and has its bit cleared in the PRESENT column.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from feedsieve.schemas.catalog import VERSIONS, definition, field_types
+from feedsieve.schemas.catalog import LATEST, VERSIONS, branches, definition, field_types
 from feedsieve.schemas.model.records import Ids
 
 CANDIDATE = {version: field_types(definition("request", version))["candidates"]["items"] for version in VERSIONS}
 # A later version only adds columns at the end, and a table has those of its own version.
-COLUMN = {name: index for index, name in enumerate(field_types(CANDIDATE[VERSIONS[-1]]))}
-LIST_FIELDS = ("ancestors", "labels", "ancestor_user_ids", "mentioned_user_ids", "other_texts", "tags", "attributes")
+_TYPES: dict[str, Any] = {name: branches(one)[0] for name, one in field_types(CANDIDATE[LATEST]).items()}
+COLUMN = {name: index for index, name in enumerate(_TYPES)}
+
+
+def _fields_of(*types: str) -> tuple[str, ...]:
+    return tuple(name for name, one in _TYPES.items() if (one if isinstance(one, str) else one["type"]) in types)
+
+
+SPAN_FIELDS = _fields_of("string", "bytes")
+MAP_FIELDS = _fields_of("map")
+LIST_FIELDS = _fields_of("array", "map")
+if unfit := _fields_of("int", "float", "enum", "fixed"):
+    raise TypeError(f"no column holds a candidate's {unfit[0]}: make it a long, a double or a string")
 
 PRESENT = -3  # bit N: field N is not null
 NOT_BLANK = -2  # bit N: field N is, or holds, a string with more than white space

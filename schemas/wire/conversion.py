@@ -12,7 +12,7 @@ from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.wire.connect import without_envelope
 from feedsieve.schemas.wire.json_records import FieldError, in_full_shape, record_from_json
 from feedsieve.schemas.wire.plans import DocumentWriter, Resolver, plan_for
-from feedsieve.schemas.wire.resolution import steps_for, time_units
+from feedsieve.schemas.wire.resolution import moves_for, time_units
 
 
 class Body(NamedTuple):
@@ -74,7 +74,7 @@ def version_of(kind: Kind, writer: WriterSchema) -> int | None:
 @lru_cache(maxsize=256)
 def resolvers(kind: Kind, writer: WriterSchema) -> list[tuple[int, Resolver]]:
     """One for each version of the kind. Refuses a schema that is not of that kind."""
-    return [(version, Resolver(steps_for(writer, kind, version))) for version in versions_of(kind)]
+    return [(version, Resolver(moves_for(writer, kind, version))) for version in versions_of(kind)]
 
 
 @cache

@@ -12,7 +12,7 @@ from uuid import UUID
 
 import numpy as np
 
-from feedsieve.schemas.catalog import Kind, branches, definition
+from feedsieve.schemas.catalog import Kind, branches, definition, is_text_field
 from feedsieve.schemas.model.errors import BadInputError, unknown_name
 from feedsieve.schemas.model.ids import DIGITS, Id, as_given, as_id, is_id_field
 from feedsieve.schemas.model.records import Record
@@ -92,7 +92,7 @@ def converter(schema: Any, name: str, keeps_spelling: bool = False) -> Converter
         present = of_several if others else converter(first, name)
         return (lambda value: None if value is None else present(value)) if "null" in schema else present
     if isinstance(schema, str):
-        return _BY_FIELD.get(name) or _BY_TYPE[schema]
+        return _post_text if schema == "string" and is_text_field(name) else _BY_FIELD.get(name) or _BY_TYPE[schema]
     if schema["type"] == "record":
         return _record(schema)
     if schema["type"] == "enum":
@@ -283,8 +283,4 @@ _BY_TYPE: dict[str, Converter] = {
     "string": _string,
     "bytes": _bytes,
 }
-_BY_FIELD: dict[str, Converter] = {
-    **dict.fromkeys(("text", "quoted_text", "other_texts"), _post_text),
-    "request": _base64,
-    "target": _id_or_word,
-}
+_BY_FIELD: dict[str, Converter] = {"request": _base64, "target": _id_or_word}

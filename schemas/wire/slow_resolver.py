@@ -1,4 +1,4 @@
-"""Follows the steps that resolution.py made of a writer's schema, where _resolve.pxi is not compiled."""
+"""Follows the moves that resolution.py made of a writer's schema, where _resolve.pxi is not compiled."""
 
 import struct
 import uuid
@@ -7,15 +7,15 @@ from feedsieve.schemas.model.errors import BadInputError, NeedsLaterVersionError
 from feedsieve.schemas.model.ids import as_given, as_id
 from feedsieve.schemas.model.limits import check_size
 from feedsieve.schemas.model.times import time_in_text
-from feedsieve.schemas.wire.resolution import Op, Step
+from feedsieve.schemas.wire.resolution import Move, Op
 
 _MAX_DEPTH = 200
-_STEPS_PER_BYTE = 8
+_MOVES_PER_BYTE = 8
 
 
 class Resolver:
-    def __init__(self, step: Step) -> None:
-        self._step = step
+    def __init__(self, move: Move) -> None:
+        self._step = move
 
     def convert(self, data: bytes, start: int, max_candidates: int) -> tuple[bytes, int]:
         """The record at `start` in our schema, and where it ended."""
@@ -28,33 +28,33 @@ class _Walk:
         self.at = start
         self._data = data
         self._max_candidates = max_candidates
-        self._fuel = _STEPS_PER_BYTE * (len(data) - start) + 4096
+        self._fuel = _MOVES_PER_BYTE * (len(data) - start) + 4096
 
-    def follow(self, step: Step, depth: int) -> bytes:
+    def follow(self, move: Move, depth: int) -> bytes:
         self._fuel -= 1
         if self._fuel < 0 or depth > _MAX_DEPTH:
             raise self._unreadable("its values nest too deep, or too many of them take no bytes")
-        if step.op != Op.CHOICE:
-            return step.prefix + self._value(step, depth)
-        if not 0 <= (index := self._number()) < len(step.parts):
-            raise self._unreadable(f"a union index or a symbol of {step.text} is out of range")
-        return self.follow(step.parts[index], depth + 1)
+        if move.op != Op.CHOICE:
+            return move.prefix + self._value(move, depth)
+        if not 0 <= (index := self._number()) < len(move.parts):
+            raise self._unreadable(f"a union index or a symbol of {move.text} is out of range")
+        return self.follow(move.parts[index], depth + 1)
 
-    def _value(self, step: Step, depth: int) -> bytes:
-        match step.op:
+    def _value(self, move: Move, depth: int) -> bytes:
+        match move.op:
             case Op.NOTHING:
                 return b""
             case Op.NUMBER:
-                return _long(self._number() // step.number)
+                return _long(self._number() // move.number)
             case Op.SIZED:
                 return _sized(self._take(self._number()))
             case Op.FIXED:
-                return self._take(step.number)
+                return self._take(move.number)
             case Op.FIELDS:
-                given = {part.place: self.follow(part, depth + 1) for part in step.parts}
-                return b"".join(given.get(place) or bytes([byte]) for place, byte in enumerate(step.defaults))
+                given = {part.place: self.follow(part, depth + 1) for part in move.parts}
+                return b"".join(given.get(place) or bytes([byte]) for place, byte in enumerate(move.defaults))
             case Op.LIST | Op.ENTRIES:
-                return self._blocks(step, depth)
+                return self._blocks(move, depth)
             case Op.NUMBER_AS_DOUBLE:
                 return struct.pack("<d", self._number())
             case Op.FLOAT_AS_DOUBLE:
@@ -62,31 +62,31 @@ class _Walk:
             case Op.UUID:
                 return _sized(str(uuid.UUID(bytes=self._take(16))).encode())
             case Op.NUMBER_IN_TEXT | Op.PLAIN_NUMBER_IN_TEXT:
-                if (number := _spelled_by(self._take(self._number()), step.op == Op.PLAIN_NUMBER_IN_TEXT)) is not None:
+                if (number := _spelled_by(self._take(self._number()), move.op == Op.PLAIN_NUMBER_IN_TEXT)) is not None:
                     return _long(number)
             case Op.NUMBER_AS_TEXT:
                 return _sized(b"%d" % self._number())
             case Op.TIME_IN_TEXT:
-                return _long(time_in_text(self._take(self._number()).decode(errors="replace"), step.text))
+                return _long(time_in_text(self._take(self._number()).decode(errors="replace"), move.text))
             case Op.CHOICE_BY_TEXT:
                 text = self._take(self._number())
-                return self.follow(step.parts[step.symbols.index(text) if text in step.symbols else -1], depth + 1)
+                return self.follow(move.parts[move.symbols.index(text) if text in move.symbols else -1], depth + 1)
             case Op.REFUSE:
-                raise BadInputError(step.text)
+                raise BadInputError(move.text)
         raise NeedsLaterVersionError
 
-    def _blocks(self, step: Step, depth: int) -> bytes:
+    def _blocks(self, move: Move, depth: int) -> bytes:
         out, total = bytearray(), 0
         while count := self._number():
             if count < 0:
                 count, _ = -count, self._number()
             total += count
-            if step.text == "candidates":
-                check_size(step.text, total, self._max_candidates, step.text)
-            out += _long(count) if step.op == Op.LIST else b""
+            if move.text == "candidates":
+                check_size(move.text, total, self._max_candidates, move.text)
+            out += _long(count) if move.op == Op.LIST else b""
             for _ in range(count):
-                key = _long(1) + _sized(self._take(self._number())) if step.op == Op.ENTRIES else b""
-                if value := self.follow(step.parts[0], depth + 1):
+                key = _long(1) + _sized(self._take(self._number())) if move.op == Op.ENTRIES else b""
+                if value := self.follow(move.parts[0], depth + 1):
                     out += key + value
         return bytes(out + b"\0")
 

@@ -16,6 +16,7 @@ from feedsieve.schemas.model.records import Ids, Record
 from feedsieve.schemas.wire.candidate_table import (
     ATTRIBUTE_TYPES,
     COLUMN,
+    MAP_FIELDS,
     NOT_BLANK,
     OWN_SPELLING,
     PRESENT,
@@ -219,7 +220,7 @@ class _Table:
             values = value if isinstance(value, list) else [value]
             if not is_id_field(name):
                 row[NOT_BLANK] |= any(isinstance(one, str) and one.strip() for one in values) << column
-            if name == "attributes":
+            if name in MAP_FIELDS:
                 entries = [(key, ATTRIBUTE_TYPES.index(type(item)), item) for key, item in value.items()]
                 value = values = [part for entry in entries for part in entry]
             if isinstance(value, list):

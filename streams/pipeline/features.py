@@ -10,16 +10,15 @@ from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.columns.scanned_request import ScannedRequest
 from feedsieve.schemas.model.records import NO_IDS
 from feedsieve.schemas.model.request import FEATURE_NAMES
+from feedsieve.schemas.wire.candidate_table import COLUMN
 from feedsieve.schemas.wire.plans import by_hash, with_more_ids
 from feedsieve.schemas.wire.versions import later_features
+from feedsieve.streams.pipeline.notes import note_features
 from feedsieve.streams.tables.base import ViewerState
 from feedsieve.streams.tables.related import FEATURE_OF, Live
 
 _UNREAD = Staleness("the lookup failed", has_lost_rows=True)
-_USER_FIELDS = (
-    *("author_id", "retweeted_user_id", "quoted_user_id", "subscription_author_id"),
-    *("in_reply_to_user_id", "ancestor_user_ids", "mentioned_user_ids"),
-)
+_USER_FIELDS = [name for name in COLUMN if name.endswith(("author_id", "user_id", "user_ids"))]
 
 
 def add_stored_row(scanned: ScannedRequest, request: Request, viewer: ViewerState | str) -> None:
@@ -28,10 +27,10 @@ def add_stored_row(scanned: ScannedRequest, request: Request, viewer: ViewerStat
     wanted = [name for name in FEATURE_NAMES if name not in given]
     _note(scanned, request, wanted, _UNREAD if isinstance(viewer, str) else viewer.doubt)
     if not isinstance(viewer, str) and viewer.features:
-        scanned.set("user_features", viewer.features | given)
-        features = request.user_features = scanned.request().user_features
-        if "rules" in later_features(viewer.features, scanned.version) and "rules" not in given:
-            request.notes["rules"] = [rule for rule in features.rules if rule["action"] == "warn"]
+        scanned.set("user_features", features := viewer.features | given)
+        request.user_features = scanned.request().user_features
+        if later := later_features(features, scanned.version):
+            note_features(request, {name: features.pop(name) for name in later})
 
 
 def add_relations(scanned: ScannedRequest, request: Request, viewer: ViewerState | str, max_words: int) -> Live | None:

@@ -4,10 +4,13 @@ They travel as one more entry of `progress.unknown_features`, since a request in
 that has no other room. A worker that knows nothing of notes finds no feature of that name, and passes it on.
 """
 
+from base64 import b64decode, b64encode
+
 import msgspec
 
 from feedsieve.schemas import BadInputError, Request
-from feedsieve.schemas.model.records import Notes, Progress, Witness
+from feedsieve.schemas.codec import Codec, stored_form
+from feedsieve.schemas.model.records import Notes, Progress, Record, Witness
 
 _MARK = "notes.v1:"
 _SENDING_MS = 1000
@@ -19,6 +22,21 @@ def note_sending(request: Request, sent_at_ms: int) -> None:
     """A producer's own time usually says it well enough, and then nothing need be carried."""
     if not 0 <= sent_at_ms - request.requested_at_ms <= _SENDING_MS:
         request.notes["sent_at_ms"] = request.sent_at_ms = sent_at_ms
+
+
+def note_features(request: Request, features: Record) -> None:
+    """For stored features that the request's version cannot hold. Of the rules, later stages run those that warn."""
+    request.notes["rules"] = [rule for rule in features.pop("rules", ()) if rule["action"] == "warn"]
+    if features:
+        request.notes["features"] = b64encode(stored_form("viewer", {"user_features": features})).decode()
+
+
+def restore_features(request: Request, codec: Codec) -> None:
+    request.user_features.rules = request.notes.get("rules", request.user_features.rules)
+    if noted := request.notes.get("features"):
+        for name, value in codec.decode_stored("viewer", b64decode(noted))["user_features"].items():
+            if value is not None:
+                setattr(request.user_features, name, value)
 
 
 def write_notes(progress: Progress, notes: Notes) -> None:

@@ -41,7 +41,7 @@ from feedsieve.streams.pipeline.messages import (
     Outcome,
     ScorerFailedError,
 )
-from feedsieve.streams.pipeline.notes import note_sending, read_notes, write_notes
+from feedsieve.streams.pipeline.notes import note_sending, read_notes, restore_features, write_notes
 from feedsieve.streams.pipeline.own_scorer import build_scorer, scores_by
 from feedsieve.streams.tables.base import Tables
 
@@ -202,7 +202,7 @@ class Stages:
         message.traceparent = progress["traceparent"]
         request.notes = read_notes(progress)
         request.sent_at_ms = request.notes.get("sent_at_ms", request.sent_at_ms)
-        request.user_features.rules = request.notes.get("rules", request.user_features.rules)
+        restore_features(request, self._codec)
         request.unknown_features = progress["unknown_features"]
         if thorough and not handover:
             fill_in_authors(request, scanned.batch)

@@ -18,11 +18,34 @@ import numpy as np
 import pytest
 
 from feedsieve.filters.engine.queries import Labels
-from feedsieve.schemas import CandidateDict, FeaturesDict, Request, RequestDict, RuleDict, id_hash
-from feedsieve.schemas.catalog import KINDS, VERSIONS, definition, schema_json, versions_of
+from feedsieve.schemas import (
+    Batch,
+    CandidateDict,
+    Features,
+    FeaturesDict,
+    Post,
+    Request,
+    RequestDict,
+    RuleDict,
+    id_hash,
+)
+from feedsieve.schemas.catalog import (
+    KINDS,
+    VERSIONS,
+    WriterSchema,
+    definition,
+    field_types,
+    our_schema,
+    schema_json,
+    versions_of,
+    with_versions_marked,
+)
 from feedsieve.schemas.columns.idsets import bloom_words, in_bitmaps
 from feedsieve.schemas.model.ids import HashedIds, id_in_key
+from feedsieve.schemas.model.records import Rule
+from feedsieve.schemas.wire.candidate_table import CANDIDATE
 from feedsieve.schemas.wire.plans import hashes_of
+from feedsieve.schemas.wire.slow_scan import in_version
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.why import explain
 from tests.support import NOW, ROOT, settings_with
@@ -79,6 +102,18 @@ def test_each_version_reads_the_earlier_ones(kind):
     assert not can_read(json.dumps(breaking), schema_json(kind))
 
 
+@EVERY_KIND
+def test_a_later_version_only_adds_fields_that_may_be_null(kind):
+    """The writers know no other kind of change, apart from the string ids of version 2."""
+    marked = with_versions_marked(kind)
+    for version in versions_of(kind):
+        assert (
+            WriterSchema.from_json(json.dumps(in_version(marked, version))).header == our_schema(kind, version).header
+        )
+    added = [field for record in records_in(marked) for field in record["fields"] if field["since"] > 1]
+    assert [field["name"] for field in added if (field["type"][0], field["default"]) != ("null", None)] == []
+
+
 def records_in(schema):
     if isinstance(schema, dict) and "fields" in schema:
         yield schema
@@ -101,6 +136,17 @@ def test_the_typed_dicts_have_every_field():
         assert typed.__annotations__.keys() - {"payload_base64"} == fields.keys() - {"progress"}
         assert typed.__required_keys__ == {name for name, field in fields.items() if "default" not in field}
     assert not types
+
+
+def test_the_classes_that_filters_get_have_every_field():
+    fields = {one["name"]: field_types(one) for one in records_in(definition("request"))}
+    for version, candidate in CANDIDATE.items():
+        assert list(field_types(candidate)) == list(Post.__slots__)[: len(candidate["fields"])], version
+    assert list(Post.__slots__) == list(fields["Candidate"])
+    assert set(Features.__slots__) == fields["UserFeatures"].keys()
+    assert Rule.__annotations__.keys() == fields["Rule"].keys()
+    assert fields["Request"].keys() - set(Request.__slots__) == {"progress", "candidates"}
+    assert [name for name, one in fields["Candidate"].items() if "long" in one and name not in vars(Batch)] == []
 
 
 def test_the_hash_of_a_string_id_is_blake2b():

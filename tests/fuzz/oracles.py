@@ -9,12 +9,22 @@ from feedsieve.filters.mutes.patterns import patterns_of
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import KINDS, VERSIONS, WriterSchema, definition, versions_of, with_versions_marked
 from feedsieve.schemas.model.errors import NeedsLaterVersionError
-from feedsieve.schemas.model.ids import HashedIds
+from feedsieve.schemas.model.ids import HashedIds, is_id_field
 from feedsieve.schemas.wire import _scan, slow_resolver, slow_scan
-from feedsieve.schemas.wire.candidate_table import CANDIDATE, COLUMN, LENGTH_MASK, SPAN, Columns, cut
+from feedsieve.schemas.wire.candidate_table import (
+    CANDIDATE,
+    COLUMN,
+    LENGTH_MASK,
+    LIST_FIELDS,
+    MAP_FIELDS,
+    SPAN,
+    SPAN_FIELDS,
+    Columns,
+    cut,
+)
 from feedsieve.schemas.wire.json_records import FieldError
 from feedsieve.schemas.wire.json_text import parse_message, parse_message_slowly
-from feedsieve.schemas.wire.resolution import steps_for
+from feedsieve.schemas.wire.resolution import moves_for
 from tests import writers
 from tests.support import ROOT, cases, post, request, settings_with
 
@@ -22,12 +32,13 @@ LIMITS = settings_with().limits
 FORMATS = [(kind, version) for version in VERSIONS for kind in KINDS if version in versions_of(kind)]
 PLANS = {key: [module.Plan(definition(*key), True) for module in (_scan, slow_scan)] for key in FORMATS}
 CANDIDATE_PLANS = {key: [module.Plan(schema) for module in (_scan, slow_scan)] for key, schema in CANDIDATE.items()}
+MARKED = {kind: [one.Plan(with_versions_marked(kind)) for one in (_scan, slow_scan)] for kind in KINDS}
 DOCUMENT_WRITERS = {
     kind: [one.DocumentWriter(with_versions_marked(kind)) for one in (_scan, slow_scan)] for kind in KINDS
 }
 WRITERS = {name: WriterSchema.from_json(json.dumps(schema)) for name, schema in writers.SCHEMAS.items()}
 RESOLVERS = {
-    (name, version): [module.Resolver(steps_for(writer, "request", version)) for module in (_scan, slow_resolver)]
+    (name, version): [module.Resolver(moves_for(writer, "request", version)) for module in (_scan, slow_resolver)]
     for name, writer in WRITERS.items()
     for version in VERSIONS
 }
@@ -39,15 +50,15 @@ def plain_columns(columns):
     """With what each span points at, since the twins keep their texts in different places."""
 
     def cell(name, value):
-        if name in ("text", "quoted_text", "author_country", "payload"):
+        if name in SPAN_FIELDS:
             return cut(columns.texts, value)
         items = columns.items[value >> 32 :][: value & LENGTH_MASK].tolist()
-        if name == "attributes":
+        if name in MAP_FIELDS:
             entries = zip(*[iter(items)] * 3, strict=True)
             return {cut(columns.texts, k): (t, cut(columns.texts, v) if t == 3 else v) for k, t, v in entries}
-        if name in ("labels", "other_texts", "tags"):
-            return [cut(columns.texts, item) for item in items]
-        return items if name in ("ancestors", "ancestor_user_ids", "mentioned_user_ids") else value
+        if name not in LIST_FIELDS:
+            return value
+        return items if is_id_field(name) else [cut(columns.texts, item) for item in items]
 
     *fields, present, not_blank, spans = columns.table.tolist()
     cells = [[cell(name, value) for value in values] for name, values in zip(COLUMN, fields, strict=False)]
@@ -87,6 +98,10 @@ def check_scan(kind, version, data):
     assert not isinstance(expected, str), expected
     assert (plain(compiled[0]), compiled[1]) == (plain(expected[0]), expected[1])
     if kind != "request":
+        needs = [
+            plan.version_for(record[0], 1) for plan, record in zip(MARKED[kind], (compiled, expected), strict=True)
+        ]
+        assert needs[0] == needs[1] <= version
         written = compiled_plan.write(compiled[0]), general_plan.write(expected[0])
         # A list of string ids is copied as it came, in however many blocks.
         assert written[0] == written[1] or has_string_ids(compiled[0])
@@ -122,8 +137,8 @@ def check_resolving(name, data):
 
 def check_document(kind, document):
     def lowest(writer):
-        old = outcome(writer.write, document, 1)
-        return outcome(writer.write, document, 2) if old is NeedsLaterVersionError else old
+        outcomes = (outcome(writer.write, document, version) for version in versions_of(kind))
+        return next(one for one in outcomes if one is not NeedsLaterVersionError)
 
     compiled, expected = map(lowest, DOCUMENT_WRITERS[kind])
     assert compiled == expected
