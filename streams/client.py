@@ -8,12 +8,13 @@ from typing import Any, Self
 from feedsieve.config import Settings, load_settings
 from feedsieve.schemas import BadInputError, Feed, Id
 from feedsieve.schemas.catalog import Kind
-from feedsieve.streams.encoder import Encoder, EventTopic, viewer_key
+from feedsieve.streams.encoder import Encoder, EventTopic
 from feedsieve.streams.errors import RequestFailedError, UnavailableError
 from feedsieve.streams.kafka.endings import Endings, decode_or_pass_over
 from feedsieve.streams.kafka.headers import Headers, write_headers
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.session import open_session
+from feedsieve.streams.tables.keys import viewer_key
 
 __all__ = ["Client", "RequestFailedError", "UnavailableError"]
 

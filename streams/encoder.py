@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 from feedsieve.config import Settings
-from feedsieve.schemas import BadInputError, Id
+from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.wire.json_records import checked_id
+from feedsieve.streams.tables.events import check_event_time
+from feedsieve.streams.tables.keys import viewer_key
 from feedsieve.streams.tables.label_keys import label_key
 from feedsieve.streams.tables.relation_keys import relation_key, tie_of
 from feedsieve.streams.timing import now_ms
@@ -37,6 +38,7 @@ class Encoder:
         if topic == "impressions":
             return Encoded(viewer_key(record["user_id"]), value, record)
         key = label_key(record) if topic == "labels" else relation_key(tie_of(record))
+        check_event_time(record["event_time_ms"])
         if record["event_time_ms"] is None:
             value, record = self._codec.encode_document(kind, record | {"event_time_ms": self._time_for(key)})
         return Encoded(key, value, record)
@@ -47,7 +49,3 @@ class Encoder:
             self._now, self._times = now, {one: time for one, time in self._times.items() if time >= now}
         time = self._times[key] = max(now, self._times.get(key, 0) + 1)
         return time
-
-
-def viewer_key(user_id: Id) -> bytes:
-    return str(checked_id(user_id, "user_id")).encode()

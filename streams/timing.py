@@ -6,16 +6,21 @@ from types import TracebackType
 
 _TICKS = 4
 _YEAR_1973_MS = 10**11
-_DAY_MS = 86_400_000
+# How far ahead of our clock another may be.
+CLOCK_SKEW_MS = 60_000
 
 
 def now_ms() -> int:
     return time.time_ns() // 1_000_000
 
 
+def is_ahead(time_ms: int) -> bool:
+    return time_ms > now_ms() + CLOCK_SKEW_MS
+
+
 def usable_time(timestamp_ms: int) -> int | None:
-    """A Kafka record's time, unless it is absent or in another unit."""
-    return timestamp_ms if _YEAR_1973_MS <= timestamp_ms <= now_ms() + _DAY_MS else None
+    """A Kafka record's time, unless it is absent, in another unit, or well ahead of the clock."""
+    return timestamp_ms if _YEAR_1973_MS <= timestamp_ms <= now_ms() + CLOCK_SKEW_MS else None
 
 
 class PatientTimeout:

@@ -35,7 +35,7 @@ class LabelWriter:
                     updates.append(update)
                 if record.offset >= batch.new_from:
                     event = update.event if update else None
-                    last[named] = event if event and record.key == label_key(event) else None, batch, record
+                    last[named] = event if event and label_of_key(record.key) == named else None, batch, record
 
         changes, rows = await self._table.changes_for(updates, [target for target, _ in last])
         sends = []
@@ -45,14 +45,15 @@ class LabelWriter:
             elif not (event and rows[target].get(label) == state_of(event)) and (
                 standing := standing_event(rows[target], target, label)
             ):
-                sends.append(self._records.write_again(batch, record, label_key(standing), standing))
+                key = record.key if record.key and label_of_key(record.key) == (target, label) else label_key(standing)
+                sends.append(self._records.write_again(batch, record, key, standing))
         await asyncio.gather(*sends)
         return changes
 
-    def _update(self, source: Source, record: Record) -> LabelUpdate:
+    def _update(self, source: Source, record: Record, is_new: bool) -> LabelUpdate:
         if record.value is None:
             if not (named := label_of_key(record.key)):
                 raise BadInputError("the key of a labels tombstone must be target:target_id:label")
             return LabelUpdate(source, *named, None)
-        event = self._records.event_in(source, record)
+        event = self._records.event_in(source, record, is_new)
         return LabelUpdate(source, (event["target"], event["target_id"]), event["label"], event)

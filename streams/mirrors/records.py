@@ -14,6 +14,7 @@ from feedsieve.streams.kafka.interface import Record, RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.kafka.topics import TOPICS, full_name
 from feedsieve.streams.mirrors.consumer import Batch
+from feedsieve.streams.tables.events import time_of_event
 from feedsieve.streams.tables.offsets import MirroredTable
 from feedsieve.streams.tables.stamps import Source
 from feedsieve.streams.timing import usable_time
@@ -29,25 +30,26 @@ class TableRecords:
         self._session = session
         self._letters = letters
 
-    def event_in(self, source: Source, record: Record) -> Any:
+    def event_in(self, source: Source, record: Record, is_new: bool) -> Any:
         event = self._session.codec.decode(TOPICS[self._table].kind, record.value)
-        if event["event_time_ms"] is None:
-            event["event_time_ms"] = source.time_ms
+        event["event_time_ms"] = time_of_event(event, source.time_ms, is_new)
         return event
 
-    async def read(self, batch: Batch, read: Callable[[Source, Record], Update]) -> list[tuple[Record, Update | None]]:
+    async def read(
+        self, batch: Batch, read: Callable[[Source, Record, bool], Update]
+    ) -> list[tuple[Record, Update | None]]:
         """Each record with its update, or with None once it is a dead letter."""
         results, failures = [], []
         for record in batch.records:
-            source, update = source_of(batch, record), None
+            source, is_new, update = source_of(batch, record), record.offset >= batch.new_from, None
             try:
                 if record.damage:
                     raise BadInputError(record.damage)
                 try:
-                    update = read(source, record)
+                    update = read(source, record, is_new)
                 except SchemaNeededError as needed:
                     await self._session.registry.supply(needed)
-                    update = read(source, record)
+                    update = read(source, record, is_new)
             except UnavailableError:
                 raise
             except BadInputError as error:

@@ -9,6 +9,7 @@ from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.mirrors.consumer import Batch, Prepare
 from feedsieve.streams.mirrors.label_writer import LabelWriter
 from feedsieve.streams.mirrors.records import TableRecords
+from feedsieve.streams.mirrors.relation_eraser import RelationEraser
 from feedsieve.streams.mirrors.relation_writer import RelationWriter
 from feedsieve.streams.mirrors.viewer_writer import ViewerWriter
 from feedsieve.streams.pipeline.messages import Incoming
@@ -26,11 +27,13 @@ class TableWriters:
     def __init__(self, session: KafkaSession, tables: RedisTables, letters: DeadLetterWriter) -> None:
         self._codec = session.codec
         self._tables = tables
-        relations = RelationWriter(tables, TableRecords("relations", session, letters), session.publisher)
-        to_erase = relations if session.settings.relations.enabled else None
+        relations = RelationWriter(tables, TableRecords("relations", session, letters))
+        self.eraser = RelationEraser(tables.relations, tables.redis, session)
         self.prepare: dict[MirroredTable, Prepare] = {
             "labels": LabelWriter(tables.labels, TableRecords("labels", session, letters)).prepare,
-            "viewers": ViewerWriter(tables, TableRecords("viewers", session, letters), self._codec, to_erase).prepare,
+            "viewers": ViewerWriter(
+                tables, TableRecords("viewers", session, letters), self._codec, self.eraser
+            ).prepare,
             "relations": relations.prepare,
         }
         self._retrying = {table: asyncio.Lock() for table in self.prepare}

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator
 from typing import Any, NamedTuple, get_args
 
 from feedsieve.config import SettingsError
+from feedsieve.schemas.model.ids import as_id, id_in_key
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.buckets import Bucket, tag_of_viewer
 from feedsieve.streams.redis.connection import Command, Redis
@@ -17,7 +18,7 @@ from feedsieve.streams.tables.scripts import script
 
 _KEYS_AT_ONCE = 500
 _OF_A_VIEWER = re.compile(
-    r"(?:seen|served|scroll|scrolls-of|viewer|viewer-stamp|relations|related|trace|traces-of):\{?(-?\w+)"
+    r"(?:seen|served|scroll|scrolls-of|viewer|viewer-stamp|relations|related|trace|traces-of|erasing):\{?(-?\w+)"
 )
 _OF_A_TARGET = re.compile(r"(?:labels|author):\w+:(-?\w+)")
 
@@ -83,6 +84,11 @@ def _place(target: Redis, name: str, stored: _Stored) -> dict[Bucket, _Stored]:
         return {target.prefix + tag_of_viewer(bytes.fromhex(name.removeprefix("erased:x"))): stored}
     if name.startswith("trace-viewer:"):
         return {target.viewer_bucket(stored.value.decode()): stored}
+    if name == "erasing":
+        shares: defaultdict[Bucket, list[Any]] = defaultdict(list)
+        for score, user in zip(stored.value[::2], stored.value[1::2], strict=True):
+            shares[target.viewer_bucket(id_in_key(as_id(user.decode())))] += score, user
+        return {bucket: stored._replace(value=own) for bucket, own in shares.items()}
     if name in ("trace-index", "trace-sizes"):
         return {bucket: stored._replace(value=own) for bucket, own in _share_out(target, stored).items()}
     raise SettingsError(f"--from has a key of a kind that this release does not know: {name.partition(':')[0][:40]}")

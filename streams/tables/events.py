@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple
 
+from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.records import Label, Relation
+from feedsieve.streams.tables.stamps import Stamp, time_of
+from feedsieve.streams.timing import CLOCK_SKEW_MS, is_ahead, now_ms
 
 
 class State(NamedTuple):
@@ -14,6 +17,30 @@ class State(NamedTuple):
 
 def state_of(event: Label | Relation) -> State:
     return State(event["event_time_ms"], event["active"], event["expires_at_ms"])
+
+
+def check_event_time(time_ms: int | None) -> None:
+    """An event from the future would beat every event until then."""
+    if time_ms and is_ahead(time_ms):
+        raise BadInputError(
+            f"event_time_ms: {time_ms} is {(time_ms - now_ms()) // 1000:,} s ahead of the clock, "
+            f"and at most {CLOCK_SKEW_MS // 1000} s are allowed"
+        )
+
+
+def time_of_event(event: Label | Relation, sent_at_ms: int | None, is_new: bool) -> int | None:
+    """The time at which a topic's record counts. Release 0.2 took events from the future, and a rebuild meets them."""
+    time_ms: int | None = event["event_time_ms"]
+    if is_new or not event["active"]:
+        check_event_time(time_ms)
+    if time_ms is None or (not is_new and time_ms > (sent_at_ms or now_ms()) + CLOCK_SKEW_MS):
+        return sent_at_ms
+    return time_ms
+
+
+def believable(stored: State, stamp: Stamp | None) -> State:
+    """A stored event from the future counts from when its latest record was sent."""
+    return State(time_of(stamp), *stored[1:]) if is_ahead(_rank(stored)[0]) else stored
 
 
 def newest(stored: State | None, new: State) -> State:

@@ -11,6 +11,7 @@ from feedsieve.filters.engine.queries import Target
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.ids import as_id
 from feedsieve.schemas.model.records import Label
+from feedsieve.streams.tables.keys import key_text
 
 _KEY = re.compile(r'(post|author):(?:(-?[0-9]{1,19})|("(?:[^"\\]|\\.)+")|(.+)):(.+)', re.DOTALL)
 
@@ -24,7 +25,7 @@ def label_key(label: Label) -> bytes:
 
 
 def label_of_key(key: bytes | None) -> tuple[Target, str] | None:
-    if not (parts := _KEY.fullmatch((key or b"").decode(errors="replace"))):
+    if not (parts := _KEY.fullmatch(key_text(key, "target", "target_id", "label"))):
         return None
     try:
         target_id = as_id(json.loads(parts[3]) if parts[3] else parts[2] or parts[4])

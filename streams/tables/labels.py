@@ -15,7 +15,7 @@ from feedsieve.schemas.model.records import Label
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.redis.connection import Redis
-from feedsieve.streams.tables.events import newest, state_of
+from feedsieve.streams.tables.events import believable, newest, state_of
 from feedsieve.streams.tables.freshness import Freshness, worst
 from feedsieve.streams.tables.offsets import Changes, offsets_key
 from feedsieve.streams.tables.stamps import TOMBSTONE_KEEP_MS, Source, stamp_over
@@ -126,6 +126,8 @@ class LabelTable:
 
 def _open_row(stored: bytes | None) -> Row | None:
     try:
-        return _decode_row(stored) if stored else {}
-    except msgspec.MsgspecError:
+        row: Row = _decode_row(stored) if stored else {}
+        stamps = row.get(_STAMPS, [{}])[0]
+        return {name: one if name == _STAMPS else believable(one, stamps.get(name)) for name, one in row.items()}
+    except (msgspec.MsgspecError, TypeError):
         return None

@@ -15,7 +15,7 @@ from feedsieve.schemas.model.records import NO_IDS, Ids, Label, Record, Relation
 from feedsieve.streams.tables.base import Tables, ViewerState
 from feedsieve.streams.tables.events import State, newest, state_of
 from feedsieve.streams.tables.labels import Row, add_event, live_labels, targets_of
-from feedsieve.streams.tables.related import Change, Related
+from feedsieve.streams.tables.related import WORDS, Change, Related
 from feedsieve.streams.tables.relation_keys import tie_of
 from feedsieve.streams.tables.relations import sides_of
 from feedsieve.streams.tables.scrolls import packed_page, scroll_at
@@ -47,7 +47,9 @@ class MemoryTables(Tables):
         for side in sides_of(tie_of(event)):
             before = self._relations.get(side)
             after = self._relations[side] = newest(before, state_of(event))
-            self._related[side[0]].apply([Change(*side[1], before, after)])
+            (related := self._related[side[0]]).apply([Change(*side[1], before, after)])
+            if event["kind"] == WORDS:
+                related.sort_words({word: self._relations[side[0], (WORDS, word)][0] for word in related.words()})
 
     async def viewer(self, request: Request, parts: Sequence[ViewerPart]) -> ViewerState:
         user_id = request.user_id

@@ -32,9 +32,13 @@ class Place(NamedTuple):
         return self if topic_id == self.topic_id else Place(topic_id)
 
 
+class Start(bytes):
+    """What is expected of a value that was not read whole: only that it starts so."""
+
+
 @dataclass
 class Changes:
-    """Each write's key comes right after the command's name."""
+    """Each write's key comes right after the command's name. SPLICE key at length bytes replaces part of a string."""
 
     expected: dict[str, bytes | None] = field(default_factory=dict)
     writes: list[Command] = field(default_factory=list)
@@ -97,7 +101,7 @@ def _write_command(offsets: str, moves: Moves, changes: Changes) -> Command:
     arguments: list[str | bytes | int | float] = [len(moves), len(changes.expected)]
     for partition, (old, new) in moves.items():
         arguments += partition * _SLOT.size, _SLOT.pack(*old), _SLOT.pack(*new)
-    arguments += [value or b"" for value in changes.expected.values()]
+    arguments += [(b"^" if isinstance(value, Start) else b"=") + (value or b"") for value in changes.expected.values()]
     for write in changes.writes:
         arguments += len(write), *write
     return *script("write_with_offsets"), len(keys), *keys, *arguments

@@ -22,10 +22,10 @@ from feedsieve.streams.tables.scripts import script
 from feedsieve.streams.tables.scrolls import ScrollTable
 from feedsieve.streams.tables.seen import SeenTable
 from feedsieve.streams.tables.served import ServedTable
-from feedsieve.streams.tables.stamps import Source, pack_stamp
+from feedsieve.streams.tables.stamps import Source, pack_stamp, unpack_stamp
 from feedsieve.streams.tables.traces import TraceTable
 from feedsieve.streams.tables.viewers import UNKNOWN, ViewerTable
-from feedsieve.streams.timing import now_ms
+from feedsieve.streams.timing import CLOCK_SKEW_MS, now_ms
 
 
 class RedisTables(Tables):
@@ -108,9 +108,14 @@ class RedisTables(Tables):
 
         From now on nothing that was sent before it is stored. It is carried out once, so what came since stays.
         """
-        time_ms = min(tombstone.time_ms or now_ms(), now_ms())
-        key, stamp = erasure_key(self.redis, user_id), pack_stamp((time_ms, tombstone.partition, tombstone.offset))
-        is_done = await self.redis.one(*script("erased", "erase"), 1, key, time_ms, stamp, self._erasure_keep_ms)
+        key, now = erasure_key(self.redis, user_id), now_ms()
+        if (time_ms := tombstone.time_ms) is None or time_ms > now:
+            # It counts from when it was first read.
+            noted = unpack_stamp(await self.redis.one("GET", key))
+            time_ms = min(noted[0], now) if noted and tuple(noted[1:]) == tombstone[1:] else now
+        stamp = pack_stamp((time_ms, tombstone.partition, tombstone.offset))
+        arguments = time_ms, stamp, self._erasure_keep_ms, now + CLOCK_SKEW_MS
+        is_done = await self.redis.one(*script("erased", "erase"), 1, key, *arguments)
         if is_due and not is_done:
             await self.redis.call(*[("DEL", table.key(user_id)) for table in (self.seen, self.served)])
             await self.scrolls.erase(user_id)

@@ -1,11 +1,13 @@
 """What a request reads of a viewer's relations: one MessagePack value, with ids packed as in a column."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
+from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.model.ids import Id, id_hash
 from feedsieve.schemas.model.records import NO_IDS, Ids, pack_ids, unpack_ids
 from feedsieve.streams.tables.events import State
@@ -13,6 +15,8 @@ from feedsieve.streams.tables.events import State
 WORDS = "mutes_word"
 # The other side of a block.
 BLOCKED_BY = "blocked_by"
+# The name of the list `others`, beside the kinds.
+OTHERS = ""
 FEATURE_OF = {
     "blocks": "blocked_user_ids",
     BLOCKED_BY: "blocked_by_user_ids",
@@ -65,27 +69,50 @@ class Related(msgspec.Struct, array_like=True):
         return Live({FEATURE_OF[kind]: found for kind, found in ids.items()}, words)
 
     def apply(self, changes: Iterable[Change]) -> None:
-        edited: dict[str, bytearray] = {}
-        for kind, target, before, after in changes:
-            entry = target if kind == WORDS else id_hash(target)
-            for state, is_added in ((before, False), (after, True)):
-                if not (state and state.active):
-                    continue
-                if isinstance(entry, str) or state.expires_at_ms is not None:
-                    (self.others.append if is_added else self.others.remove)((kind, entry, state.expires_at_ms))
-                    continue
-                if kind not in edited:
-                    edited[kind] = bytearray(self.lasting.get(kind, b""))
-                (bytearray.extend if is_added else _remove)(edited[kind], pack_ids([entry]))
-        self.lasting = {kind: bytes(packed) for kind, packed in (self.lasting | edited).items() if packed}
+        removed, added = entries_of(changes)
+        for kind in removed.keys() | added.keys():
+            gone, new = Counter(removed.get(kind, ())), added.get(kind, [])
+            if kind == OTHERS:
+                self.others = [one for one in self.others if not _take(gone, one)] + new
+                continue
+            ids = unpack_ids(self.lasting.get(kind, b""))
+            if gone:
+                found = among(ids, np.array(list(gone), np.int64)).nonzero()[0]
+                ids = np.delete(ids, [row for row in found.tolist() if _take(gone, int(ids[row]))])
+            self.lasting[kind] = pack_ids(ids) + pack_ids(new)
+        # The list that others can make grow comes last, where adding to it in place moves least.
+        kinds = sorted(self.lasting, key=lambda kind: (kind == BLOCKED_BY, len(self.lasting[kind])))
+        self.lasting = {kind: self.lasting[kind] for kind in kinds if self.lasting[kind]}
         self.revision += 1
+
+    def words(self) -> list[str]:
+        return [target for _, target, _ in self.others if isinstance(target, str)]
+
+    def sort_words(self, event_times: Mapping[Id, int]) -> None:
+        """Oldest first, since a request that has too many keeps the last."""
+        self.others.sort(key=lambda one: event_times.get(one[1], 0))
 
 
 _decode = msgspec.msgpack.Decoder(Related).decode
 
 
-def _remove(packed: bytearray, one: bytes) -> None:
-    at = packed.index(one)
-    while at % len(one):
-        at = packed.index(one, at + 1)
-    del packed[at : at + len(one)]
+def entries_of(changes: Iterable[Change]) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
+    """The entries that go and those that come, by their list: a kind of `lasting`, or OTHERS."""
+    removed: dict[str, list[Any]] = {}
+    added: dict[str, list[Any]] = {}
+    for kind, target, before, after in changes:
+        entry = target if kind == WORDS else id_hash(target)
+        old, new = ((state.expires_at_ms,) if state and state.active else () for state in (before, after))
+        for expiries, lists in ((old, removed), (new, added)) if old != new else ():
+            for expiry in expiries:
+                is_lasting = kind != WORDS and expiry is None
+                lists.setdefault(kind if is_lasting else OTHERS, []).append(
+                    entry if is_lasting else (kind, entry, expiry)
+                )
+    return removed, added
+
+
+def _take(counts: Counter[Any], entry: object) -> bool:
+    if is_there := counts[entry] > 0:
+        counts[entry] -= 1
+    return is_there

@@ -11,6 +11,7 @@ from typing import NamedTuple, cast, get_args
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.ids import Id, as_id
 from feedsieve.schemas.model.records import Relation, RelationKind
+from feedsieve.streams.tables.keys import key_text
 
 _KEY = re.compile(rf'(?:("(?:[^"\\]|\\.)+")|(.+?)):({"|".join(get_args(RelationKind))}):(.+)', re.DOTALL)
 
@@ -35,7 +36,7 @@ def relation_key(tie: Tie) -> bytes:
 
 
 def tie_of_key(key: bytes | None) -> Tie | None:
-    if not (parts := _KEY.fullmatch((key or b"").decode(errors="replace"))):
+    if not (parts := _KEY.fullmatch(key_text(key, *Tie._fields))):
         return None
     try:
         return _tie(as_id(json.loads(parts[1]) if parts[1] else parts[2]), cast(RelationKind, parts[3]), parts[4])

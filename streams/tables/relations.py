@@ -5,7 +5,7 @@ stays there, so that a late event cannot bring it back. related:{USER} is what r
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import NamedTuple, cast
 
 import msgspec
@@ -14,14 +14,17 @@ from feedsieve.schemas.model.ids import Id, as_id, id_in_key
 from feedsieve.schemas.model.records import RelationKind
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.erasures import erasure_key
-from feedsieve.streams.tables.events import State, newest
-from feedsieve.streams.tables.offsets import Changes, offsets_key
+from feedsieve.streams.tables.events import State, believable, newest
+from feedsieve.streams.tables.offsets import Changes, Start, offsets_key
 from feedsieve.streams.tables.related import BLOCKED_BY, WORDS, Change, Related
+from feedsieve.streams.tables.related_in_place import splices
 from feedsieve.streams.tables.relation_keys import Tie
-from feedsieve.streams.tables.stamps import Source, stamp_over, unpack_stamp
+from feedsieve.streams.tables.stamps import Source, stamp_over, time_of, unpack_stamp
 
 # Lua can pass only some thousand arguments to a command.
 _FIELDS_PER_WRITE = 1000
+# A writer reads this much of related:{USER}. It has the revision, and is the whole of most.
+_START_BYTES = 2048
 
 # A fact's kind and target, as its owner sees it.
 _Name = tuple[str, Id]
@@ -54,7 +57,7 @@ _decode_fact = msgspec.msgpack.Decoder(Fact).decode
 
 def fact_after(fact: Fact | None, update: RelationUpdate) -> Fact | None:
     if update.erased_at_ms is not None:
-        return fact if fact and fact.stamp[0] > update.erased_at_ms else None
+        return fact if fact and time_of(fact.stamp) > update.erased_at_ms else None
     if stamp := stamp_over(update.source, fact.stamp if fact else None):
         state = update.state and newest(fact.state if fact else None, update.state)
         return Fact(cast(tuple[int, int, int], stamp), state)
@@ -77,14 +80,22 @@ class RelationTable:
         key = self._related_key(user_id)
         return "MGET", offsets_key(self._redis.bucket_of(key), "relations"), key
 
-    async def own_facts(self, user_id: Id) -> dict[Tie, Fact]:
-        """Not who blocks them: that is those users' data, and protects them."""
-        fields, facts = await self._redis.one("HGETALL", self._facts_key(user_id)), {}
-        for name, stored in zip(fields[::2], fields[1::2], strict=True):
-            kind, _, target = name.decode().partition(":")
-            if kind != BLOCKED_BY:
-                facts[Tie(user_id, kind, target if kind == WORDS else as_id(target))] = _decode_fact(stored)
-        return facts
+    async def has_facts(self, user_id: Id) -> bool:
+        return bool(await self._redis.one("EXISTS", self._facts_key(user_id)))
+
+    async def own_facts(self, user_id: Id) -> AsyncIterator[dict[Tie, Fact]]:
+        """Some at a time. Not who blocks them: that is those users' data, and protects them."""
+        cursor = None
+        while cursor != b"0":
+            cursor, fields = await self._redis.one(
+                "HSCAN", self._facts_key(user_id), cursor or 0, "COUNT", _FIELDS_PER_WRITE
+            )
+            facts = {}
+            for name, stored in zip(fields[::2], fields[1::2], strict=True):
+                kind, _, target = name.decode().partition(":")
+                if kind != BLOCKED_BY:
+                    facts[Tie(user_id, kind, target if kind == WORDS else as_id(target))] = _decode_fact(stored)
+            yield facts
 
     async def changes_for(self, updates: Sequence[RelationUpdate], others: Sequence[Tie] = ()) -> Applied:
         """The facts of `others` are only read."""
@@ -97,11 +108,14 @@ class RelationTable:
                 by_user[user_id][name] = []
         # A user's facts are read after their revision, so if that still stands at the write, so do they.
         keys = {user_id: (self._related_key(user_id), erasure_key(self._redis, user_id)) for user_id in by_user}
-        stored = await self._redis.values([key for pair in keys.values() for key in pair])
+        starts = await self._redis.call(*(("GETRANGE", key, 0, _START_BYTES - 1) for key, _ in keys.values()))
+        stored = await self._redis.values([key for _, key in keys.values()])
+        for (key, _), start in zip(keys.values(), starts, strict=True):
+            stored[key] = Start(start) if len(start) == _START_BYTES else start
         replies = await self._redis.call(
             *(("HMGET", self._facts_key(user_id), *map(_field, names)) for user_id, names in by_user.items())
         )
-        erased = {user_id: stamp[0] for user_id, (_, key) in keys.items() if (stamp := unpack_stamp(stored[key]))}
+        erased = {user_id: time for user_id, (_, key) in keys.items() if (time := time_of(unpack_stamp(stored[key])))}
         for update in updates:
             if (erased_at := erased.get(update.tie.user_id)) and (update.source.time_ms or erased_at + 1) <= erased_at:
                 update = update._replace(erased_at_ms=erased_at)
@@ -111,7 +125,7 @@ class RelationTable:
         applied = Applied(Changes(), {}, erased)
         for (user_id, by_name), values in zip(by_user.items(), replies, strict=True):
             try:
-                facts, writes = self._edit(user_id, stored[keys[user_id][0]], by_name, values)
+                facts, writes = await self._edit(user_id, stored[keys[user_id][0]] or b"", by_name, values)
             except (msgspec.MsgspecError, ValueError):
                 continue
             own = {Tie(user_id, cast(RelationKind, kind), target): fact for (kind, target), fact in facts.items()}
@@ -121,34 +135,51 @@ class RelationTable:
                 applied.changes.writes.extend(writes)
         return applied
 
-    def _edit(
-        self, user_id: Id, stored: bytes | None, updates: dict[_Name, list[RelationUpdate]], values: list[bytes | None]
+    async def _edit(
+        self, user_id: Id, start: bytes, updates: dict[_Name, list[RelationUpdate]], values: list[bytes | None]
     ) -> tuple[dict[_Name, Fact | None], list[Command]]:
-        related, facts, changes = Related.unpack(stored), {}, []
+        related = Related.unpack(start) if len(start) < _START_BYTES else None
+        facts, changes, more_facts = {}, [], 0
         kept: list[str | bytes] = []
         gone: list[str | bytes] = []
         for (name, of_name), value in zip(updates.items(), values, strict=True):
-            before = after = _decode_fact(value) if value else None
+            before = _decode_fact(value) if value else None
+            after = before and before._replace(state=before.state and believable(before.state, before.stamp))
             for update in of_name:
                 after = fact_after(after, update)
             facts[name] = after
-            if after != before:
+            if of_name and after != before:
                 changes.append(Change(*name, before.state if before else None, after.state if after else None))
-                related.fact_count += bool(after) - bool(before)
+                more_facts += bool(after) - bool(before)
                 if after:
                     kept += _field(name), msgspec.msgpack.encode(after)
                 else:
                     gone.append(_field(name))
         if not changes:
             return facts, []
-        related.apply(changes)
         facts_key, related_key = self._facts_key(user_id), self._related_key(user_id)
         writes: list[Command] = [
             (command, facts_key, *arguments[at : at + _FIELDS_PER_WRITE])
             for command, arguments in (("HSET", kept), ("HDEL", gone))
             for at in range(0, len(arguments), _FIELDS_PER_WRITE)
         ]
+        if not related and (in_place := await splices(self._redis, related_key, changes, more_facts)):
+            return facts, writes + in_place
+        related = related or Related.unpack(await self._redis.one("GET", related_key))
+        related.apply(changes)
+        related.fact_count += more_facts
+        if any(one.kind == WORDS and one.after and one.after.active for one in changes):
+            await self._sort_words(facts_key, related, changes)
         return facts, [*writes, ("SET", related_key, related.pack()) if related.fact_count else ("DEL", related_key)]
+
+    async def _sort_words(self, facts_key: str, related: Related, changes: list[Change]) -> None:
+        times = {one.target: one.after.event_time_ms for one in changes if one.kind == WORDS and one.after}
+        if others := [word for word in related.words() if word not in times]:
+            values = await self._redis.one("HMGET", facts_key, *(_field((WORDS, word)) for word in others))
+            for word, value in zip(others, values, strict=True):
+                if value and (fact := _decode_fact(value)).state:
+                    times[word] = believable(fact.state, fact.stamp).event_time_ms
+        related.sort_words(times)
 
     def _facts_key(self, user_id: Id) -> str:
         user = id_in_key(user_id)

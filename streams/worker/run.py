@@ -196,6 +196,8 @@ class _Worker:
         async with self._serving(), asyncio.TaskGroup() as tasks:
             loops = [self._health.run(), self._lag.run(), self._traces.run(), self._announce()]
             loops += [exit_when_frozen(settings.worker.stuck_seconds), *(one.run() for one in self._watches.values())]
+            if any(member.stage == "viewers" for member in self._members):
+                loops.append(self._writers.eraser.run())
             background = [tasks.create_task(loop) for loop in loops]
             await self._await_registry()
             await asyncio.wait(

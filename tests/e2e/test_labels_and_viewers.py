@@ -69,7 +69,8 @@ async def test_a_viewer_with_only_a_bad_row_is_unknown(client, session, tables, 
     await session.publisher.send("viewers", b"%d" % viewer, b'{"blocked_users_ids": [1]}')
     await eventually(lambda: tables.redis.one("EXISTS", tables.viewers.key(viewer)))
     feed = await client.request(request(36, user_id=viewer))
-    assert (ids(feed), feed["degraded"]) == ([], ["feed_rules", "ineligible_subscription"])
+    readers = ["feed_rules", "ineligible_subscription", "muted_keyword", "author_socialgraph", "vf"]
+    assert (ids(feed), feed["degraded"]) == ([], readers)
     await client.put_viewer(viewer, {})
     await feed_becomes(client, [36], 36, user_id=viewer)
 

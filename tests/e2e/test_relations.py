@@ -76,6 +76,15 @@ async def test_what_stands_is_made_the_last_record_under_its_key(client, session
         ]
 
 
+async def test_under_connects_key_a_block_is_not_copied_and_its_delete_counts(client, session, viewer):
+    key, block = json.dumps(f"{viewer}:blocks:101").encode(), {"user_id": viewer, "kind": "blocks", "target": 101}
+    await session.publisher.send("relations", key, json.dumps(block).encode())
+    await until_feed(client, viewer, [2])
+    await session.publisher.send("relations", key, None)
+    await until_feed(client, viewer, [1, 2])
+    assert not await standing(session, viewer)
+
+
 async def has_three(session, key):
     return len(await records(session, "relations", key)) == 3
 

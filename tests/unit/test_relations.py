@@ -68,6 +68,14 @@ def test_more_words_than_the_limit_degrade_the_feed_and_the_newest_count():
     assert (ids(feed), feed["degraded"]) == ([1], ["muted_keyword"])
 
 
+def test_the_newest_words_are_those_with_the_latest_event_times_whenever_they_arrive():
+    times = {"newest": 1, "newer": 2, "oldest": 9, "old": 5}
+    words = [{"kind": "mutes_word", "target": word, "event_time_ms": NOW - age} for word, age in times.items()]
+    body = request(*(post(n, text=word) for n, word in enumerate(times, 1)))
+    assert ids(feed_with(words, body, limits={"muted_words": 2})) == [3, 4]
+    assert ids(feed_with([*words, words[2] | {"event_time_ms": NOW}], body, limits={"muted_words": 2})) == [2, 4]
+
+
 async def test_a_scorer_gets_those_that_concern_its_posts_with_ids_as_they_were_given():
     pipeline = pipeline_with(**ON)
     for target in ("ana", 102, *range(1000, 3000)):
@@ -88,6 +96,7 @@ async def test_a_scorer_gets_those_that_concern_its_posts_with_ids_as_they_were_
         ({"target": 1.5}, "target: 1.5 is a float"),
         ({"kind": "mutes_word", "target": "x" * 201}, "muted_word_chars"),
         ({"event_time_ms": NOW // 1000}, "event_time_ms: .* looks like seconds"),
+        ({"event_time_ms": 4 * 10**12}, "event_time_ms: .* ahead of the clock"),
         ({"expires_at_ms": NOW * 1000}, "expires_at_ms: .* looks like microseconds"),
     ],
 )

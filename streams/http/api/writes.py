@@ -12,7 +12,7 @@ from feedsieve.schemas import BadInputError, Id
 from feedsieve.schemas.codec import is_json, to_json_line
 from feedsieve.schemas.wire.json_records import checked_id
 from feedsieve.schemas.wire.json_text import parse_message
-from feedsieve.streams.encoder import Encoder, EventTopic, viewer_key
+from feedsieve.streams.encoder import Encoder, EventTopic
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.http.api.bodies import body_of
 from feedsieve.streams.http.api.errors import CallError
@@ -21,6 +21,7 @@ from feedsieve.streams.kafka.interface import Record
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.mirrors.writers import TableWriters
 from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.tables.keys import viewer_key
 from feedsieve.streams.tables.offsets import MirroredTable
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.timing import now_ms, usable_time
@@ -71,7 +72,9 @@ class Writes:
         return web.Response(status=204)
 
     async def erase_viewer(self, request: web.Request) -> web.Response:
-        await self._write("viewers", [(viewer_key(_user_id(request)), None)])
+        await self._write("viewers", [(viewer_key(user_id := _user_id(request)), None)])
+        with _once_kafka_has_it():
+            await self._writers.eraser.finish(user_id)
         return web.Response(status=204)
 
     async def _json_in(self, request: web.Request) -> Any:
