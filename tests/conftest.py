@@ -35,7 +35,11 @@ def pytest_collection_modifyitems(items):
                 "apicurio" if item.path in with_apicurio else f"{item.path.parent.name}.{item.path.stem}"
             )
         )
-    items.sort(key=lambda item: (item.path not in with_apicurio, item.path.parent.name != "faults"))
+    items.sort(key=lambda item: (item.path not in with_apicurio, item.path.parent.name != "faults", _is_short(item)))
+
+
+def _is_short(item):
+    return item.path.parent.name in ("e2e", "formats", "unit")
 
 
 @pytest.fixture

@@ -2,28 +2,28 @@
 
 import asyncio
 from collections import Counter
+from functools import partial
 
 from feedsieve.filters.engine.chain import Failure
 from feedsieve.streams.agents.commit_note import CommitNote
 from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.agents.handling import never_losing, unless_expired
 from feedsieve.streams.agents.quarantine import GuardedConsumer, Quarantine
+from feedsieve.streams.agents.stage_list import input_of
 from feedsieve.streams.kafka.topics import full_name
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
 
-STAGE, TOPIC = "visibility", "scored"
-
 
 class Worker:
-    def __init__(self, session, work):
+    def __init__(self, session, stage, work, quarantine):
         settings = session.settings
         self.metrics, self.waiting = Metrics(settings, [], Counter()), Trouble()
         self.letters = DeadLetterWriter(session, self.metrics)
         work = unless_expired(work, settings.worker.max_wait_seconds)
-        handle = never_losing(STAGE, work, session.registry, self.letters, self.metrics, self.waiting)
-        quarantine = Quarantine(lambda *where: self.letters.write(*where, Failure("crashed", "workers died on it")))
-        self.member = GuardedConsumer(session.kafka, settings, STAGE, TOPIC, handle, quarantine)
+        handle = never_losing(stage, work, session.registry, self.letters, self.metrics, self.waiting)
+        self.quarantine = quarantine or Quarantine(partial(self.letters.write, failure=Failure("crashed", "a killer")))
+        self.member = GuardedConsumer(session.kafka, settings, stage, input_of(stage), handle, self.quarantine)
         self._stopping = asyncio.Event()
         self.task = asyncio.create_task(self.member.run(self._stopping))
 
@@ -40,25 +40,29 @@ class Worker:
 class Stage:
     """The stage's topic and group, and the workers that a test has started."""
 
-    def __init__(self, session):
+    def __init__(self, session, name="visibility"):
+        self.name = name
         self.session, self.kafka, self.workers = session, session.kafka, []
-        self.topic, self._group = (full_name(session.settings, name) for name in (TOPIC, STAGE))
+        self.topic, self._group = (full_name(session.settings, one) for one in (input_of(name), name))
         # The keys of messages, as numbers.
         self.begun, self.done = [], []
 
-    def start(self, work=None):
+    def start(self, work=None, quarantine=None):
+        """Stages that run in one process share their `quarantine`."""
+
         async def noted(message):
             self.begun.append(number := int(message.key))
             if work:
                 await work(number)
             self.done.append(number)
 
-        self.workers.append(Worker(self.session, noted))
+        self.workers.append(Worker(self.session, self.name, noted, quarantine))
         return self.workers[-1]
 
     async def send(self, numbers, partition=0, **options):
+        send = self.session.publisher.send
         for number in numbers:
-            await self.session.publisher.send(TOPIC, b"%d" % number, b"body", partition=partition, **options)
+            await send(input_of(self.name), b"%d" % number, b"body", partition=partition, **options)
 
     def committed(self, partition=0):
         commit = self._commit(partition)

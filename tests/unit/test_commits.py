@@ -123,11 +123,12 @@ async def test_workers_that_come_and_go_under_load_do_nothing_twice(stage):
 
 async def test_a_message_that_outlasts_the_handover_is_the_next_owners_and_its_late_end_commits_nothing(stage):
     await stage.send([0], partition=1)
-    stage.start(lambda _: sleep(10))
+    first = stage.start(lambda _: sleep(10))
     await sleep(1)
     stage.start(lambda _: sleep(20))
     await sleep(15)
     assert (stage.begun, stage.done, stage.committed(1)) == ([0, 0], [0], 0)
+    assert first.member.places() == {0: 0}
     await sleep(15)
     assert stage.committed(1) == 1
 

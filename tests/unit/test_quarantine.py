@@ -5,6 +5,7 @@ from asyncio import sleep
 import pytest
 
 from feedsieve.streams.errors import UnavailableError
+from tests.fakes.workers import Stage
 
 
 async def deaths_until_quiet(stage, killers):
@@ -41,6 +42,24 @@ async def test_each_of_two_killers_side_by_side_is_found(stage):
     await stage.send(range(10))
     assert await deaths_until_quiet(stage, {4, 5}) == 5
     assert (set(convicts(stage)), len(set(stage.done))) == ({("crashed", 4), ("crashed", 5)}, 8)
+
+
+async def test_a_suspect_that_came_through_is_not_blamed_for_a_killer_in_another_stage(stage):
+    async def kills(_):
+        stage.workers[-1].kill()
+        later.workers[-1].kill()
+        await sleep(1000)
+
+    later = Stage(stage.session, "conversation")
+    await stage.send([1])
+    await later.send([2])
+    for _ in range(4):
+        worker = stage.start(lambda _: sleep(0.5))
+        await sleep(0.2)
+        later.start(kills, worker.quarantine)
+        await sleep(5)
+    await later.workers[-1].stop()
+    assert (convicts(stage), stage.done) == ([("crashed", 2)], [1])
 
 
 async def test_a_convicts_copies_kill_nobody_until_they_are_too_late_to_be_copies(stage):
