@@ -115,9 +115,9 @@ async def test_a_request_waits_for_at_most_four_redis_round_trips(client, tables
             await client.request(make_request(2, now_ms()) | {"is_bottom_request": is_bottom_request})
             costs.append({name: count - before[name] for name, count in (await calls()).items()})
         assert await tables.traces.recent(5) == []
-    # The viewer's keys in one pipeline, the labels, and the claim, which reads the pages again.
-    # Only a bottom request reads them the first time.
-    assert costs == [{"hgetall": 2, "mget": 1, "eval": 1}, {"hgetall": 1, "mget": 1, "eval": 1}]
+    # The viewer's keys in one pipeline, the labels of reposts' copies, those of the best posts, and the claim, which
+    # reads the pages again. Only a bottom request reads them the first time.
+    assert costs == [{"hgetall": 2, "mget": 2, "eval": 1}, {"hgetall": 1, "mget": 2, "eval": 1}]
 
 
 async def test_the_slower_path_works_and_says_so(client, feedsieve_variables, tmp_path):
