@@ -44,9 +44,7 @@ for extension in extensions:
 setup(
     packages=[module_name(path.parent) for path in find("__init__.py")],
     package_dir={f"feedsieve.{folder}": folder for folder in FOLDERS},
-    package_data={
-        "": ["py.typed", "*.pyi", "*.pyx", "*.pxi", "*.h", "*.toml", "lua/*.lua", "avro/*/*.avsc", "static/*"]
-    },
+    package_data={"": ["py.typed", "*.pyi", "*.pyx", "*.pxi", "*.h", "*.toml", "*.lua", "avro/*/*.avsc", "static/*"]},
     include_package_data=False,
     ext_modules=extensions,
     options={"build_ext": {"parallel": os.cpu_count()}},

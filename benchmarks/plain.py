@@ -12,7 +12,7 @@ from redis.asyncio import Redis
 from benchmarks.faust_host import run_steps
 from feedsieve.schemas.catalog import our_schema
 from feedsieve.streams.pipeline.notes import read_notes, write_notes
-from feedsieve.streams.tables.scripts import script
+from feedsieve.streams.tables.common.scripts import script
 from tests.reference import pipeline, policy
 from tests.reference.posts import above, with_shown
 

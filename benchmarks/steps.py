@@ -9,11 +9,11 @@ from feedsieve.sandbox.traffic import make_request
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.pipeline.tracing import trace_of
-from feedsieve.streams.tables.events import State
-from feedsieve.streams.tables.offsets import write_with_offsets
-from feedsieve.streams.tables.relation_keys import Tie
-from feedsieve.streams.tables.relations import RelationUpdate
-from feedsieve.streams.tables.stamps import Source
+from feedsieve.streams.tables.common.events import EventState
+from feedsieve.streams.tables.common.offsets import write_with_offsets
+from feedsieve.streams.tables.common.stamps import Origin
+from feedsieve.streams.tables.relations.key import Tie
+from feedsieve.streams.tables.relations.store import RelationUpdate
 from feedsieve.streams.timing import now_ms
 
 
@@ -66,8 +66,8 @@ async def relation_costs(settings, codec, tables, requests, follows=10_000):
     stages, costs = Stages(enabled, codec, tables), defaultdict(list)
 
     async def follow(viewer, targets):
-        event = State(now_ms(), True, None)
-        updates = [RelationUpdate(Source(now_ms(), 0, 0), Tie(viewer, "follows", one), event) for one in targets]
+        event = EventState(now_ms(), True, None)
+        updates = [RelationUpdate(Origin(now_ms(), 0, 0), Tie(viewer, "follows", one), event) for one in targets]
         changes = (await tables.relations.changes_for(updates)).changes
         assert await write_with_offsets(tables.redis, "relations", {}, changes)
 

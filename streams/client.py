@@ -2,19 +2,18 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncGenerator, Iterable, Mapping
+from collections.abc import AsyncGenerator, Callable, Iterable, Mapping
 from typing import Any, Self
 
 from feedsieve.config import Settings, load_settings
 from feedsieve.schemas import BadInputError, Feed, Id
 from feedsieve.schemas.catalog import Kind
-from feedsieve.streams.encoder import Encoder, EventTopic
 from feedsieve.streams.errors import RequestFailedError, UnavailableError
 from feedsieve.streams.kafka.endings import Endings, decode_or_pass_over
 from feedsieve.streams.kafka.headers import Headers, write_headers
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.session import open_session
-from feedsieve.streams.tables.keys import viewer_key
+from feedsieve.streams.tables.encoder import Encoded, Encoder
 
 __all__ = ["Client", "RequestFailedError", "UnavailableError"]
 
@@ -75,25 +74,24 @@ class Client:
                     yield feed
 
     async def send_impressions(self, user_id: Id, tweet_ids: Iterable[Id]) -> None:
-        await self._send_event("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)})
+        await self._write(self._encoder.encode, "impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)})
 
     async def send_label(self, label: Mapping[str, Any]) -> None:
-        await self._send_event("labels", label)
+        await self._write(self._encoder.encode, "labels", label)
 
     async def send_relation(self, relation: Mapping[str, Any]) -> None:
         """Needs relations.enabled in the client's settings too."""
-        await self._send_event("relations", relation)
+        await self._write(self._encoder.encode, "relations", relation)
 
     async def put_viewer(self, user_id: Id, user_features: Mapping[str, Any]) -> None:
-        value, _ = await self._encode("viewer", {"user_features": user_features})
-        await self._publish("viewers", viewer_key(user_id), value)
+        await self._write(self._encoder.encode_row, "viewers", user_id, {"user_features": user_features})
 
     async def erase_viewer(self, user_id: Id) -> None:
         """Erases the viewer's features, relations, seen posts, served posts, scrolls and traces from Redis."""
-        await self._publish("viewers", viewer_key(user_id), None)
+        await self._write(self._encoder.encode_row, "viewers", user_id, None)
 
-    async def _send_event(self, topic: EventTopic, document: Mapping[str, Any]) -> None:
-        key, value, _ = await self._session.registry.with_schemas(lambda: self._encoder.encode(topic, document))
+    async def _write(self, encode: Callable[..., Encoded], *arguments: Any) -> None:
+        topic, key, value, _ = await self._session.registry.with_schemas(lambda: encode(*arguments))
         await self._publish(topic, key, value)
 
     async def _encode(self, kind: Kind, document: Mapping[str, Any]) -> tuple[bytes, Any]:

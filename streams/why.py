@@ -14,7 +14,7 @@ from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, VISIBILITY
 from feedsieve.streams.pipeline.time_limit import DEADLINE
 from feedsieve.streams.redis.connection import Redis
-from feedsieve.streams.tables.traces import TraceTable
+from feedsieve.streams.tables.traces.store import TraceTable
 
 _DEAD_LETTER = "became a dead letter (see `feedsieve dead-letters list`)"
 

@@ -1,16 +1,16 @@
 """Writes to the tables as a worker's stages do, with no Kafka."""
 
 from feedsieve.schemas.codec import stored_form
-from feedsieve.streams.tables.offsets import write_with_offsets
-from feedsieve.streams.tables.stamps import Source
-from feedsieve.streams.tables.viewers import ViewerUpdate
+from feedsieve.streams.tables.common.offsets import write_with_offsets
+from feedsieve.streams.tables.common.stamps import Origin
+from feedsieve.streams.tables.viewers.store import ViewerUpdate
 from feedsieve.streams.timing import now_ms
 
 
 async def update_viewers(tables, *updates):
     for update in updates:
         if update.row is None:
-            await tables.erase_history(update.user_id, update.source)
+            await tables.erase(update.user_id, update.source)
     assert await write_with_offsets(tables.redis, "viewers", {}, await tables.viewers.changes_for(updates))
 
 
@@ -24,4 +24,4 @@ async def add_traces(table, now, *traces):
 
 
 async def erase(tables, user_id):
-    await update_viewers(tables, ViewerUpdate(Source(now_ms(), 0, 0), user_id, None))
+    await update_viewers(tables, ViewerUpdate(Origin(now_ms(), 0, 0), user_id, None))

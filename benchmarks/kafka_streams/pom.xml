@@ -66,9 +66,14 @@
     <finalName>kafka-streams</finalName>
     <resources>
       <resource>
-        <directory>${feedsieve.root}/streams/tables/lua</directory>
+        <directory>${feedsieve.root}/streams/tables/common</directory>
         <includes>
           <include>erased.lua</include>
+        </includes>
+      </resource>
+      <resource>
+        <directory>${feedsieve.root}/streams/tables/served</directory>
+        <includes>
           <include>served_claim.lua</include>
         </includes>
       </resource>

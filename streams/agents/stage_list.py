@@ -6,6 +6,7 @@ from feedsieve.config import Settings, SettingsError
 from feedsieve.config.toml_files import unknown_key
 from feedsieve.streams.kafka.topics import topics_in_use
 from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, SCORER, VISIBILITY
+from feedsieve.streams.tables.declared import TABLE_TOPICS
 
 # Stage: (its input, its output).
 MAIN_LINE_TOPICS = {
@@ -14,9 +15,8 @@ MAIN_LINE_TOPICS = {
     VISIBILITY: ("scored", "visible"),
     CONVERSATION: ("visible", "feeds"),
 }
-# Each reads the topic of its name.
-TABLE_STAGES = ("impressions", "labels", "viewers", "relations", "traces")
-STAGES = (*MAIN_LINE_TOPICS, *TABLE_STAGES)
+# A table's stage reads the topic of its name.
+STAGES = (*MAIN_LINE_TOPICS, *TABLE_TOPICS)
 
 
 def choose_stages(settings: Settings, wanted: Sequence[str]) -> list[str]:
@@ -24,8 +24,7 @@ def choose_stages(settings: Settings, wanted: Sequence[str]) -> list[str]:
         if name not in STAGES:
             raise SettingsError(f"--stages: {unknown_key(name, STAGES, 'stage')}")
     idle = {SCORER: 'scorer = "external"'} if settings.scorer == "external" else {}
-    if not settings.relations.enabled:
-        idle["relations"] = "relations.enabled = false"
+    idle |= {name: f"{name}.enabled = false" for name, topic in TABLE_TOPICS.items() if not topic.is_on(settings)}
     for name in idle.keys() & wanted:
         raise SettingsError(f"--stages: the {name} stage does not run while {idle[name]}")
     return [name for name in STAGES if name in (wanted or STAGES) and name not in idle]

@@ -11,7 +11,6 @@ from feedsieve.streams.kafka.headers import write_headers
 from feedsieve.streams.kafka.interface import RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.kafka.topics import TOPICS
-from feedsieve.streams.pipeline.messages import MAIN_LINE
 from feedsieve.streams.timing import now_ms
 
 log = logging.getLogger("feedsieve.dead_letters")
@@ -55,14 +54,14 @@ async def read_letters(session: KafkaSession, selection: Selection) -> AsyncIter
 def reason_to_skip(letter: DeadLetter, settings: Settings, include_degraded: bool, include_old: bool) -> str | None:
     if letter["original"] is None:
         return "it carries no message"
-    if _short_topic(letter, settings) not in TOPICS:
+    if not (topic := TOPICS.get(_short_topic(letter, settings))):
         return "it came from a topic with another prefix"
     if letter["attempt"] >= settings.worker.max_attempts:
         return f"it has had {letter['attempt']} attempts (worker.max_attempts)"
     if letter["kind"] in DEGRADING_KINDS and not include_degraded:
         return "it already got a degraded feed (--include-degraded)"
     sent_at = letter["requested_at_ms"] or letter["timestamp_ms"]
-    if now_ms() - sent_at > _STALE_MS and letter["stage"] in (*MAIN_LINE, "viewers") and not include_old:
+    if now_ms() - sent_at > _STALE_MS and topic.holds_block_lists and not include_old:
         return "it is over an hour old, so its block lists may be stale (--include-old)"
     return None
 

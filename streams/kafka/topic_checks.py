@@ -7,6 +7,7 @@ from feedsieve.config import Settings, SettingsError
 from feedsieve.streams.kafka.interface import Cluster, RefusedError
 from feedsieve.streams.kafka.replicas import replica_advice
 from feedsieve.streams.kafka.topics import TOPICS, full_name, spec_of, topics_in_use
+from feedsieve.streams.tables.declared import MIRRORS
 
 log = logging.getLogger("feedsieve.kafka")
 
@@ -40,12 +41,12 @@ async def check_topics(kafka: Cluster, settings: Settings) -> None:
 
 
 def _protects_viewers(settings: Settings, topic: str) -> bool:
-    return {"viewers": settings.viewers.enabled, "labels": not settings.visibility.service_url}.get(topic, True)
+    return topic in MIRRORS and MIRRORS[topic].is_read(settings)
 
 
 def _deletes_rows(topic: str, config: Mapping[str, str]) -> bool:
     has_limit = any(int(config.get(name, -1)) >= 0 for name in ("retention.ms", "retention.bytes"))
-    return TOPICS[topic].retention is None and "delete" in config.get("cleanup.policy", "") and has_limit
+    return not TOPICS[topic].hours and "delete" in config.get("cleanup.policy", "") and has_limit
 
 
 def _advice(settings: Settings, topic: str, config: Mapping[str, str]) -> Iterator[str]:
@@ -53,8 +54,8 @@ def _advice(settings: Settings, topic: str, config: Mapping[str, str]) -> Iterat
     if (size := int(config.get("max.message.bytes", wanted))) < wanted:
         yield f"refuses messages over {size:,} bytes, which [limits] allows; set max.message.bytes={wanted}"
     policy = config.get("cleanup.policy")
-    if TOPICS[topic].retention is not None:
-        if policy and "compact" in policy:
+    if TOPICS[topic].hours:
+        if policy and "compact" in policy and not TOPICS[topic].is_compacted:
             yield "is compacted, which drops unread messages that share a key; set cleanup.policy=delete"
     elif policy not in (None, "compact") and not (_deletes_rows(topic, config) and _protects_viewers(settings, topic)):
         yield f"has cleanup.policy={policy}; set cleanup.policy=compact"

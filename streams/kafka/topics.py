@@ -2,38 +2,46 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
+from operator import attrgetter
 from time import monotonic
 from typing import NamedTuple
 
 from feedsieve.config import Settings
-from feedsieve.schemas.catalog import Kind
+from feedsieve.schemas.catalog import Kind, is_from_producers
 from feedsieve.schemas.model.limits import inner_message_bytes
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.connection import RECORD_OVERHEAD_BYTES
 from feedsieve.streams.kafka.interface import RefusedError, TopicSpec, Writer
 from feedsieve.streams.kafka.replicas import create_safely
+from feedsieve.streams.tables.declared import TABLE_TOPICS
 
 log = logging.getLogger("feedsieve.kafka")
 
 
 class Topic(NamedTuple):
     kind: Kind
-    retention: str | None  # its key in [kafka.retention_hours]; None for a compacted topic
+    hours: Callable[[Settings], float] | None  # how long Kafka keeps a record, if not for ever
     from_producers: bool = False
+    is_compacted: bool = False
+    holds_block_lists: bool = False
+
+
+def _of_requests(kind: Kind, from_producers: bool = False) -> Topic:
+    return Topic(kind, attrgetter("kafka.retention_hours.requests"), from_producers, holds_block_lists=True)
 
 
 TOPICS = {
-    "candidates": Topic("request", "requests", from_producers=True),
-    "scoring": Topic("request", "requests"),
-    "scored": Topic("scored", "requests"),
-    "visible": Topic("visible", "requests"),
-    "feeds": Topic("feed", "feeds"),
-    "impressions": Topic("impressions", "impressions", from_producers=True),
-    "labels": Topic("label", None, from_producers=True),
-    "viewers": Topic("viewer", None, from_producers=True),
-    "relations": Topic("relation", None, from_producers=True),
-    "traces": Topic("trace", "traces"),
-    "dead-letters": Topic("dead_letter", "dead_letters"),
+    "candidates": _of_requests("request", from_producers=True),
+    "scoring": _of_requests("request"),
+    "scored": _of_requests("scored"),
+    "visible": _of_requests("visible"),
+    "feeds": Topic("feed", attrgetter("kafka.retention_hours.feeds")),
+    **{
+        name: Topic(one.kind, one.hours, is_from_producers(one.kind), bool(one.mirror), one.holds_block_lists)
+        for name, one in TABLE_TOPICS.items()
+    },
+    "dead-letters": Topic("dead_letter", attrgetter("kafka.retention_hours.dead_letters")),
 }
 
 _DAY_MS = 86_400_000
@@ -45,7 +53,7 @@ def full_name(settings: Settings, topic: str) -> str:
 
 
 def topics_in_use(settings: Settings) -> list[str]:
-    unused = set() if settings.relations.enabled else {"relations"}
+    unused = {name for name, topic in TABLE_TOPICS.items() if not topic.is_on(settings)}
     if settings.worker.hops == "memory":
         unused |= {"visible"} if settings.scorer == "external" else {"scoring", "scored", "visible"}
     return [name for name in TOPICS if name not in unused]
@@ -85,10 +93,11 @@ def spec_of(settings: Settings, name: str) -> TopicSpec:
     config: dict[str, object] = {
         "max.message.bytes": size + RECORD_OVERHEAD_BYTES * (2 if name == "dead-letters" else 1)
     }
-    if topic.retention is None:
+    if topic.is_compacted:
         config |= {"cleanup.policy": "compact", "max.compaction.lag.ms": 7 * _DAY_MS, "segment.ms": _DAY_MS}
-    else:
-        retention_ms = round(getattr(kafka.retention_hours, topic.retention) * 3_600_000)
+    if topic.hours:
+        config |= {"cleanup.policy": "compact,delete"} if topic.is_compacted else {}
+        retention_ms = round(topic.hours(settings) * 3_600_000)
         # Kafka deletes whole segments, so they must roll for the retention to hold on a quiet topic.
         config |= {"retention.ms": retention_ms, "segment.ms": max(retention_ms // 4, 60_000)}
     if topic.from_producers and kafka.compression == "none":

@@ -9,11 +9,10 @@ from typing import Any, TypedDict
 from feedsieve.config import Settings, load_settings
 from feedsieve.filters.engine.chain import Step
 from feedsieve.schemas import Feed, Id
-from feedsieve.schemas.wire.json_records import checked_id
 from feedsieve.streams.codecs import build_codec
-from feedsieve.streams.encoder import Encoder
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.tables.encoder import Encoder
 from feedsieve.streams.tables.memory import MemoryTables
 from feedsieve.streams.timing import now_ms
 
@@ -45,20 +44,18 @@ class InMemoryPipeline:
         self._stages = Stages(settings, self._codec, self._tables)
 
     def add_impressions(self, user_id: Id, tweet_ids: Iterable[Id]) -> None:
-        impressions = self._encoder.encode("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)}).record
-        self._tables.add_seen(impressions["user_id"], impressions["tweet_ids"])
+        self._tables.apply(self._encoder.encode("impressions", {"user_id": user_id, "tweet_ids": list(tweet_ids)}))
 
     def add_label(self, label: Mapping[str, Any]) -> None:
-        self._tables.apply_label(self._encoder.encode("labels", label).record)
+        self._tables.apply(self._encoder.encode("labels", label))
 
     def add_relation(self, relation: Mapping[str, Any]) -> None:
-        self._tables.apply_relation(self._encoder.encode("relations", relation).record)
+        self._tables.apply(self._encoder.encode("relations", relation))
 
     def put_viewer(self, user_id: Id, user_features: Mapping[str, Any]) -> None:
         if not self._reads_viewers:
             warnings.warn("viewers.enabled is false, so no feed will read these features", stacklevel=2)
-        _, viewer = self._codec.encode_document("viewer", {"user_features": user_features})
-        self._tables.features[checked_id(user_id, "user_id")] = viewer["user_features"]
+        self._tables.apply(self._encoder.encode_row("viewers", user_id, {"user_features": user_features}))
 
     def run(self, request: Mapping[str, Any] | bytes) -> Result:
         """`process`, for code that is not async."""

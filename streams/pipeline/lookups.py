@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from time import monotonic
+from typing import Any
 
 from feedsieve.config import Settings
 from feedsieve.filters.engine.chain import failure_from
@@ -14,10 +15,13 @@ from feedsieve.filters.engine.queries import (
     Decisions,
     Labels,
     Pause,
+    Query,
     Scrolled,
     ScrollPage,
     Seen,
     Served,
+    StoredFeatures,
+    StoredRelations,
     UsersCall,
     ViewerPart,
 )
@@ -27,9 +31,16 @@ from feedsieve.streams.pipeline.time_limit import check_deadline, run_within
 from feedsieve.streams.sources.author_facts import AuthorDirectory
 from feedsieve.streams.sources.author_source import HttpAuthorSource, build_author_source
 from feedsieve.streams.sources.visibility_service import VisibilityService
-from feedsieve.streams.tables.base import Tables, ViewerState
+from feedsieve.streams.tables.base import Tables
 
 _TURN_SECONDS = 0.02
+_QUERY_OF: dict[ViewerPart, Query[Any]] = {
+    "seen": Seen(),
+    "served": Served(),
+    "scroll": Scrolled(),
+    "features": StoredFeatures(),
+    "relations": StoredRelations(),
+}
 
 
 class Sources:
@@ -53,14 +64,16 @@ class Lookups:
         self._sources = sources
         self._request = request
         self._viewer_parts = viewer_parts
-        self._viewer: ViewerState | str | None = None
+        self._viewer: dict[type, Any] | str | None = None
         self._turn_ends = monotonic() + _TURN_SECONDS
 
-    async def viewer(self) -> ViewerState | str:
+    async def viewer(self) -> dict[type, Any] | str:
         """Read once, in one round trip. A string says why that failed."""
         if self._viewer is None:
             try:
-                self._viewer = await self._sources.tables.viewer(self._request, self._viewer_parts)
+                queries = [_QUERY_OF[part] for part in self._viewer_parts]
+                replies = await self._sources.tables.answer_together(self._request, queries)
+                self._viewer = dict(zip(map(type, queries), replies, strict=True))
             except Exception as error:
                 self._viewer = _describe(error)
         return self._viewer
@@ -78,9 +91,7 @@ class Lookups:
                 viewer = await self.viewer()
                 if isinstance(viewer, str):
                     return Answer(None, viewer)
-                if isinstance(query, Seen):
-                    return Answer(viewer.seen)
-                return Answer(viewer.served_ids if isinstance(query, Served) else viewer.scroll)
+                return Answer(viewer[type(query)])
             case UsersCall():
                 return Answer(await run_within(query.timeout_seconds, query.call))
             case AuthorFacts() if sources.authors:
@@ -89,12 +100,9 @@ class Lookups:
                 return await sources.visibility.judge(self._request, query)
             case Claim() | ScrollPage() | Labels():
                 try:
-                    if isinstance(query, Claim):
-                        return Answer(await sources.tables.claim(self._request, query))
-                    if isinstance(query, ScrollPage):
-                        await sources.tables.add_to_scroll(self._request, query)
-                        return Answer(None)
-                    labels = await sources.tables.read_labels(query)
+                    if not isinstance(query, Labels):
+                        return Answer(await sources.tables.answer(self._request, query))
+                    labels = await sources.tables.answer(self._request, query)
                     doubt = None if query.is_hint else labels.staleness
                     return Answer(labels, doubt.reason if doubt and doubt.has_lost_rows else None)
                 except Exception as error:

@@ -1,1 +1,1 @@
-"""The Redis tables, one to a file, and their in-memory stand-in."""
+"""The tables. Each folder but common/ is one, and its __init__.py declares it."""

@@ -20,6 +20,10 @@ from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.agents.group_member import GroupMember
 from feedsieve.streams.agents.handling import never_losing, unless_expired
 from feedsieve.streams.agents.main_line import MainLine
+from feedsieve.streams.agents.mirrors.consumer import MirrorConsumer
+from feedsieve.streams.agents.mirrors.upgrade import upgrade_table
+from feedsieve.streams.agents.mirrors.watch import TableWatch
+from feedsieve.streams.agents.mirrors.writers import MirrorWriters
 from feedsieve.streams.agents.quarantine import GuardedConsumer, Quarantine
 from feedsieve.streams.agents.stage_list import (
     MAIN_LINE_TOPICS,
@@ -42,17 +46,13 @@ from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import KafkaSession, open_session
 from feedsieve.streams.kafka.topic_checks import check_topics
 from feedsieve.streams.kafka.topics import full_name, topics_in_use
-from feedsieve.streams.mirrors.consumer import TableConsumer
-from feedsieve.streams.mirrors.upgrade import upgrade_table
-from feedsieve.streams.mirrors.watch import TableWatch
-from feedsieve.streams.mirrors.writers import TableWriters
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
-from feedsieve.streams.pipeline.messages import PRE_SCORING, VISIBILITY, Incoming
+from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.redis.server_info import eviction_warning
-from feedsieve.streams.tables.offsets import MirroredTable
+from feedsieve.streams.tables.declared import MIRRORS, TABLE_TOPICS
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.worker.health import Dependency, Health
 from feedsieve.streams.worker.lag import LagMeter
@@ -71,7 +71,7 @@ async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping:
     check_api_settings(settings)
     reached = stages_reached(settings, names)
     codec = build_codec(settings)
-    tables = RedisTables(Redis(settings), settings, codec, _tables_to_watch(settings, reached))
+    tables = RedisTables(Redis(settings), settings, codec, _topics_to_watch(settings, reached))
     stages = Stages(settings, codec, tables)  # before anything connects, so that a wrong import path is told first
     async with open_cluster(settings) as kafka, open_session(settings, codec, kafka) as session, tables.redis:
         await check_topics(kafka, settings)
@@ -102,13 +102,16 @@ async def _with_a_topic(names: list[str], kafka: Cluster, settings: Settings) ->
     return left
 
 
-def _tables_to_watch(settings: Settings, names: Collection[str]) -> list[MirroredTable]:
-    is_read: dict[MirroredTable, bool] = {
-        "labels": VISIBILITY in names and not settings.visibility.service_url,
-        "viewers": PRE_SCORING in names and settings.viewers.enabled,
-        "relations": PRE_SCORING in names and settings.relations.enabled,
-    }
-    return [table for table in is_read if is_read[table] or table in names]
+def _topics_to_watch(settings: Settings, stages: Collection[str]) -> list[str]:
+    """The mirrored topics whose tables these stages write or read."""
+    return [
+        name
+        for name, mirror in MIRRORS.items()
+        if name in stages
+        or (
+            TABLE_TOPICS[name].is_on(settings) and mirror.is_read(settings) and not {*mirror.read_by}.isdisjoint(stages)
+        )
+    ]
 
 
 class _Worker:
@@ -132,7 +135,7 @@ class _Worker:
         self._metrics = Metrics(settings, list(stages.about), authors.counts if authors else Counter())
         self._letters = DeadLetterWriter(session, self._metrics)
         self._traces = TraceSender(session, self._metrics)
-        self._writers = TableWriters(session, tables, self._letters)
+        self._writers = MirrorWriters(session, tables, self._letters)
         self._waiting = Trouble()
         self._quarantine = Quarantine(self._convict)
         # With the API off nobody waits, and turns would only cost time.
@@ -148,8 +151,7 @@ class _Worker:
         self._watches = {
             table: TableWatch(one, kafka, redis, settings, self._metrics) for table, one in tables.freshness.items()
         }
-        is_used = {"labels": not settings.visibility.service_url, "viewers": settings.viewers.enabled}
-        self._needed = [watch for table, watch in self._watches.items() if is_used.get(table, True)]
+        self._needed = [watch for table, watch in self._watches.items() if MIRRORS[table].is_read(settings)]
         self._lag = LagMeter(kafka, settings, self._members, self._metrics)
         dependencies: list[Dependency] = [self._lag, redis, session.registry, *self._needed]
         dependencies += [self._waiting, session.publisher.trouble, self._letters.trouble]
@@ -160,31 +162,27 @@ class _Worker:
 
     def _member(self, name: str) -> GroupMember:
         kafka, session, settings, metrics = self._kafka, self._session, self._session.settings, self._metrics
-        for table, freshness in self._tables.freshness.items():
-            if table == name:
-                prepare = self._writers.prepare[table]
-                return TableConsumer(kafka, self._tables.redis, settings, freshness, prepare, metrics, self._waiting)
+        if name in MIRRORS:
+            freshness, prepare = self._tables.freshness[name], partial(self._writers.prepare, name)
+            return MirrorConsumer(kafka, self._tables.redis, settings, freshness, prepare, metrics, self._waiting)
         outcomes = session.registry, self._letters, metrics, self._waiting
-        if name == "impressions":
-            handler = never_losing(name, self._store_impressions, *outcomes)
+        if name in TABLE_TOPICS:
+            handler = never_losing(name, partial(self._store, name), *outcomes)
+            if TABLE_TOPICS[name].is_batched:
+                return BatchConsumer(kafka, settings, name, handler, partial(self._store_batch, name))
             return Consumer(kafka, settings, name, name, settings.worker.concurrency, handler)
-        if name == "traces":
-            handler = never_losing(name, self._writers.traces, *outcomes)
-            return BatchConsumer(kafka, settings, name, handler, self._store_traces)
         work = partial(self._line.run, route_from(name, settings))
         handler = never_losing(name, unless_expired(work, settings.worker.max_wait_seconds), *outcomes)
         return GuardedConsumer(kafka, settings, name, input_of(name), handler, self._quarantine)
 
-    async def _store_impressions(self, message: Incoming) -> None:
+    async def _store(self, topic: str, *messages: Incoming) -> None:
         if self._turns:
             await self._turns.take()
-        await self._writers.impressions(message)
+        await self._tables.written_from(topic).store(*messages)
 
-    async def _store_traces(self, messages: list[Incoming]) -> None:
-        if self._turns:
-            await self._turns.take()
-        await self._writers.traces(*messages)
-        self._metrics.messages.labels("traces").inc(len(messages))
+    async def _store_batch(self, topic: str, messages: list[Incoming]) -> None:
+        await self._store(topic, *messages)
+        self._metrics.messages.labels(topic).inc(len(messages))
 
     async def _convict(self, stage: str, message: Incoming) -> None:
         failure = Failure("crashed", "workers died or hung on it, twice while it ran alone")
@@ -196,8 +194,8 @@ class _Worker:
         async with self._serving(), asyncio.TaskGroup() as tasks:
             loops = [self._health.run(), self._lag.run(), self._traces.run(), self._announce()]
             loops += [exit_when_frozen(settings.worker.stuck_seconds), *(one.run() for one in self._watches.values())]
-            if any(member.stage == "viewers" for member in self._members):
-                loops.append(self._writers.eraser.run())
+            if any(MIRRORS[member.stage].erases_viewers for member in self._members if member.stage in MIRRORS):
+                loops.append(self._writers.finish_erasures())
             background = [tasks.create_task(loop) for loop in loops]
             await self._await_registry()
             await asyncio.wait(
@@ -218,8 +216,8 @@ class _Worker:
         return serving(settings, probes, self._metrics, routes)
 
     def _overview(self) -> Record:
-        doubts = {str(table): watch.doubt for table, watch in self._watches.items() if watch in self._needed}
-        return funnel_view(self._metrics, self._stages.about, doubts) | {"problems": self._health.not_ready()}
+        stale = {table: watch.staleness for table, watch in self._watches.items() if watch in self._needed}
+        return funnel_view(self._metrics, self._stages.about, stale) | {"problems": self._health.not_ready()}
 
     async def _await_registry(self) -> None:
         while not self._stopping.is_set():
@@ -249,7 +247,7 @@ class _Worker:
     async def _announce(self) -> None:
         await self._until(lambda: all(member.has_joined for member in self._members), math.inf)
         await self._until(lambda: not self._api or self._api.guard.has_started, math.inf)
-        await self._until(lambda: not any(watch.doubt for watch in self._needed), _CATCH_UP_SECONDS)
+        await self._until(lambda: not any(watch.staleness for watch in self._needed), _CATCH_UP_SECONDS)
         if not self._stopping.is_set():
             log.info("ready: running %s", ", ".join(member.stage for member in self._members))
 

@@ -6,7 +6,7 @@ import pytest
 from msgspec import msgpack
 
 from feedsieve.schemas.model.records import pack_ids
-from feedsieve.streams.tables.erasures import erasure_key
+from feedsieve.streams.tables.common.erasures import erasure_key
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import records, wait_for
 from tests.support import HOUR, eventually, ids, post, request

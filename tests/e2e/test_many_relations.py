@@ -6,12 +6,12 @@ import pytest
 
 from feedsieve.config import load_settings
 from feedsieve.streams.kafka.session import open_session
-from feedsieve.streams.tables.events import State
-from feedsieve.streams.tables.offsets import write_with_offsets
-from feedsieve.streams.tables.related import FEATURE_OF, Related
-from feedsieve.streams.tables.relation_keys import Tie
-from feedsieve.streams.tables.relations import RelationUpdate
-from feedsieve.streams.tables.stamps import Source
+from feedsieve.streams.tables.common.events import EventState
+from feedsieve.streams.tables.common.offsets import write_with_offsets
+from feedsieve.streams.tables.common.stamps import Origin
+from feedsieve.streams.tables.relations.key import Tie
+from feedsieve.streams.tables.relations.related import FEATURE_OF, Related
+from feedsieve.streams.tables.relations.store import RelationUpdate
 from tests.e2e.topics import records
 from tests.support import NOW, eventually
 from tests.web import call
@@ -23,7 +23,7 @@ def worker_variables():
 
 
 def update(user_id, kind, target, time=0, active=True, expiry=None):
-    return RelationUpdate(Source(NOW + time, 0, 0), Tie(user_id, kind, target), State(NOW + time, active, expiry))
+    return RelationUpdate(Origin(NOW + time, 0, 0), Tie(user_id, kind, target), EventState(NOW + time, active, expiry))
 
 
 async def write(tables, updates):

@@ -72,7 +72,7 @@ async def test_a_post_deleted_while_it_waits_for_the_scorer_stays_out(client, se
     body = request(801, 802)
     message = await to_scorer(client, session, body)
     await client.send_label({"target": "post", "target_id": 801, "label": "deleted"})
-    await eventually(lambda: tables.read_labels(Labels([801], [])))
+    await eventually(lambda: tables.answer(None, Labels([801], [])))
     await answer(session, body, message, [2.0, 1.0])
     assert ids(await feed_of(session, body)) == [802]
 

@@ -9,12 +9,12 @@ import pytest
 
 from feedsieve.schemas import id_hash
 from feedsieve.schemas.model.ids import id_in_key
-from feedsieve.streams.tables.events import State
-from feedsieve.streams.tables.offsets import write_with_offsets
-from feedsieve.streams.tables.related import Related
-from feedsieve.streams.tables.relation_keys import Tie
-from feedsieve.streams.tables.relations import RelationUpdate
-from feedsieve.streams.tables.stamps import Source
+from feedsieve.streams.tables.common.events import EventState
+from feedsieve.streams.tables.common.offsets import write_with_offsets
+from feedsieve.streams.tables.common.stamps import Origin
+from feedsieve.streams.tables.relations.key import Tie
+from feedsieve.streams.tables.relations.related import Related
+from feedsieve.streams.tables.relations.store import RelationUpdate
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import records, wait_for
 from tests.support import NOW, eventually, ids, post, request
@@ -146,9 +146,9 @@ async def test_batches_in_any_order_and_repeated_give_each_newest_event(tables, 
     chance, targets = random.Random(1), [*range(1, 40), *(f"u{n}" for n in range(40))]
     updates = [
         RelationUpdate(
-            Source(NOW + n, n % 3, n),
+            Origin(NOW + n, n % 3, n),
             Tie(viewer, "follows", chance.choice(targets)),
-            State(NOW + chance.randrange(10**9), chance.random() < 0.6, chance.choice([None, NOW, NOW + 1])),
+            EventState(NOW + chance.randrange(10**9), chance.random() < 0.6, chance.choice([None, NOW, NOW + 1])),
         )
         for n in range(600)
     ]
@@ -157,13 +157,13 @@ async def test_batches_in_any_order_and_repeated_give_each_newest_event(tables, 
     for at in range(0, 1200, 50):
         changes = (await tables.relations.changes_for(twice[at : at + 50])).changes
         assert await write_with_offsets(tables.redis, "relations", {}, changes)
-    related = Related.unpack((await tables.redis.one(*tables.relations.read_command(viewer)))[-1])
+    related = Related.unpack(await tables.redis.one("GET", f"{tables.redis.prefix}related:{{{viewer}}}"))
     expected = [id_hash(target) for target, one in newest.items() if one.active and one.expires_at_ms != NOW]
     assert sorted(related.at(NOW).ids["followed_user_ids"]) == sorted(expected)
 
 
 async def test_two_writers_of_one_user_do_not_undo_each_other(tables, viewer):
-    updates = [RelationUpdate(Source(NOW, 0, n), Tie(viewer, "mutes", n), State(NOW, True, None)) for n in (1, 2)]
+    updates = [RelationUpdate(Origin(NOW, 0, n), Tie(viewer, "mutes", n), EventState(NOW, True, None)) for n in (1, 2)]
     first, second = [(await tables.relations.changes_for([one])).changes for one in updates]
     assert await write_with_offsets(tables.redis, "relations", {}, first)
     assert not await write_with_offsets(tables.redis, "relations", {}, second)
@@ -189,10 +189,10 @@ async def test_an_erasure_that_is_applied_again_spares_what_came_since(tables, v
     async def has_seen():
         return await tables.redis.one("EXISTS", tables.seen.key(viewer))
 
-    first = Source(now_ms() - 1000, 0, 5)
-    await tables.erase_history(viewer, first)
+    first = Origin(now_ms() - 1000, 0, 5)
+    await tables.erase(viewer, first)
     await tables.seen.add(viewer, np.array([1]), now_ms())
-    await tables.erase_history(viewer, first)
+    await tables.erase(viewer, first)
     assert await has_seen()
-    await tables.erase_history(viewer, first._replace(offset=6))
+    await tables.erase(viewer, first._replace(offset=6))
     assert not await has_seen()

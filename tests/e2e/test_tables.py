@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from feedsieve.config import load_settings
-from feedsieve.filters.engine.queries import Claim
+from feedsieve.filters.engine.queries import Claim, Served
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.idsets import in_bitmaps
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.tables.memory import MemoryTables
-from feedsieve.streams.tables.served import ServedTable
-from feedsieve.streams.tables.traces import TraceTable
+from feedsieve.streams.tables.redis_tables import RedisTables
+from feedsieve.streams.tables.traces.store import TraceTable
 from tests.support import HOUR, NOW
 from tests.tables import add_traces, erase
 
@@ -25,7 +25,7 @@ def snowflakes(seed, count):
 
 
 async def is_seen(tables, viewer, ids, at):
-    return in_bitmaps(ids, tables.seen.live_bitmaps(await tables.redis.one(*tables.seen.read_command(viewer)), at))
+    return in_bitmaps(ids, tables.seen.live_bitmaps(await tables.redis.one("GET", tables.seen.key(viewer)), at))
 
 
 @pytest.mark.parametrize("days", [1, 7])
@@ -67,22 +67,26 @@ def claim(ids, originals=None, parents=None, size=20, recheck=True):
 
 async def test_served_ids_last_thirty_minutes_and_number_two_thousand(tables, viewer):
     for number in range(101):
-        await tables.claim(page(viewer, f"r{number}"), claim(range(1 + 20 * number, 21 + 20 * number)))
-    served = (await tables.viewer(page(viewer, "next", NOW + 30 * 60_000), ["served"])).served_ids
+        await tables.answer(page(viewer, f"r{number}"), claim(range(1 + 20 * number, 21 + 20 * number)))
+    served = await tables.answer(page(viewer, "next", NOW + 30 * 60_000), Served())
     assert sorted(served) == list(range(21, 2021))
-    assert not len((await tables.viewer(page(viewer, "next", NOW + 30 * 60_000 + 1), ["served"])).served_ids)
+    assert not len(await tables.answer(page(viewer, "next", NOW + 30 * 60_000 + 1), Served()))
 
 
 async def test_served_in_redis_equals_served_in_memory(tables, viewer, feedsieve_variables):
     settings = load_settings(overrides={"served": {"max_ids": 25}}, environ=feedsieve_variables)
-    tables.served, memory, rng = ServedTable(tables.redis, settings), MemoryTables(settings), random.Random(1)
+    tables, memory, rng = (
+        RedisTables(tables.redis, settings, tables.served.codec),
+        MemoryTables(settings),
+        random.Random(1),
+    )
     for step in range(300):
         asking = page(viewer, f"r{step - rng.choice([0, 0, 1])}")
         columns = [rng.sample(range(1, 60), 8), *([rng.choice([0, 0, rng.randrange(60)]) for _ in range(8)],) * 2]
         wanted = claim(*columns, size=4, recheck=rng.random() < 0.7)
-        assert await tables.claim(asking, wanted) == await memory.claim(asking, wanted)
-        states = [await one.viewer(page(viewer, "other"), ["served"]) for one in (tables, memory)]
-        assert set(states[0].served_ids) == set(states[1].served_ids)
+        assert await tables.answer(asking, wanted) == await memory.answer(asking, wanted)
+        states = [await one.answer(page(viewer, "other"), Served()) for one in (tables, memory)]
+        assert set(states[0]) == set(states[1])
 
 
 def trace(request_id, user_id=1, size=10_000):
@@ -144,7 +148,7 @@ async def test_a_request_id_cannot_reach_another_viewers_keys(traces, tables):
     before = await tables.redis.call(*(("DUMP", key) for key in victims))
     for request_id in ("shared", "1:shared", "../1:shared", "*", "x\r\nFLUSHALL\r\n", "total"):
         await add_traces(traces, NOW, trace(request_id, user_id=2, size=8))
-        await tables.claim(page(2, request_id), claim([5]))
+        await tables.answer(page(2, request_id), claim([5]))
     await erase(tables, 2)
     assert await tables.redis.call(*(("DUMP", key) for key in victims)) == before
     assert [one[0]["user_id"] for one in await traces.recent(9)] == [1]

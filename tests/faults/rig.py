@@ -15,7 +15,7 @@ from feedsieve.schemas.wire.json_records import record_from_json
 from feedsieve.streams.client import Client, UnavailableError
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.redis.connection import Redis
-from feedsieve.streams.tables.label_keys import label_key
+from feedsieve.streams.tables.labels.key import label_key
 from feedsieve.streams.tables.redis_tables import RedisTables
 from tests.faults import world
 from tests.faults.checker import Checker

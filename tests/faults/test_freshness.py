@@ -13,7 +13,7 @@ from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.servers import RedisServer
 from feedsieve.schemas.wire.json_records import record_from_json
 from feedsieve.streams.redis.connection import Redis
-from feedsieve.streams.tables.viewers import row_of
+from feedsieve.streams.tables.viewers.store import row_of
 from feedsieve.streams.timing import now_ms
 from tests.faults.endpoint import Endpoint
 from tests.faults.kafka_admin import Operator

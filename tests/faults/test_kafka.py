@@ -121,7 +121,7 @@ async def test_our_own_topics_need_no_advice_but_on_replicas(feedsieve_settings,
 
 async def test_topics_at_kafkas_default_size_are_named_and_wedge_nothing(operator, feedsieve_variables, tmp_path):
     for name, topic in TOPICS.items():
-        operator.create(name, cleanup_policy="delete" if topic.retention else "compact")
+        operator.create(name, cleanup_policy="delete" if topic.hours else "compact")
     large = request(*(post(n, text="a long post " * 100) for n in range(1, 1500)), request_id="large")
     settings = load_settings(environ=feedsieve_variables)
     with WorkerProcess(feedsieve_variables | {"FEEDSIEVE_WORKER_CONCURRENCY": "1"}, tmp_path / "log") as worker:

@@ -17,7 +17,7 @@ import avro.schema
 import numpy as np
 import pytest
 
-from feedsieve.filters.engine.queries import Labels
+from feedsieve.filters.engine.queries import CachedFacts, Labels, Scrolled, Served, StoredFeatures
 from feedsieve.schemas import (
     Batch,
     CandidateDict,
@@ -170,16 +170,16 @@ async def restore(folder, tables):
 
 async def test_a_redis_dump_of_version_1_opens_whole(tables):
     prefix = await restore("v1", tables)
-    viewer = await tables.viewer(
-        Request("next", 9, NOW, True, None, None, None, None, None, {}), ["served", "features"]
+    served, viewer = await tables.answer_together(
+        Request("next", 9, NOW, True, None, None, None, None, None, {}), [Served(), StoredFeatures()]
     )
     assert (viewer.features["muted_keywords"], viewer.features["blocked_user_ids"].tolist()) == (["thé"], [666])
-    assert sorted(viewer.served_ids) == [1, 70]
-    bitmaps = tables.seen.live_bitmaps(await tables.redis.one(*tables.seen.read_command(9)), NOW)
+    assert sorted(served) == [1, 70]
+    bitmaps = tables.seen.live_bitmaps(await tables.redis.one("GET", tables.seen.key(9)), NOW)
     assert in_bitmaps(np.arange(1001, 1401), bitmaps).tolist() == [True] * 200 + [False] * 200
-    assert await tables.read_labels(Labels([5], [6])) == {("post", 5): ("spam",), ("author", 6): ()}
-    assert await tables.cached_facts("country", [101]) == {101: b'"NZ"'}
-    assert await tables.cached_facts("engagement", [101]) == {101: b"[25, 900, 120, 60]"}
+    assert await tables.answer(None, Labels([5], [6])) == {("post", 5): ("spam",), ("author", 6): ()}
+    assert await tables.answer(None, CachedFacts("country", [101])) == {101: b'"NZ"'}
+    assert await tables.answer(None, CachedFacts("engagement", [101])) == {101: b"[25, 900, 120, 60]"}
     assert 'matches the muted word "thé"' in explain("golden", 2, await tables.traces.read("golden"))
     assert len(await tables.traces.recent(9)) == 1
     await erase(tables, 9)
@@ -190,14 +190,14 @@ async def test_a_redis_dump_of_version_2_opens_whole(tables):
     prefix, me = await restore("v2", tables), "did:plc:me"
     cursor = json.loads((HERE / "v2/records.json").read_text())["feed"]["cursor"]
     next_page = Request("next", me, NOW, False, None, None, None, None, None, {}, cursor=cursor)
-    viewer = await tables.viewer(next_page, ["scroll", "features"])
+    scroll, viewer = await tables.answer_together(next_page, [Scrolled(), StoredFeatures()])
     assert viewer.features["rules"] == [RULE]
     assert viewer.features["blocked_user_ids"].tolist() == [id_hash("did:plc:bob"), 666]
-    assert set(viewer.scroll.shown.tolist()) == set(map(id_hash, [POST, "parent", 5, "root"]))
-    bitmaps = tables.seen.live_bitmaps(await tables.redis.one(*tables.seen.read_command(me)), NOW)
+    assert set(scroll.shown.tolist()) == set(map(id_hash, [POST, "parent", 5, "root"]))
+    bitmaps = tables.seen.live_bitmaps(await tables.redis.one("GET", tables.seen.key(me)), NOW)
     assert in_bitmaps(hashes_of([POST, "gone", 1001]), bitmaps).tolist() == [False, True, True]
-    assert await tables.read_labels(Labels([POST, "a:b"], [AUTHOR])) == {("post", "a:b"): ("spam",)}
-    assert await tables.cached_facts("engagement", [AUTHOR]) == {AUTHOR: b"[25, 900, 120, 60, 500]"}
+    assert await tables.answer(None, Labels([POST, "a:b"], [AUTHOR])) == {("post", "a:b"): ("spam",)}
+    assert await tables.answer(None, CachedFacts("engagement", [AUTHOR])) == {AUTHOR: b"[25, 900, 120, 60, 500]"}
     assert "its author, did:plc:bob, is blocked" in explain("golden-2", "b/2", await tables.traces.read("golden-2"))
     assert await tables.redis.one("KEYS", f"{prefix}*{id_in_key(me)}*")
     await erase(tables, me)

@@ -6,13 +6,13 @@ from msgspec import msgpack
 
 from feedsieve.streams.agents.commit_note import CommitNote
 from feedsieve.streams.kafka.interface import Commit
-from feedsieve.streams.tables.events import State
-from feedsieve.streams.tables.labels import LabelUpdate
-from feedsieve.streams.tables.offsets import Changes, Place, unpack_places, write_with_offsets
-from feedsieve.streams.tables.relation_keys import Tie
-from feedsieve.streams.tables.relations import RelationUpdate
-from feedsieve.streams.tables.stamps import Source
-from feedsieve.streams.tables.viewers import ViewerUpdate
+from feedsieve.streams.tables.common.events import EventState
+from feedsieve.streams.tables.common.offsets import Changes, Place, unpack_places, write_with_offsets
+from feedsieve.streams.tables.common.stamps import Origin
+from feedsieve.streams.tables.labels.store import LabelUpdate
+from feedsieve.streams.tables.relations.key import Tie
+from feedsieve.streams.tables.relations.store import RelationUpdate
+from feedsieve.streams.tables.viewers.store import ViewerUpdate
 from tests.support import NOW
 from tests.tables import update_labels, update_viewers
 
@@ -37,21 +37,21 @@ async def test_offsets_move_together_with_their_rows_or_not_at_all(tables):
 
 async def test_a_labels_stamp_looks_like_an_inactive_label_to_version_0_1(tables):
     event = {"label": "spam", "active": True, "event_time_ms": 5, "expires_at_ms": None}
-    await update_labels(tables, LabelUpdate(Source(NOW, 1, 2), ("post", 5), "spam", event))
+    await update_labels(tables, LabelUpdate(Origin(NOW, 1, 2), ("post", 5), "spam", event))
     key = f"{tables.redis.prefix}labels:post:5"
     assert json.loads(await tables.redis.one("GET", key)) == {
         "": [{"spam": [NOW, 1, 2]}, False, None],
         "spam": [5, True, None],
     }
     assert await tables.redis.one("PTTL", key) == -1
-    await update_labels(tables, LabelUpdate(Source(NOW, 1, 3), ("post", 5), "spam", None))
+    await update_labels(tables, LabelUpdate(Origin(NOW, 1, 3), ("post", 5), "spam", None))
     assert await tables.redis.one("PTTL", key) > 0
-    await update_labels(tables, LabelUpdate(Source(NOW, 1, 4), ("post", 5), "spam", event))
+    await update_labels(tables, LabelUpdate(Origin(NOW, 1, 4), ("post", 5), "spam", event))
     assert await tables.redis.one("PTTL", key) == -1
 
 
 async def test_a_viewers_stamp_and_erasure(tables):
-    await update_viewers(tables, ViewerUpdate(Source(NOW, 1, 2), 9, None), ViewerUpdate(Source(NOW, 1, 3), 9, b"row"))
+    await update_viewers(tables, ViewerUpdate(Origin(NOW, 1, 2), 9, None), ViewerUpdate(Origin(NOW, 1, 3), 9, b"row"))
     keys = [
         tables.redis.prefix + key for key in ("erased:xc71c3e57d858543b15064b65d8c7e8c8", "viewer-stamp:9", "viewer:9")
     ]
@@ -61,8 +61,8 @@ async def test_a_viewers_stamp_and_erasure(tables):
 
 async def test_both_sides_of_a_block_and_a_timed_word(tables):
     updates = [
-        RelationUpdate(Source(NOW, 1, 2), Tie(9, "blocks", 7), State(5, True, None)),
-        RelationUpdate(Source(NOW, 1, 3), Tie(9, "mutes_word", "tea"), State(6, True, 8)),
+        RelationUpdate(Origin(NOW, 1, 2), Tie(9, "blocks", 7), EventState(5, True, None)),
+        RelationUpdate(Origin(NOW, 1, 3), Tie(9, "mutes_word", "tea"), EventState(6, True, 8)),
     ]
     applied = await tables.relations.changes_for(updates)
     assert await write_with_offsets(tables.redis, "relations", {}, applied.changes)

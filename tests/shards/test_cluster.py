@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from feedsieve.config import SettingsError, load_settings
-from feedsieve.filters.engine.queries import Labels
+from feedsieve.filters.engine.queries import CachedFacts, FactsToCache, Labels
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.processes import free_ports
 from feedsieve.sandbox.redis_cluster import RedisCluster, RedisNode
@@ -20,7 +20,7 @@ from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.redis.server_info import eviction_warning
 from feedsieve.streams.tables.redis_tables import RedisTables
-from feedsieve.streams.tables.traces import TraceTable
+from feedsieve.streams.tables.traces.store import TraceTable
 from feedsieve.streams.timing import now_ms
 from tests.formats.test_formats import restore
 from tests.security.secured_servers import Certificates
@@ -68,13 +68,15 @@ async def test_every_table_works_and_spreads_over_the_shards(tables, cluster):
     users = [*range(1, 201), *(f"did:plc:{{{number}}}" for number in range(100))]
     await asyncio.gather(*(store_everything(tables, user) for user in users))
     await update_labels(tables, *(label_on((kind, user)) for user in users for kind in ("post", "author")))
-    await tables.cache_facts("country", {user: str(user).encode() for user in users})
+    await tables.answer(None, FactsToCache("country", {user: str(user).encode() for user in users}))
 
     await asyncio.gather(*(assert_has_everything(tables, user) for user in users))
-    assert await tables.read_labels(Labels([*users, 999], [1, 999])) == dict.fromkeys(
+    assert await tables.answer(None, Labels([*users, 999], [1, 999])) == dict.fromkeys(
         [*(("post", user) for user in users), ("author", 1)], ("deleted",)
     )
-    assert await tables.cached_facts("country", [*users, 999]) == {user: str(user).encode() for user in users}
+    assert await tables.answer(None, CachedFacts("country", [*users, 999])) == {
+        user: str(user).encode() for user in users
+    }
     assert [one["user_id"] for one in await tables.traces.read(f"of-{users[-1]}")] == [users[-1]]
     for number in (1, 2, 3):
         await add_traces(tables.traces, now_ms() + 1000 * number, trace(number, f"late-{number}"))
@@ -121,12 +123,12 @@ async def test_a_slot_that_is_half_moved_is_read_and_written(tables, cluster):
         await asyncio.gather(*(store_history(tables, user, numbers[-1]) for user in (old, new)))
         assert await history_of(tables, old, range(20)) == (numbers, numbers)
         assert await history_of(tables, new, range(20)) == (numbers[1:], numbers[1:])
-        assert (await tables.stored_viewer(old))["user_features"]["muted_user_ids"] == [8]
+        assert (await tables.viewers.document(old))["user_features"]["muted_user_ids"] == [8]
         await tables.seen.add(erased, posts_as_ids, now_ms(), sent_before)
         assert await history_of(tables, erased, posts) == ([], [])
 
     async def use_the_labels():
-        assert (await tables.read_labels(Labels(posts, [1]))).keys() == {("post", one) for one in posts}
+        assert (await tables.answer(None, Labels(posts, [1]))).keys() == {("post", one) for one in posts}
 
     posts_as_ids = np.array(posts)
     for key, use in ((bucket, use_the_viewers), (tables.labels.key(("post", 1)), use_the_labels)):
@@ -148,7 +150,7 @@ async def test_a_shard_that_hangs_fails_only_its_own_lookups_until_its_replica_t
     lost, held = (next(ids_on(cluster, one, lambda n: tables.labels.key(("post", n)))) for one in (hung, healthy))
     await asyncio.gather(*(store_everything(tables, user) for user in (unlucky, lucky)))
     await update_labels(tables, label_on(("post", lost)), label_on(("post", held)))
-    await tables.cache_facts("country", {lost: b"1", held: b"2"})
+    await tables.answer(None, FactsToCache("country", {lost: b"1", held: b"2"}))
     hung.ask("SET", tables.seen.key(unlucky) + "-last", 1)
     await eventually(lambda: cluster.replicas_of(hung)[0].ask("DBSIZE") == hung.ask("DBSIZE"))
     (replica,) = cluster.replicas_of(hung)
@@ -160,11 +162,11 @@ async def test_a_shard_that_hangs_fails_only_its_own_lookups_until_its_replica_t
         assert not waiting.done()
         with pytest.raises(UnavailableError, match=f"{hung.address} .no answer in time"):
             await waiting
-        labels = await tables.read_labels(Labels([lost, held], []))
+        labels = await tables.answer(None, Labels([lost, held], []))
         assert (labels, labels.lost_only) == ({("post", held): ("deleted",)}, {("post", lost)})
         assert hung.address in labels.staleness.reason
-        assert not (await tables.read_labels(Labels([held], []))).staleness
-        assert await tables.cached_facts("country", [lost, held]) == {held: b"2"}
+        assert not (await tables.answer(None, Labels([held], []))).staleness
+        assert await tables.answer(None, CachedFacts("country", [lost, held])) == {held: b"2"}
         assert await tables.traces.read(f"of-{lucky}")
         with pytest.raises(UnavailableError):
             await tables.traces.read(f"of-{unlucky}")
@@ -319,7 +321,7 @@ async def test_a_copy_keeps_every_value_and_expiry_that_a_release_stored(cluster
         await asyncio.gather(*(assert_has_everything(new, user) for user in range(10, 309)))
         bitmaps = new.seen.live_bitmaps(await new.redis.one(*new.seen.read_command(9)), NOW)
         assert in_bitmaps(np.arange(1001, 1401), bitmaps).tolist() == [True] * 200 + [False] * 200
-        assert await new.read_labels(Labels([5], [6])) == {("post", 5): ("spam",), ("author", 6): ()}
+        assert await new.answer(None, Labels([5], [6])) == {("post", 5): ("spam",), ("author", 6): ()}
         assert await new.cached_facts("country", [101]) == {101: b'"NZ"'}
         assert await new.traces.read("golden")
         assert await new.redis.one("PTTL", new.viewers.key(10)) == -1

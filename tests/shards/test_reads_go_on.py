@@ -109,7 +109,7 @@ async def test_a_feed_overtakes_many_impressions(server):
         writes = [asyncio.create_task(tables.seen.add(user, np.arange(250), now_ms())) for user in range(200)]
         await asyncio.sleep(0)
         assert await history_of(tables, 999, [1]) == ([], [])
-        assert await tables.claim(page(999), claim(1)) == []
+        assert await tables.answer(page(999), claim(1)) == []
         assert sum(one.done() for one in writes) < 50
         await asyncio.gather(*writes)
         assert await history_of(tables, 199, [249]) == ([249], [])
@@ -146,5 +146,5 @@ async def test_many_traces_are_stored_and_erased_in_short_scripts(server):
         await add_traces(tables.traces, now_ms(), *(trace(1, f"r{number}") for number in range(250)))
         assert b"cmdstat_eval:calls=3," in server.ask("INFO", "commandstats")
         assert len(await tables.traces.of_viewer(1, 0)) == 250
-        await tables.traces.erase(1)
+        await tables.traces.erase(1, now_ms())
         assert (await tables.traces.recent(5), server.ask("KEYS", "*r[0-9]*")) == ([], [])

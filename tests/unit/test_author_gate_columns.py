@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import pytest
 
-from feedsieve.filters.engine.queries import AuthorFacts
+from feedsieve.filters.engine.queries import AuthorFacts, CachedFacts
 from feedsieve.schemas import Batch
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import Incoming
@@ -86,9 +86,9 @@ async def test_posts_are_judged_as_columns_and_go_in_one_group_for_each_value(mo
 
 async def test_a_fetch_that_ends_during_a_read_of_the_cache_is_not_repeated():
     class SlowOnce(MemoryTables):
-        async def cached_facts(self, fact, author_ids):
-            found = await super().cached_facts(fact, author_ids)
-            if len(author_ids) == 2:
+        async def answer(self, request, query):
+            found = await super().answer(request, query)
+            if isinstance(query, CachedFacts) and len(query.author_ids) == 2:
                 await other_is_done.wait()
             return found
 

@@ -7,12 +7,12 @@ from redis.crc import key_slot
 
 from feedsieve.config import SettingsError
 from feedsieve.config.redis_url import parse_redis_url
+from feedsieve.streams.agents.mirrors.bucket_places import BucketMove, BucketPlaces
+from feedsieve.streams.agents.mirrors.reading_turns import ReadingTurns
 from feedsieve.streams.kafka.interface import Run
-from feedsieve.streams.mirrors.progress import Progress, Step
-from feedsieve.streams.mirrors.turns import Turns
 from feedsieve.streams.redis.buckets import digest_of, tag_of_target, tag_of_viewer, tags_of
-from feedsieve.streams.tables.freshness import Freshness, Sighting
-from feedsieve.streams.tables.offsets import Place
+from feedsieve.streams.tables.common.freshness import Freshness, Sighting
+from feedsieve.streams.tables.common.offsets import Place
 from tests.support import settings_with
 
 TOPIC = b"0123456789abcdef"
@@ -33,18 +33,18 @@ def at(offset, is_whole=True):
 
 
 def test_a_run_moves_only_the_buckets_that_lack_nothing_before_it():
-    progress = Progress()
+    progress = BucketPlaces()
     progress.see({"empty": at(0, False), "behind": at(10), "away": at(10), "within": at(15), "ahead": at(30)})
-    assert sorted(progress.steps(Run(0, 10, 20, []), 30, {"away"}), key=lambda step: step.start) == [
-        Step({"empty"}, 0, at(0, False)),
-        Step({"behind"}, 10, at(20)),
-        Step({"within"}, 15, at(20)),
-        Step({"ahead"}, 30, at(30)),
+    assert sorted(progress.moves(Run(0, 10, 20, []), 30, {"away"}), key=lambda step: step.start) == [
+        BucketMove({"empty"}, 0, at(0, False)),
+        BucketMove({"behind"}, 10, at(20)),
+        BucketMove({"within"}, 15, at(20)),
+        BucketMove({"ahead"}, 30, at(30)),
     ]
 
 
 def test_a_bucket_keeps_what_it_has_passed_until_redis_says_something_new():
-    progress = Progress()
+    progress = BucketPlaces()
     progress.see({"a": at(10), "b": at(10)})
     progress.put({"a", "b"}, at(20))
     progress.see({"a": at(10), "b": at(5)})
@@ -52,14 +52,14 @@ def test_a_bucket_keeps_what_it_has_passed_until_redis_says_something_new():
 
 
 def test_a_rebuild_gives_way_to_the_buckets_that_are_nearly_fresh():
-    turns, offsets = Turns(patience_seconds=5), {0: {0, 900, 1000}, 1: {0, 500}, 2: {70}}
+    turns, offsets = ReadingTurns(patience_seconds=5), {0: {0, 900, 1000}, 1: {0, 500}, 2: {70}}
     assert turns.next_to_read(offsets, {0: 1001, 1: 500, 2: 80}, now=100) == {0: 1000, 1: 500, 2: 70}
     assert turns.next_to_read(offsets, {0: 1000, 1: 500, 2: 80}, now=100) == {0: 900, 1: 500, 2: 70}
     assert turns.next_to_read(offsets, {0: 900, 1: 500, 2: 80}, now=100) == {0: 0, 1: 0, 2: 70}
 
 
 def test_a_rebuild_that_has_waited_long_gets_one_batch():
-    turns, ends = Turns(patience_seconds=5), {0: 2000}
+    turns, ends = ReadingTurns(patience_seconds=5), {0: 2000}
     assert turns.next_to_read({0: {0, 900}}, ends, now=100) == {0: 900}
     assert turns.next_to_read({0: {0, 950}}, ends, now=104) == {0: 950}
     assert turns.next_to_read({0: {0, 990}}, ends, now=106) == {0: 0}

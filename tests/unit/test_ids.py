@@ -18,7 +18,7 @@ from feedsieve.schemas.catalog import our_schema
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.wire.plans import hashes_of
 from feedsieve.streams.codecs import build_codec
-from feedsieve.streams.tables.label_keys import label_key, label_of_key
+from feedsieve.streams.tables.labels.key import label_key, label_of_key
 from tests.support import ROOT, cli, ids, json_lines, pipeline_with, post, request, settings_with
 from tests.writers import ATTRIBUTES, AUTHOR, EVERY_NEW_FIELD, POST
 

@@ -6,10 +6,22 @@ import pytest
 
 from feedsieve.config.notices import idle_settings
 from feedsieve.filters import Filter
+from feedsieve.filters.engine.queries import Labels
 from feedsieve.schemas import BadInputError
 from feedsieve.streams.pipeline.messages import MAIN_LINE, Incoming
 from feedsieve.streams.tables.memory import MemoryTables
 from tests.support import HOUR, NOW, ids, pipeline_with, post, request, settings_with
+
+
+def label_queries(monkeypatch):
+    asked, answer = [], MemoryTables.answer
+
+    def noting(self, request, query):
+        asked.extend([query] if isinstance(query, Labels) else [])
+        return answer(self, request, query)
+
+    monkeypatch.setattr(MemoryTables, "answer", noting)
+    return asked
 
 
 def page(pipeline, cursor, posts=range(1, 8), **fields):
@@ -22,8 +34,7 @@ def spam(numbers):
 
 @pytest.mark.parametrize(("bad", "lookups"), [(30, 1), (31, 2), (200, 3), (480, 4)])
 def test_a_page_is_filled_in_rounds(feedsieve_pipeline, monkeypatch, bad, lookups):
-    asked, read = [], MemoryTables.read_labels
-    monkeypatch.setattr(MemoryTables, "read_labels", lambda self, query: asked.append(query) or read(self, query))
+    asked = label_queries(monkeypatch)
     feed = feedsieve_pipeline.run(request(*spam(range(1, bad + 1)), *range(bad + 1, 601))).feed
     assert (ids(feed), len(asked)) == (list(range(bad + 1, bad + 21)), lookups)
 
@@ -72,8 +83,7 @@ def test_what_earlier_pages_dropped_does_not_end_a_scroll(selection, one_in):
 
 
 def test_a_scroll_takes_one_round_a_page_where_refill_is_off(monkeypatch):
-    asked, read = [], MemoryTables.read_labels
-    monkeypatch.setattr(MemoryTables, "read_labels", lambda self, query: asked.append(query) or read(self, query))
+    asked = label_queries(monkeypatch)
     pipeline, posts = pipeline_with(selection={"refill_up_to": 0}), [*spam(range(1, 49)), *spam(range(51, 99))]
     first = page(pipeline, "", posts := [*posts, 49, 50, *range(99, 200)])
     assert (ids(first), ids(page(pipeline, first["cursor"], posts)), len(asked)) == ([49, 50], [99, 100], 2)

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.ids import as_id
 from feedsieve.streams.codecs import build_codec
-from feedsieve.streams.encoder import Encoder
 from feedsieve.streams.pipeline.messages import Incoming
-from feedsieve.streams.tables.relation_keys import Tie, relation_key, tie_of_key
+from feedsieve.streams.tables.encoder import Encoder
+from feedsieve.streams.tables.relations.key import Tie, relation_key, tie_of_key
 from tests.support import NOW, ids, pipeline_with, post, request, settings_with
 
 ON = {"relations": {"enabled": True}}

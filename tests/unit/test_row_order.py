@@ -4,8 +4,8 @@ import itertools
 
 import pytest
 
-from feedsieve.streams.tables.labels import LabelUpdate, add_update, live_labels
-from feedsieve.streams.tables.stamps import Source
+from feedsieve.streams.tables.common.stamps import Origin
+from feedsieve.streams.tables.labels.store import LabelUpdate, add_update, live_labels
 from feedsieve.streams.timing import now_ms, usable_time
 from tests.support import NOW
 
@@ -13,7 +13,7 @@ from tests.support import NOW
 def record(source, active=True, event_time_ms=None):
     """A tombstone if `active` is None."""
     event = {"label": "spam", "active": active, "event_time_ms": event_time_ms or source[0], "expires_at_ms": None}
-    return LabelUpdate(Source(*source), ("post", 1), "spam", None if active is None else event)
+    return LabelUpdate(Origin(*source), ("post", 1), "spam", None if active is None else event)
 
 
 def stands(*updates):

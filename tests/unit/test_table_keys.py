@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from feedsieve.schemas.model.ids import as_id
-from feedsieve.streams.tables.keys import viewer_key, viewer_of_key
-from feedsieve.streams.tables.label_keys import label_of_key
-from feedsieve.streams.tables.relation_keys import Tie, tie_of_key
+from feedsieve.streams.tables.common.keys import viewer_key, viewer_of_key
+from feedsieve.streams.tables.labels.key import label_of_key
+from feedsieve.streams.tables.relations.key import Tie, tie_of_key
 
 KEYS = [
     (viewer_of_key, "ana", {"user_id": "ana"}, "ana"),

@@ -1,10 +1,14 @@
 """GET /v1/openapi.json"""
 
-from feedsieve.schemas.catalog import Kind, definition
+from functools import partial
+
+from feedsieve.schemas.catalog import definition, records_in
 from feedsieve.schemas.model.ids import MAX_ID_BYTES
 from feedsieve.streams.http.api.guard import MAX_TIMEOUT_MS
 from feedsieve.streams.http.api.json_schemas import Components, Schema
-from feedsieve.streams.http.api.writes import MAX_RECORDS
+from feedsieve.streams.http.api.table_routes import MAX_RECORDS
+from feedsieve.streams.tables.common.declaration import Route
+from feedsieve.streams.tables.declared import TABLE_TOPICS
 
 _TEXT: Schema = {"type": "string"}
 _ID_AS_TEXT: Schema = _TEXT | {"minLength": 1, "maxLength": MAX_ID_BYTES}
@@ -18,11 +22,6 @@ _ERRORS = {
 _BODY_ERRORS = {
     413: "The body is too large.",
     415: "The body is marked as a form or as plain text, or is packed with anything but gzip.",
-}
-_EVENTS: dict[str, tuple[Kind, str]] = {
-    "impressions": ("impressions", "Record posts that viewers saw"),
-    "labels": ("label", "Give or take back safety labels"),
-    "relations": ("relation", "Make or undo blocks, mutes, follows and subscriptions"),
 }
 _EXAMPLE = {
     "user_id": "ana",
@@ -38,23 +37,11 @@ def openapi_document() -> Schema:
     feed = {200: _json("The feed.", answers.of(definition("feed"))), 500: _error("A stage or the scorer failed.")}
     paths = {"/v1/feed": {"post": _operation("getFeed", "Filter candidates into a feed", feed, request | avro)}}
 
-    written = {200: _json("The next request will see them.", _object(written={"type": "integer"}))}
-    for topic, (kind, summary) in _EVENTS.items():
-        one = given.of(definition(kind))
-        body = {
-            "application/json": {"schema": {"anyOf": [one, {"type": "array", "items": one, "maxItems": MAX_RECORDS}]}}
-        }
-        paths[f"/v1/{topic}"] = {"post": _operation(f"write{topic.title()}", summary, written, body)}
-
-    viewer, done = _parameter("id", "path", _ID_AS_TEXT), {204: {"description": "The next request will see it."}}
-    bare = {"$ref": "#/components/schemas/UserFeatures"}
-    row = {"application/json": {"schema": {"anyOf": [given.of(definition("viewer")), bare]}}}
-    stored = {200: _json("Their row.", answers.of(definition("viewer"))), 404: _error("They have none.")}
-    paths["/v1/viewers/{id}"] = {
-        "get": _operation("getViewer", "Read a viewer's stored user_features", stored, None, viewer),
-        "put": _operation("putViewer", "Replace a viewer's stored user_features", done, row, viewer),
-        "delete": _operation("eraseViewer", "Erase all that is stored of a viewer", done, None, viewer),
-    }
+    for topic in TABLE_TOPICS.values():
+        for route in topic.routes:
+            path = f"/v1/{topic.name}" + ("" if route.method == "POST" else "/{id}")
+            operation = _table_operation(route, definition(topic.kind), given, answers)
+            paths.setdefault(path, {})[route.method.lower()] = operation
 
     fate = _object(
         tweet_id=_TEXT,
@@ -77,6 +64,22 @@ def openapi_document() -> Schema:
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer", "description": "api.token, if set"}},
         },
     }
+
+
+def _table_operation(route: Route, record: Schema, given: Components, answers: Components) -> Schema:
+    operation, row_id = partial(_operation, route.operation_id, route.summary), _parameter("id", "path", _ID_AS_TEXT)
+    done = {204: {"description": "The next request will see it."}}
+    if route.method == "GET":
+        return operation({200: _json(route.found, answers.of(record)), 404: _error(route.missing)}, None, row_id)
+    if route.method == "DELETE":
+        return operation(done, None, row_id)
+    one = given.of(record)
+    if route.method == "PUT":
+        # A record that only wraps another may be given as that one.
+        bare = [given.of(inner) for inner in records_in(record)[1:2] if len(record["fields"]) == 1]
+        return operation(done, {"application/json": {"schema": {"anyOf": [one, *bare]}}}, row_id)
+    body = {"application/json": {"schema": {"anyOf": [one, {"type": "array", "items": one, "maxItems": MAX_RECORDS}]}}}
+    return operation({200: _json("The next request will see them.", _object(written={"type": "integer"}))}, body)
 
 
 def _operation(name: str, summary: str, answers: dict[int, Schema], body: Schema | None, *parameters: Schema) -> Schema:

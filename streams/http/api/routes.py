@@ -4,7 +4,6 @@ import asyncio
 import json
 from collections.abc import Callable
 from functools import partial
-from typing import get_args
 
 from aiohttp import web
 
@@ -14,20 +13,21 @@ from feedsieve.schemas.wire.json_records import checked_id, mend_surrogates
 from feedsieve.streams.agents.cpu_turns import CpuTurns
 from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.agents.main_line import MainLine
+from feedsieve.streams.agents.mirrors.writers import MirrorWriters
 from feedsieve.streams.agents.trace_sender import TraceSender
-from feedsieve.streams.encoder import EventTopic
 from feedsieve.streams.http.api.errors import CallError
 from feedsieve.streams.http.api.feeds import Feeds
 from feedsieve.streams.http.api.guard import Handler, RequestGuard
 from feedsieve.streams.http.api.openapi import openapi_document
 from feedsieve.streams.http.api.outbox import Outbox
 from feedsieve.streams.http.api.sending import Sender
-from feedsieve.streams.http.api.writes import Writes
+from feedsieve.streams.http.api.table_routes import TableRoutes
 from feedsieve.streams.kafka.session import KafkaSession
-from feedsieve.streams.mirrors.writers import TableWriters
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.tables.declared import TABLE_TOPICS
 from feedsieve.streams.tables.redis_tables import RedisTables
+from feedsieve.streams.tables.traces.store import TraceTable
 from feedsieve.streams.why import explain, fates, whole_traces
 
 _FLUSH_SECONDS = 2
@@ -39,7 +39,7 @@ class Api:
         session: KafkaSession,
         stages: Stages,
         tables: RedisTables,
-        writers: TableWriters,
+        writers: MirrorWriters,
         letters: DeadLetterWriter,
         traces: TraceSender,
         metrics: Metrics,
@@ -49,24 +49,24 @@ class Api:
     ) -> None:
         self.guard = RequestGuard(session.settings, metrics, turns, stopping)
         self._settings = session.settings
-        self._traces = tables.traces
+        self._traces: TraceTable = tables.traces
         self._outbox = Outbox(session.publisher, letters, metrics)
         line = MainLine(stages, session, traces, metrics, turns, self._outbox.send, self._outbox.write_letter)
         sender = Sender(session.publisher, kafka_problem, session.settings.kafka.timeout_seconds)
         self._feeds = Feeds(session, line, self._outbox, sender, metrics)
-        self._writes = Writes(session, tables, writers, sender)
+        self._table_routes = TableRoutes(session, tables, writers, sender)
         self._document = json.dumps(openapi_document())
 
     def routes(self) -> list[web.RouteDef]:
-        writes = self._writes
-        viewers = {"GET": writes.get_viewer, "PUT": writes.put_viewer, "DELETE": writes.erase_viewer}
         by_path: dict[str, dict[str, Handler]] = {
             "feed": {"POST": self._feeds.post},
-            **{topic: {"POST": partial(writes.post, topic)} for topic in get_args(EventTopic)},
-            "viewers/{id:[\\s\\S]+}": dict(viewers),
             "why": {"GET": self._why},
             "openapi.json": {"GET": self._openapi},
         }
+        for name, topic in TABLE_TOPICS.items():
+            for method in (route.method for route in topic.routes):
+                path = name if method == "POST" else name + "/{id:[\\s\\S]+}"
+                by_path.setdefault(path, {})[method] = partial(getattr(self._table_routes, method.lower()), name)
         unknown = self.guard.guarding("other", partial(_by_method, {}))
         return [
             *(

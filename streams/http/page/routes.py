@@ -14,7 +14,7 @@ from feedsieve.schemas.wire.json_records import checked_id, mend_surrogates, rec
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.http.access import check_access
 from feedsieve.streams.http.page.views import request_summary, request_view
-from feedsieve.streams.tables.traces import TraceTable
+from feedsieve.streams.tables.traces.store import TraceTable
 from feedsieve.streams.why import no_trace_of
 
 _STATIC = Path(__file__).with_name("static")

@@ -14,7 +14,7 @@ import java.util.List;
 import java.util.Map;
 import redis.clients.jedis.Jedis;
 
-/** Reads the labels of posts and authors in one MGET. streams/tables/labels.py describes the layout. */
+/** Reads the labels of posts and authors in one MGET. streams/tables/labels/store.py describes the layout. */
 public final class LabelTable {
     /** Live labels, sorted by name. There are none while the table is not marked as ready. */
     public record Rows(boolean isReady, Long2ObjectMap<List<String>> posts, Long2ObjectMap<List<String>> authors) {

@@ -9,7 +9,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.function.LongPredicate;
 
-/** Reads a viewer's Bloom filters. streams/tables/seen.py describes the layout, and schemas/columns/idsets.py the hash. */
+/** Reads a viewer's Bloom filters. streams/tables/seen/store.py describes the layout, and schemas/columns/idsets.py the hash. */
 public final class SeenTable {
     private static final long KEEP_MS = Duration.ofDays(7).toMillis();
     private static final int HEADER_BYTES = 21;

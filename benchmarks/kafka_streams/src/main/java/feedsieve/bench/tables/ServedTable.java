@@ -19,7 +19,7 @@ import java.util.function.LongConsumer;
 import redis.clients.jedis.Jedis;
 import redis.clients.jedis.Protocol;
 
-/** A viewer's served pages. streams/tables/served.py describes the layout; the claim is feedsieve's own script. */
+/** A viewer's served pages. streams/tables/served/store.py describes the layout; the claim is feedsieve's own script. */
 public final class ServedTable {
     private static final long KEEP_MS = Duration.ofMinutes(30).toMillis();
     private static final int MAX_IDS = 2000;

@@ -1,0 +1,85 @@
+"""Keeps asking where a table's topic ends, and says in the log, the metrics and the probes when the table lags."""
+
+import asyncio
+import contextlib
+import logging
+from time import monotonic
+
+from feedsieve.config import Settings
+from feedsieve.filters.engine.queries import Staleness
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.interface import Cluster
+from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.monitoring.throttle import Throttle
+from feedsieve.streams.redis.connection import Redis
+from feedsieve.streams.tables.common.freshness import Freshness, Sighting, worst
+from feedsieve.streams.tables.common.offsets import read_offsets
+from feedsieve.streams.tables.declared import MIRRORS
+
+log = logging.getLogger("feedsieve.tables")
+
+_LOOK_SECONDS = 0.5
+# As at every start, while the table's stage joins its group.
+_BRIEF_SECONDS = 2
+
+
+class TableWatch:
+    def __init__(
+        self, freshness: Freshness, kafka: Cluster, redis: Redis, settings: Settings, metrics: Metrics
+    ) -> None:
+        self.staleness: Staleness | None = freshness.staleness(redis.prefix, None)
+        self._freshness = freshness
+        self._family = MIRRORS[freshness.table].family
+        self._kafka = kafka
+        self._redis = redis
+        self._topic = full_name(settings, freshness.table)
+        self._seconds = min(_LOOK_SECONDS, settings.tables.max_lag_seconds / 4)
+        self._stale_since = monotonic()
+        self._is_logged = False
+        self._reconnects = Throttle(seconds=5)
+        metrics.table_behind.labels(freshness.table).set_function(lambda: self.staleness is not None)
+
+    @property
+    def problem(self) -> str | None:
+        """Not for a table that only lags: every worker would be unready at once, and a rollout could not mend it."""
+        return self.staleness.reason if self.staleness and self.staleness.has_lost_rows else None
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._watch_kafka())
+            tasks.create_task(self._watch_redis())
+
+    async def _watch_kafka(self) -> None:
+        while True:
+            asked_at, sighting = monotonic(), None
+            with contextlib.suppress(UnavailableError):
+                if state := (await self._kafka.describe([self._topic])).get(self._topic):
+                    ends = await self._kafka.ends({self._topic: state.partitions})
+                    sighting = Sighting(asked_at, state.id, ends[self._topic])
+            self._freshness.note(sighting)
+            await asyncio.sleep(asked_at + self._seconds - monotonic())
+
+    async def _watch_redis(self) -> None:
+        while True:
+            await self._freshness.until_informed()
+            replies = await read_offsets(self._redis, self._freshness.table, self._family)
+            if stored := {bucket: one for bucket, one in replies.items() if not isinstance(one, UnavailableError)}:
+                self._note(worst(self._freshness.stale_buckets(stored).values()))
+            # A cluster has hundreds of offsets to read.
+            seconds = self._seconds * (3 if self._redis.is_cluster else 1)
+            await asyncio.sleep(seconds / 5 if self.staleness else seconds)
+
+    def _note(self, staleness: Staleness | None) -> None:
+        if not staleness:
+            self._stale_since = monotonic()
+            if self._is_logged:
+                self._is_logged = False
+                log.info("the %s table has caught up", self._freshness.table)
+        elif monotonic() - self._stale_since > _BRIEF_SECONDS:
+            if staleness != self.staleness or not self._is_logged:
+                self._is_logged = True
+                log.warning("%s; feeds that read it are degraded", staleness.reason)
+            if self._reconnects.allows(None):
+                self._redis.reconnect()  # we may be reading a primary that a failover has left behind
+        self.staleness = staleness

@@ -1,1 +1,0 @@
-"""Writes the Redis tables from their topics, and watches how fresh they are."""

@@ -1,0 +1,19 @@
+"""The posts that each viewer has seen."""
+
+from feedsieve.streams.tables.common.declaration import Route, Table, TableTopic
+from feedsieve.streams.tables.common.keys import viewer_key
+from feedsieve.streams.tables.common.placement import of_viewer
+from feedsieve.streams.tables.seen.store import SeenInMemory, SeenTable
+
+TABLE = Table(
+    in_redis=SeenTable,
+    in_memory=SeenInMemory,
+    keys={"seen": of_viewer},
+    topic=TableTopic(
+        name="impressions",
+        kind="impressions",
+        key_of_record=lambda impressions: viewer_key(impressions["user_id"]),
+        routes=(Route("POST", "writeImpressions", "Record posts that viewers saw"),),
+        hours=lambda settings: settings.kafka.retention_hours.impressions,
+    ),
+)

@@ -1,0 +1,31 @@
+"""Each viewer's stored user_features. A tombstone on its topic erases the viewer from every table."""
+
+from feedsieve.streams.tables.common.declaration import Mirror, Route, Table, TableTopic
+from feedsieve.streams.tables.common.keys import viewer_key
+from feedsieve.streams.tables.common.placement import of_viewer
+from feedsieve.streams.tables.viewers.store import ViewersInMemory, ViewerTable, place_erasure
+from feedsieve.streams.tables.viewers.writer import ViewerWriter
+
+TABLE = Table(
+    in_redis=ViewerTable,
+    in_memory=ViewersInMemory,
+    keys={"viewer": of_viewer, "viewer-stamp": of_viewer, "erased": place_erasure},
+    topic=TableTopic(
+        name="viewers",
+        kind="viewer",
+        key_of_id=viewer_key,
+        routes=(
+            Route("GET", "getViewer", "Read a viewer's stored user_features", "Their row.", "They have none."),
+            Route("PUT", "putViewer", "Replace a viewer's stored user_features"),
+            Route("DELETE", "eraseViewer", "Erase all that is stored of a viewer"),
+        ),
+        mirror=Mirror(
+            writer=ViewerWriter,
+            family="viewers",
+            read_by=("pre-scoring",),
+            is_read=lambda settings: settings.viewers.enabled,
+            erases_viewers=True,
+        ),
+        holds_block_lists=True,
+    ),
+)

@@ -1,0 +1,103 @@
+"""The viewers table: each viewer's features, as a single-object Avro Viewer record, and beside it that row's stamp."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from feedsieve.config import Settings
+from feedsieve.filters.engine.queries import Staleness, StoredFeatures, ViewerRow
+from feedsieve.schemas import Request
+from feedsieve.schemas.codec import stored_form
+from feedsieve.schemas.model.ids import Id
+from feedsieve.schemas.model.records import Record
+from feedsieve.streams.redis.buckets import Bucket, tag_of_viewer
+from feedsieve.streams.redis.connection import Command, Redis
+from feedsieve.streams.tables.common.erasures import erasure_key
+from feedsieve.streams.tables.common.keys import viewer_of_key
+from feedsieve.streams.tables.common.offsets import Changes, offsets_key
+from feedsieve.streams.tables.common.placement import Stored
+from feedsieve.streams.tables.common.stamps import Origin, pack_stamp, stamp_over, unpack_stamp
+from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, answers
+
+# The row of a viewer whose features are lost. Reading it counts as a failed lookup.
+UNKNOWN = b""
+
+
+class ViewerUpdate(NamedTuple):
+    origin: Origin
+    user_id: Id
+    row: bytes | None  # None for a tombstone, and UNKNOWN for a record that was refused
+
+
+def row_of(viewer: Record) -> bytes:
+    return stored_form("viewer", viewer)
+
+
+def place_erasure(cluster: Redis, stored: Stored) -> dict[Bucket, Any]:
+    return {cluster.prefix + tag_of_viewer(bytes.fromhex(stored.name.removeprefix("erased:x"))): stored.value}
+
+
+class ViewerTable(RedisStore):
+    """It has no `erase`, since the tombstone itself removes the row."""
+
+    viewer_query = StoredFeatures
+
+    def key(self, user_id: Id) -> str:
+        return self.redis.viewer_key("viewer", user_id)
+
+    def stamp_key(self, user_id: Id) -> str:
+        return self.redis.viewer_key("viewer-stamp", user_id)
+
+    def read_command(self, request: Request) -> Command:
+        key = self.key(request.user_id)
+        return "MGET", offsets_key(self.redis.bucket_of(key), "viewers"), key
+
+    def reply(self, request: Request, stored: list[bytes | None]) -> ViewerRow:
+        offsets, row = stored
+        staleness = self.staleness_for(request.user_id, offsets)
+        if row == UNKNOWN:
+            return ViewerRow({}, Staleness("the viewer's only row was refused", True))
+        return ViewerRow(self.codec.decode_stored("viewer", row)["user_features"] if row else {}, staleness)
+
+    async def document(self, row_id: Id) -> Record | None:
+        """The row, with its ids as they were given."""
+        if not (row := await self.redis.one("GET", self.key(row_id))):
+            return None
+        features = self.codec.decode_stored("viewer", row, in_columns=False)["user_features"]
+        return {"user_features": {name: value for name, value in features.items() if value is not None}}
+
+    async def changes_for(self, updates: Sequence[ViewerUpdate]) -> Changes:
+        """The tombstones among them must have been noted as erasures already."""
+        keys = {one.user_id: (self.stamp_key(one.user_id), erasure_key(self.redis, one.user_id)) for one in updates}
+        changes = Changes(await self.redis.values([key for pair in keys.values() for key in pair]))
+        stamps = {key: unpack_stamp(value) for key, value in changes.expected.items()}
+        # One for each key: while its slot moves, a script may not touch a key that it has deleted.
+        writes: dict[str, Command] = {}
+        for origin, user_id, row in updates:
+            key, (stamp_key, erased_key) = self.key(user_id), keys[user_id]
+            if row is None:
+                if stamp_over(origin, stamps[stamp_key]):
+                    stamps[stamp_key] = None
+                    writes |= {key: ("DEL", key), stamp_key: ("DEL", stamp_key)}
+            elif stamp := stamp_over(origin, stamps[stamp_key], stamps[erased_key]):
+                if row != UNKNOWN:
+                    stamps[stamp_key] = stamp
+                    writes |= {key: ("SET", key, row), stamp_key: ("SET", stamp_key, pack_stamp(stamp))}
+                elif writes.get(key) == ("DEL", key):
+                    writes[key] = "SET", key, UNKNOWN
+                else:
+                    # Compaction may keep the refused record in place of the viewer's block list.
+                    writes.setdefault(key, ("SET", key, UNKNOWN, "NX"))
+        changes.writes += writes.values()
+        return changes
+
+
+class ViewersInMemory(MemoryStore):
+    def __init__(self, settings: Settings) -> None:
+        self._features: dict[Id | None, Record] = {}
+
+    def apply(self, key: bytes, record: Record) -> None:
+        self._features[viewer_of_key(key)] = record["user_features"]
+
+    @answers(StoredFeatures)
+    def features(self, request: Request, _: StoredFeatures) -> ViewerRow:
+        return ViewerRow(self._features.get(request.user_id, {}))
