@@ -10,7 +10,7 @@ from feedsieve.streams.timing import now_ms
 async def update_viewers(tables, *updates):
     for update in updates:
         if update.row is None:
-            await tables.erase(update.user_id, update.source)
+            await tables.erase(update.user_id, update.origin)
     assert await write_with_offsets(tables.redis, "viewers", {}, await tables.viewers.changes_for(updates))
 
 

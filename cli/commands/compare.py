@@ -8,9 +8,9 @@ from pathlib import Path
 import click
 
 from feedsieve.cli.files.documents import InputFile
-from feedsieve.cli.files.requests import read_requests
 from feedsieve.cli.options import CONFIG_FILE, file_argument, json_option
 from feedsieve.cli.output import Progress, print_table, say
+from feedsieve.cli.request_files import read_requests
 from feedsieve.cli.running import FileRun
 from feedsieve.config import load_settings
 from feedsieve.schemas import Id

@@ -6,9 +6,9 @@ import click
 
 from feedsieve.cli.feed_view import show_feed
 from feedsieve.cli.files.documents import InputFile
-from feedsieve.cli.files.requests import read_requests
 from feedsieve.cli.options import file_argument, json_option, settings_option
 from feedsieve.cli.output import Progress, complain
+from feedsieve.cli.request_files import read_requests
 from feedsieve.cli.running import FileRun
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import to_json_line
