@@ -140,7 +140,7 @@ def make_steps(settings):
                 SERVED_MS,
                 SERVED_IDS,
                 run.world.feed_size,
-                int(request["is_bottom_request"]),
+                int(bool(request["is_bottom_request"])),
             ),
             b"".join(struct.pack("<3q", *ids) for ids in related),
             request["requested_at_ms"],

@@ -47,8 +47,9 @@ public final class Main {
     private static Topology topology(String prefix, Jedis redis, String keyPrefix, boolean inMemory) {
         SeenTable seen = new SeenTable(keyPrefix);
         ServedTable served = new ServedTable(redis, keyPrefix);
-        PreScoring preScoring = new PreScoring(redis, seen, served);
-        Visibility visibility = new Visibility(new LabelTable(redis, keyPrefix));
+        LabelTable labels = new LabelTable(redis, keyPrefix);
+        PreScoring preScoring = new PreScoring(redis, seen, served, labels);
+        Visibility visibility = new Visibility(labels);
         Conversation conversation = new Conversation(served);
         Topology topology = new Topology();
         if (inMemory) {

@@ -7,6 +7,7 @@ public record AllInOne(PreScoring preScoring, Visibility visibility, Conversatio
     @Override
     public byte[] apply(byte[] message, long timestampMs) {
         Request request = preScoring.filter(message, timestampMs);
-        return conversation.feed(request, visibility.judgeInRounds(request, Scorer.scores(request)));
+        var shown = visibility.judgeInRounds(request, Scorer.scores(request), preScoring.candidates());
+        return conversation.feed(request, shown);
     }
 }

@@ -10,6 +10,7 @@ import feedsieve.Request;
 import feedsieve.UserFeatures;
 import feedsieve.bench.mutes.MuteMatcher;
 import feedsieve.bench.mutes.WhiteSpace;
+import feedsieve.bench.tables.LabelTable;
 import feedsieve.bench.tables.SeenTable;
 import feedsieve.bench.tables.ServedTable;
 import it.unimi.dsi.fastutil.Hash;
@@ -17,7 +18,9 @@ import it.unimi.dsi.fastutil.longs.LongOpenHashSet;
 import it.unimi.dsi.fastutil.longs.LongSet;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Map;
 import java.util.function.LongPredicate;
+import java.util.function.Predicate;
 import org.apache.avro.util.Utf8;
 import redis.clients.jedis.Jedis;
 import redis.clients.jedis.Pipeline;
@@ -29,20 +32,30 @@ public final class PreScoring implements Stage {
 
     private final Codec<Request> requests = new Codec<>(Request.getClassSchema(), new RequestReader());
     private final LongSet earlier = new LongOpenHashSet(2048, Hash.VERY_FAST_LOAD_FACTOR);
-    private final ParentAuthors parentAuthors = new ParentAuthors();
+    private final Candidates candidates = new Candidates();
+    private final Witnesses witnesses = new Witnesses();
     private final Jedis redis;
     private final SeenTable seenTable;
     private final ServedTable servedTable;
+    private final LabelTable labelTable;
 
-    public PreScoring(Jedis redis, SeenTable seenTable, ServedTable servedTable) {
+    public PreScoring(Jedis redis, SeenTable seenTable, ServedTable servedTable, LabelTable labelTable) {
         this.redis = redis;
         this.seenTable = seenTable;
         this.servedTable = servedTable;
+        this.labelTable = labelTable;
     }
 
     @Override
     public byte[] apply(byte[] message, long timestampMs) {
-        return requests.encode(filter(message, timestampMs));
+        Request request = filter(message, timestampMs);
+        witnesses.write(request, candidates);
+        return requests.encode(request);
+    }
+
+    /** Those of the request that was filtered last. */
+    Candidates candidates() {
+        return candidates;
     }
 
     Request filter(byte[] message, long timestampMs) {
@@ -54,56 +67,60 @@ public final class PreScoring implements Stage {
         Funnel<Candidate> funnel = new Funnel<>(request.getProgress(), request.getCandidates());
         UserFeatures features = Fields.features(request);
         LongSet shunned = idSet(features.getBlockedUserIds(), features.getMutedUserIds(), features.getBlockedByUserIds());
-        parentAuthors.learnFrom(request.getCandidates());
-        removeIneligible(request, shunned, funnel);
-        removeRepeats(request, funnel);
+        candidates.index(request.getCandidates());
+        removeUnfit(request, funnel);
+
+        // One round trip for all three tables.
+        earlier.clear();
+        Reposts reposts = new Reposts(funnel.posts(), earlier);
+        Pipeline pipeline = redis.pipelined();
+        var labels = reposts.askFor(labelTable, pipeline);
+        var blooms = pipeline.get(seenTable.key(request.getUserId()));
+        var pages = Fields.isBottom(request) ? pipeline.hgetAll(servedTable.key(request.getUserId())) : null;
+        pipeline.close();
+
+        LabelTable.Rows stored = labels.get();
+        if (!stored.isReady()) {
+            request.getProgress().getDegraded().add("retweet_deduplication");
+        }
+        funnel.remove("retweet_deduplication", reposts.isRepeat(candidates, shunned, stored));
+        LongSet subscribed = idSet(features.getSubscribedUserIds());
+        removeWithShown(funnel, "ineligible_subscription", post -> {
+            long author = orZero(post.getSubscriptionAuthorId());
+            return author != 0 && !subscribed.contains(author);
+        });
+        removeRepeats(request, blooms.get(), pages == null ? null : pages.get(), funnel);
         removeUnwanted(request, shunned, funnel);
-        parentAuthors.writeNote(request.getProgress(), funnel.posts());
 
         request.setCandidates(funnel.posts());
         return request;
     }
 
-    private void removeIneligible(Request request, LongSet shunned, Funnel<Candidate> funnel) {
+    private void removeWithShown(Funnel<Candidate> funnel, String filter, Predicate<Candidate> goes) {
+        funnel.remove(filter, candidates.orAnyShown(funnel.posts(), goes));
+    }
+
+    private void removeUnfit(Request request, Funnel<Candidate> funnel) {
         long viewer = request.getUserId();
         long oldest = request.getRequestedAtMs() - MAX_AGE_MS;
         long newest = request.getRequestedAtMs() + MAX_AHEAD_MS;
-        LongSet subscribed = idSet(Fields.features(request).getSubscribedUserIds());
 
         earlier.clear();
         funnel.remove("drop_duplicates", post -> !earlier.add(post.getTweetId()));
-        funnel.remove("core_data_hydration", post -> orZero(post.getAuthorId()) == 0 || !hasContent(post));
+        funnel.remove("core_data_hydration", post ->
+                post.getTweetId() == 0 || orZero(post.getAuthorId()) == 0 || !hasContent(post));
         funnel.remove("age", post ->
                 !Fields.hasTime(post) || Fields.postedAt(post) < oldest || Fields.postedAt(post) > newest);
         funnel.remove("self_tweet", post -> post.getAuthorId() == viewer);
-        earlier.clear();
-        funnel.remove("retweet_deduplication", post -> {
-            long original = orZero(post.getRetweetedTweetId());
-            long shown = original != 0 ? original : post.getTweetId();
-            // A copy that a later filter may well remove must not take the others with it.
-            boolean inDoubt = !orEmpty(post.getLabels()).isEmpty() || post.getVisibilityReason() != null
-                    || shunned.contains(orZero(post.getAuthorId()));
-            boolean isFirst = inDoubt ? !earlier.contains(shown) : earlier.add(shown);
-            return original != 0 && !isFirst;
-        });
-        funnel.remove("ineligible_subscription", post -> {
-            long author = orZero(post.getSubscriptionAuthorId());
-            return author != 0 && !subscribed.contains(author);
-        });
     }
 
-    private void removeRepeats(Request request, Funnel<Candidate> funnel) {
-        Pipeline pipeline = redis.pipelined();
-        var blooms = pipeline.get(seenTable.key(request.getUserId()));
-        var pages = Fields.isBottom(request) ? pipeline.hgetAll(servedTable.key(request.getUserId())) : null;
-        pipeline.close();
-
+    private void removeRepeats(Request request, byte[] blooms, Map<byte[], byte[]> pages, Funnel<Candidate> funnel) {
         LongSet seenIds = idSet(request.getSeenIds());
-        LongPredicate inBlooms = SeenTable.parse(blooms.get(), System.currentTimeMillis());
+        LongPredicate inBlooms = SeenTable.parse(blooms, System.currentTimeMillis());
         LongPredicate seen = id -> seenIds.contains(id) || inBlooms.test(id);
         funnel.remove("previously_seen_posts", post -> anyRelated(post, seen));
         if (pages != null) {
-            LongSet served = ServedTable.onOtherPages(pages.get(), request);
+            LongSet served = ServedTable.onOtherPages(pages, request);
             served.addAll(orEmpty(request.getServedIds()));
             LongPredicate isServed = served::contains;
             funnel.remove("previously_served_posts", post -> anyRelated(post, isServed));
@@ -113,10 +130,10 @@ public final class PreScoring implements Stage {
     private void removeUnwanted(Request request, LongSet shunned, Funnel<Candidate> funnel) {
         long viewer = request.getUserId();
         MuteMatcher mutes = new MuteMatcher(orEmpty(Fields.features(request).getMutedKeywords()));
-        funnel.remove("muted_keyword", post -> post.getAuthorId() != viewer
+        removeWithShown(funnel, "muted_keyword", post -> orZero(post.getAuthorId()) != viewer
                 && (mutes.matches((Utf8) post.getText()) || mutes.matches((Utf8) post.getQuotedText())));
 
-        funnel.remove("author_socialgraph", post -> shunned.contains(orZero(post.getAuthorId()))
+        removeWithShown(funnel, "author_socialgraph", post -> shunned.contains(orZero(post.getAuthorId()))
                 || shunned.contains(orZero(post.getRetweetedUserId()))
                 || shunned.contains(orZero(post.getQuotedUserId()))
                 || repliesTo(post, shunned));
@@ -124,7 +141,7 @@ public final class PreScoring implements Stage {
 
     private boolean repliesTo(Candidate post, LongSet authors) {
         for (long parent : Fields.above(post)) {
-            if (authors.contains(parentAuthors.of(parent))) {
+            if (authors.contains(candidates.authorOf(parent))) {
                 return true;
             }
         }

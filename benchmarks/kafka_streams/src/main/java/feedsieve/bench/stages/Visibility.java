@@ -18,7 +18,8 @@ public final class Visibility implements Stage {
     private final Codec<Scored> scoredCodec = new Codec<>(Scored.getClassSchema());
     private final Codec<Request> requests = new Codec<>(Request.getClassSchema(), new RequestReader());
     private final Codec<Visible> visible = new Codec<>(Visible.getClassSchema());
-    private final ParentAuthors parentAuthors = new ParentAuthors();
+    private final Candidates known = new Candidates();
+    private final Witnesses witnesses = new Witnesses();
     private final LabelTable labels;
 
     public Visibility(LabelTable labels) {
@@ -29,7 +30,8 @@ public final class Visibility implements Stage {
     public byte[] apply(byte[] message, long timestampMs) {
         Scored scored = scoredCodec.decode(message);
         Request request = requests.decode(scored.getRequest());
-        List<Ranked> shown = judgeInRounds(request, scored.getScores());
+        known.index(witnesses.readWithKept(request));
+        List<Ranked> shown = judgeInRounds(request, scored.getScores(), known);
 
         List<Candidate> posts = new ArrayList<>(TOP_K);
         List<Double> scores = new ArrayList<>(TOP_K);
@@ -45,12 +47,11 @@ public final class Visibility implements Stage {
     }
 
     /** Each round starts from the top, so the last alone goes into the funnel. */
-    List<Ranked> judgeInRounds(Request request, List<Double> scores) {
-        parentAuthors.readNote(request.getProgress());
+    List<Ranked> judgeInRounds(Request request, List<Double> scores, Candidates candidates) {
         List<Candidate> all = request.getCandidates();
         for (int count = TOP_K; ; ) {
             List<Ranked> best = Ranked.best(all, scores, count);
-            Judge judge = new Judge(request, best, parentAuthors, labels);
+            Judge judge = new Judge(request, best, candidates, labels);
             List<Ranked> shown = new ArrayList<>(best);
             shown.removeIf(judge::drops);
             if (count >= Math.min(REFILL_UP_TO, all.size()) || fillsThePage(shown)) {

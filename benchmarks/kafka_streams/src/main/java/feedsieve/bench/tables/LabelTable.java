@@ -12,7 +12,9 @@ import java.io.UncheckedIOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Supplier;
 import redis.clients.jedis.Jedis;
+import redis.clients.jedis.Pipeline;
 
 /** Reads the labels of posts and authors in one MGET. streams/tables/labels/store.py describes the layout. */
 public final class LabelTable {
@@ -42,9 +44,19 @@ public final class LabelTable {
     }
 
     public Rows read(long[] tweetIds, long[] authorIds) {
+        return tweetIds.length == 0 ? noRows(true) : rowsOf(tweetIds, authorIds, redis.mget(keys(tweetIds, authorIds)));
+    }
+
+    /** As read(), for once the pipeline has been closed. */
+    public Supplier<Rows> ask(Pipeline pipeline, long[] tweetIds, long[] authorIds) {
         if (tweetIds.length == 0) {
-            return noRows(true);
+            return () -> noRows(true);
         }
+        var answer = pipeline.mget(keys(tweetIds, authorIds));
+        return () -> rowsOf(tweetIds, authorIds, answer.get());
+    }
+
+    private byte[][] keys(long[] tweetIds, long[] authorIds) {
         byte[][] keys = new byte[1 + tweetIds.length + authorIds.length][];
         int at = 0;
         keys[at++] = readyKey;
@@ -54,7 +66,10 @@ public final class LabelTable {
         for (long id : authorIds) {
             keys[at++] = (authorPrefix + id).getBytes(UTF_8);
         }
-        List<byte[]> rows = redis.mget(keys);
+        return keys;
+    }
+
+    private static Rows rowsOf(long[] tweetIds, long[] authorIds, List<byte[]> rows) {
         if (rows.get(0) == null) {
             return noRows(false);
         }
