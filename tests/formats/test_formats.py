@@ -1,7 +1,8 @@
 """What a release wrote must open in every later one.
 
 Each vN folder holds that format version's golden bytes, what they mean, and a dump of every kind of Redis
-key. Never change or regenerate one: a new version gets a new folder.
+key. v2/worker.json is a whole run of the released worker. Never change or regenerate one: a new version
+gets a new folder.
 """
 
 import base64

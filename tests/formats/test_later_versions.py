@@ -13,6 +13,8 @@ from feedsieve.schemas.catalog import LATEST, definition, records_in, versions_o
 from tests.support import ROOT, post, request
 from tests.writers import EVERY_NEW_FIELD, array, record, small
 
+pytestmark = pytest.mark.tier("test")
+
 NEXT, LAST = LATEST + 1, LATEST + 2
 # By version, and then by record. A folder gets only the kinds that hold one of these records.
 ADDED = {

@@ -1,23 +1,48 @@
-"""The latest release, taken from git history. Where that is missing, tests/formats/ has the golden files of it."""
+"""The releases, taken from git history. Where that is missing, tests/formats/ has what they stored."""
 
 import subprocess
+import sysconfig
+import venv
+from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
-from tests.packaging.test_packages import install
 from tests.support import ROOT
 
-RELEASE = "e68459c"
+FORMAT_OF = {"e68459c": 1, "19a86ff": 2}
+FOLDERS = ("schemas", "config", "filters", "streams", "sandbox", "cli")
 
-if subprocess.run(f"git cat-file -e {RELEASE}", shell=True, cwd=ROOT, capture_output=True).returncode:
-    collect_ignore = ["test_latest_release.py"]
+if any(subprocess.run(["git", "cat-file", "-e", one], cwd=ROOT, capture_output=True).returncode for one in FORMAT_OF):
+    collect_ignore = ["test_releases.py"]
+
+
+class Release(NamedTuple):
+    format: int  # the latest format version that it knows
+    folder: Path  # has its examples
+    python: Path
+
+    def worker(self, *options):
+        return [self.python, "-m", "feedsieve.cli", "worker", *options]
 
 
 @pytest.fixture(scope="session")
-def release(tmp_path_factory):
-    """A folder with its `source` and its `venv`. It is not compiled, which saves a minute and stores the same."""
-    folder = tmp_path_factory.mktemp("release")
-    (folder / "source").mkdir()
-    subprocess.run(f"git archive {RELEASE} | tar -x -C '{folder}/source'", shell=True, cwd=ROOT, check=True)
-    install(folder / "source", folder, CC="/no/such/compiler")
-    return folder
+def releases(tmp_path_factory):
+    """By format. Each is unpacked into a venv that borrows our dependencies. Not compiled, it stores the same."""
+    found = {}
+    for commit, version in FORMAT_OF.items():
+        folder = tmp_path_factory.mktemp(commit)
+        venv.create(folder / "venv", symlinks=True)
+        (site_packages,) = folder.glob("venv/lib/*/site-packages")
+        (site_packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+        (site_packages / "feedsieve").mkdir()
+        for target, names in ((site_packages / "feedsieve", FOLDERS), (folder, ["examples"])):
+            archive = subprocess.check_output(["git", "archive", commit, *names], cwd=ROOT)
+            subprocess.run(["tar", "-x", "-C", target], input=archive, check=True)
+        found[version] = Release(version, folder, folder / "venv/bin/python")
+    return found
+
+
+@pytest.fixture(params=FORMAT_OF)
+def release(request, releases):
+    return releases[FORMAT_OF[request.param]]

@@ -1,4 +1,4 @@
-"""Programs and data of the latest release, against today's worker."""
+"""Programs and data of each release, against today's worker."""
 
 import asyncio
 import contextlib
@@ -16,7 +16,7 @@ from feedsieve.streams.why import explain, read_traces
 from tests.e2e.topics import records, wait_for
 from tests.faults.kafka_admin import Operator
 from tests.interop.support import sample_request
-from tests.support import cli, eventually, ids, post, request
+from tests.support import cli, eventually, ids, post, request, with_ids_renamed
 
 CALLS = """
 import asyncio, json, sys
@@ -24,28 +24,40 @@ from feedsieve.streams.client import Client
 
 async def main():
     async with Client() as client:
-        for method, *arguments in json.load(sys.stdin):
-            print(json.dumps(await getattr(client, method)(*arguments)))
+        while line := await asyncio.to_thread(sys.stdin.readline):
+            calls = json.loads(line)
+            print(json.dumps([await getattr(client, method)(*arguments) for method, *arguments in calls]), flush=True)
 
 asyncio.run(main())
 """
 
 
 @pytest.fixture
-def feedsieve_variables(feedsieve_variables):
-    return feedsieve_variables | {"FEEDSIEVE_VIEWERS_ENABLED": "true", "FEEDSIEVE_WEB_PORT": "0"}
+def feedsieve_variables(feedsieve_variables, release):
+    relations = {"FEEDSIEVE_RELATIONS_ENABLED": "true"} if release.format >= 2 else {}
+    return feedsieve_variables | relations | {"FEEDSIEVE_VIEWERS_ENABLED": "true", "FEEDSIEVE_WEB_PORT": "0"}
+
+
+def page_of(limit, cursor):
+    """A request in version 2. The parent of 3 is too old to reach scoring, so only a note says who wrote it."""
+    posts = [post(1), post(2), post(3, in_reply_to_tweet_id=8), *map(post, range(4, 8)), post(8, created_at_ms=0)]
+    return with_ids_renamed(request(*posts, limit=limit, cursor=cursor), lambda number, _: f"id:{number}")
 
 
 @pytest.fixture
 def released_client(release, feedsieve_variables):
     """Makes calls, each a method's name and its arguments, and gives their results."""
+    options = {"env": os.environ | feedsieve_variables, "cwd": release.folder, "text": True}
 
     def call(*calls):
-        command, variables = [release / "venv/bin/python", "-c", CALLS], os.environ | feedsieve_variables
-        output = subprocess.check_output(command, input=json.dumps(calls), text=True, env=variables, cwd=release)
-        return list(map(json.loads, output.splitlines()))
+        print(json.dumps(calls), file=process.stdin, flush=True)
+        return json.loads(process.stdout.readline())
 
-    return call
+    with subprocess.Popen(
+        [release.python, "-c", CALLS], stdin=subprocess.PIPE, stdout=subprocess.PIPE, **options
+    ) as process:
+        yield call
+        process.kill()
 
 
 @contextlib.contextmanager
@@ -59,8 +71,10 @@ def running(command, variables, log):
 
 
 def test_the_release_is_not_todays_package(release):
-    command = [release / "venv/bin/python", "-c", "from feedsieve.schemas import schema_json; schema_json('feed', 2)"]
-    assert "TypeError" in subprocess.run(command, cwd=release, capture_output=True, text=True).stderr
+    program = "import feedsieve.schemas as package; print(package.__file__); import feedsieve.schemas.wire"
+    done = subprocess.run([release.python, "-c", program], cwd=release.folder, capture_output=True, text=True)
+    assert done.stdout.startswith(str(release.folder))
+    assert "No module named 'feedsieve.schemas.wire'" in done.stderr
 
 
 async def test_its_client_and_its_scorer_work_with_todays_worker(
@@ -68,13 +82,13 @@ async def test_its_client_and_its_scorer_work_with_todays_worker(
 ):
     variables, scorer = (
         feedsieve_variables | {"FEEDSIEVE_SCORER": "external"},
-        release / "source/examples/outside_scorer.py",
+        release.folder / "examples/outside_scorer.py",
     )
     # What is stored for the viewer needs version 2, and still must not reach a reader of version 1.
     rules = [{"name": "ferries", "words": ["ferry"], "action": "warn"}]
     await client.put_viewer(7, {"muted_user_ids": ["did:plc:x"], "rules": rules})
     with WorkerProcess(variables, tmp_path / "worker.log"):
-        for python in (release / "venv/bin/python", sys.executable):
+        for python in (release.python, sys.executable):
             with running([python, scorer], variables, tmp_path / "scorer.log"):
 
                 def posts():
@@ -82,12 +96,16 @@ async def test_its_client_and_its_scorer_work_with_todays_worker(
                     return [(one["tweet_id"], one["score"], one["warning"]) for one in feed["posts"]]
 
                 await eventually(lambda: posts() == [(1, 22.0, "ferries"), (2**53 + 1, 13.0, None)], 60)
+                if release.format >= 2:
+                    (first,) = released_client(["request", page_of(4, "")])
+                    (last,) = released_client(["request", page_of(4, first["cursor"])])
+                    assert (sorted(ids(first) + ids(last)), last["cursor"]) == ([f"id:{n}" for n in range(1, 8)], None)
 
 
 async def test_todays_worker_goes_on_from_what_the_released_one_stored(
     release, released_client, client, feedsieve_settings, feedsieve_variables, tmp_path
 ):
-    command, posts = [release / "venv/bin/feedsieve", "worker"], [1, 2, 3, 4, 5, 6]
+    command, posts = release.worker(), [1, 2, 3, 4, 5, 6]
     with running(command, feedsieve_variables, tmp_path / "released.log") as released:
         released.wait_until(lambda: "ready: running" in released.output())
         released_client(
@@ -135,10 +153,11 @@ async def test_workers_are_replaced_one_by_one_and_then_rebalance_incrementally(
         sent.extend(body["request_id"].encode() for body in bodies)
         return list(map(ids, await asyncio.gather(*map(client.request, bodies)))) == [[1]] * len(bodies)
 
-    with running([release / "venv/bin/feedsieve", "worker"], feedsieve_variables, tmp_path / "old.log") as released:
+    with running(release.worker(), feedsieve_variables, tmp_path / "old.log") as released:
         released.wait_until(lambda: "ready: running" in released.output())
         with WorkerProcess(feedsieve_variables, tmp_path / "a.log"), WorkerProcess(feedsieve_variables, tmp_path / "b"):
-            await eventually(lambda: all_groups_have(3, "roundrobin"))
+            # Release 0.1 knows only the one assignor.
+            await eventually(lambda: all_groups_have(3, "roundrobin" if release.format == 1 else "cooperative-sticky"))
             assert await are_served()
             assert released.stop() == 0
             assert await are_served()
@@ -146,3 +165,32 @@ async def test_workers_are_replaced_one_by_one_and_then_rebalance_incrementally(
             assert await are_served()
     async with open_session(feedsieve_settings) as session:
         assert {record.key for record in await records(session, "feeds")} == set(sent)
+
+
+@pytest.mark.parametrize("release", ["19a86ff"], indirect=True)
+async def test_a_scroll_goes_on_while_stage_after_stage_is_upgraded(
+    release, released_client, client, feedsieve_variables, tmp_path
+):
+    """Each side reads the other's notes, cursors and tables."""
+    variables, pages, cursor = feedsieve_variables, [], ""
+    released_client(
+        ["send_relation", {"user_id": "id:102", "kind": "blocks", "target": "id:9"}],
+        ["send_label", {"target": "author", "target_id": "id:108", "label": "spam"}],
+        ["put_viewer", "id:9", {"rules": [{"name": "five", "words": ["5"], "action": "warn"}]}],
+    )
+
+    async def tables_are_read():
+        feed = await client.request(page_of(9, None))
+        return len(feed["posts"]) == 5 and any(one["warning"] for one in feed["posts"]) and not feed["degraded"]
+
+    first, rest = ["pre-scoring", "labels", "viewers", "relations"], ["scorer", "visibility", "conversation"]
+    for number, (old, new) in enumerate([(first, rest), (rest, first)]):
+        with (
+            running(release.worker("--stages", ",".join(old)), variables, tmp_path / f"old{number}.log"),
+            WorkerProcess(variables, tmp_path / f"new{number}.log", new),
+        ):
+            await eventually(tables_are_read)
+            feed = await client.request(page_of(2 + number, cursor))
+        pages.append([(one["tweet_id"], one["warning"]) for one in feed["posts"]])
+        cursor = feed["cursor"]
+    assert pages == [[("id:1", None), ("id:4", None)], [("id:5", "five"), ("id:6", None), ("id:7", None)]]
