@@ -16,7 +16,7 @@ from collections import Counter
 from pathlib import Path
 
 from feedsieve.config import load_settings
-from feedsieve.filters.engine import chain as runner
+from feedsieve.filters.engine import runner
 from feedsieve.sandbox import InMemoryPipeline
 from feedsieve.sandbox.traffic import impressions_of, make_request
 from feedsieve.schemas.codec import stored_form
@@ -29,6 +29,12 @@ BUILD = Path(__file__).parent.parent / "build"
 NOW = 1_790_000_000_000
 WARM_UP, COUNTED = 12, 6
 TRACES = "traces, apart from the total"
+# With `rep movsb` or `rep stosb`, callgrind would count an instruction for each byte that is copied or cleared.
+STEADY = {
+    "PYTHONHASHSEED": "0",
+    "OPENBLAS_NUM_THREADS": "1",
+    "GLIBC_TUNABLES": ":".join(f"glibc.cpu.x86_rep_{one}_threshold=0x7fffffff" for one in ("movsb", "stosb")),
+}
 AUTHOR_GATE = {
     "filters": {"author_gate": {"min_followers": 100, "blocked_countries": ["AQ"], "min_x_score": 40}},
     "authors": {"source_class": "benchmarks.count:Authors"},
@@ -79,9 +85,9 @@ async def through_stages(stages, value, in_memory, clock):
         outcome = await stage(message)
         message = message.after(outcome) if in_memory else Incoming(outcome.value, NOW)
         counts[name] = (ended := clock()) - started
-        for step in outcome.steps:
-            counts[f"{name}: {step.link.name}"] += step.seconds
-        if outcome.steps:
+        for report in outcome.reports:
+            counts[f"{name}: {report.step.name}"] += report.seconds
+        if outcome.reports:
             plan_for("trace", 1).write(trace_of(name, 1, outcome))
             counts[TRACES] += clock() - ended
     return counts
@@ -130,7 +136,7 @@ def under_callgrind(names):
         (folder / "requests").write_bytes(pickle.dumps({name: by_size[CASES[name][0]] for name in names}))
         callgrind = ["valgrind", "-q", "--tool=callgrind", "--instr-atstart=no", f"--callgrind-out-file={folder}/dump"]
         command = [*callgrind, sys.executable, "-m", "benchmarks.count", "--inside", folder, *names]
-        subprocess.run(command, check=True, env=os.environ | {"PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"})
+        subprocess.run(command, check=True, env=os.environ | STEADY)
         return json.loads((folder / "counts").read_text())
 
 

@@ -11,7 +11,6 @@ from redis.asyncio import Redis
 
 from benchmarks.faust_host import run_steps
 from feedsieve.schemas.catalog import our_schema
-from feedsieve.streams.pipeline.notes import read_notes, write_notes
 from feedsieve.streams.tables.common.scripts import script
 from tests.reference import pipeline, policy
 from tests.reference.posts import above, with_shown
@@ -87,7 +86,7 @@ def make_steps(settings):
         known = shown + [copy for post in shown for one in above(post) for copy in run.copies.get(one, ())]
         removed = {id(post): post for post in known if id(post) not in kept}.values()
         slim = [{name: post[name] for name in post.keys() - UNREAD_AFTER_SCORING} for post in removed]
-        write_notes(request["progress"], {"removed": slim})
+        request["progress"]["unknown_features"] = [json.dumps(slim)]
         return encode("request", request)
 
     async def scorer(message):
@@ -110,7 +109,7 @@ def make_steps(settings):
     async def visibility(message):
         scored = decode("scored", message)
         request = decode("request", scored["request"])
-        known = request["candidates"] + read_notes(request["progress"]).get("removed", [])
+        known = request["candidates"] + json.loads(request["progress"]["unknown_features"][0])
         ranked = pipeline.Run(request | {"candidates": known}, pipeline.World())
         ranked.posts = ranked.posts[: len(request["candidates"])]
         pipeline.rank(ranked, scored["scores"])

@@ -40,18 +40,18 @@ async def measure_steps(settings, codec, tables, requests):
         sizes["candidates"].append(len(message))
         sizes["traces"].append(0)
         scanned = timed("scan", codec.scan_request, message, from_producer=True)
-        timed("splice", scanned.splice, b"", scanned.batch)
+        timed("splice", scanned.splice, b"", scanned.batch, {})
         for name, stage in stages.by_name.items():
             started = process_time()
             outcome = await stage(Incoming(message, 0))
             micros[f"stage {name}"].append(1e6 * (process_time() - started))
             message = outcome.value
             sizes[name].append(len(message))
-            sizes["posts kept by " + name].append(outcome.kept_count)
-            if outcome.steps:
+            sizes["posts kept by " + name].append(len(outcome.kept))
+            if outcome.reports:
                 sizes["traces"][-1] += len(codec.encode("trace", timed(f"trace {name}", trace_of, name, 1, outcome)))
-            for step in outcome.steps:
-                micros[f"filter {step.link.name}"].append(1e6 * step.seconds)
+            for report in outcome.reports:
+                micros[f"filter {report.step.name}"].append(1e6 * report.seconds)
     tables.redis.call, tables.redis.attempt = call, attempt
     return {
         "microseconds": {name: round(median(values)) for name, values in micros.items()},

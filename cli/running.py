@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.output import complain
 from feedsieve.config import Settings, SettingsError
-from feedsieve.filters.engine.chain import failure_from
+from feedsieve.filters.engine.failures import failure_from
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.records import Record
 from feedsieve.streams.errors import UnavailableError

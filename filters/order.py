@@ -1,88 +1,138 @@
-"""The order of the filters."""
+"""The steps of a request, in their order: it is filled in, filtered, scored, selected, filtered again, and recorded.
 
-from typing import Any, NamedTuple
+To add a filter, write it in the folder of its stage, give it a line here, and a section in config/default.toml.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, overload
 
 from feedsieve.config import Settings
 from feedsieve.config.rules import FeedRulesSettings, FilterSettings, PluginSettings, Rules, Selection
 from feedsieve.filters.conversation.author_cap import AuthorCap
 from feedsieve.filters.conversation.dedup_conversation import DedupConversation
-from feedsieve.filters.conversation.feed_size import FeedSize
-from feedsieve.filters.conversation.record_scroll import RecordScroll
-from feedsieve.filters.conversation.record_served import RecordServed
 from feedsieve.filters.conversation.warning_rules import WarningRules
-from feedsieve.filters.engine.chain import Link
+from feedsieve.filters.effects.record_scroll import RecordScroll
+from feedsieve.filters.effects.record_served import RecordServed
+from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.plugins import insert_plugins
+from feedsieve.filters.engine.queries import Query, Seen, Served
+from feedsieve.filters.engine.roles import Facts, Hydrator, LookupFilter, MaskFilter, Selector, ViewerLookup
+from feedsieve.filters.engine.steps import Step
+from feedsieve.filters.hydrators.named_authors import AddNamedAuthors
+from feedsieve.filters.hydrators.relations import AddRelations
+from feedsieve.filters.hydrators.scroll import AddScroll
+from feedsieve.filters.hydrators.viewer_row import AddViewerRow
 from feedsieve.filters.pre_scoring.age import Age
-from feedsieve.filters.pre_scoring.author_gate import AuthorGate
+from feedsieve.filters.pre_scoring.author_gate import AuthorGate, CheckAuthors
 from feedsieve.filters.pre_scoring.author_socialgraph import AuthorSocialgraph
 from feedsieve.filters.pre_scoring.core_data_hydration import CoreDataHydration
 from feedsieve.filters.pre_scoring.drop_duplicates import DropDuplicates
-from feedsieve.filters.pre_scoring.earlier_in_scroll import EarlierInScroll
-from feedsieve.filters.pre_scoring.feed_rules import DroppingRules
+from feedsieve.filters.pre_scoring.earlier_in_scroll import EarlierInScroll, ReadScroll
+from feedsieve.filters.pre_scoring.feed_rules import DroppingRules, LiveRules
 from feedsieve.filters.pre_scoring.ineligible_subscription import IneligibleSubscription
 from feedsieve.filters.pre_scoring.muted_keyword import MutedKeyword
 from feedsieve.filters.pre_scoring.previously_seen_posts import PreviouslySeenPosts
 from feedsieve.filters.pre_scoring.previously_served_posts import PreviouslyServedPosts
-from feedsieve.filters.pre_scoring.retweet_deduplication import RetweetDeduplication
+from feedsieve.filters.pre_scoring.retweet_deduplication import FindCopies, RetweetDeduplication
 from feedsieve.filters.pre_scoring.self_tweet import SelfTweet
-from feedsieve.filters.visibility.top_k import TopK
+from feedsieve.filters.selectors.feed_size import FeedSize
+from feedsieve.filters.selectors.ranking import best_first
+from feedsieve.filters.selectors.top_k import TopK
+from feedsieve.filters.visibility.evidence import AskVisibilityService, ReadLabels
 from feedsieve.filters.visibility.vf import Visibility
+from feedsieve.schemas import Request
+from feedsieve.schemas.columns.columns import Columns
 
 _ALWAYS = FilterSettings(allow_flag_off=False)
 
 
-class Chains(NamedTuple):
-    """The filters of each stage."""
+class Order(NamedTuple):
+    """The steps of one profile, by stage."""
 
-    pre_scoring: list[Link]
-    visibility: list[Link]
-    conversation: list[Link]
+    hydrators: list[Hydrator[None]]
+    pre_scoring: list[Step]
+    rank: Callable[[Context, Columns], Columns]
+    visibility: list[Step]
+    conversation: list[Step]
+    # The filters of `conversation`. Each judges a post by itself and by better ones, so refill can rehearse them.
+    thinning: list[Step]
     selection: Selection
 
+    def viewer_queries(self, request: Request) -> list[Query[Any]]:
+        """The queries about the viewer that this request's hydrators will ask before scoring."""
+        asked = [one.viewer_query for one in self.hydrators if one.viewer_query and one.applies_to(request)]
+        for step in self.pre_scoring:
+            if (
+                (query := step.hydrator and step.hydrator.viewer_query)
+                and step.is_on(request)
+                and step.work.applies_to(request)
+            ):
+                asked.append(query)
+        return asked
 
-def build_chains(settings: Settings, rules: Rules) -> Chains:
+
+def build_order(settings: Settings, rules: Rules) -> Order:
     # A user's own filter may have a name that a built-in one took later.
     of: dict[str, Any] = {name: one for name, one in rules.filters.items() if not isinstance(one, PluginSettings)}
     of.setdefault("feed_rules", FeedRulesSettings())
-    selection = rules.selection
-    has_visibility_service = bool(settings.visibility.service_url)
+    selection, has_service = rules.selection, bool(settings.visibility.service_url)
+    has_source = bool(settings.authors.source_url or settings.authors.source_class)
+    dropping, warning = LiveRules(of["feed_rules"], warn=False), LiveRules(of["feed_rules"], warn=True)
+    evidence = AskVisibilityService(of["vf"]) if has_service else ReadLabels(of["vf"])
 
-    def link(name: str, filter_: Any) -> Link:
-        return Link(name, filter_, of.get(name) or _ALWAYS)
+    @overload
+    def step(name: str, work: MaskFilter | Selector) -> Step: ...
+    @overload
+    def step(name: str, work: LookupFilter[Facts], hydrator: Hydrator[Facts]) -> Step: ...
+    def step(name: str, work: Any, hydrator: Any = None) -> Step:
+        return Step(name, work, of.get(name, _ALWAYS), hydrator)
 
+    hydrators: list[Hydrator[None]] = [
+        *[AddViewerRow()] * settings.viewers.enabled,
+        *[AddRelations(settings.limits.muted_words)] * settings.relations.enabled,
+        AddScroll(),
+        AddNamedAuthors(),
+    ]
     pre_scoring = [
-        link("drop_duplicates", DropDuplicates()),
-        link("core_data_hydration", CoreDataHydration()),
-        link("age", Age(of["age"])),
-        link("self_tweet", SelfTweet()),
-        link("feed_rules", DroppingRules(of["feed_rules"])),
-        link("retweet_deduplication", RetweetDeduplication(of["retweet_deduplication"], not has_visibility_service)),
-        link("ineligible_subscription", IneligibleSubscription()),
-        link("previously_seen_posts", PreviouslySeenPosts()),
-        served := link("previously_served_posts", PreviouslyServedPosts(of["previously_served_posts"])),
-        link("muted_keyword", MutedKeyword()),
-        link("author_socialgraph", AuthorSocialgraph()),
-        link(
-            "author_gate",
-            AuthorGate(of["author_gate"], bool(settings.authors.source_url or settings.authors.source_class)),
+        step("drop_duplicates", DropDuplicates()),
+        step("core_data_hydration", CoreDataHydration()),
+        step("age", Age(of["age"])),
+        step("self_tweet", SelfTweet()),
+        step("feed_rules", DroppingRules(dropping), dropping),
+        step("retweet_deduplication", RetweetDeduplication(of["retweet_deduplication"]), FindCopies(not has_service)),
+        step("ineligible_subscription", IneligibleSubscription()),
+        step("previously_seen_posts", PreviouslySeenPosts(), ViewerLookup(Seen())),
+        served := step(
+            "previously_served_posts", PreviouslyServedPosts(of["previously_served_posts"]), ViewerLookup(Served())
         ),
+        step("muted_keyword", MutedKeyword()),
+        step("author_socialgraph", AuthorSocialgraph()),
+        step("author_gate", AuthorGate(of["author_gate"]), CheckAuthors(of["author_gate"], has_source)),
     ]
     visibility = [
-        link("top_k", TopK(selection.top_k)),
-        link("vf", Visibility(of["vf"], settings.policy, has_visibility_service)),
+        step("top_k", TopK()),
+        step("vf", Visibility(of["vf"], settings.policy), evidence),
     ]
     conversation = [
-        dedup := link("dedup_conversation", DedupConversation()),
-        link("author_cap", AuthorCap(selection.max_per_author)),
-        link("feed_size", FeedSize(selection)),
+        dedup := step("dedup_conversation", DedupConversation()),
+        step("author_cap", AuthorCap(selection.max_per_author)),
+        step("feed_size", FeedSize(selection)),
     ]
     insert_plugins([pre_scoring, visibility, conversation], rules)
 
-    # These share a name with a link above, so they come in once users' filters have found their places.
-    pre_scoring.append(Link(served.name, EarlierInScroll(dedup), _ALWAYS))
-    # Right before feed_size, so that what is recorded as served is exactly the feed.
-    conversation.insert(-1, RecordServed(of["previously_served_posts"], selection).link())
-    conversation.append(Link(served.name, RecordScroll(dedup), _ALWAYS, is_recheck=True))
-    warning_settings = of["feed_rules"].model_copy(update={"on_error": "keep"})
-    conversation.append(Link("feed_rules", WarningRules(of["feed_rules"]), warning_settings, is_recheck=True))
-    return Chains(pre_scoring, visibility, conversation, selection)
+    # The rest share a name with a step above, so they come in once users' filters have found their places.
+    *thinning, cut = conversation
+    making_room = [one for one in visibility + conversation if one.work.makes_room]
+    on_error = "keep" if served.settings.shadow else served.settings.on_error
+    claiming = FilterSettings(on_error=on_error, allow_flag_off=False)
+    warn_only = of["feed_rules"].model_copy(update={"on_error": "keep"})
+    pre_scoring.append(Step(served.name, EarlierInScroll(dedup), _ALWAYS, ReadScroll()))
+    conversation = [
+        *thinning,
+        # Right before the cut, so that what is recorded as served is exactly the feed.
+        Step(served.name, RecordServed(served, selection), claiming, is_recheck=True),
+        cut,
+        Step(served.name, RecordScroll(served, dedup, making_room), _ALWAYS, is_recheck=True),
+        Step("feed_rules", WarningRules(warning), warn_only, warning, is_recheck=True),
+    ]
+    return Order(hydrators, pre_scoring, best_first, visibility, conversation, thinning, selection)

@@ -13,7 +13,7 @@ from feedsieve.schemas.wire.candidate_table import (
     LIST_FIELDS,
     MAP_FIELDS,
     SPAN_FIELDS,
-    Columns,
+    CandidateTable,
 )
 from feedsieve.schemas.wire.json_records import checked_id
 
@@ -72,7 +72,7 @@ def check_request(request: Record, limits: Limits) -> None:
     _check_candidates(request["candidates"], limits)
 
 
-def _check_candidates(columns: Columns, limits: Limits) -> None:
+def _check_candidates(columns: CandidateTable, limits: Limits) -> None:
     for name in _TIMES:
         if columns.used >> COLUMN[name] & 1:
             times = columns.table[COLUMN[name]]

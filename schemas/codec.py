@@ -16,7 +16,7 @@ from feedsieve.schemas.catalog import (
     our_schema,
 )
 from feedsieve.schemas.checks import check_record, check_request, convert_old_expiries
-from feedsieve.schemas.columns.batch import Batch
+from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.scanned_request import ScannedRequest
 from feedsieve.schemas.model.errors import BadInputError, SchemaNeededError
 from feedsieve.schemas.model.limits import Limits, check_limit, inner_message_bytes
@@ -113,7 +113,7 @@ class Codec:
         record, bounds = plan_for("request", version).scan(data, start, limits.candidates, list_ids, thorough)
         if from_producer:
             check_request(record, limits)
-        return ScannedRequest(data, version, record, bounds, Batch.of(data, version, record["candidates"]))
+        return ScannedRequest(data, version, record, bounds, Columns.of(data, version, record["candidates"]))
 
     def _body(self, kind: Kind, message: bytes | None) -> Body:
         if not message:

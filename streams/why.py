@@ -6,7 +6,7 @@ from time import monotonic
 from typing import Literal, TypedDict
 
 from feedsieve.config import Settings
-from feedsieve.filters.engine.verdict import spell_reason
+from feedsieve.filters.engine.findings import spell_reason
 from feedsieve.schemas import Id
 from feedsieve.schemas.model.records import Check, Trace, unpack_ids
 from feedsieve.schemas.wire.plans import by_hash

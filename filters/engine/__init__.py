@@ -1,1 +1,1 @@
-"""What a filter is, and how a chain of them is run."""
+"""The roles that a step can have, what steps know of a request, and the runner."""

@@ -1,8 +1,8 @@
-"""What hydrators and effects may ask of the tables. Each table's declaration in streams/tables/ answers its own."""
+"""What hydrators and effects may ask for. Each table's declaration in streams/tables/ answers its own queries."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 from msgspec import Struct
 
@@ -12,7 +12,6 @@ from feedsieve.schemas.model.records import Ids, Mask, Record, SensitiveMedia
 
 Reply = TypeVar("Reply", covariant=True)
 Target = tuple[Literal["post", "author"], Id]
-ViewerPart = Literal["seen", "served", "scroll", "features", "relations"]
 
 
 class Query(Struct, Generic[Reply]):
@@ -24,6 +23,9 @@ class Staleness(NamedTuple):
 
     reason: str
     has_lost_rows: bool  # else it is only behind
+
+
+UNREAD = Staleness("the lookup failed", has_lost_rows=True)
 
 
 class Seen(Query[Callable[[Ids], Mask]]):
@@ -98,7 +100,6 @@ class StoredLabels(dict[Target, tuple[str, ...]]):
 class Labels(Query[StoredLabels]):
     post_ids: Collection[Id]
     author_ids: Collection[Id]
-    is_hint: bool = False
 
 
 class CachedFacts(Query[dict[Id, bytes]]):
@@ -138,36 +139,27 @@ class Engagement:
     followers: int | None = None
 
 
-class Decisions(NamedTuple):
-    """Answered with a Decision for each (level, tweet id) that the visibility service judged."""
+class Decisions(Query[dict[tuple[Level, Id], Decision]]):
+    """The reply has a decision for each level and post that the visibility service judged."""
 
     subjects: dict[Level, list[Subject]]
     sensitive_media: SensitiveMedia
 
 
-class AuthorFacts(NamedTuple):
-    """Answered with a Fact for each author that could be looked up."""
+class Found(NamedTuple):
+    """Facts in the order of a query's authors. `fetched` is false for a cached or shared fact.
+
+    Countries are codes into `names`, which has "" for an author with none. Histories are the rows posts, likes,
+    reposts, replies and followers, with -1 where there is none.
+    """
+
+    values: Ids
+    fetched: Mask
+    names: Sequence[str] = ()
+
+
+class AuthorFacts(Query[Found]):
+    """The author source answers it, or its cache."""
 
     fact: Literal["country", "engagement"]
     author_ids: list[Id]
-
-
-class UsersCall(NamedTuple):
-    """Answered with what a user's code gives, awaited if need be. What it raises is passed on, and so is a timeout."""
-
-    call: Callable[[], Any]
-    timeout_seconds: float
-
-
-class Pause(NamedTuple):
-    """Lets other requests have a turn if this one has run for long, and gives it up if it is past its deadline."""
-
-
-AnyQuery = Query[Any] | Pause | Decisions | AuthorFacts | UsersCall
-
-
-class Answer(NamedTuple):
-    """`error` is set if the lookup failed, in whole or in part."""
-
-    value: Any
-    error: str | None = None

@@ -6,11 +6,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from feedsieve.filters.facts.related import THREAD_FIELDS, authors_replied_to, is_viewers_own
+from feedsieve.filters.facts.candidates import Candidates
+from feedsieve.filters.facts.fields import SHOWN_AUTHOR_FIELDS, THREAD_FIELDS, is_viewers_own
 from feedsieve.filters.facts.tags import Tags
 from feedsieve.filters.facts.texts import Matches
-from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.columns.batch import Ties
+from feedsieve.schemas import Request
+from feedsieve.schemas.columns.columns import Columns, Ties
 from feedsieve.schemas.model.records import Ids, Mask, Rule
 from feedsieve.schemas.wire.plans import hashes_of
 
@@ -28,14 +29,14 @@ class _Hit(NamedTuple):
     evidence: Ids | None
 
 
-class Judge:
+class RuleJudge:
     """Works out each fact about the posts once, when a rule first needs it."""
 
-    def __init__(self, request: Request, batch: Batch) -> None:
-        self._request = request
-        self._batch = batch
-        self._tags = Tags(request, batch)
-        self._is_by_others = ~is_viewers_own(request, batch)
+    def __init__(self, request: Request, candidates: Candidates, posts: Columns) -> None:
+        self._candidates = candidates
+        self._posts = posts
+        self._tags = Tags(request, posts)
+        self._is_by_others = ~is_viewers_own(request, posts)
 
     def hits(self, rule: Rule, words: Matches | None, posts: Mask) -> Iterator[_Hit]:
         """Among these posts. `words` is for a rule that has some."""
@@ -55,18 +56,17 @@ class Judge:
         said, evidence = [], None
         for name, (with_id, without) in _ID_CONDITIONS.items():
             if listed := rule[name]:
-                found = getattr(self, f"_{name}").first_among(hashes_of(listed), self._batch)
+                found = getattr(self, f"_{name}").first_among(hashes_of(listed), len(posts))
                 posts = posts & (found != 0)
                 said.append(with_id if evidence is None else without)
                 evidence = found if evidence is None else evidence
         return posts, said, evidence
 
     def _by_words(self, matches: Matches, posts: Mask) -> Iterator[tuple[str, Mask]]:
-        for where, word, indexes in matches.by_word(self._batch):
-            if len(indexes := indexes[posts[indexes]]):
-                matched = np.zeros(len(posts), np.bool_)
-                matched[indexes] = True
-                yield f'{where} matches "{word}"', matched
+        for where, word, indexes in matches.by_word(posts):
+            matched = np.zeros(len(posts), np.bool_)
+            matched[indexes] = True
+            yield f'{where} matches "{word}"', matched
 
     def _by_tags(self, rule: Rule, posts: Mask) -> Iterator[tuple[str, Mask]]:
         """Says the tags of posts that the rule hits."""
@@ -80,16 +80,15 @@ class Judge:
 
     @cached_property
     def _author_ids(self) -> Ties:
-        return self._batch.ties("author_id")
+        return self._posts.ties("author_id")
 
     @cached_property
     def _user_ids(self) -> Ties:
-        shown = self._batch.ties("author_id", "retweeted_user_id", "quoted_user_id")
-        return shown.plus(authors_replied_to(self._request, self._batch))
+        return self._posts.ties(*SHOWN_AUTHOR_FIELDS).plus(self._candidates.authors_replied_to(self._posts))
 
     @cached_property
     def _post_ids(self) -> Ties:
-        return self._batch.ties(*THREAD_FIELDS, "quoted_tweet_id")
+        return self._posts.ties(*THREAD_FIELDS, "quoted_tweet_id")
 
 
 def literal(text: str, evidence: Ids | None) -> str:

@@ -4,31 +4,32 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from feedsieve.filters.facts.related import ABOVE_FIELDS, is_in_network
-from feedsieve.schemas import Batch, Request, id_hash
+from feedsieve.filters.facts.fields import ABOVE_FIELDS, is_in_network
+from feedsieve.schemas import Request, id_hash
+from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.columns.tag_index import tags_like
 from feedsieve.schemas.model.records import Ids, Mask
 
 
-def _gives(*names: str) -> Callable[[Request, Batch], Mask]:
-    def any_id(request: Request, batch: Batch) -> Mask:
-        found = np.zeros(len(batch), np.bool_)
-        found[batch.ties(*names).rows] = True
+def _gives(*names: str) -> Callable[[Request, Columns], Mask]:
+    def any_id(request: Request, posts: Columns) -> Mask:
+        found = np.zeros(len(posts), np.bool_)
+        found[posts.ties(*names).rows] = True
         return found
 
     return any_id
 
 
-def _replies_to_a_stranger(request: Request, batch: Batch) -> Mask:
-    to = batch.in_reply_to_user_id
+def _replies_to_a_stranger(request: Request, posts: Columns) -> Mask:
+    to = posts.in_reply_to_user_id
     known = among(to, request.user_features.followed_user_ids) | (to == id_hash(request.user_id))
-    return np.asarray((to != 0) & (to != batch.author_id) & ~known)
+    return np.asarray((to != 0) & (to != posts.author_id) & ~known)
 
 
-_DERIVED: dict[str, Callable[[Request, Batch], Mask]] = {
-    "has:media": lambda _, batch: batch.is_true("has_media"),
-    "is:out_of_network": lambda request, batch: ~is_in_network(request, batch),
+_DERIVED: dict[str, Callable[[Request, Columns], Mask]] = {
+    "has:media": lambda _, posts: posts.is_true("has_media"),
+    "is:out_of_network": lambda request, posts: ~is_in_network(request, posts),
     "is:quote": _gives("quoted_tweet_id", "quoted_user_id"),
     "is:reply": _gives(*ABOVE_FIELDS, "in_reply_to_user_id"),
     "is:reply_to_stranger": _replies_to_a_stranger,
@@ -44,28 +45,28 @@ def depends_on_follows(tags: Sequence[str] | None) -> bool:
 
 
 class Tags:
-    def __init__(self, request: Request, batch: Batch) -> None:
+    def __init__(self, request: Request, posts: Columns) -> None:
         self._request = request
-        self._batch = batch
+        self._posts = posts
         self._known: dict[str, Mask] = {}
         self._firsts: dict[str, tuple[list[str], Ids]] = {}
 
     def has(self, tag: str) -> Mask:
         if (tag := tag.casefold()) not in self._known:
-            found = self._batch.has_tag(tag)
+            found = self._posts.has_tag(tag)
             for name in _DERIVED_NAMES[slice(*tags_like(tag, _DERIVED_NAMES))]:
-                found |= _DERIVED[name](self._request, self._batch)
+                found |= _DERIVED[name](self._request, self._posts)
             self._known[tag] = found
         return self._known[tag]
 
-    def named(self, tag: str, posts: Mask) -> Iterator[tuple[str, Mask]]:
+    def named(self, tag: str, tagged: Mask) -> Iterator[tuple[str, Mask]]:
         """For a reason: splits posts that have the tag by what its star stands for. The last part is all of them."""
         if tag.endswith("*"):
             if (folded := tag.casefold()) not in self._firsts:
-                self._firsts[folded] = self._batch.first_tags(tag)
+                self._firsts[folded] = self._posts.first_tags(tag)
             names, firsts = self._firsts[folded]
-            for place in np.unique(firsts[posts & (firsts >= 0)])[:_MOST_NAMED].tolist():
-                yield names[place], posts & (firsts == place)
+            for place in np.unique(firsts[tagged & (firsts >= 0)])[:_MOST_NAMED].tolist():
+                yield names[place], tagged & (firsts == place)
             for name in _DERIVED_NAMES[slice(*tags_like(tag, _DERIVED_NAMES))]:
-                yield name, posts & self.has(name)
-        yield tag, posts
+                yield name, tagged & self.has(name)
+        yield tag, tagged

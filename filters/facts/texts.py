@@ -1,15 +1,16 @@
 """Looks for words in all that a viewer reads of a post. The matching is in mutes/."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from feedsieve.filters.facts.fields import TEXT_FIELDS
 from feedsieve.filters.mutes.matcher import match_groups
-from feedsieve.schemas import Batch
-from feedsieve.schemas.columns.idsets import first_rows, index_in
-from feedsieve.schemas.model.records import NO_IDS, Ids
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.columns.idsets import repeats
+from feedsieve.schemas.columns.rows import split
+from feedsieve.schemas.model.records import NO_IDS, Ids, Mask
 
 _PLACES = ("its text", "the quoted text", "one of its other texts")
 # Bounds memory where every group matches every text.
@@ -20,39 +21,29 @@ class Matches(NamedTuple):
     """The posts that a group of words matches, each with the first of its texts that does."""
 
     words: Sequence[str]
-    rows: Ids = NO_IDS  # in the message
+    rows: Ids = NO_IDS
     hits: Ids = NO_IDS  # a word's index, times the number of places, plus a place's
 
-    def by_word(self, batch: Batch) -> Iterator[tuple[str, str, Ids]]:
-        """For this batch's posts: where they matched, the word, and their indexes."""
-        if not len(self.rows):
-            return
-        indexes = index_in(self.rows + 1, batch.rows + 1)
-        found = np.sort(self.hits[indexes >= 0] << 32 | indexes[indexes >= 0])
-        hits, indexes = found >> 32, found & 2**32 - 1
-        starts = (first_rows(hits) == np.arange(len(hits))).nonzero()[0].tolist()
-        for start, end in pairwise([*starts, len(hits)]):
-            word, place = divmod(int(hits[start]), len(_PLACES))
-            yield _PLACES[place], self.words[word], indexes[start:end]
+    def by_word(self, posts: Mask) -> Iterator[tuple[str, str, Ids]]:
+        """For the posts under a mask: where they matched, the word, and their indexes."""
+        for hit, rows, _ in split(self.hits, self.rows, self.rows, posts[self.rows]):
+            yield _PLACES[hit % len(_PLACES)], self.words[hit // len(_PLACES)], rows
 
 
-def match_words(groups: Sequence[Sequence[str]], batch: Batch) -> list[Matches]:
-    """All groups share one pass over the texts."""
-    texts, own = batch.text_spans("text")
-    owners, others = batch.items("other_texts")
-    spans = np.concatenate([own, batch.text_spans("quoted_text")[1], others])
-    rows = np.concatenate([batch.rows, batch.rows, batch.rows[owners]])
+def match_words(groups: Sequence[Sequence[str]], posts: Columns, which: Mask) -> list[Matches]:
+    """All groups share one pass over the texts of the posts under the mask."""
+    rows, spans, places = posts.ties(*TEXT_FIELDS, under=which)
     found, step = list(map(Matches, groups)), _HITS_AT_ONCE // len(groups)
     for start in range(0, len(spans), step):
-        for group, (at, words) in enumerate(match_groups(groups, texts, spans[start : start + step])):
+        part = slice(start, start + step)
+        for group, (at, words) in enumerate(match_groups(groups, posts.texts, spans[part])):
             if len(at):
-                hits = words * len(_PLACES) + np.minimum((at + start) // len(batch), len(_PLACES) - 1)
-                found[group] = _with_more(found[group], rows[at + start], hits)
+                found[group] = _with_more(found[group], rows[part][at], words * len(_PLACES) + places[part][at])
     return found
 
 
 def _with_more(matches: Matches, rows: Ids, hits: Ids) -> Matches:
     if len(matches.rows):
         rows, hits = np.concatenate([matches.rows, rows]), np.concatenate([matches.hits, hits])
-    is_first = first_rows(rows) == np.arange(len(rows))
+    is_first = ~repeats(rows)
     return Matches(matches.words, rows[is_first], hits[is_first])

@@ -1,107 +1,136 @@
 """What vf, which runs after scoring, knows of the candidates that a post shows or replies to.
 
-Those that pre-scoring removed are not in the later messages, so what they said travels in the request's notes.
+A message to a later stage holds only the posts that are left, so what the others said travels beside them.
 """
 
+from collections.abc import Sequence
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from feedsieve.filters.facts.related import (
+from feedsieve.filters.facts.candidates import Candidates, Witness
+from feedsieve.filters.facts.fields import (
+    ABOVE_AUTHOR_FIELDS,
     ABOVE_FIELDS,
-    AUTHOR_FIELDS,
+    MARK_FIELDS,
+    SHOWN_AUTHOR_FIELDS,
     SHOWN_FIELDS,
-    CandidateAuthors,
-    authors_replied_to,
 )
-from feedsieve.filters.facts.shown import Showing, shown_ids, with_shown
-from feedsieve.schemas import Batch, Id, Post, Request
-from feedsieve.schemas.columns.idsets import among, first_rows
-from feedsieve.schemas.model.records import Ids, Mask, Witness
+from feedsieve.schemas import Id, Post
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.columns.idsets import among, repeats
+from feedsieve.schemas.columns.rows import pick
+from feedsieve.schemas.model.records import Ids, Mask
 from feedsieve.schemas.wire.plans import hashes_of
 
 _NAMING_FIELDS = (*SHOWN_FIELDS, *ABOVE_FIELDS)
-_MARKS = ("labels", "visibility_reason")
+_AUTHOR_FIELDS = (*SHOWN_AUTHOR_FIELDS, *ABOVE_AUTHOR_FIELDS)
 _witness_fields = attrgetter(*Witness._fields)
 
 
-def note_witnesses(request: Request, kept: Batch) -> Batch:
-    """Leaves the later stages their notes, and gives every candidate that those stages will know of."""
-    candidates, shown, authors = kept.everything(), with_shown(kept), CandidateAuthors(request, kept)
-    named = shown.ties(*_NAMING_FIELDS).ids
-    is_above = among(candidates.tweet_id, named)
-    is_above[shown.rows] = False
-    above, removed = candidates.select(is_above), shown.select(np.arange(len(kept), len(shown)))
+class Testimony(NamedTuple):
+    """What a later stage must be told of the removed candidates that the kept ones show or reply to."""
+
+    authors: list[tuple[Id, Id]]
+    labels: list[tuple[Id, list[str]]]
+    witnesses: list[Witness]
+    known: Mask  # all the candidates that it will then know of
+
+
+def testimony_for(candidates: Candidates, kept: Columns) -> Testimony:
+    posts, ids = candidates.posts, candidates.ids
+    is_shown = candidates.shown_by(kept.tweet_id, ids)
+    named = posts.ties(*_NAMING_FIELDS, under=is_shown).ids
+    is_known = among(ids, named) | is_shown
+    is_removed = is_known.copy()
+    is_removed[kept.rows] = False
+    removed, is_shown = posts.select(is_removed), is_shown[is_removed]
 
     # A candidate that says no more than who wrote it needs only its place among the authors.
-    has_more = removed.has(*_MARKS, "in_network", *_NAMING_FIELDS, *AUTHOR_FIELDS[1:])
-    has_more |= removed.author_id != authors.of(removed.tweet_id)
-    rows = np.concatenate([removed.rows[has_more], above.rows[above.has(*_MARKS, "in_network")]])
-    posts = candidates.select(np.sort(rows)).posts()
+    names_others = removed.has(*_NAMING_FIELDS, *_AUTHOR_FIELDS[1:])
+    names_others |= removed.author_id != candidates.authors_of(removed.tweet_id)
+    told = removed.select(removed.has(*MARK_FIELDS, "in_network") | (names_others & is_shown)).posts()
+    labels = [(post.tweet_id, list(post.labels)) for post in told if post.labels]
     named = np.concatenate([named, removed.tweet_id])
-    request.notes["authors"] = authors.pairs(named[first_rows(named) == np.arange(len(named))])
-    request.notes["labels"] = [(post.tweet_id, post.labels) for post in posts if post.labels]
-    request.notes["witnesses"] = list(map(_as_witness, posts))
-    return candidates.select(np.concatenate([shown.rows, above.rows]))
+    authors = candidates.with_authors(pick(named, ~repeats(named)))
+    return Testimony(authors, labels, list(map(_as_witness, told)), is_known)
 
 
 def _as_witness(post: Post) -> Witness:
-    return Witness._make(_witness_fields(post))
+    return tuple.__new__(Witness, _witness_fields(post))
 
 
 class Surroundings:
-    """The best posts of a request, with all that they answer for."""
+    """The best posts of a request, with all that they answer for. `labels` are of candidates that are left out."""
 
-    def __init__(self, request: Request, batch: Batch) -> None:
-        self._request, self._batch = request, batch
-        self._noted = request.notes.get("witnesses", [])
-        self._noted_ids = hashes_of([one.tweet_id for one in self._noted])
-        self._showing = Showing(batch.everything(), self._noted)
-        self._shown, self._shown_noted = self._shown_by(batch)
+    def __init__(self, candidates: Candidates, labels: Sequence[tuple[Id, list[str]]], best: Columns) -> None:
+        self._candidates, self._labels, self._best = candidates, labels, best
+        witnesses = candidates.witnesses
+        self._all_ids = candidates.ids
+        if witnesses:
+            self._all_ids = np.concatenate([hashes_of([one.tweet_id for one in witnesses]), candidates.ids])
+        self._shown, self._shown_witnesses = shown, absent = self._shown_by(best)
 
-        self.post_ids = self._shown.ids_in("tweet_id", *_NAMING_FIELDS)
-        self.post_ids.update(one for post in self._shown_noted for one in _posts_named(post))
+        self.post_ids = shown.ids_in("tweet_id", *_NAMING_FIELDS)
+        self.author_ids = shown.ids_in(*_AUTHOR_FIELDS)
+        for witness in absent:
+            self.post_ids.update(_posts_named(witness))
+            self.author_ids.update(_authors_named(witness))
         self._post_hashes = hashes_of(list(self.post_ids))
-        self.authors = dict(CandidateAuthors(request, batch).pairs(self._post_hashes))
-        self.author_ids = self._shown.ids_in(*AUTHOR_FIELDS) | set(self.authors.values())
-        self.author_ids.update(one for post in self._shown_noted for one in _authors_named(post))
+        self.authors = dict(candidates.with_authors(self._post_hashes))
+        self.author_ids.update(self.authors.values())
 
-    def _shown_by(self, posts: Batch) -> tuple[Batch, list[Witness]]:
-        showing = self._showing
-        is_shown = showing.shown_by(posts.tweet_id, np.concatenate([self._noted_ids, showing.ids]))
-        noted = [self._noted[at] for at in is_shown[: len(self._noted)].nonzero()[0].tolist()]
-        return showing.candidates.select(is_shown[len(self._noted) :]), noted
+    def _shown_by(self, posts: Columns) -> tuple[Columns, list[Witness]]:
+        candidates, witnesses = self._candidates, self._candidates.witnesses
+        is_shown = candidates.shown_by(posts.tweet_id, self._all_ids)
+        if not witnesses:
+            return candidates.posts.select(is_shown), []
+        absent = [witnesses[at] for at in is_shown[: len(witnesses)].nonzero()[0].tolist()]
+        return candidates.posts.select(is_shown[len(witnesses) :]), absent
 
-    def near(self, labelled: list[Id]) -> Mask:
-        """Which posts have, show or reply to anything marked. Most do not, and need no judging one by one."""
-        candidates, shown, notes = self._showing.candidates, self._shown, self._request.notes
-        marked: set[Id] = {*labelled, *(one for one, _ in notes.get("labels", ()))}
-        marked.update(one.tweet_id for one in self._noted if one.visibility_reason)
-        marked.update(candidates.select(candidates.has(*_MARKS) & among(candidates.tweet_id, self._post_hashes)).ids())
-        marked.update(post for post, author in self.authors.items() if author in marked)
-        ties = shown.ties("tweet_id", *_NAMING_FIELDS, *AUTHOR_FIELDS).plus(authors_replied_to(self._request, shown))
-        touched = shown.tweet_id[ties.rows[among(ties.ids, hashes_of(list(marked)))]]
-        noted = [one for one in self._shown_noted if not marked.isdisjoint([*_posts_named(one), *_authors_named(one)])]
-        touched = np.concatenate([touched, hashes_of([one.tweet_id for one in noted])])
-        return self._showing.nearest_among(touched, self._batch.tweet_id) >= 0
+    def near(self, labelled: list[Id]) -> Ids:
+        """The best posts that have, show or reply to anything marked. Most do not, and need no judging one by one."""
+        candidates, shown = self._candidates, self._shown
+        marked: set[Id] = {*labelled, *[one for one, _ in self._labels]}
+        marked.update([one.tweet_id for one in candidates.witnesses if one.visibility_reason])
+        if labelled:
+            marked.update([post for post, author in self.authors.items() if author in marked])
+        hashes = pick(candidates.ids, candidates.posts.has(*MARK_FIELDS))
+        if marked:
+            hashes = np.concatenate([hashes, hashes_of(list(marked))])
+        rows, named, _ = shown.ties("tweet_id", *_NAMING_FIELDS, *_AUTHOR_FIELDS)
+        touched = pick(shown.tweet_id, pick(rows, among(named, hashes)))
+        if self._shown_witnesses:
+            pairs = [
+                (one.tweet_id, to) for one in self._shown_witnesses for to in _posts_named(one) + _authors_named(one)
+            ]
+            ends = hashes_of([end for pair in pairs for end in pair])
+            touched = np.concatenate([touched, ends[::2][among(ends[1::2].copy(), hashes)]])
+        if not len(touched):
+            return touched
+        return (candidates.nearest_among(touched, self._best.tweet_id) >= 0).nonzero()[0]
 
-    def said_of(self, judged: Batch) -> tuple[dict[Id, list[Witness]], dict[Id, tuple[str, ...]]]:
+    def said_of(self, judged: Columns) -> tuple[dict[Id, list[Witness]], dict[Id, tuple[str, ...]]]:
         """By id: the copies of each candidate that these posts answer for, and the labels of all its copies."""
-        shown, noted = self._shown_by(judged)
-        named: Ids = hashes_of([one for post in noted for one in _posts_named(post)])
-        named = np.concatenate([named, shown.ties("tweet_id", *_NAMING_FIELDS).ids])
-        posts = self._showing.candidates.select(among(self._showing.ids, named)).posts()
+        candidates, (shown, absent) = self._candidates, self._shown_by(judged)
+        named: Ids = shown.ties("tweet_id", *_NAMING_FIELDS).ids
+        if absent:
+            named = np.concatenate([named, hashes_of([one for post in absent for one in _posts_named(post)])])
+        posts = candidates.posts.select(among(candidates.ids, named)).posts()
         copies: dict[Id, list[Witness]] = {}
-        for witness in [*map(_as_witness, posts), *self._noted]:
+        for witness in [*map(_as_witness, posts), *candidates.witnesses]:
             copies.setdefault(witness.tweet_id, []).append(witness)
         labels: dict[Id, list[str]] = {}
-        for tweet_id, names in [*((one.tweet_id, one.labels) for one in posts), *self._request.notes.get("labels", ())]:
-            labels.setdefault(tweet_id, []).extend(names or ())
+        for tweet_id, names in [*[(one.tweet_id, one.labels) for one in posts if one.labels], *self._labels]:
+            labels.setdefault(tweet_id, []).extend(names)
         return copies, {tweet_id: tuple(dict.fromkeys(names)) for tweet_id, names in labels.items()}
 
 
 def _posts_named(post: Witness) -> list[Id]:
-    return [one for one in (post.tweet_id, *shown_ids(post), post.in_reply_to_tweet_id, *(post.ancestors or ())) if one]
+    return [
+        one for one in (post.tweet_id, *post.shown_ids(), post.in_reply_to_tweet_id, *(post.ancestors or ())) if one
+    ]
 
 
 def _authors_named(post: Witness) -> list[Id]:

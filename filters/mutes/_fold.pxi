@@ -12,6 +12,7 @@ cdef enum:
     MAX_FOLDED = 36  # bytes; U+FDFA gives 33
     MAX_MARK_RUN = 8
     POOL_SIZE = 65536
+    PADDING = 32
 
 cdef struct Folding:
     uint32_t utf8  # the folded bytes or, for more than four, where they start in POOL
@@ -23,7 +24,6 @@ cdef Folding FOLDINGS[0x110000]
 cdef uint8_t KINDS[0x110000]
 cdef uint8_t POOL[POOL_SIZE]
 cdef Py_ssize_t pool_used = 0
-cdef uint64_t EACH_BYTE = 0x0101010101010101ULL
 
 
 cdef inline Char char_of(uint32_t point) except 0:
@@ -79,35 +79,32 @@ cdef int learn(uint32_t point) except -1:
     return 0
 
 
-cdef inline uint64_t in_lower_case(uint64_t eight) noexcept:
-    """Right for the bytes before the first that is not ASCII."""
-    cdef uint64_t from_a = eight + (0x80 - c"A") * EACH_BYTE, past_z = eight + (0x7F - c"Z") * EACH_BYTE
-    return eight | (from_a & ~past_z & 0x80 * EACH_BYTE) >> 2
+cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, const uint8_t* readable, uint8_t* out) except -2:
+    """Folds character by character, or gives -1 for a text in which that would be wrong.
 
-
-cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, uint8_t* out) except -2:
-    """Folds character by character, or gives -1 for a text in which that would be wrong. It may write 8 bytes more."""
+    It may read on as far as `readable`, and write 16 bytes more.
+    """
     cdef uint8_t* start = out
     cdef uint8_t* after_mark = NULL
     cdef Folding* entry
     cdef uint32_t point
-    cdef uint64_t eight, high
+    cdef uint32_t high
     cdef int length, marks = 0, combining = 0
     while at < end:
         if at[0] < 0x80:
-            while end - at >= 8:
-                memcpy(&eight, at, 8)
-                high, eight = eight & 0x80 * EACH_BYTE, in_lower_case(eight)
-                memcpy(out, &eight, 8)
+            while end - at >= 16:
+                high = lower_sixteen(at, out)
                 if high:
-                    length = trailing_zeros(high) // 8
-                    at, out = at + length, out + length
+                    length = trailing_zeros(high)
                     break
-                at, out = at + 8, out + 8
+                at, out = at + 16, out + 16
             else:
-                while at < end and at[0] < 0x80:
-                    out[0] = <uint8_t>in_lower_case(at[0])
-                    at, out = at + 1, out + 1
+                if readable - at >= 16:
+                    length = trailing_zeros(lower_sixteen(at, out) | 1 << (end - at))
+                else:
+                    length = at < end and at[0] < 0x80
+                    out[0] = at[0] | (0x20 if c"A" <= at[0] <= c"Z" else 0)
+            at, out = at + length, out + length
             continue
         length = read_point(at, end, &point)
         if not length:
@@ -130,6 +127,34 @@ cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, uint8_t* out
             memcpy(out, &entry.utf8, 4)
         out += length
     return out - start
+
+
+@cython.final
+cdef class Folded:
+    """One folded text after another. Each is followed by PADDING zeros, which the screen may read."""
+
+    cdef Buffer buffer
+    cdef uint8_t* start
+    cdef uint8_t* end
+
+    def __cinit__(self):
+        self.buffer = Buffer()
+
+    cdef inline int read(self, bytes texts, int64_t span) except -1:
+        cdef const uint8_t* first = <const uint8_t*>PyBytes_AS_STRING(texts)
+        cdef const uint8_t* text = first + (span >> 32)
+        cdef Py_ssize_t count, length = span & 0xFFFFFFFFLL
+        if span < 0 or (span >> 32) + length > len(texts):
+            raise IndexError("a span is outside the texts")
+        # What needs folding takes two bytes or more.
+        self.start = <uint8_t*>self.buffer.reserve(length * MAX_FOLDED // 2 + PADDING)
+        count = fold_quickly(text, text + length, first + len(texts), self.start)
+        if count < 0:
+            slowly = <bytes>fold_slowly(text[:length].decode()).encode()
+            count = len(slowly)
+            self.start = <uint8_t*>memcpy(self.buffer.reserve(count + PADDING), <const char*>slowly, count)
+        self.end = <uint8_t*>memset(self.start + count, 0, PADDING)
+        return 0
 
 
 cdef Py_ssize_t read_chars(const uint8_t* at, const uint8_t* end, Char* out) except -1:

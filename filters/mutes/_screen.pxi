@@ -1,15 +1,20 @@
 # Part of _words.pyx: tells, in one cheap pass over their folded bytes, the many texts that no pattern can match.
 #
 # Each pattern has a key: its longest piece with no mark in it, which a text that it matches must hold as it is. A
-# table has the hash of each key's first four bytes, so most places in a text cost one lookup and no branch. A text
-# that holds a key still gets the exact search.
+# table has the hash of each key's first four bytes, and is looked at only where a key can start. A text that holds
+# a key still gets the exact search.
 
 cdef enum:
     SLOT_BITS = 14
     SLOTS = 16384
     LISTS = 1024
     MAX_KEY = 32
-    SCREEN_PADDING = 16  # what may be read past a text's end
+
+# Where in a text a key can start.
+cdef enum:
+    AT_A_WORD = 1
+    PAST_ASCII = 2
+    ANYWHERE = 4
 
 cdef struct Key:
     const uint8_t* start
@@ -70,7 +75,7 @@ cdef inline bint stands_at(const Key* key, const uint8_t* start, const uint8_t* 
 cdef class Screen:
     cdef uint8_t is_taken[SLOTS]
     cdef int32_t lists[LISTS]
-    cdef bint has_length[5]  # of what is hashed of a key
+    cdef int starts[5]  # by the length of what is hashed of a key
     cdef tuple patterns
     cdef Buffer key_buffer
     cdef Key* keys
@@ -90,34 +95,44 @@ cdef class Screen:
             memset(first, 0, 4)
             memcpy(first, self.keys[index].start, length)
             slot = slot_at(first, mask_of(length))
-            self.is_taken[slot] = self.has_length[length] = True
+            self.is_taken[slot] = True
+            self.starts[length] |= AT_A_WORD if self.keys[index].starts_a_word else PAST_ASCII if first[0] >= 0xC0 else ANYWHERE
             self.keys[index].next = self.lists[slot % LISTS]
             self.lists[slot % LISTS] = index + 1
 
-    cdef bint lets_through(self, const uint8_t* start, const uint8_t* end) noexcept:
+    def let_through(self, bytes texts not None, const int64_t[::1] spans):
+        cdef Folded folded = Folded()
+        cdef Py_ssize_t index
         cdef int length
-        for length in range(4, 0, -1):
-            if self.has_length[length] and self.finds(start, end, mask_of(length)):
-                return True
-        return False
+        cdef list passed = []
+        for index in range(spans.shape[0]):
+            folded.read(texts, spans[index])
+            for length in range(4, 0, -1):
+                if self.starts[length] and self.finds(folded.start, folded.end, mask_of(length), self.starts[length]):
+                    passed.append(index)
+                    break
+        return passed
 
-    cdef inline bint finds(self, const uint8_t* start, const uint8_t* end, uint32_t mask) noexcept:
+    cdef inline bint finds(self, const uint8_t* start, const uint8_t* end, uint32_t mask, int starts) noexcept:
         cdef const uint8_t* at = start
+        cdef const uint8_t* place
         cdef Py_ssize_t tries_left = 64 + (end - start) // 2
-        cdef int32_t index, step
-        cdef uint8_t any_taken
+        cdef int32_t index
+        cdef uint32_t places, in_words = 0
         while at < end:
-            any_taken = 0
-            for step in range(8):
-                any_taken |= self.is_taken[slot_at(at + step, mask)]
-            for step in range(8 if any_taken else 0):
-                if self.is_taken[slot_at(at + step, mask)]:
-                    index = self.lists[slot_at(at + step, mask) % LISTS]
-                    while index:
-                        # Where many keys start alike, the exact search is the one that stays linear.
-                        tries_left -= 1
-                        if not tries_left or stands_at(&self.keys[index - 1], start, at + step, end):
-                            return True
-                        index = self.keys[index - 1].next
-            at += 8
+            places = 0xFFFF if starts & ANYWHERE else leads_of_sixteen(at) if starts & PAST_ASCII else 0
+            if starts & AT_A_WORD:
+                # Bit 0 is about the byte before these sixteen.
+                in_words = alphanumeric_of_sixteen(at) << 1 | in_words >> 16
+                places |= in_words >> 1 & ~in_words
+            while places:
+                place, places = at + trailing_zeros(places), places & (places - 1)
+                index = self.lists[slot_at(place, mask) % LISTS] if self.is_taken[slot_at(place, mask)] else 0
+                while index:
+                    # Where many keys start alike, the exact search is the one that stays linear.
+                    tries_left -= 1
+                    if not tries_left or stands_at(&self.keys[index - 1], start, place, end):
+                        return True
+                    index = self.keys[index - 1].next
+            at += 16
         return False

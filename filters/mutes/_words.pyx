@@ -13,10 +13,15 @@ from libc.string cimport memcmp, memcpy, memset
 import numpy as np
 
 from feedsieve.filters.mutes.characters import describe, kind_of
-from feedsieve.filters.mutes.fold import fold
+from feedsieve.filters.mutes.fold import fold as fold_slowly
 
 cdef extern from *:
     int trailing_zeros "__builtin_ctzll"(unsigned long long)
+
+cdef extern from "_sixteen.h":
+    uint32_t lower_sixteen(const uint8_t* at, uint8_t* out)
+    uint32_t alphanumeric_of_sixteen(const uint8_t* at)
+    uint32_t leads_of_sixteen(const uint8_t* at)
 
 include "_buffer.pxi"
 include "_fold.pxi"
@@ -26,52 +31,47 @@ include "_screen.pxi"
 include "_automaton.pxi"
 
 
-@cython.final
-cdef class Writer:
-    cdef Buffer folded, chars, stream
-    cdef Py_ssize_t size
-
-    def __cinit__(self):
-        self.folded, self.chars, self.stream = Buffer(), Buffer(), Buffer()
-
-    cdef int add(self, const uint8_t* text, Py_ssize_t length, Screen screen, bint with_literals) except -1:
-        # What needs folding takes two bytes or more.
-        cdef uint8_t* folded = <uint8_t*>self.folded.reserve(length * MAX_FOLDED // 2 + SCREEN_PADDING)
-        cdef Py_ssize_t count = fold_quickly(text, text + length, folded)
-        cdef bytes slowly
-        if count < 0:
-            slowly = fold(text[:length].decode()).encode()
-            count = len(slowly)
-            folded = <uint8_t*>memcpy(self.folded.reserve(count + SCREEN_PADDING), <const char*>slowly, count)
-        memset(folded + count, 0, SCREEN_PADDING)
-        if screen is not None and not screen.lets_through(folded, folded + count):
-            return 0
-        cdef Char* chars = <Char*>self.chars.reserve(sizeof(Char) * (count + 1))
-        count = read_chars(folded, folded + count, chars)
-        # No character gives more than four bytes and three markers, or stands in more than four literals.
-        cdef char* out = self.stream.reserve(self.size + (7 + 4 * 5 * with_literals) * count + 2) + self.size
-        out = put_text(out, chars, chars + count)
-        if with_literals:
-            out = put_literals(out, chars, chars + count)
-        self.size = out - self.stream.start
-        return 0
-
-
-def word_streams(bytes texts not None, const int64_t[::1] spans, Screen screen = None, bint with_literals = False):
+def word_streams(bytes texts not None, const int64_t[::1] spans, bint with_literals = False):
     cdef Writer writer = Writer()
-    cdef Py_ssize_t index, start, length
+    cdef Py_ssize_t index
     for index in range(spans.shape[0]):
-        start, length = spans[index] >> 32, spans[index] & 0xFFFFFFFFLL
-        if start < 0 or start + length > len(texts):
-            raise IndexError("a span is outside the texts")
-        writer.add(<const uint8_t*>PyBytes_AS_STRING(texts) + start, length, screen, with_literals)
-        writer.stream.reserve(writer.size + 1)[writer.size] = 0
-        writer.size += 1
+        writer.add(texts, spans[index], with_literals)
     return PyBytes_FromStringAndSize(writer.stream.start, writer.size)
 
 
 def stream_of(str text not None):
     cdef Writer writer = Writer()
     cdef bytes encoded = text.encode()
-    writer.add(encoded, len(encoded), None, False)
-    return PyBytes_FromStringAndSize(writer.stream.start, writer.size)
+    writer.add(encoded, len(encoded), False)
+    return PyBytes_FromStringAndSize(writer.stream.start, writer.size - 1)
+
+
+def fold(str text not None):
+    cdef Folded folded = Folded()
+    cdef bytes encoded = text.encode()
+    folded.read(encoded, len(encoded))
+    return folded.start[: folded.end - folded.start].decode()
+
+
+@cython.final
+cdef class Writer:
+    cdef Folded folded
+    cdef Buffer chars, stream
+    cdef Py_ssize_t size
+
+    def __cinit__(self):
+        self.folded, self.chars, self.stream = Folded(), Buffer(), Buffer()
+
+    cdef int add(self, bytes texts, int64_t span, bint with_literals) except -1:
+        """Adds the stream of the text at that span, and a NUL."""
+        self.folded.read(texts, span)
+        cdef Char* chars = <Char*>self.chars.reserve(sizeof(Char) * (self.folded.end - self.folded.start + 1))
+        cdef Py_ssize_t count = read_chars(self.folded.start, self.folded.end, chars)
+        # No character gives more than four bytes and three markers, or stands in more than four literals.
+        cdef char* out = self.stream.reserve(self.size + (7 + 4 * 5 * with_literals) * count + 3) + self.size
+        out = put_text(out, chars, chars + count)
+        if with_literals:
+            out = put_literals(out, chars, chars + count)
+        out[0] = 0
+        self.size = out + 1 - self.stream.start
+        return 0

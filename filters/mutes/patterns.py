@@ -6,8 +6,7 @@ from typing import NamedTuple
 import regex
 
 from feedsieve.filters.mutes.characters import EMOJI, FLAG_HALF, IN_LINK, LETTER, PUNCTUATION, SPACE, WORD
-from feedsieve.filters.mutes.engine import stream_of
-from feedsieve.filters.mutes.fold import fold
+from feedsieve.filters.mutes.engine import fold, stream_of
 from feedsieve.filters.mutes.literals import address, bare_punctuation
 from feedsieve.filters.mutes.words import LEADS
 

@@ -17,7 +17,7 @@ from feedsieve.filters.mutes.characters import EMOJI, FLAG_HALF, LETTER, TAG, UN
 from feedsieve.filters.mutes.fold import fold
 from feedsieve.filters.mutes.literals import LINK, literals, prefix
 from feedsieve.schemas.model.records import Ids
-from feedsieve.schemas.wire.candidate_table import LENGTH_MASK
+from feedsieve.schemas.wire.candidate_table import cut
 
 LEADS = "!./"
 
@@ -30,26 +30,22 @@ _UNMARKED = regex.compile(rb"[a-z0-9\x80-\xff]+")
 
 
 class Screen:
-    """Lets word_streams() leave empty a text that none of the patterns can match, as it lacks a piece of each."""
+    """Passes over a text that none of the patterns can match, as it lacks a piece of each."""
 
     def __init__(self, patterns: Iterable[bytes]) -> None:
         pieces = {max(_UNMARKED.findall(pattern) or pattern.split(), key=len) for pattern in patterns}
         self._pieces = BytesAhoCorasick(pieces, implementation=Implementation.NoncontiguousNFA)
 
-    def lets_through(self, folded: str) -> bool:
-        return bool(self._pieces.find_matches_as_indexes(folded.encode()))
+    def let_through(self, texts: bytes, spans: Ids) -> list[int]:
+        """The indexes of the spans whose texts may match."""
+        folded = (fold(cut(texts, span).decode()).encode() for span in spans.tolist())
+        return [index for index, text in enumerate(folded) if self._pieces.find_matches_as_indexes(text)]
 
 
-def word_streams(texts: bytes, spans: Ids, screen: Screen | None = None, with_literals: bool = False) -> bytes:
+def word_streams(texts: bytes, spans: Ids, with_literals: bool = False) -> bytes:
     """For the text at each span: its words, its literals (literals.py) if asked, and a NUL."""
-
-    def stream(span: int) -> str:
-        folded = fold(texts[span >> 32 : (span >> 32) + (span & LENGTH_MASK)].decode())
-        if screen and not screen.lets_through(folded):
-            return ""
-        return _text(folded) + (literals(folded) if with_literals else "")
-
-    return "".join(stream(span) + "\0" for span in spans.tolist()).encode()
+    folded = (fold(cut(texts, span).decode()) for span in spans.tolist())
+    return "".join(_text(text) + (literals(text) if with_literals else "") + "\0" for text in folded).encode()
 
 
 def stream_of(text: str) -> bytes:

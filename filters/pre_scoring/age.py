@@ -4,31 +4,31 @@
 """
 
 from feedsieve.config.rules import AgeSettings
-from feedsieve.filters.engine.base import Filter
-from feedsieve.filters.engine.verdict import Verdict
-from feedsieve.schemas import Batch, Request
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Findings
+from feedsieve.filters.engine.roles import MaskFilter
+from feedsieve.schemas.columns.columns import Columns
 
 _HOUR_MS = 3_600_000
 # Clocks and time zones may be wrong by this much.
 _AHEAD_HOURS = 24
 
 
-class Age(Filter):
+class Age(MaskFilter):
     def __init__(self, settings: AgeSettings) -> None:
-        self._settings = settings
+        self._popular_from = settings.popular_engagement
+        self._max_age_ms = round(settings.max_age_hours * _HOUR_MS)
+        self._popular_max_age_ms = round(settings.popular_max_age_hours * _HOUR_MS)
+        self._too_old = f"it is {{hours}} old, and the limit is {settings.max_age_hours:g} h"
+        if self._popular_from is not None:
+            self._too_old += f" ({settings.popular_max_age_hours:g} h from {self._popular_from} engagements)"
 
-    def apply(self, request: Request, batch: Batch) -> Verdict:
-        settings, now = self._settings, request.requested_at_ms
-        posted_at, has_time = batch.posted_at()
-        age = now - posted_at
-        verdict = Verdict(batch).remove(~has_time, "it has no created_at_ms, and its id holds no time")
+    def judge(self, context: Context, posts: Columns) -> Findings:
+        now, (posted_at, has_time) = context.request.requested_at_ms, posts.posted_at()
+        yield ~has_time, "it has no created_at_ms, and its id holds no time"
         ahead = posted_at > now + _AHEAD_HOURS * _HOUR_MS
-        verdict.remove(ahead, f"it is dated {{hours}} ahead, and the limit is {_AHEAD_HOURS} h", -age)
-
-        stale = posted_at < now - round(settings.max_age_hours * _HOUR_MS)
-        limit = f"the limit is {settings.max_age_hours:g} h"
-        if settings.popular_engagement is not None:
-            popular = batch.engagement_count >= settings.popular_engagement
-            stale &= ~popular | (posted_at < now - round(settings.popular_max_age_hours * _HOUR_MS))
-            limit += f" ({settings.popular_max_age_hours:g} h from {settings.popular_engagement} engagements)"
-        return verdict.remove(stale, f"it is {{hours}} old, and {limit}", age)
+        yield ahead, f"it is dated {{hours}} ahead, and the limit is {_AHEAD_HOURS} h", posted_at - now
+        stale = posted_at < now - self._max_age_ms
+        if self._popular_from is not None:
+            stale &= (posts.engagement_count < self._popular_from) | (posted_at < now - self._popular_max_age_ms)
+        yield stale, self._too_old, now - posted_at

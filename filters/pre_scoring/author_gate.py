@@ -3,112 +3,121 @@
 The four checks run cheapest first. The first reject ends it, which saves the fetches.
 """
 
-from collections.abc import Callable, Generator
-from itertools import pairwise
-from typing import Any, cast
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from feedsieve.config.rules import AuthorGateSettings
-from feedsieve.filters.engine.base import Asking, LookupFilter
-from feedsieve.filters.engine.queries import AnyQuery, AuthorFacts
-from feedsieve.filters.engine.verdict import Group, Verdict
-from feedsieve.filters.facts.author_report import PASS, REJECT, SKIP, Answers, AuthorReport
-from feedsieve.filters.facts.authors import Authors, Found
-from feedsieve.filters.facts.x_score import x_scores
-from feedsieve.schemas import Batch, Request
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Findings
+from feedsieve.filters.engine.queries import AuthorFacts
+from feedsieve.filters.engine.roles import Hydrator, LookupFilter
+from feedsieve.filters.facts.author_report import REJECT, Answers, AuthorReport
+from feedsieve.filters.facts.authors import Authors
+from feedsieve.filters.facts.x_score import x_score_tenths
+from feedsieve.schemas import Request
+from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import distinct_texts
-from feedsieve.schemas.model.records import AuthorChecks, Ids, Mask
+from feedsieve.schemas.columns.rows import split
+from feedsieve.schemas.model.records import Ids, Mask
 from feedsieve.schemas.wire.candidate_table import LENGTH_MASK
 
+_SCORES = [str(tenths / 10) for tenths in range(1001)]
 
-class AuthorGate(LookupFilter):
-    def __init__(self, settings: AuthorGateSettings, has_source: bool) -> None:
-        self._settings = settings
-        self._has_source = has_source
+
+class AuthorGate(LookupFilter[AuthorReport]):
+    needs_selection = True
+
+    def __init__(self, settings: AuthorGateSettings) -> None:
+        checks = settings.verified, settings.min_followers, settings.min_x_score, settings.blocked_countries or None
+        self._has_a_check = any(one is not None for one in checks)
 
     def applies_to(self, request: Request) -> bool:
-        checks = self._settings
-        return bool(checks.blocked_countries) or any(
-            value is not None for value in (checks.verified, checks.min_followers, checks.min_x_score)
-        )
+        return self._has_a_check
 
-    def ask(self, request: Request, batch: Batch) -> Asking:
-        run = _Run(self._settings, self._has_source, batch)
+    def judge(self, context: Context, posts: Columns, report: AuthorReport) -> Findings:
+        """There is one finding for each value that a check rejected."""
+        of_posts = report.authors.of_posts
+        for check in report.checks:
+            if len(rejected := (check.answers == REJECT).nonzero()[0]):
+                places = np.full(len(report.authors) + 1, -1)  # the last is for the posts with no author
+                places[check.authors[rejected]] = rejected
+                rows = (places[of_posts] >= 0).nonzero()[0]
+                for value, own, authors in split(check.values[places[of_posts[rows]]], rows, posts.author_id[rows]):
+                    yield own, f"{check.check}: author {{}} {check.why_not(value)}", authors
+
+
+class CheckAuthors(Hydrator[AuthorReport]):
+    """Runs the checks, since each answer decides whether the next needs a fetch."""
+
+    def __init__(self, settings: AuthorGateSettings, has_source: bool) -> None:
+        self._settings, self._has_source = settings, has_source
+
+    async def hydrate(self, context: Context, posts: Columns) -> AuthorReport:
+        run = _Run(self._settings, self._has_source, posts)
         run.check_verified()
         run.check_followers(run.still_in)
-        yield from run.check_country()
-        yield from run.check_history()
-        run.verdict.authors = cast("list[AuthorChecks]", AuthorReport(run.authors, run.checks))
-        return run.verdict
+        await run.check_country(context)
+        await run.check_history(context)
+        context.author_report = AuthorReport(run.authors, run.checks)
+        return context.author_report
 
 
 class _Run:
-    """The checks on one batch. Each column has a value for every author, and each mask picks some of them."""
+    """The checks on some posts. Each column has a value for every author, and each mask picks some of them."""
 
-    def __init__(self, settings: AuthorGateSettings, has_source: bool, batch: Batch) -> None:
-        self._settings, self._has_source, self._batch = settings, has_source, batch
-        self.authors = Authors(batch)
-        self.verdict = Verdict(batch)
+    def __init__(self, settings: AuthorGateSettings, has_source: bool, posts: Columns) -> None:
+        self._settings, self._has_source, self._posts = settings, has_source, posts
+        self.authors = Authors(posts)
         self.checks: list[Answers] = []
         self.still_in = np.ones(len(self.authors), np.bool_)
         self._nobody = ~self.still_in
-        self._followers, self._has_count = self.authors.first_given(
-            batch.author_followers, batch.has("author_followers")
-        )
+        self._followers, self._has_count = self.authors.first_given("author_followers")
 
     def check_verified(self) -> None:
-        wanted, batch = self._settings.verified, self._batch
-        values, known = self.authors.first_given(
-            batch.is_true("author_verified").astype(np.int64), batch.has("author_verified")
-        )
+        wanted, (values, known) = self._settings.verified, self.authors.first_given("author_verified")
         passed = None if wanted is None else values == wanted
-        self._note("verified", self.still_in, values, known, passed, spell=lambda one: "true" if one else "false")
-        self._reject(lambda _: "is not verified" if wanted else "is verified")
+        why_not = "is not verified" if wanted else "is verified"
+        self._note("verified", self.still_in, values, known, passed, lambda _: why_not, names=("false", "true"))
 
     def check_followers(self, who: Mask, fetched: Mask | None = None) -> None:
         least = self._settings.min_followers
         passed = None if least is None else self._followers >= least
-        self._note("min_followers", who, self._followers, self._has_count, passed, fetched)
-        self._reject(lambda count: f"has {count} followers, under {least}")
+        why_not = f"has {{}} followers, under {least}".format
+        self._note("min_followers", who, self._followers, self._has_count, passed, why_not, fetched)
 
-    def check_country(self) -> Generator[AnyQuery, Any, None]:
+    async def check_country(self, context: Context) -> None:
         blocked, fetched = self._settings.blocked_countries, self._nobody.copy()
-        texts, spans = self._batch.text_spans("author_country")
-        spans, known = self.authors.first_given(spans, spans & LENGTH_MASK > 0)
-        given, codes = distinct_texts(texts, spans)
-        names: list[str | None] = [name.decode() or None for name in given]
-        if blocked and len(asked := self._to_ask(~known)):
-            found: Found = yield AuthorFacts("country", self.authors.plain_ids(asked))
-            code_of = {name: code for code, name in enumerate(set(found.values), len(names))}
-            names += code_of
-            codes[asked] = np.fromiter(map(code_of.__getitem__, found.values), np.int64, len(asked))
-            fetched[asked] = found.fetched
+        spans, known = self.authors.first_given("author_country", LENGTH_MASK)
+        given, codes = distinct_texts(self._posts.texts, spans)
+        names = [name.decode() for name in given]
+        asked = self._to_ask(~known if blocked else self._nobody)
+        if len(asked) and (found := await context.ask(AuthorFacts("country", self.authors.plain_ids(asked)))):
+            codes[asked], fetched[asked] = found.values + len(names), found.fetched
+            names += found.names
         known = np.array([bool(name) for name in names], np.bool_)[codes]
-        allowed = np.array([(name or "").strip().upper() not in blocked for name in names], np.bool_)
-        passed = allowed[codes] if blocked else None
-        self._note("country", self.still_in, codes, known, passed, fetched, lambda code: names[code] or "")
-        self._reject(lambda code: f"is in {names[code]}, a blocked country")
+        allowed = np.array([name.strip().upper() not in blocked for name in names], np.bool_)
+        passed, why_not = allowed[codes] if blocked else None, "is in {}, a blocked country".format
+        self._note("country", self.still_in, codes, known, passed, lambda code: why_not(names[code]), fetched, names)
 
-    def check_history(self) -> Generator[AnyQuery, Any, None]:
+    async def check_history(self, context: Context) -> None:
         """The history gives the score, and a follower count where no candidate has one."""
         least, fetched = self._settings.min_x_score, self._nobody.copy()
         histories = np.full((5, len(self.authors)), -1)
         lacks_count = ~self._has_count if self._settings.min_followers is not None else self._nobody
-        if len(asked := self._to_ask(lacks_count if least is None else self.still_in)):
-            found: Found = yield AuthorFacts("engagement", self.authors.plain_ids(asked))
-            histories[:, asked], fetched[asked] = found
+        asked = self._to_ask(lacks_count if least is None else self.still_in)
+        if len(asked) and (found := await context.ask(AuthorFacts("engagement", self.authors.plain_ids(asked)))):
+            histories[:, asked], fetched[asked] = found.values, found.fetched
             if (counted := ~self._has_count & (histories[4] >= 0)).any():
                 self._followers = np.where(counted, histories[4], self._followers)
                 self._has_count = self._has_count | counted
                 self.check_followers(counted, fetched)
         if least is None:
-            self._note("x_score", self.still_in, self._followers, self._nobody, None)
-        else:
-            scores, known = x_scores(histories[:4], self._followers), self._has_count & (histories[0] >= 0)
-            self._note("x_score", self.still_in, scores, known, scores >= least, fetched)
-            self._reject(lambda score: f"scores {score:g}, under {least:g}")
+            return self._note("x_score", self.still_in, self._followers, self._nobody, None, str)
+        tenths, known = x_score_tenths(histories[:4], self._followers), self._has_count & (histories[0] >= 0)
+        why_not = f"scores {{:g}}, under {least:g}".format
+        passed = tenths / 10 >= least
+        self._note("x_score", self.still_in, tenths, known, passed, lambda one: why_not(one / 10), fetched, _SCORES)
 
     def _to_ask(self, who: Mask) -> Ids:
         return (who & self.still_in if self._has_source else self._nobody).nonzero()[0]
@@ -117,37 +126,17 @@ class _Run:
         self,
         check: str,
         who: Mask,
-        values: NDArray[Any],
+        values: Ids,
         known: Mask,
         passed: Mask | None,
+        why_not: Callable[[int], str],
         fetched: Mask | None = None,
-        spell: Callable[[Any], str] = str,
+        names: Sequence[str] | None = None,
     ) -> None:
         """The check skips where the value is not known, and for all if it is not set, when `passed` is None."""
         authors = who.nonzero()[0]
         known = known[authors]
-        answers = np.full(len(authors), SKIP, np.int8)
-        if passed is not None:
-            answers[known] = REJECT
-            answers[known & passed[authors]] = PASS
+        answers = np.zeros(len(authors), np.int64) if passed is None else known * (REJECT - passed[authors])
+        self.still_in[authors[answers == REJECT]] = False
         fetched = (self._nobody if fetched is None else fetched)[authors]
-        self.checks.append(Answers(check, authors, answers, values[authors], known, fetched, spell))
-
-    def _reject(self, reason_for: Callable[[Any], str]) -> None:
-        """Removes the posts of those whom the last check rejected, in one group for each value that it saw."""
-        last = self.checks[-1]
-        if not len(rejected := (last.answers == REJECT).nonzero()[0]):
-            return
-        self.still_in[last.authors[rejected]] = False
-        places = np.full(len(self.authors) + 1, -1)  # the last is for the posts with no author
-        places[last.authors[rejected]] = rejected
-        places = places[self.authors.of_posts]
-        rows = (places >= 0).nonzero()[0]
-        rows = rows[last.values[places[rows]].argsort(kind="stable")]
-        values, evidence = last.values[places[rows]], self._batch.author_id[rows]
-        starts = [0, *((values[1:] != values[:-1]).nonzero()[0] + 1).tolist()]
-        self.verdict.keep[rows] = False
-        self.verdict.groups += [
-            Group(rows[start:end], f"{last.check}: author {{}} {reason_for(value)}", evidence[start:end])
-            for value, (start, end) in zip(values[starts].tolist(), pairwise([*starts, len(rows)]), strict=True)
-        ]
+        self.checks.append(Answers(check, authors, answers, values[authors], known, fetched, names, why_not))

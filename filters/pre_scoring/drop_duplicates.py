@@ -1,14 +1,14 @@
 """Removes every later copy of a tweet id."""
 
-import numpy as np
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Findings
+from feedsieve.filters.engine.roles import MaskFilter
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.columns.idsets import repeats
 
-from feedsieve.filters.engine.base import Filter
-from feedsieve.filters.engine.verdict import Verdict
-from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.columns.idsets import first_rows
 
+class DropDuplicates(MaskFilter):
+    needs_selection = True
 
-class DropDuplicates(Filter):
-    def apply(self, request: Request, batch: Batch) -> Verdict:
-        is_copy = first_rows(batch.tweet_id) != np.arange(len(batch))
-        return Verdict(batch).remove(is_copy, "it is a later copy of the same id")
+    def judge(self, context: Context, posts: Columns) -> Findings:
+        yield repeats(posts.tweet_id), "it is a later copy of the same id"

@@ -2,45 +2,43 @@
 
 import numpy as np
 
-from feedsieve.filters.engine.base import Asking, LookupFilter
-from feedsieve.filters.engine.chain import Link
-from feedsieve.filters.engine.queries import Scrolled
-from feedsieve.filters.engine.verdict import Verdict
-from feedsieve.filters.facts.related import THREAD_FIELDS
-from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.columns.batch import Ties
-from feedsieve.schemas.columns.idsets import index_in
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Findings
+from feedsieve.filters.engine.queries import Scroll, Scrolled
+from feedsieve.filters.engine.roles import Hydrator, LookupFilter
+from feedsieve.filters.engine.steps import Step
+from feedsieve.filters.facts.fields import THREAD_FIELDS
+from feedsieve.schemas import Request
+from feedsieve.schemas.columns.columns import Columns, Ties
 
 
-class ScrollFilter(LookupFilter):
-    def __init__(self, dedup_conversation: Link) -> None:
+class EarlierInScroll(LookupFilter[Scroll | None]):
+    needs_selection = True
+
+    def __init__(self, dedup_conversation: Step) -> None:
         self._dedup = dedup_conversation
 
     def applies_to(self, request: Request) -> bool:
         return request.cursor is not None
 
-    def not_twice(self, request: Request, batch: Batch) -> Ties:
-        """Where a page may hold several posts of a thread, so may a scroll."""
-        by_thread = self._dedup.is_on(request) and not self._dedup.settings.shadow
-        return batch.ties(*(THREAD_FIELDS if by_thread else ("tweet_id", "retweeted_tweet_id")))
-
-
-class EarlierInScroll(ScrollFilter):
-    viewer_part = "scroll"
-
-    def ask(self, request: Request, batch: Batch) -> Asking:
-        verdict, scroll = Verdict(batch), (yield Scrolled())
+    def judge(self, context: Context, posts: Columns, scroll: Scroll | None) -> Findings:
+        request = context.request
         shown = np.concatenate([request.served_ids, scroll.shown]) if scroll else request.served_ids
-        verdict.is_degraded = bool(scroll and scroll.has_expired)
-        found = self.not_twice(request, batch).first_among(shown, batch)
-        verdict.remove((found != 0) & (found == batch.tweet_id), "it, or its thread, was on an earlier page")
-        verdict.remove(found != 0, "post {}, or its thread, was on an earlier page", found)
-        return verdict
+        found = once_in_a_scroll(self._dedup, request, posts).first_among(shown, len(posts))
+        yield (found != 0) & (found == posts.tweet_id), "it, or its thread, was on an earlier page"
+        yield found != 0, "post {}, or its thread, was on an earlier page", found
 
 
-def as_last_time(request: Request, ranked: Batch) -> Batch:
-    """For a cursor that is given again: its page's posts first, in their old order."""
-    if not (again := request.notes.get("again")):
-        return ranked
-    places = index_in(ranked.tweet_id, np.array(again, np.int64))
-    return ranked.select(np.where(places < 0, len(again), places).argsort(kind="stable"))
+class ReadScroll(Hydrator[Scroll | None]):
+    viewer_query = Scrolled()
+
+    async def hydrate(self, context: Context, posts: Columns) -> Scroll | None:
+        scroll = await context.ask(Scrolled())
+        context.lacks_data = bool(scroll and scroll.has_expired)
+        return scroll
+
+
+def once_in_a_scroll(dedup_conversation: Step, request: Request, posts: Columns) -> Ties:
+    """The ids that may not come twice. Where a page may hold several posts of a thread, so may a scroll."""
+    by_thread = dedup_conversation.is_on(request) and not dedup_conversation.settings.shadow
+    return posts.ties(*(THREAD_FIELDS if by_thread else ("tweet_id", "retweeted_tweet_id")))

@@ -1,25 +1,25 @@
 """Removes subscriber-only posts of authors to whom the viewer does not subscribe."""
 
-from feedsieve.filters.engine.base import Filter
-from feedsieve.filters.engine.verdict import Verdict
-from feedsieve.filters.facts.shown import judged_with_shown
-from feedsieve.schemas import Batch, Request
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Findings, Withheld
+from feedsieve.filters.engine.roles import MaskFilter
+from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
-from feedsieve.schemas.model.records import NO_IDS
+from feedsieve.schemas.columns.rows import pick
 
 
-class IneligibleSubscription(Filter):
+class IneligibleSubscription(MaskFilter):
     needs_features = ("subscribed_user_ids",)
+    judges_shown = True
 
-    def apply(self, request: Request, batch: Batch) -> Verdict:
-        is_unknown = "subscribed_user_ids" in request.unknown_features
-        why = "the viewer's subscriptions could not be read" if is_unknown else "the viewer is not one"
+    def judge(self, context: Context, posts: Columns) -> Findings:
+        rows, authors, _ = posts.ties("subscription_author_id")
+        if len(rows):
+            reason = "it is for subscribers of {}, and the viewer is not one"
+            if "subscribed_user_ids" in context.unknown_features:
+                reason = Withheld("it is for subscribers of {}, and the viewer's subscriptions could not be read")
+            locked = ~among(authors, context.request.user_features.subscribed_user_ids)
+            yield pick(rows, locked), reason, pick(authors, locked)
 
-        def judge(posts: Batch) -> Verdict:
-            authors = posts.subscription_author_id
-            locked = (authors != 0) & ~among(authors, request.user_features.subscribed_user_ids)
-            return Verdict(posts).remove(locked, f"it is for subscribers of {{}}, and {why}", authors)
-
-        verdict = judged_with_shown(batch, judge) if batch.uses("subscription_author_id") else Verdict(batch)
-        verdict.at_risk, verdict.has_withheld = NO_IDS, is_unknown and bool(verdict.groups)
-        return verdict
+    def at_risk(self, context: Context, posts: Columns) -> None:
+        """With no subscriptions known, every such post is gone already."""

@@ -1,23 +1,26 @@
 """Removes posts that the viewer has seen, with their reposts and replies."""
 
-import numpy as np
+from collections.abc import Callable
 
-from feedsieve.filters.engine.base import Asking, LookupFilter
-from feedsieve.filters.engine.queries import Seen
-from feedsieve.filters.facts.related import related_ids, remove_related
-from feedsieve.schemas import Batch, Request
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Findings
+from feedsieve.filters.engine.roles import LookupFilter
+from feedsieve.filters.facts.fields import RELATED_FIELDS
+from feedsieve.schemas.columns.columns import Columns, Ties
 from feedsieve.schemas.columns.idsets import among
+from feedsieve.schemas.model.records import Ids, Mask
 
 
-class PreviouslySeenPosts(LookupFilter):
-    viewer_part = "seen"
+class PreviouslySeenPosts(LookupFilter[Callable[[Ids], Mask] | None]):
+    spares_repeated_page = True
 
-    def ask(self, request: Request, batch: Batch) -> Asking:
-        ids = related_ids(batch)
-        seen = among(ids, request.seen_ids)
-        if (in_table := (yield Seen())) is not None:
-            seen |= in_table(ids)
-        if again := request.notes.get("again"):
-            # The viewer may have seen this very page, which a cursor that is given again must still show.
-            seen &= ~np.tile(among(batch.tweet_id, np.array(again, np.int64)), 3)
-        return remove_related(batch, ids, seen, "was already seen")
+    def judge(self, context: Context, posts: Columns, in_table: Callable[[Ids], Mask] | None) -> Findings:
+        related = posts.ties(*RELATED_FIELDS, under=posts.alive)
+        seen = among(related.ids, context.request.seen_ids)
+        return related_findings(related, seen | in_table(related.ids) if in_table else seen, "was already seen")
+
+
+def related_findings(related: Ties, found: Mask, what_happened: str) -> Findings:
+    """`found` is a mask over the ties of RELATED_FIELDS."""
+    for field, rows, ids in related.by_field(found):
+        yield rows, ("it ", "its original, {}, ", "its parent, {}, ")[field] + what_happened, ids if field else None

@@ -1,60 +1,72 @@
 """Removes a repost whose original, or another repost of it, came earlier."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from feedsieve.config.rules import RetweetSettings
-from feedsieve.filters.engine.base import Asking, LookupFilter
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Findings
 from feedsieve.filters.engine.queries import Labels
-from feedsieve.filters.engine.verdict import Verdict
-from feedsieve.filters.facts.shown import Showing
+from feedsieve.filters.engine.roles import Hydrator, LookupFilter
 from feedsieve.filters.pre_scoring.author_socialgraph import hidden_authors
-from feedsieve.schemas import Batch, Request
-from feedsieve.schemas.columns.idsets import among, first_rows, index_in
-from feedsieve.schemas.model.records import Mask
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.columns.idsets import among, index_in, repeats
+from feedsieve.schemas.columns.rows import pick
+from feedsieve.schemas.model.records import Ids, Mask
 from feedsieve.schemas.wire.plans import hashes_of
 
 _POSTS, _AUTHORS = ("tweet_id", "retweeted_tweet_id"), ("author_id", "retweeted_user_id")
 
 
-class RetweetDeduplication(LookupFilter):
-    def __init__(self, settings: RetweetSettings, reads_labels: bool) -> None:
+class Copies(NamedTuple):
+    """The posts that show the same as another."""
+
+    rows: Ids
+    shows: Ids
+    may_go: Mask  # a later filter may well remove it, so it must not take the others with it
+
+
+class RetweetDeduplication(LookupFilter[Copies | None]):
+    spares_repeated_page = True
+
+    def __init__(self, settings: RetweetSettings) -> None:
         self._one_copy = settings.one_copy
+
+    def judge(self, context: Context, posts: Columns, copies: Copies | None) -> Findings:
+        if copies:
+            rows, shows, may_go = copies
+            first = rows[found := index_in(shows, shows * ~may_go)]
+            is_later, is_repost = (found >= 0) & (first < rows), posts.retweeted_tweet_id.astype(np.bool_)
+            later, first = pick(rows, is_later), pick(first, is_later)
+            goes = is_repost[later]
+            yield pick(later, goes), "it reposts what post {} already shows", posts.tweet_id[first[goes]]
+            if self._one_copy:
+                goes = is_repost[first]
+                yield pick(later, goes), "its repost {} came earlier", posts.tweet_id[first[goes]]
+
+
+class FindCopies(Hydrator[Copies | None]):
+    def __init__(self, reads_labels: bool) -> None:
         self._reads_labels = reads_labels
 
-    def ask(self, request: Request, batch: Batch) -> Asking:
-        ids, originals = batch.tweet_id, batch.retweeted_tweet_id
-        is_repost, places = originals != 0, np.arange(len(batch))
-        shows = np.where(is_repost, originals, ids)
-        has_later_copy = first_rows(np.ascontiguousarray(shows[::-1]))[::-1] != places[::-1]
-        if not has_later_copy.any():
-            return Verdict(batch)
-
-        # A copy that a later filter may well remove must not take the others with it.
-        earlier = batch.select(has_later_copy)
-        in_doubt = _is_marked(request, earlier)
-        if self._reads_labels and (stored := (yield Labels(earlier.ids_in(*_POSTS), earlier.ids_in(*_AUTHORS), True))):
-            for kind, fields in (("post", _POSTS), ("author", _AUTHORS)):
-                labelled = hashes_of([one for (of, one), labels in stored.items() if labels and of == kind])
-                in_doubt |= earlier.ties(*fields).first_among(labelled, earlier) != 0
-        counted = shows.copy()
-        counted[has_later_copy.nonzero()[0][in_doubt]] = 0
-        first = index_in(shows, counted)
-        is_later = (first >= 0) & (first < places)
-        if again := request.notes.get("again"):
-            # A cursor that is given again shows the same copy, which then ranks first and wins its conversation.
-            is_later &= ~among(ids, np.array(again, np.int64))
-
-        verdict = Verdict(batch).remove(is_later & is_repost, "it reposts what post {} already shows", ids[first])
-        if self._one_copy:
-            verdict.remove(is_later & is_repost[first], "its repost {} came earlier", ids[first])
-        return verdict
-
-
-def _is_marked(request: Request, posts: Batch) -> Mask:
-    """Which posts are by a hidden account, or are or show a candidate with labels or an upstream verdict."""
-    showing = Showing.before_scoring(posts)
-    marked = showing.ids[showing.candidates.has_text("labels") | showing.candidates.has("visibility_reason")]
-    is_marked = showing.nearest_among(marked, posts.tweet_id) >= 0
-    for listed in hidden_authors(request).values():
-        is_marked |= among(posts.author_id, listed)
-    return is_marked
+    async def hydrate(self, context: Context, posts: Columns) -> Copies | None:
+        rows, originals = posts.alive.nonzero()[0], posts.retweeted_tweet_id
+        shows = pick(np.where(originals, originals, posts.tweet_id), rows)
+        if not len(repeated := pick(shows, repeats(shows))):
+            return None
+        is_copy = among(shows, repeated)
+        rows, shows = pick(rows, is_copy), pick(shows, is_copy)
+        copies, candidates = posts.select(rows), context.candidates
+        marked = pick(candidates.ids, posts.has_text("labels") | posts.has("visibility_reason"))
+        may_go = candidates.nearest_among(marked, copies.tweet_id) >= 0
+        for listed in hidden_authors(context.request).values():
+            may_go |= among(copies.author_id, listed)
+        if self._reads_labels:
+            # The labels only improve a choice that vf checks later, so rows that may be missing are no failure.
+            earlier = copies.select(repeats(shows[::-1].copy())[::-1].copy())
+            if stored := await context.ask(Labels(earlier.ids_in(*_POSTS), earlier.ids_in(*_AUTHORS))):
+                for kind, fields in (("post", _POSTS), ("author", _AUTHORS)):
+                    labelled = hashes_of([one for (of, one), labels in stored.items() if labels and of == kind])
+                    may_go[copies.ties(*fields).among(labelled)[0]] = True
+        return Copies(rows, shows, may_go)

@@ -1,11 +1,12 @@
 """Removes the viewer's own posts."""
 
-from feedsieve.filters.engine.base import Filter
-from feedsieve.filters.engine.verdict import Verdict
-from feedsieve.filters.facts.related import is_viewers_own
-from feedsieve.schemas import Batch, Request
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Findings
+from feedsieve.filters.engine.roles import MaskFilter
+from feedsieve.filters.facts.fields import is_viewers_own
+from feedsieve.schemas.columns.columns import Columns
 
 
-class SelfTweet(Filter):
-    def apply(self, request: Request, batch: Batch) -> Verdict:
-        return Verdict(batch).remove(is_viewers_own(request, batch), "the viewer wrote it")
+class SelfTweet(MaskFilter):
+    def judge(self, context: Context, posts: Columns) -> Findings:
+        yield is_viewers_own(context.request, posts), "the viewer wrote it"

@@ -1,1 +1,1 @@
-"""The filters that take the best posts after scoring, and judge their safety."""
+"""The filter that judges the safety of the best posts, after scoring."""

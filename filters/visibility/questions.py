@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level
 from feedsieve.filters.engine.queries import Subject
+from feedsieve.filters.facts.candidates import Witness
 from feedsieve.filters.facts.witnesses import Surroundings
-from feedsieve.schemas import Batch, Id, Request, id_hash
-from feedsieve.schemas.model.records import VisibilityReason, Witness
+from feedsieve.schemas import Id, Request, id_hash
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.model.records import VisibilityReason
 
 # A post, and the level at which it is judged.
 Case = tuple[Id, Level]
@@ -24,7 +26,7 @@ class Question(NamedTuple):
 class Questions:
     """The questions of some cases, and of all the candidates that those show."""
 
-    def __init__(self, request: Request, around: Surroundings, judged: Batch, cases: Iterable[Case]) -> None:
+    def __init__(self, request: Request, around: Surroundings, judged: Columns, cases: Iterable[Case]) -> None:
         self._request, self._authors = request, around.authors
         self._copies, self._labels = around.said_of(judged)
         self.upstream: dict[Id, list[VisibilityReason]] = {}
@@ -88,6 +90,8 @@ class Questions:
 
     def passed_up(self, found: dict[Case, str]) -> dict[Case, str]:
         """Gives each case what was found of it, or else of the nearest post that it shows. Loops end."""
+        if not found:
+            return found
         shown_by: dict[Case, list[Case]] = {}
         for case, shown in self.shows.items():
             for one in shown:

@@ -1,110 +1,98 @@
 """Removes, or warns of, unsafe posts: by upstream verdicts, then by the policy on their labels and those they show."""
 
-from collections.abc import Callable, Generator, Iterable
-from functools import partial
-from itertools import chain
-from typing import Any
+from collections.abc import Callable
 
-from feedsieve.config.policy import HOME, LEVELS, RECOMMENDATIONS, Level, Policy
+import numpy as np
+
+from feedsieve.config.policy import LEVELS, RECOMMENDATIONS, Level, Policy
 from feedsieve.config.rules import VisibilityFilterSettings
-from feedsieve.filters.engine.base import Asking, LookupFilter
-from feedsieve.filters.engine.queries import AnyQuery, Decision, Decisions, Labels, StoredLabels, Subject
-from feedsieve.filters.engine.verdict import Verdict
-from feedsieve.filters.facts.related import is_in_network
-from feedsieve.filters.facts.shown import SHOWS_HIDDEN
-from feedsieve.filters.facts.witnesses import Surroundings
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Findings, WarnsOf, Withheld, rows_by_reason
+from feedsieve.filters.engine.queries import Decision, Subject
+from feedsieve.filters.engine.roles import LookupFilter
+from feedsieve.filters.facts.candidates import SHOWS_HIDDEN
 from feedsieve.filters.pre_scoring.core_data_hydration import NO_ID
-from feedsieve.filters.visibility.questions import Case, Question, Questions
-from feedsieve.schemas import Batch, Id, Request
-from feedsieve.schemas.model.records import NO_IDS, SensitiveMedia
+from feedsieve.filters.visibility.evidence import Evidence
+from feedsieve.filters.visibility.questions import Case, Questions
+from feedsieve.schemas import Request
+from feedsieve.schemas.columns.columns import Columns
 
 _ALLOW = Decision("allow")
 _UNANSWERED = "its labels could not be looked up, and on_lookup_error is {!r}"
 _DROPPED_UNANSWERED = {"drop": LEVELS, "drop_out_of_network": (RECOMMENDATIONS,), "keep": ()}
 
-# None where the lookup failed.
+# It gives None where the lookup failed.
 _Judge = Callable[[Subject, Level], Decision | None]
 
 
-class Visibility(LookupFilter):
+class Visibility(LookupFilter[Evidence | None]):
+    needs_selection = True
     needs_features = ("followed_user_ids", "sensitive_media")
 
-    def __init__(self, settings: VisibilityFilterSettings, policy: Policy, has_service: bool) -> None:
-        self._settings = settings
+    def __init__(self, settings: VisibilityFilterSettings, policy: Policy) -> None:
+        self._on_lookup_error = settings.on_lookup_error
         self._policy = policy
-        self._has_service = has_service
 
-    def ask(self, request: Request, batch: Batch) -> Asking:
-        around, verdict = Surroundings(request, batch), Verdict(batch).remove(batch.tweet_id == 0, NO_ID)
-        verdict.at_risk = NO_IDS
-        stored = None if self._has_service else (yield Labels(around.post_ids, around.author_ids))
-        doubt, lost = (None, ()) if stored is None else (stored.staleness, stored.lost_only)
-        verdict.is_degraded = doubt is not None
-        is_whole = stored is not None and bool(lost or not (doubt and doubt.has_lost_rows))  # but for those
-        labelled = [one for _, one in chain(stored or (), lost)]
-        is_judged = verdict.keep & around.near(labelled) if is_whole else verdict.keep
-        if not len(rows := is_judged.nonzero()[0]):
-            return verdict
+    def judge(self, context: Context, posts: Columns, evidence: Evidence | None) -> Findings:
+        yield np.logical_not(posts.tweet_id), NO_ID
+        if evidence:
+            by_policy, questions = self._by_policy(context.request, evidence), evidence.questions
+            drops, warnings, unanswered = _findings(questions, _judge_by(evidence, by_policy), by_policy)
+            drops = {case: SHOWS_HIDDEN + reason for case, reason in questions.passed_up(drops).items()} | drops
+            warnings, unanswered = questions.passed_up(warnings), questions.passed_up(unanswered)
+            is_guess = not set(context.unknown_features).isdisjoint(self.needs_features)
+            reasons: list[tuple[int, str]] = []
+            for row, case in zip(evidence.rows, evidence.cases, strict=True):
+                if reason := drops.get(case):
+                    guess = ", judged without the viewer's follows or choices, which could not be read"
+                    reasons.append((row, Withheld(reason + guess) if is_guess else reason))
+                elif case in unanswered and case[1] in _DROPPED_UNANSWERED[self._on_lookup_error]:
+                    reasons.append((row, Withheld(_UNANSWERED.format(self._on_lookup_error))))
+                elif case in warnings:
+                    yield np.array([row]), WarnsOf(warnings[case])
+            yield from rows_by_reason(reasons)
 
-        judged = batch.select(rows)
-        levels = [HOME if in_network else RECOMMENDATIONS for in_network in is_in_network(request, judged).tolist()]
-        cases = list(zip(judged.ids(), levels, strict=True))
-        questions, media = Questions(request, around, judged, cases), self._sensitive_media(request)
-        by_policy = self._by_policy(request, media, stored or StoredLabels())
+    def at_risk(self, context: Context, posts: Columns) -> None:
+        """With the viewer's follows or choices unknown, it has judged by the strictest."""
 
-        def by_table(subject: Subject, level: Level) -> Decision | None:
-            is_lost = lost and (("post", subject.tweet_id) in lost or ("author", subject.author_id) in lost)
-            return by_policy(subject, level) if is_whole and not is_lost else None
+    def _by_policy(self, request: Request, evidence: Evidence) -> Callable[[Subject, Level], Decision]:
+        stored, media, country = evidence.stored, evidence.media, request.country_code
+        decided: dict[tuple[int, Level, bool], Decision] = {}
 
-        judge = (yield from _ask_service(chain(*questions.of.values()), media)) if self._has_service else by_table
-        drops, warnings, unanswered = _findings(questions, judge, by_policy)
-        drops = {case: SHOWS_HIDDEN + reason for case, reason in questions.passed_up(drops).items()} | drops
-        warnings, unanswered = questions.passed_up(warnings), questions.passed_up(unanswered)
-
-        on_lookup_error, reasons = self._settings.on_lookup_error, []
-        choices_are_unknown = any(name in request.unknown_features for name in self.needs_features)
-        for row, case in zip(rows.tolist(), cases, strict=True):
-            if (reason := drops.get(case)) and choices_are_unknown:
-                reason += ", judged without the viewer's follows or choices, which could not be read"
-                verdict.has_withheld = True
-            elif not reason and case in unanswered and case[1] in _DROPPED_UNANSWERED[on_lookup_error]:
-                reason, verdict.has_withheld = _UNANSWERED.format(on_lookup_error), True
-            if not reason and case in warnings:
-                verdict.warnings[row] = warnings[case]
-            reasons.append(reason)
-        return verdict.remove_rows(rows.tolist(), reasons)
-
-    def _sensitive_media(self, request: Request) -> SensitiveMedia:
-        """A choice that could not be read counts as the strictest."""
-        is_unknown = "sensitive_media" in request.unknown_features and self._settings.on_error == "drop"
-        return "hide" if is_unknown else request.user_features.sensitive_media
-
-    def _by_policy(
-        self, request: Request, media: SensitiveMedia, stored: StoredLabels
-    ) -> Callable[[Subject, Level], Decision]:
-        action_of = partial(self._policy.action, sensitive_media=media, country_code=request.country_code)
-        decided: dict[tuple[int, Level], Decision] = {}
-
-        def strictest(labels: tuple[str, ...], level: Level) -> Decision:
+        def strictest(labels: tuple[str, ...], level: Level, on_author: bool) -> Decision:
             """Once for a post that many show, whose labels are then one tuple, which may be long."""
-            if (key := (id(labels), level)) not in decided:
-                decided[key] = _strictest(Decision(action_of(label, level), label) for label in labels)
+            if (key := (id(labels), level, on_author)) not in decided:
+                actions = [Decision(self._policy.action(one, level, media, country), one, on_author) for one in labels]
+                decided[key] = _strictest(actions)
             return decided[key]
 
         def by_policy(subject: Subject, level: Level) -> Decision:
-            of_post = stored.get(("post", subject.tweet_id), ())
-            of_author = stored.get(("author", subject.author_id), ()) if subject.author_id else ()
-            if not (subject.labels or of_post or of_author):
-                return _ALLOW
-            on_author = strictest(of_author, level)._replace(on_author=True)
-            return _strictest([strictest(subject.labels, level), strictest(of_post, level), on_author])
+            of_post, of_author = stored.get(("post", subject.tweet_id)), stored.get(("author", subject.author_id or 0))
+            held = (subject.labels, False), (of_post, False), (of_author if subject.author_id else (), True)
+            return _strictest([strictest(labels, level, on_author) for labels, on_author in held if labels])
 
         return by_policy
 
 
-def _strictest(decisions: Iterable[Decision]) -> Decision:
+def _judge_by(evidence: Evidence, by_policy: _Judge) -> _Judge:
+    if (decisions := evidence.decisions) is not None:
+        return lambda subject, level: decisions.get((level, subject.tweet_id)) if subject.tweet_id else _ALLOW
+    if not evidence.is_whole:
+        return lambda subject, level: None
+    if not (lost := evidence.stored.lost_only):
+        return by_policy
+    return lambda subject, level: (
+        None
+        if ("post", subject.tweet_id) in lost or ("author", subject.author_id) in lost
+        else by_policy(subject, level)
+    )
+
+
+def _strictest(decisions: list[Decision]) -> Decision:
     """Any drop beats any warning, and the first beats a later one."""
-    return min(decisions, key=lambda one: ("drop", "warn", "allow").index(one.action), default=_ALLOW)
+    if len(decisions) < 2:
+        return decisions[0] if decisions else _ALLOW
+    return min(decisions, key=lambda one: ("drop", "warn", "allow").index(one.action))
 
 
 def _findings(
@@ -136,14 +124,3 @@ def _findings(
 
 def _named(who: str, subject: Subject) -> str:
     return who.format(subject.tweet_id or "").rstrip()
-
-
-def _ask_service(questions: Iterable[Question], media: SensitiveMedia) -> Generator[AnyQuery, Any, _Judge]:
-    by_level: dict[Level, dict[Id, Subject]] = {}
-    for _, subject, level, _ in questions:
-        if subject.tweet_id:
-            # A post that is both a candidate and shown by one is sent once, with all that is known of it.
-            known = by_level.setdefault(level, {}).get(subject.tweet_id, subject)
-            by_level[level][subject.tweet_id] = known._replace(author_id=known.author_id or subject.author_id)
-    decisions = yield Decisions({level: list(subjects.values()) for level, subjects in by_level.items()}, media)
-    return lambda subject, level: decisions.get((level, subject.tweet_id)) if subject.tweet_id else _ALLOW

@@ -2,6 +2,7 @@
 
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
 
 cnp.import_array()
 
@@ -40,6 +41,12 @@ cdef inline cnp.ndarray new_ids(cnp.npy_intp count):
 
 cdef inline cnp.ndarray new_flags(cnp.npy_intp count):
     return cnp.PyArray_ZEROS(1, &count, cnp.NPY_BOOL, 0)
+
+
+cdef inline cnp.ndarray copy_of(const int64_t* values, Py_ssize_t count):
+    cdef cnp.ndarray result = new_ids(count)
+    memcpy(cnp.PyArray_DATA(result), values, 8 * count)
+    return result
 
 
 cdef inline int check_span(int64_t span, Py_ssize_t size) except -1:

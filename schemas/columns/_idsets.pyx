@@ -9,9 +9,22 @@ import numpy as np
 
 include "_arrays.pxi"
 
+__all__ = ["among", "distinct_texts", "first_rows", "in_bitmaps", "index_in", "nearest_roots", "repeats"]
+
 # Chosen at start, so that no list of ids can be made to collide.
 cdef uint64_t SEED = secrets.randbits(64)
+cdef uint64_t FACTOR = secrets.randbits(64) | 1
 cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL
+
+
+cdef extern from *:
+    """
+    static inline uint64_t folded_product(uint64_t one, uint64_t other) {
+        unsigned __int128 product = (unsigned __int128)one * other;
+        return ((uint64_t)(product >> 64) ^ (uint64_t)product) * 0x9E3779B97F4A7C15ULL >> 32;
+    }
+    """
+    uint64_t folded_product(uint64_t one, uint64_t other)
 
 
 cdef inline uint64_t mix(uint64_t z) noexcept:
@@ -22,7 +35,7 @@ cdef inline uint64_t mix(uint64_t z) noexcept:
 
 cdef int32_t* new_slots(Py_ssize_t count, uint64_t* mask) except NULL:
     """A sparse table, since a probe that meets an empty slot at once is the cheap one."""
-    cdef uint64_t size = 1024
+    cdef uint64_t size = 128
     while size < <uint64_t>count * (8 if count < 4096 else 2):
         size *= 2
     mask[0] = size - 1
@@ -34,27 +47,29 @@ cdef int32_t* new_slots(Py_ssize_t count, uint64_t* mask) except NULL:
 
 cdef inline int32_t* slot_of(int32_t* slots, uint64_t mask, const int64_t* ids, int64_t wanted) noexcept:
     """A slot holds 0, or 1 + an index into `ids`."""
-    cdef uint64_t at = mix(<uint64_t>wanted + SEED) & mask
+    cdef uint64_t at = folded_product(<uint64_t>wanted ^ SEED, FACTOR) & mask
     while slots[at] and ids[slots[at] - 1] != wanted:
         at = (at + 1) & mask
     return slots + at
 
 
-def among(cnp.ndarray id_array, cnp.ndarray known_array):
+def among(cnp.ndarray id_array, cnp.ndarray known):
     cdef const int64_t* ids = ids_in(id_array)
-    cdef const int64_t* known = ids_in(known_array)
-    result = new_flags(length_of(id_array))
-    if not length_of(known_array):
+    cdef const int64_t* listed = ids_in(known)
+    cdef Py_ssize_t index, count = length_of(id_array), known_count = length_of(known)
+    if known_count > 4 * count + 256:
+        return index_in(id_array, known) >= 0
+    result = new_flags(count)
+    if not (count and known_count):
         return result
     cdef uint8_t* found = flags_in(result)
     cdef uint64_t mask
-    cdef Py_ssize_t index
-    cdef int32_t* slots = new_slots(length_of(known_array), &mask)
-    for index in range(length_of(known_array)):
-        if known[index]:
-            slot_of(slots, mask, known, known[index])[0] = index + 1
-    for index in range(length_of(id_array)):
-        found[index] = slot_of(slots, mask, known, ids[index])[0] != 0
+    cdef int32_t* slots = new_slots(known_count, &mask)
+    for index in range(known_count):
+        if listed[index]:
+            slot_of(slots, mask, listed, listed[index])[0] = index + 1
+    for index in range(count):
+        found[index] = slot_of(slots, mask, listed, ids[index])[0] != 0
     PyMem_Free(slots)
     return result
 
@@ -75,7 +90,7 @@ def index_in(cnp.ndarray id_array, cnp.ndarray known_array):
         found[index] = -1 - slot[0]
         if not slot[0]:
             slot[0] = index + 1
-    for index in range(length_of(known_array) - 1, -1, -1):
+    for index in range(length_of(known_array) - 1 if count else -1, -1, -1):
         slot = slot_of(slots, mask, ids, known[index])
         if slot[0] and known[index]:
             found[slot[0] - 1] = index
@@ -189,6 +204,21 @@ def first_rows(cnp.ndarray id_array):
         if not slot[0]:
             slot[0] = index + 1
         first[index] = slot[0] - 1
+    PyMem_Free(slots)
+    return result
+
+
+def repeats(cnp.ndarray id_array):
+    cdef const int64_t* ids = ids_in(id_array)
+    cdef Py_ssize_t index, count = length_of(id_array)
+    result = new_flags(count)
+    cdef uint8_t* is_repeat = flags_in(result)
+    cdef uint64_t mask
+    cdef int32_t* slots = new_slots(count, &mask)
+    cdef int32_t* slot
+    for index in range(count):
+        slot = slot_of(slots, mask, ids, ids[index])
+        is_repeat[index], slot[0] = slot[0] != 0, index + 1
     PyMem_Free(slots)
     return result
 

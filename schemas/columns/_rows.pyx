@@ -1,6 +1,13 @@
 """The functions of rows.py, compiled."""
 
+from libc.stdlib cimport qsort
+
 include "_arrays.pxi"
+
+__all__ = ["all_true", "flatten", "gather", "have_bits", "pick", "split", "strike", "take"]
+
+cdef extern from *:
+    int trailing_zeros "__builtin_ctzll"(unsigned long long)
 
 
 cdef inline const int64_t* column_of(cnp.ndarray table, Py_ssize_t column) except NULL:
@@ -35,53 +42,139 @@ def have_bits(cnp.ndarray table, Py_ssize_t column, cnp.ndarray rows, int64_t bi
     cdef Py_ssize_t index, size = length_of(table), count = length_of(rows)
     result = new_flags(count)
     cdef uint8_t* out = flags_in(result)
-    for index in range(count):
+    for index in range(count if bits else 0):
         check_row(wanted[index], size)
         out[index] = cells[wanted[index]] & bits != 0
     return result
 
 
-def pick(cnp.ndarray ids, which):
-    cdef const int64_t* values = ids_in(ids)
-    cdef Py_ssize_t index, count = 0, size = length_of(ids)
-    if not (isinstance(which, cnp.ndarray) and is_plain(which, 1, c"b", 1) and length_of(which) == size):
-        return ids[which]
-    cdef const uint8_t* flags = flags_in(which)
-    for index in range(size):
-        count += flags[index] != 0
-    result = new_ids(count)
+cdef inline uint64_t eight_flags(const uint8_t* flags) noexcept:
+    """The lowest bit of each byte says whether that byte is other than 0."""
+    cdef uint64_t word
+    memcpy(&word, flags, 8)
+    return ((word & 0x7F7F7F7F7F7F7F7FULL) + 0x7F7F7F7F7F7F7F7FULL | word) >> 7 & 0x0101010101010101ULL
+
+
+cdef Py_ssize_t list_set(const uint8_t* flags, const uint8_t* also, Py_ssize_t size, int64_t* out) noexcept:
+    """Writes the indexes at which both masks are set, and gives their number."""
+    cdef Py_ssize_t index, count = 0
+    cdef uint64_t both
+    for index in range(0, size - 7, 8):
+        memcpy(&both, flags + index, 8)
+        both = eight_flags(flags + index) & eight_flags(also + index) if both else 0
+        while both:
+            out[count] = index + (trailing_zeros(both) >> 3)
+            count, both = count + 1, both & (both - 1)
+    for index in range(size & ~7, size):
+        out[count] = index
+        count += flags[index] and also[index]
+    return count
+
+
+cdef cnp.ndarray indexes_of(which, Py_ssize_t size, Py_ssize_t* count):
+    """The first `count` items are those under a mask of that size, or all for None."""
+    cdef cnp.ndarray result = new_ids(size + 1)
     cdef int64_t* out = ids_in(result)
-    cdef int64_t* end = out + count
-    index = 0
-    while out < end:
-        out[0] = values[index]
-        out += flags[index] != 0
-        index += 1
+    cdef Py_ssize_t index
+    if which is None:
+        for index in range(size):
+            out[index] = index
+        count[0] = size
+    elif length_of(<cnp.ndarray?>which) != size:
+        raise ValueError("a mask has another length")
+    else:
+        count[0] = list_set(flags_in(which), flags_in(which), size, out)
     return result
 
 
-def strike(cnp.ndarray keep, cnp.ndarray mask):
-    cdef uint8_t* kept = flags_in(keep)
-    mask = cnp.PyArray_GETCONTIGUOUS(mask)
-    cdef const uint8_t* flags = flags_in(mask)
-    cdef Py_ssize_t index, count = 0, size = length_of(keep)
-    if length_of(mask) != size or not cnp.PyArray_ISWRITEABLE(keep):
-        raise ValueError("the masks differ in length, or the first is read-only")
-    for index in range(size):
-        count += (flags[index] != 0) & (kept[index] != 0)
+cdef cnp.ndarray at_indexes(const int64_t* values, const int64_t* indexes, Py_ssize_t count):
+    cdef cnp.ndarray result = new_ids(count)
+    cdef int64_t* out = ids_in(result)
+    cdef Py_ssize_t index
+    for index in range(count):
+        out[index] = values[indexes[index]]
+    return result
+
+
+def pick(cnp.ndarray ids, which):
+    cdef Py_ssize_t count, size = length_of(ids)
+    if not (isinstance(which, cnp.ndarray) and is_plain(which, 1, c"b", 1) and length_of(which) == size):
+        return cnp.PyArray_GETCONTIGUOUS(<cnp.ndarray?>ids[which])
+    indexes = indexes_of(which, size, &count)
+    return at_indexes(ids_in(ids), ids_in(indexes), count)
+
+
+def all_true(Py_ssize_t count):
+    result = new_flags(count)
+    memset(flags_in(result), 1, count)
+    return result
+
+
+def strike(cnp.ndarray alive not None, cnp.ndarray which not None, cnp.ndarray values=None):
+    cdef uint8_t* is_alive = flags_in(alive)
+    cdef Py_ssize_t index, count = 0, size = length_of(which)
+    cdef const int64_t* rows
+    cdef bint is_mask = which.descr.kind == c"b"
+    if (is_mask and length_of(alive) != size) or (values is not None and length_of(values) != size):
+        raise ValueError("the arrays differ in length")
+    if not cnp.PyArray_ISWRITEABLE(alive):
+        raise ValueError("the first mask is read-only")
+    which, scratch = cnp.PyArray_GETCONTIGUOUS(which), new_ids(size + 1)
+    cdef int64_t* places = ids_in(scratch)
+    if is_mask:
+        count = list_set(flags_in(which), is_alive, size, places)
+        for index in range(count):
+            is_alive[places[index]] = False
+    else:
+        rows = ids_in(which)
+        for index in range(size):
+            check_row(rows[index], length_of(alive))
+            places[count] = index
+            count += is_alive[rows[index]] != 0
+            is_alive[rows[index]] = False
     if not count:
         return None
-    result = new_ids(count)
-    cdef int64_t* out = ids_in(result)
-    cdef int64_t* at = out
-    index = 0
-    while at < out + count:
-        at[0] = index
-        at += (flags[index] != 0) & (kept[index] != 0)
-        index += 1
-    for index in range(count):
-        kept[out[index]] = False
-    return result
+    return (
+        copy_of(places, count) if is_mask else at_indexes(rows, places, count),
+        None if values is None else at_indexes(ids_in(values), places, count),
+    )
+
+
+cdef int by_key_and_place(const void* first, const void* second) noexcept nogil:
+    cdef const int64_t* one = <const int64_t*>first
+    cdef const int64_t* other = <const int64_t*>second
+    cdef int at = one[0] == other[0]
+    return (one[at] > other[at]) - (one[at] < other[at])
+
+
+def split(cnp.ndarray key_array, cnp.ndarray first, cnp.ndarray second, which=None):
+    cdef const int64_t* keys = ids_in(key_array)
+    cdef const int64_t* firsts = ids_in(first)
+    cdef const int64_t* seconds = ids_in(second)
+    cdef Py_ssize_t index, count, start = 0
+    if not length_of(key_array) == length_of(first) == length_of(second):
+        raise ValueError("the arrays differ in length")
+    chosen = indexes_of(which, length_of(key_array), &count)
+    cdef int64_t* places = ids_in(chosen)
+    cdef int64_t* pairs
+    cdef bint is_sorted = True
+    for index in range(1, count):
+        is_sorted &= keys[places[index - 1]] <= keys[places[index]]
+    if not is_sorted:
+        scratch = new_ids(2 * count)
+        pairs = ids_in(scratch)
+        for index in range(count):
+            pairs[2 * index], pairs[2 * index + 1] = keys[places[index]], places[index]
+        qsort(pairs, count, 16, by_key_and_place)
+        for index in range(count):
+            places[index] = pairs[2 * index + 1]
+    cdef list parts = []
+    for index in range(1, count + 1):
+        if index == count or keys[places[index]] != keys[places[start]]:
+            own = at_indexes(firsts, places + start, index - start), at_indexes(seconds, places + start, index - start)
+            parts.append((keys[places[start]], own[0], own[1]))
+            start = index
+    return parts
 
 
 def flatten(cnp.ndarray spans, cnp.ndarray items):
@@ -102,38 +195,43 @@ def flatten(cnp.ndarray spans, cnp.ndarray items):
     return result
 
 
-def gather(cnp.ndarray table, cnp.ndarray items, cnp.ndarray rows, columns):
+def gather(cnp.ndarray table, cnp.ndarray items, cnp.ndarray rows, columns, which, bint with_places):
     cdef const int64_t* wanted = ids_in(rows)
     cdef const int64_t* values = ids_in(items)
     cdef const int64_t* cells
-    cdef Py_ssize_t index, column, at, size, item_count, count = 0, row_count = length_of(rows)
-    cdef int64_t cell
+    cdef Py_ssize_t index, column, tag, at, row_count, room = 1, count = 0
+    cdef int64_t cell, row
     cdef bint is_list
-    columns = tuple(columns)
     ids_in(table, 2)
-    size, item_count = length_of(table), length_of(items)
+    columns, chosen = tuple(columns), indexes_of(which, length_of(rows), &row_count)
+    cdef const int64_t* indexes = ids_in(chosen)
+    cdef Py_ssize_t size = length_of(table), item_count = length_of(items)
     for index in range(row_count):
-        check_row(wanted[index], size)
-    for column, is_list in columns:
+        check_row(wanted[indexes[index]], size)
+    for column, is_list, tag in columns:
         cells = column_of(table, column)
-        count += 0 if is_list else row_count
+        room += 0 if is_list else row_count
         for index in range(row_count if is_list else 0):
-            check_span(cells[wanted[index]], item_count)
-            count += cells[wanted[index]] & 0xFFFFFFFFLL
-    result = new_ids(count), new_ids(count), new_ids(count)
-    cdef int64_t* indexes = ids_in(result[0])
-    cdef int64_t* ids = ids_in(result[1])
-    cdef int64_t* places = ids_in(result[2])
-    count = 0
-    for column, is_list in columns:
+            if cells[wanted[indexes[index]]]:
+                check_span(cells[wanted[indexes[index]]], item_count)
+                room += cells[wanted[indexes[index]]] & 0xFFFFFFFFLL
+    scratch = new_ids(3 * room)
+    cdef int64_t* owners = ids_in(scratch)
+    cdef int64_t* found = owners + room
+    cdef int64_t* third = found + room
+    for column, is_list, tag in columns:
         cells = column_of(table, column)
         for index in range(row_count):
-            cell = cells[wanted[index]]
+            row = wanted[indexes[index]]
+            cell = cells[row]
+            if not cell:
+                continue
             if not is_list:
-                indexes[count], ids[count], places[count] = index, cell, 1 + column * size + wanted[index]
-                count += cell != 0
+                owners[count], found[count] = indexes[index], cell
+                third[count] = 1 + column * size + row if with_places else tag
+                count += 1
                 continue
             for at in range(cell >> 32, (cell >> 32) + (cell & 0xFFFFFFFFLL)):
-                indexes[count], ids[count], places[count] = index, values[at], -1 - at
+                owners[count], found[count], third[count] = indexes[index], values[at], -1 - at if with_places else tag
                 count += values[at] != 0
-    return result[0][:count], result[1][:count], result[2][:count]
+    return copy_of(owners, count), copy_of(found, count), copy_of(third, count)

@@ -1,4 +1,6 @@
-"""Set operations on columns of ids. An id of 0 means "none", and is in no set."""
+"""Set operations on columns of ids. An id of 0 means "none", and is in no set. _idsets.pyx has the same."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,27 +9,20 @@ from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.model.records import Ids, Mask
 from feedsieve.schemas.wire.candidate_table import cut
 
-if COMPILED:
-    from feedsieve.schemas.columns import _idsets
-
 
 def among(ids: Ids, known: Ids) -> Mask:
     """Which of `ids` are in `known`."""
-    return _idsets.among(ids, known) if COMPILED else np.isin(ids, known[known != 0])
+    return np.isin(ids, known[known != 0])
 
 
 def index_in(ids: Ids, known: Ids) -> Ids:
     """For each id, the index at which it first occurs in `known`, or -1."""
-    if COMPILED:
-        return _idsets.index_in(ids, known)
     first = {one: index for index, one in reversed(list(enumerate(known.tolist()))) if one}
     return np.array([first.get(one, -1) for one in ids.tolist()], np.int64)
 
 
 def nearest_roots(ids: Ids, roots: Ids, sources: Ids, targets: Ids) -> Ids:
     """For each id, the index of the nearest root that leads to it by edges from `sources` to `targets`, or -1."""
-    if COMPILED:
-        return _idsets.nearest_roots(ids, roots, sources, targets)
     targets_of: dict[int, list[int]] = {}
     for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
         targets_of.setdefault(source, []).append(target)
@@ -42,8 +37,6 @@ def nearest_roots(ids: Ids, roots: Ids, sources: Ids, targets: Ids) -> Ids:
 
 def distinct_texts(texts: bytes, spans: Ids) -> tuple[list[bytes], Ids]:
     """The different texts at these spans, and for each span the index of its own among them."""
-    if COMPILED:
-        return _idsets.distinct_texts(texts, spans)
     known: dict[bytes, int] = {}
     codes = [known.setdefault(cut(texts, span), len(known)) for span in spans.tolist()]
     return list(known), np.array(codes, np.int64)
@@ -51,10 +44,13 @@ def distinct_texts(texts: bytes, spans: Ids) -> tuple[list[bytes], Ids]:
 
 def first_rows(ids: Ids) -> Ids:
     """For each id, the index at which it first occurs."""
-    if COMPILED:
-        return _idsets.first_rows(ids)
     _, first, inverse = np.unique(ids, return_index=True, return_inverse=True)
     return first[inverse]
+
+
+def repeats(ids: Ids) -> Mask:
+    """Which ids have occurred at an earlier index."""
+    return np.asarray(first_rows(ids) != np.arange(len(ids)))
 
 
 def bloom_words(ids: Ids) -> NDArray[np.uint32]:
@@ -70,8 +66,6 @@ def bloom_words(ids: Ids) -> NDArray[np.uint32]:
 
 def in_bitmaps(ids: Ids, bitmaps: list[memoryview]) -> Mask:
     """Which ids have all eight bits set in one of these Bloom filters, whose sizes are powers of two."""
-    if COMPILED:
-        return _idsets.in_bitmaps(ids, bitmaps)
     words = bloom_words(ids)
     found = np.zeros(len(ids), np.bool_)
     for bitmap in bitmaps:
@@ -79,3 +73,7 @@ def in_bitmaps(ids: Ids, bitmaps: list[memoryview]) -> Mask:
         found |= bits[words % len(bits)].all(axis=1)
     found[ids == 0] = False
     return found
+
+
+if COMPILED and not TYPE_CHECKING:
+    from feedsieve.schemas.columns._idsets import *  # noqa: F403

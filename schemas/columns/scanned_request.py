@@ -1,12 +1,13 @@
 """A scanned request, and how it is spliced into the next message."""
 
 from feedsieve.schemas.catalog import VERSIONS, definition, field_types
-from feedsieve.schemas.columns.batch import Batch
+from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.errors import BadInputError
-from feedsieve.schemas.model.ids import StringId
+from feedsieve.schemas.model.ids import Id, StringId
 from feedsieve.schemas.model.records import NO_IDS, Progress, Record
 from feedsieve.schemas.model.request import NO_FEATURES, Features, Request
 from feedsieve.schemas.wire.plans import Plan, splice
+from feedsieve.schemas.wire.spelling import user_id_at
 
 # Every field but the last, which is the candidates.
 _HEAD_PLANS = {
@@ -20,7 +21,7 @@ _ADDED = {version: [name for name in plans if name not in _HEAD_PLANS[1]] for ve
 class ScannedRequest:
     """Remembers where each field lies, so that what did not change is copied and not encoded again."""
 
-    def __init__(self, message: bytes, version: int, record: Record, bounds: list[int], batch: Batch) -> None:
+    def __init__(self, message: bytes, version: int, record: Record, bounds: list[int], batch: Columns) -> None:
         self.version = version
         self.record = record
         self.batch = batch
@@ -62,20 +63,17 @@ class ScannedRequest:
                 setattr(request, name, record[name])
         return request
 
-    def with_only(self, kept: Batch) -> "ScannedRequest":
-        """As if spliced and scanned again. This one stays as it is, since a stage may be tried twice."""
-        progress = {name: [*value] if isinstance(value, list) else value for name, value in self.progress.items()}
-        record = self.record | {"progress": progress}
-        copy = ScannedRequest(self._message, self.version, record, self._bounds, kept.for_next_stage())
-        copy._changed |= self._changed
-        return copy
+    def user_id_as_spelt(self) -> Id:
+        """For a feed, where the viewer "007" is not 7."""
+        user_id: Id = self.record["user_id"]
+        return user_id if self.version == 1 else user_id_at(self._message, self._bounds[1], self._bounds[2])
 
-    def splice(self, header: bytes, kept: Batch) -> bytes:
-        """This request as a new message, with only these candidates."""
-        parts = [header]
+    def splice(self, header: bytes, kept: Columns, fields: Record) -> bytes:
+        """This request as a new message, with only these candidates, and with these fields in place of its own."""
+        parts, message, bounds = [header], self._message, self._bounds
         for index, (name, plan) in enumerate(_HEAD_PLANS[self.version].items()):
-            if name in self._changed:
-                parts.append(plan.write(self.record[name]))
+            if name in fields or name in self._changed:
+                parts.append(plan.write(fields[name] if name in fields else self.record[name]))
             else:
-                parts.append(self._message[self._bounds[index] : self._bounds[index + 1]])
+                parts.append(message[bounds[index] : bounds[index + 1]])
         return splice(b"".join(parts), *kept.message_spans())

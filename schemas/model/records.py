@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,38 +85,6 @@ class Progress(TypedDict):
     funnel: list[FilterCount]
     unknown_features: list[str]
     traceparent: str | None
-
-
-class Witness(NamedTuple):
-    """What vf needs of a candidate that did not reach scoring, apart from its labels."""
-
-    tweet_id: Id
-    author_id: Id | None
-    in_network: bool | None
-    visibility_reason: VisibilityReason | None
-    retweeted_tweet_id: Id | None
-    retweeted_user_id: Id | None
-    quoted_tweet_id: Id | None
-    quoted_user_id: Id | None
-    in_reply_to_tweet_id: Id | None
-    in_reply_to_user_id: Id | None
-    ancestors: Sequence[Id] | None
-    ancestor_user_ids: Sequence[Id] | None
-
-
-class Notes(TypedDict, total=False):
-    """What later stages need, and a request on `scoring` has no field for."""
-
-    authors: list[tuple[Id, Id]]  # each candidate that a kept one shows or replies to, and its author
-    again: list[int]  # the page that this cursor gave before, as in a column
-    depth: int  # how many of the best posts went after scoring, for the scroll's latest page
-    labels: list[tuple[Id, Sequence[str]]]  # of removed candidates that a kept one answers for
-    witnesses: list[Witness]  # the rest of what those say
-    has_withheld: bool  # posts were removed only because data that could forbid them was missing
-    rules: list[Rule]  # the viewer's stored warning rules, where the request's version cannot hold their rules
-    features: str  # the other stored features that it cannot hold, as a stored Viewer in base64
-    old_features: list[str]  # the fields of user_features that came from a table that was behind
-    sent_at_ms: int  # by Kafka, where requested_at_ms says otherwise
 
 
 class FeedPost(TypedDict):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 
 from feedsieve.schemas.model.ids import Id
-from feedsieve.schemas.model.records import NO_IDS, Attribute, Ids, Notes, Record, Rule, SensitiveMedia
+from feedsieve.schemas.model.records import NO_IDS, Attribute, Ids, Record, Rule, SensitiveMedia
 
 
 @dataclass(slots=True)
@@ -46,5 +46,3 @@ class Request:
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
     # The rest is feedsieve's own.
     sent_at_ms: int = 0  # when Kafka or the API got it, to within a second
-    notes: Notes = field(default_factory=Notes)
-    unknown_features: Sequence[str] = ()  # the fields of user_features that a failed lookup left unknown

@@ -31,7 +31,7 @@ cdef object read_columns(Cursor* c, Node node, bytes data):
         read_candidates(c, node.item, block, filling)
     table = block if len(blocks) == 1 else np.concatenate(blocks, axis=1)
     string_ids = put_hashes(c, table, filling) if filling.unhashed.spans.size else NO_STRING_IDS
-    return Columns(table, data, np.frombuffer(written(filling.items), np.int64), string_ids, filling.used)
+    return CandidateTable(table, data, np.frombuffer(written(filling.items), np.int64), string_ids, filling.used)
 
 
 cdef object put_hashes(Cursor* c, int64_t[:, ::1] table, Filling filling):

@@ -17,7 +17,7 @@ import numpy as np
 
 from feedsieve.schemas import catalog
 from feedsieve.schemas.catalog import ECHOED_IDS, branches
-from feedsieve.schemas.wire.candidate_table import Columns
+from feedsieve.schemas.wire.candidate_table import CandidateTable
 from feedsieve.schemas.model.errors import BadInputError, NeedsLaterVersionError
 from feedsieve.schemas.model.ids import HashedIds, as_id
 from feedsieve.schemas.wire.json_records import converter
@@ -107,7 +107,7 @@ cdef Cursor cursor(bytes data, Py_ssize_t start, Py_ssize_t end, int64_t max_can
 
 
 cdef class Plan:
-    """With `columnar`, lists of numbers are read as NumPy arrays and candidates as Columns.
+    """With `columnar`, lists of numbers are read as NumPy arrays and candidates as CandidateTable.
 
     `string_id` is the type in which a string id is given.
     """

@@ -43,7 +43,7 @@ ATTRIBUTE_TYPES = (bool, int, float, str)
 ITEMS_PER_ATTRIBUTE = 3
 
 
-class Columns(NamedTuple):
+class CandidateTable(NamedTuple):
     table: Ids  # a row for each field and three more, of one value a candidate
     texts: bytes  # what the spans of the texts point into
     items: Ids  # the ids, and the spans of the texts, in all the lists

@@ -21,7 +21,7 @@ from feedsieve.schemas.wire.candidate_table import (
     OWN_SPELLING,
     PRESENT,
     SPAN,
-    Columns,
+    CandidateTable,
     cut,
 )
 from feedsieve.schemas.wire.json_records import converter
@@ -46,7 +46,7 @@ def refusing_bad_avro() -> Iterator[None]:
 
 
 class Plan:
-    """With `columnar`, lists of numbers are read as NumPy arrays and candidates as Columns.
+    """With `columnar`, lists of numbers are read as NumPy arrays and candidates as CandidateTable.
 
     `string_id` is the type in which a string id is given.
     """
@@ -191,7 +191,7 @@ class _Table:
         self._string_ids: list[tuple[int, int, int, int]] = []  # hash, span, column or -1, row or item
         self._count = 0
 
-    def read(self, stream: BytesIO, limit: int) -> Columns:
+    def read(self, stream: BytesIO, limit: int) -> CandidateTable:
         rows: list[list[int]] = []
         while count := read_long(stream):
             if count < 0:
@@ -206,7 +206,7 @@ class _Table:
         hashes, spans, columns, at = np.array(self._string_ids, np.int64).reshape(-1, 4).T
         string_ids = np.array([hashes, spans, np.where(columns < 0, -1 - at, 1 + columns * len(rows) + at)])
         used = int(np.bitwise_or.reduce(table[PRESENT]))
-        return Columns(table, bytes(self._texts), np.array(self._items, np.int64), string_ids, used)
+        return CandidateTable(table, bytes(self._texts), np.array(self._items, np.int64), string_ids, used)
 
     def _row(self, candidate: Any) -> list[int]:
         row = [0] * self._width

@@ -8,7 +8,7 @@ from io import BytesIO
 
 import fastavro
 
-from feedsieve.filters.engine.chain import Failure
+from feedsieve.filters.engine.failures import Failure
 from feedsieve.schemas.catalog import VERSIONS, our_schema
 from feedsieve.schemas.checks import MAX_REQUEST_ID_CHARS
 from feedsieve.schemas.codec import is_json

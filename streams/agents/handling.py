@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 
-from feedsieve.filters.engine.chain import Failure, failure_from
+from feedsieve.filters.engine.failures import Failure, failure_from
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.streams.agents.app import Handler

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Awaitable, Callable, Sequence
 
-from feedsieve.filters.engine.chain import Failure
+from feedsieve.filters.engine.failures import Failure
 from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.streams.agents.cpu_turns import CpuTurns
 from feedsieve.streams.agents.stage_list import MAIN_LINE_TOPICS
@@ -76,25 +76,25 @@ class MainLine:
         return outcome
 
     def _observe(self, name: str, message: Incoming, outcome: Outcome) -> None:
-        if outcome.steps or outcome.failure:
+        if outcome.reports or outcome.failure:
             self._traces.add(name, message.attempt, outcome)
-            self._metrics.observe(outcome)
+            self._metrics.observe(outcome.context, outcome.reports, outcome.feed)
         if log.isEnabledFor(logging.DEBUG):
             _log_counts(name, message, outcome)
 
 
 def _log_counts(name: str, message: Incoming, outcome: Outcome) -> None:
-    removed = {step.link.name: step.counts["removed"] for step in outcome.steps if step.counts["removed"]}
+    removed = {one.step.name: one.counts["removed"] for one in outcome.reports if one.counts["removed"]}
     log.debug(
         "%s kept %d and removed %d",
         name,
-        outcome.kept_count,
+        len(outcome.kept),
         sum(removed.values()),
         extra={
             "request_id": outcome.request.request_id,
             "stage": name,
             "traceparent": message.traceparent,
-            "kept": outcome.kept_count,
+            "kept": len(outcome.kept),
             "removed": removed,
         },
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 from feedsieve.schemas import BadInputError, Feed, Id
 from feedsieve.schemas.catalog import Kind
+from feedsieve.schemas.model.ids import as_id
 from feedsieve.schemas.model.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.errors import RequestFailedError, UnavailableError
 from feedsieve.streams.kafka.reader import Reader
@@ -67,7 +68,7 @@ class Endings:
             ending = await decode_or_pass_over(self._session, "feed" if is_feed else "dead_letter", record)
             if not ending or not (is_feed or _ends_a_request(ending)):
                 continue
-            viewer = ending["user_id"] if is_feed else await viewer_of(ending, self._session)
+            viewer = as_id(ending["user_id"]) if is_feed else await viewer_of(ending, self._session)
             if (waiter := self._waiter(record.key, viewer)) and is_feed:
                 waiter.set_result(ending)
             elif waiter:

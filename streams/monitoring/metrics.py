@@ -1,21 +1,26 @@
 """Every Prometheus metric. Labels come from the settings or from fixed lists, never from a message."""
 
 import math
+from bisect import bisect_left
 from collections import Counter as Tally
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from time import monotonic
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
 
 from feedsieve.config import Settings
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.steps import Report
+from feedsieve.schemas import Feed
 from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.model.records import FailureKind
 from feedsieve.streams.monitoring.anomalies import RemovalRate
-from feedsieve.streams.pipeline.messages import Outcome
 from feedsieve.streams.timing import now_ms
 
 _FILTER_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5)
@@ -25,11 +30,26 @@ _REQUEST_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 class FilterStats:
     """Plain integers, since they change for every filter of every request."""
 
-    def __init__(self, name: str, settings: Settings, seconds: Histogram) -> None:
+    def __init__(self, name: str, settings: Settings) -> None:
         self.received = self.removed = self.shadowed = 0
         self.failures = {"filter_failed": 0, "lookup_failed": 0}
-        self.seconds = seconds
+        self.seconds, self.timings = 0.0, [0] * (len(_FILTER_SECONDS) + 1)
         self.rate = RemovalRate(name, settings.anomalies)
+
+    def add(self, report: Report, now: float) -> None:
+        counts = report.counts
+        self.removed += counts["removed"]
+        if report.failure:
+            self.failures[report.failure.kind] += 1
+        if report.step.is_recheck:
+            # These count as received again, since `kept` is a counter and must not fall.
+            self.received += counts["removed"]
+            return
+        self.received += counts["received"]
+        self.shadowed += counts["shadowed"]
+        self.seconds += report.seconds
+        self.timings[bisect_left(_FILTER_SECONDS, report.seconds)] += 1
+        self.rate.add(counts["received"], counts["removed"] + counts["shadowed"], now)
 
 
 class Metrics(Collector):
@@ -78,14 +98,7 @@ class Metrics(Collector):
         self.recent_ms: deque[int] = deque(maxlen=500)  # from sending to the feed, for the page
         self.ready = Gauge("feedsieve_ready", "1 while /readyz passes.", registry=registry)
         Gauge("feedsieve_compiled", "1 if the compiled scan is in use.", registry=registry).set(COMPILED)
-        seconds = Histogram(
-            "feedsieve_filter_seconds",
-            "A filter's time for one request, with its lookups.",
-            ["filter"],
-            buckets=_FILTER_SECONDS,
-            registry=registry,
-        )
-        self.filters = {name: FilterStats(name, settings, seconds.labels(name)) for name in filter_names}
+        self.filters = {name: FilterStats(name, settings) for name in filter_names}
         self._author_checks: Tally[tuple[str, str]] = Tally()
         self._author_lookups = author_lookups
         registry.register(self)
@@ -97,28 +110,18 @@ class Metrics(Collector):
         for kind in get_args(FailureKind):
             self.dead_letters.labels(stage, kind)
 
-    def observe(self, outcome: Outcome) -> None:
+    def observe(self, context: Context, reports: Sequence[Report], feed: Feed | None) -> None:
+        """Counts what one stage did."""
         now = monotonic()
-        for step in outcome.steps:
-            stats, counts = self.filters[step.link.name], step.counts
-            stats.removed += counts["removed"]
-            if step.failure:
-                stats.failures[step.failure.kind] += 1
-            if step.link.is_recheck:
-                # These count as received again, since `kept` is a counter and must not fall.
-                stats.received += counts["removed"]
-                continue
-            stats.received += counts["received"]
-            stats.shadowed += counts["shadowed"]
-            stats.seconds.observe(step.seconds)
-            stats.rate.add(counts["received"], counts["removed"] + counts["shadowed"], now)
-            for author in step.verdict.authors:
-                self._author_checks.update((check["check"], check["answer"]) for check in author["checks"])
-        if feed := outcome.feed:
+        for report in reports:
+            self.filters[report.step.name].add(report, now)
+        if context.author_report:
+            self._author_checks += context.author_report.tally()
+        if feed:
             self.feeds.inc()
             self.feed_size.observe(len(feed["posts"]))
-            self.request_seconds.observe(max(now_ms() - outcome.request.requested_at_ms, 0) / 1000)
-            self.recent_ms.append(max(now_ms() - outcome.request.sent_at_ms, 0))
+            self.request_seconds.observe(max(now_ms() - context.request.requested_at_ms, 0) / 1000)
+            self.recent_ms.append(max(now_ms() - context.request.sent_at_ms, 0))
             if not feed["posts"]:
                 self.empty_feeds.inc()
             if feed["degraded"]:
@@ -134,7 +137,12 @@ class Metrics(Collector):
         shadowed = CounterMetricFamily("feedsieve_filter_shadowed", "Candidates noted in shadow.", labels=by_filter)
         failures = CounterMetricFamily("feedsieve_filter_failures", "Requests it failed on.", labels=["filter", "kind"])
         anomaly = GaugeMetricFamily("feedsieve_filter_anomaly", "1 during an anomaly.", labels=["filter", "kind"])
+        seconds = HistogramMetricFamily(
+            "feedsieve_filter_seconds", "A filter's time for one request, with its lookups.", labels=by_filter
+        )
+        bounds = [floatToGoString(bound) for bound in (*_FILTER_SECONDS, math.inf)]  # type: ignore[no-untyped-call]
         for name, stats in self.filters.items():
+            seconds.add_metric([name], list(zip(bounds, accumulate(stats.timings), strict=True)), stats.seconds)
             received.add_metric([name], stats.received)
             kept.add_metric([name], stats.received - stats.removed)
             removed.add_metric([name], stats.removed)
@@ -152,4 +160,4 @@ class Metrics(Collector):
         for family, tally in ((checks, self._author_checks), (lookups, self._author_lookups)):
             for labels, count in tally.items():
                 family.add_metric(labels, count)
-        yield from (received, kept, removed, shadowed, failures, anomaly, checks, lookups)
+        yield from (seconds, received, kept, removed, shadowed, failures, anomaly, checks, lookups)

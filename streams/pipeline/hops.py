@@ -2,57 +2,45 @@
 
 from typing import Literal, NamedTuple
 
-from feedsieve.schemas import BadInputError, Batch
+from feedsieve.filters.engine.context import Context
+from feedsieve.schemas import BadInputError
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.columns.scanned_request import ScannedRequest
-from feedsieve.schemas.model.records import Record, Scores
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.model.records import Scores
+from feedsieve.streams.pipeline.progress import changed_fields
 
 HopKind = Literal["request", "scored", "visible"]
 
 
-class Arrival(NamedTuple):
-    """What a stage gets. The lists have not been checked against the request."""
-
-    scanned: ScannedRequest
-    scores: Scores | None = None
-    warnings: list[str | None] | None = None
-
-    def apply_lists(self) -> None:
-        batch = self.scanned.batch
-        if self.scores is not None:
-            if len(self.scores) != len(batch):
-                raise BadInputError(f"scores: the scorer gave {len(self.scores)} for {len(batch)} candidates")
-            batch.set_scores(self.scores)
-        if self.warnings is not None:
-            if len(self.warnings) != len(batch):
-                raise BadInputError(f"warnings: expected {len(batch)}, one for each candidate")
-            for row, warning in enumerate(self.warnings):
-                if warning is not None:
-                    batch.set_warning(row, warning)
-
-
 class Handover(NamedTuple):
-    """What a stage passes on. Both ways out of it must give the next stage the same."""
+    """What a stage passes on. The next stage must make the same feed of it as of its message."""
 
     codec: Codec
     kind: HopKind
-    scanned: ScannedRequest
-    posts: Batch
+    context: Context
+    posts: Columns
     scores: Scores | None = None
-    warnings: list[str | None] | None = None
 
     def as_message(self) -> bytes:
-        request = self.scanned.splice(self.codec.header("request", self.scanned.version), self.posts)
-        if self.kind == "request":
+        codec, kind, context, posts, scores = self
+        fields = changed_fields(context, posts, is_for_vf=kind != "visible")
+        request = context.scanned.splice(codec.header("request", context.scanned.version), posts, fields)
+        if kind == "request":
             return request
-        return self.codec.encode(self.kind, {"request": request, "scores": self.scores, "warnings": self.warnings})
+        if kind == "scored":
+            return codec.encode(kind, {"request": request, "scores": scores})
+        warnings = list(map(context.warnings.get, posts.rows.tolist()))
+        return codec.encode(kind, {"request": request, "scores": posts.score, "warnings": warnings})
 
-    def as_arrival(self) -> Arrival:
-        """What read_hop() would make of the message, with no bytes written or scanned."""
-        return Arrival(self.scanned.with_only(self.posts), self.scores, self.warnings)
 
-
-def read_hop(codec: Codec, kind: HopKind, message: bytes | None, thorough: bool) -> Arrival:
-    record: Record = {"request": message} if kind == "request" else codec.decode(kind, message)
-    scanned = codec.scan_request(record["request"], from_producer=False, thorough=thorough)
-    return Arrival(scanned, record.get("scores"), record.get("warnings"))
+def add_lists(context: Context, scores: Scores | None, warnings: list[str | None] | None) -> None:
+    """Adds the lists that a message has beside its request, which another program may have written."""
+    posts = context.candidates.posts
+    if scores is not None:
+        if len(scores) != len(posts):
+            raise BadInputError(f"scores: the scorer gave {len(scores)} for {len(posts)} candidates")
+        posts.set_scores(scores)
+    if warnings is not None:
+        if len(warnings) != len(posts):
+            raise BadInputError(f"warnings: expected {len(posts)}, one for each candidate")
+        context.warnings = {row: warning for row, warning in enumerate(warnings) if warning is not None}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from feedsieve.config import Settings, load_settings
-from feedsieve.filters.engine.chain import Step
+from feedsieve.filters.engine.steps import Report
 from feedsieve.schemas import Feed, Id
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import Incoming
@@ -73,19 +73,19 @@ class InMemoryPipeline:
         if not isinstance(request, bytes):
             request, _ = self._codec.encode_document("request", request)
         await self._stages.open()
-        steps: list[Step] = []
+        reports: list[Report] = []
         errors: dict[str, str] = {}
         message = Incoming(request, now_ms())
         for stage in self._stages.by_name.values():
             outcome = await stage(message)
             message = message.after(outcome) if self._hands_over else Incoming(outcome.value, now_ms())
-            steps += outcome.steps
+            reports += outcome.reports
             errors |= {name: failure.in_full() for name, failure in outcome.failures()}
         assert outcome.feed
         return Result(
             outcome.feed,
-            _removals(step for step in steps if not step.link.settings.shadow),
-            _removals(step for step in steps if step.link.settings.shadow),
+            _removals(one for one in reports if not one.step.settings.shadow),
+            _removals(one for one in reports if one.step.settings.shadow),
             errors,
         )
 
@@ -94,9 +94,9 @@ class InMemoryPipeline:
         await self._stages.close()
 
 
-def _removals(steps: Iterable[Step]) -> list[Removed]:
+def _removals(reports: Iterable[Report]) -> list[Removed]:
     return [
-        {"tweet_id": tweet_id, "filter": step.link.name, "reason": reason}
-        for step in steps
-        for tweet_id, reason in step.reasons()
+        {"tweet_id": tweet_id, "filter": report.step.name, "reason": reason}
+        for report in reports
+        for tweet_id, reason in report.reasons()
     ]

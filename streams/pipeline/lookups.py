@@ -1,30 +1,13 @@
 """Answers one request's queries from the tables and the users' services."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import monotonic
 from typing import Any
 
 from feedsieve.config import Settings
-from feedsieve.filters.engine.chain import failure_from
-from feedsieve.filters.engine.queries import (
-    Answer,
-    AnyQuery,
-    AuthorFacts,
-    Claim,
-    Decisions,
-    Labels,
-    Pause,
-    Query,
-    Scrolled,
-    ScrollPage,
-    Seen,
-    Served,
-    StoredFeatures,
-    StoredRelations,
-    UsersCall,
-    ViewerPart,
-)
+from feedsieve.filters.engine.failures import failure_from
+from feedsieve.filters.engine.queries import AuthorFacts, Decisions, Query
 from feedsieve.schemas import Request
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.pipeline.time_limit import check_deadline, run_within
@@ -34,13 +17,6 @@ from feedsieve.streams.sources.visibility_service import VisibilityService
 from feedsieve.streams.tables.base import Tables
 
 _TURN_SECONDS = 0.02
-_QUERY_OF: dict[ViewerPart, Query[Any]] = {
-    "seen": Seen(),
-    "served": Served(),
-    "scroll": Scrolled(),
-    "features": StoredFeatures(),
-    "relations": StoredRelations(),
-}
 
 
 class Sources:
@@ -51,6 +27,7 @@ class Sources:
         author_source = build_author_source(settings.authors)
         self.authors = AuthorDirectory(author_source, tables, settings.authors) if author_source else None
         self.visibility = VisibilityService(settings.visibility) if settings.visibility.service_url else None
+        self.services: dict[type, Any] = {AuthorFacts: self.authors, Decisions: self.visibility}
 
     async def aclose(self) -> None:
         if self.authors and isinstance(self.authors.source, HttpAuthorSource):
@@ -59,55 +36,41 @@ class Sources:
             await self.visibility.service.close()
 
 
-class Lookups:
-    def __init__(self, sources: Sources, request: Request, viewer_parts: Sequence[ViewerPart] = ()) -> None:
+class RequestLookups:
+    def __init__(self, sources: Sources, request: Request, viewer_queries: Sequence[Query[Any]] = ()) -> None:
+        """When one of the `viewer_queries` is asked, all are, in one round trip."""
         self._sources = sources
         self._request = request
-        self._viewer_parts = viewer_parts
-        self._viewer: dict[type, Any] | str | None = None
+        self._viewer_queries = {type(query): query for query in viewer_queries}
+        self._about_viewer: dict[type, tuple[Any, str | None]] = {}
         self._turn_ends = monotonic() + _TURN_SECONDS
 
-    async def viewer(self) -> dict[type, Any] | str:
-        """Read once, in one round trip. A string says why that failed."""
-        if self._viewer is None:
-            try:
-                queries = [_QUERY_OF[part] for part in self._viewer_parts]
-                replies = await self._sources.tables.answer_together(self._request, queries)
-                self._viewer = dict(zip(map(type, queries), replies, strict=True))
-            except Exception as error:
-                self._viewer = _describe(error)
-        return self._viewer
+    async def answer(self, query: Query[Any]) -> tuple[Any, str | None]:
+        kind, sources, together = type(query), self._sources, self._viewer_queries
+        if kind in self._about_viewer:
+            return self._about_viewer[kind]
+        if service := sources.services.get(kind):
+            answer: tuple[Any, str | None] = await service.answer(self._request, query)
+            return answer
+        try:
+            if kind not in together:
+                return await sources.tables.answer(self._request, query), None
+            replies = await sources.tables.answer_together(self._request, list(together.values()))
+            self._about_viewer = {one: (reply, None) for one, reply in zip(together, replies, strict=True)}
+            return self._about_viewer[kind]
+        except Exception as error:
+            if kind in together:
+                self._about_viewer = dict.fromkeys(together, (None, _describe(error)))
+            return None, _describe(error)
 
-    async def answer(self, query: AnyQuery) -> Answer:
-        sources = self._sources
-        match query:
-            case Pause():
-                if monotonic() > self._turn_ends:
-                    await asyncio.sleep(0)
-                    check_deadline()
-                    self._turn_ends = monotonic() + _TURN_SECONDS
-                return Answer(None)
-            case Seen() | Served() | Scrolled():
-                viewer = await self.viewer()
-                if isinstance(viewer, str):
-                    return Answer(None, viewer)
-                return Answer(viewer[type(query)])
-            case UsersCall():
-                return Answer(await run_within(query.timeout_seconds, query.call))
-            case AuthorFacts() if sources.authors:
-                return await sources.authors.look_up(self._request, query)
-            case Decisions() if sources.visibility:
-                return await sources.visibility.judge(self._request, query)
-            case Claim() | ScrollPage() | Labels():
-                try:
-                    if not isinstance(query, Labels):
-                        return Answer(await sources.tables.answer(self._request, query))
-                    labels = await sources.tables.answer(self._request, query)
-                    doubt = None if query.is_hint else labels.staleness
-                    return Answer(labels, doubt.reason if doubt and doubt.has_lost_rows else None)
-                except Exception as error:
-                    return Answer(None, _describe(error))
-        raise LookupError(f"nothing is set up to answer {type(query).__name__}")
+    async def call_users_code(self, call: Callable[[], Any], timeout_seconds: float) -> Any:
+        return await run_within(timeout_seconds, call)
+
+    async def pause(self) -> None:
+        if monotonic() > self._turn_ends:
+            await asyncio.sleep(0)
+            check_deadline()
+            self._turn_ends = monotonic() + _TURN_SECONDS
 
 
 def _describe(error: Exception) -> str:

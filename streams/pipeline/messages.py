@@ -4,8 +4,11 @@ import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from feedsieve.filters.engine.chain import Failure, Step
-from feedsieve.schemas import Batch, Feed, Request
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.failures import Failure
+from feedsieve.filters.engine.steps import Report
+from feedsieve.schemas import Feed, Request
+from feedsieve.schemas.columns.columns import Columns
 from feedsieve.streams.pipeline.hops import Handover
 
 PRE_SCORING, SCORER, VISIBILITY, CONVERSATION = MAIN_LINE = ("pre-scoring", "scorer", "visibility", "conversation")
@@ -38,13 +41,16 @@ class Incoming:
 
 @dataclass(slots=True)
 class Outcome:
-    request: Request
+    context: Context
     output: bytes | Handover
-    kept_count: int
-    steps: Sequence[Step] = ()
+    kept: Columns
+    reports: Sequence[Report] = ()
     feed: Feed | None = None
-    page: Batch | None = None  # the feed's posts
     failure: Failure | None = None  # of a user's scorer, for which the baseline stood in
+
+    @property
+    def request(self) -> Request:
+        return self.context.request
 
     @property
     def value(self) -> bytes:
@@ -53,7 +59,7 @@ class Outcome:
 
     def failures(self) -> list[tuple[str, Failure]]:
         """Those that the request has survived, each with its filter's name."""
-        of_filters = [(step.link.name, step.failure) for step in self.steps if step.failure]
+        of_filters = [(one.step.name, one.failure) for one in self.reports if one.failure]
         return [(SCORER, self.failure)] if self.failure else of_filters
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.import_paths import import_class
-from feedsieve.filters.engine.scorer import Scorer
+from feedsieve.filters.engine.users import Scorer
 from feedsieve.schemas import Batch, Request
 from feedsieve.schemas.model.records import Scores
 from feedsieve.streams.pipeline.time_limit import run_within

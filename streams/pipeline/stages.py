@@ -1,36 +1,30 @@
-"""The four stages of the main line. Each reads a message, runs its chain and returns what to publish."""
+"""The four stages of the main line. Each reads a message, runs its steps and returns what to publish."""
 
 import asyncio
 import contextlib
 import logging
-import math
 from collections.abc import Awaitable, Callable, Collection, Iterator
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.notices import idle_settings
-from feedsieve.filters.conversation.record_scroll import depth_of, next_cursor
-from feedsieve.filters.engine.chain import Step, failure_from, run_chain, viewer_parts
-from feedsieve.filters.engine.queries import Scrolled
-from feedsieve.filters.facts.related import fill_in_authors
-from feedsieve.filters.facts.witnesses import note_witnesses
-from feedsieve.filters.order import Chains, build_chains
-from feedsieve.filters.pre_scoring.earlier_in_scroll import as_last_time
-from feedsieve.filters.visibility.refill import run_in_rounds
-from feedsieve.filters.visibility.top_k import best_first
-from feedsieve.schemas import BadInputError, Batch, Feed, Request
+from feedsieve.filters.engine.context import Carried, Context
+from feedsieve.filters.engine.failures import failure_from
+from feedsieve.filters.engine.plugins import UsersFilter
+from feedsieve.filters.engine.runner import run_steps
+from feedsieve.filters.facts.candidates import Candidates
+from feedsieve.filters.order import Order, build_order
+from feedsieve.filters.refill import run_in_rounds
+from feedsieve.schemas import BadInputError, Request
 from feedsieve.schemas.codec import Codec, to_json_line
-from feedsieve.schemas.columns.scanned_request import ScannedRequest
+from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.cursors import place_of
 from feedsieve.schemas.model.errors import unknown_name
-from feedsieve.schemas.model.ids import plain_id
-from feedsieve.schemas.model.records import Progress
-from feedsieve.schemas.model.request import FEATURE_NAMES
-from feedsieve.schemas.wire.candidate_table import cut
+from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.wire.versions import without_later_fields
 from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
-from feedsieve.streams.pipeline.features import add_relations, add_stored_row, pass_on_relations
-from feedsieve.streams.pipeline.hops import Handover, HopKind, read_hop
-from feedsieve.streams.pipeline.lookups import Lookups, Sources
+from feedsieve.streams.pipeline.feed import feed_of
+from feedsieve.streams.pipeline.hops import Handover, HopKind, add_lists
+from feedsieve.streams.pipeline.lookups import RequestLookups, Sources
 from feedsieve.streams.pipeline.messages import (
     CONVERSATION,
     MAIN_LINE,
@@ -41,27 +35,32 @@ from feedsieve.streams.pipeline.messages import (
     Outcome,
     ScorerFailedError,
 )
-from feedsieve.streams.pipeline.notes import note_sending, read_notes, restore_features, write_notes
 from feedsieve.streams.pipeline.own_scorer import build_scorer, scores_by
+from feedsieve.streams.pipeline.progress import context_in
 from feedsieve.streams.tables.base import Tables
 
 log = logging.getLogger("feedsieve.settings")
 
 Stage = Callable[[Incoming], Awaitable[Outcome]]
 
+# A producer's own time usually says well enough when a request was sent, and then nothing need be carried.
+_SENDING_MS = 1000
+
 
 class Stages:
     def __init__(self, settings: Settings, codec: Codec, tables: Tables) -> None:
-        self.chains = {profile: build_chains(settings, rules) for profile, rules in settings.rules.items()}
+        self._orders = {profile: build_order(settings, rules) for profile, rules in settings.rules.items()}
         self.sources = Sources(settings, tables)
         stages = (self.pre_scoring, self.scorer, self.visibility, self.conversation)
         self.by_name: dict[str, Stage] = dict(zip(MAIN_LINE, stages, strict=True))
         self._settings = settings
         self._codec = codec
-        by_stage = zip(*(chains[:3] for chains in self.chains.values()), strict=True)
+        by_stage = zip(
+            *((one.pre_scoring, one.visibility, one.conversation) for one in self._orders.values()), strict=True
+        )
         self.about: dict[str, str] = {}  # each filter in a line, by its name, in their order
-        for link in (link for of_stage in by_stage for chain in of_stage for link in chain):
-            self.about.setdefault(link.name, link.about())
+        for step in (step for of_stage in by_stage for steps in of_stage for step in steps):
+            self.about.setdefault(step.name, step.about)
         self._scorer = build_scorer(settings)
         self._opened: contextlib.AsyncExitStack | None = None
         self._opening = asyncio.Lock()
@@ -88,12 +87,21 @@ class Stages:
                 await opened.aclose()
 
     def _users_own(self, names: Collection[str]) -> Iterator[tuple[str, object]]:
-        for chains in self.chains.values():
+        for order in self._orders.values():
             # To fill a page, the visibility stage rehearses the conversation stage's filters.
-            for stages, chain in zip(
-                ({PRE_SCORING}, {VISIBILITY}, {VISIBILITY, CONVERSATION}), chains[:3], strict=True
-            ):
-                yield from ((f"filters.{link.name}", link.filter) for link in chain if not stages.isdisjoint(names))
+            runs = {
+                PRE_SCORING: order.pre_scoring,
+                VISIBILITY: order.visibility + order.thinning,
+                CONVERSATION: order.thinning,
+            }
+            own = {
+                step.name: step.work
+                for name in runs
+                if name in names
+                for step in runs[name]
+                if isinstance(step.work, UsersFilter)
+            }
+            yield from ((f"filters.{name}", work.own) for name, work in own.items())
         if SCORER in names:
             yield "scorer", self._scorer
 
@@ -102,153 +110,82 @@ class Stages:
         if scanned.record["requested_at_ms"] is None:
             scanned.set("requested_at_ms", message.timestamp_ms)
         request = message.request = scanned.request()
-        note_sending(request, message.timestamp_ms)
-        chain = self._chains_for(request).pre_scoring
-        for name in request.flags.keys() - self.about.keys():
-            raise BadInputError(f"flags: {unknown_name('filter', name, self.about)}")
-
+        order = self._order_for(request)
+        if request.flags:
+            for name in request.flags.keys() - self.about.keys():
+                raise BadInputError(f"flags: {unknown_name('filter', name, self.about)}")
         if request.cursor:
             place_of(request)  # refuses one that is not ours
+        carried, posts = Carried(), scanned.batch
+        if not 0 <= message.timestamp_ms - request.requested_at_ms <= _SENDING_MS:
+            carried.sent_at_ms = request.sent_at_ms = message.timestamp_ms
 
-        progress: Progress = {
-            "attempt": message.attempt,
-            "degraded": [],
-            "funnel": [],
-            "unknown_features": [],
-            "traceparent": message.traceparent,
-        }
-        scanned.set("progress", progress)
-        parts = viewer_parts(chain, request)
-        if self._settings.viewers.enabled and len(scanned.given_features()) < len(FEATURE_NAMES):
-            parts.append("features")
-        if self._settings.relations.enabled:
-            parts.append("relations")
-        lookups, related = Lookups(self.sources, request, parts), None
-        if "features" in parts:
-            add_stored_row(scanned, request, await lookups.viewer())
-        if "relations" in parts:
-            related = add_relations(scanned, request, await lookups.viewer(), self._settings.limits.muted_words)
-        if request.cursor and (scroll := (await lookups.answer(Scrolled())).value):
-            request.notes |= {"again": scroll.again.tolist(), "depth": scroll.depth}
-            if scroll.has_expired:
-                scanned.set("cursor", "")  # to the later stages, this page starts a new scroll
-
-        request.unknown_features = progress["unknown_features"]
-        fill_in_authors(request, scanned.batch)
-        kept, steps = await run_chain(chain, request, scanned.batch, lookups.answer)
-        known = note_witnesses(request, kept)
-        if related:
-            pass_on_relations(scanned, related, known)
-        _count(scanned, request, steps)
-        write_notes(progress, request.notes)
-        return Outcome(request, Handover(self._codec, "request", scanned, kept), len(kept), steps)
+        lookups = RequestLookups(self.sources, request, order.viewer_queries(request))
+        told = message.attempt, message.traceparent, carried
+        context = Context(lookups, request, scanned, Candidates(posts), True, *told, [], [], [])
+        for hydrator in order.hydrators:
+            if hydrator.applies_to(request):
+                await hydrator.hydrate(context, posts)
+        kept, reports = await run_steps(order.pre_scoring, context, posts)
+        return Outcome(context, Handover(self._codec, "request", context, kept), kept, reports)
 
     async def scorer(self, message: Incoming) -> Outcome:
         # A baseline score depends on no string id and no text.
-        scanned, request = self._read("request", message, thorough=self._scorer is not None)
-        batch, scores, failure = scanned.batch, None, None
+        context, posts = self._arrive("request", message, thorough=self._scorer is not None)
+        request, scores, failure = context.request, None, None
         if self._scorer:
             try:
-                scores = await scores_by(self._scorer, request, batch, self._settings.scoring.timeout_seconds)
+                scores = await scores_by(
+                    self._scorer, request, posts.as_batch(), self._settings.scoring.timeout_seconds
+                )
             except Exception as error:
                 if self._settings.scoring.on_error == "fail":
                     raise ScorerFailedError(failure_from("stage_failed", error)) from None
                 failure = failure_from("filter_failed", error)
-                scanned.set("progress", scanned.progress | {"degraded": [*scanned.progress["degraded"], SCORER]})
+                context.degraded.append(SCORER)
         if scores is None:
-            scores = baseline_scores(request, batch)
+            scores = baseline_scores(request, posts)
         if message.handover or failure:
-            scored = Handover(self._codec, "scored", scanned, batch, scores)
-            return Outcome(request, scored, len(batch), failure=failure)
-        return Outcome(request, self._codec.encode("scored", {"request": message.value, "scores": scores}), len(batch))
+            return Outcome(context, Handover(self._codec, "scored", context, posts, scores), posts, failure=failure)
+        return Outcome(context, self._codec.encode("scored", {"request": message.value, "scores": scores}), posts)
 
     async def visibility(self, message: Incoming) -> Outcome:
-        scanned, request = self._read("scored", message)
-        ranked, lookup = as_last_time(request, best_first(scanned.batch)), Lookups(self.sources, request).answer
-        kept, steps = await run_in_rounds(self._chains_for(request), request, ranked, lookup)
-        _count(scanned, request, steps)
-        # The last stage reads none of these.
-        request.notes |= {"labels": [], "witnesses": []}
-        write_notes(scanned.progress, request.notes)
-        visible = Handover(self._codec, "visible", scanned, kept, kept.score, kept.warnings())
-        return Outcome(request, visible, len(kept), steps)
+        context, posts = self._arrive("scored", message)
+        order = self._order_for(context.request)
+        context, kept, reports = await run_in_rounds(order, context, order.rank(context, posts))
+        return Outcome(context, Handover(self._codec, "visible", context, kept), kept, reports)
 
     async def conversation(self, message: Incoming) -> Outcome:
-        scanned, request = self._read("visible", message)
-        chain, lookup = self._chains_for(request).conversation, Lookups(self.sources, request).answer
-        cut_at = next(at for at, link in enumerate(chain, 1) if link.name == "feed_size")
-        kept, steps = await run_chain(chain[:cut_at], request, scanned.batch, lookup)
-        if request.cursor is not None:
-            request.notes["depth"] = depth_of(scanned.progress["funnel"], steps)
-        kept, last_steps = await run_chain(chain[cut_at:], request, kept, lookup)
-        is_lost = any(step.failure and step.link.name in scanned.progress["degraded"] for step in last_steps)
-        _count(scanned, request, steps := steps + last_steps)
-
-        feed = _feed(request, scanned.progress, kept)
-        feed["cursor"] = next_cursor(request, kept, feed["funnel"], is_lost)
-        feed = without_later_fields("feed", feed, scanned.version)
+        context, posts = self._arrive("visible", message)
+        page, reports = await run_steps(self._order_for(context.request).conversation, context, posts)
+        version = context.scanned.version
+        feed = without_later_fields("feed", feed_of(context, page), version)
         as_json = self._settings.kafka.feeds_format == "json"
-        value = to_json_line(feed).encode() if as_json else self._codec.encode_in("feed", feed, scanned.version)
-        return Outcome(request, value, len(kept), steps, feed, kept)
+        value = to_json_line(feed).encode() if as_json else self._codec.encode_in("feed", feed, version)
+        return Outcome(context, value, page, reports, feed)
 
-    def _read(self, kind: HopKind, message: Incoming, thorough: bool = True) -> tuple[ScannedRequest, Request]:
-        handover = message.handover
-        arrival = handover.as_arrival() if handover else read_hop(self._codec, kind, message.value, thorough)
-        scanned = arrival.scanned
+    def _arrive(self, kind: HopKind, message: Incoming, thorough: bool = True) -> tuple[Context, Columns]:
+        """The context that the stage before has left, and the posts that it has kept."""
+        if handover := message.handover:
+            request = message.request = handover.context.request
+            if handover.scores is not None:
+                handover.posts.set_scores(handover.scores)
+            message.attempt, message.traceparent = handover.context.attempt, handover.context.traceparent
+            return handover.context.fork(RequestLookups(self.sources, request)), handover.posts
+
+        record: Record = {"request": message.value} if kind == "request" else self._codec.decode(kind, message.value)
+        scanned = self._codec.scan_request(record["request"], from_producer=False, thorough=thorough)
         request = message.request = scanned.request()
+        context = context_in(scanned, request, self._codec, RequestLookups(self.sources, request))
         # An outside scorer need not copy headers, so both also travel inside the request.
-        progress = scanned.progress
-        message.attempt = progress["attempt"] = max(progress["attempt"], message.attempt)
-        message.traceparent = progress["traceparent"]
-        request.notes = read_notes(progress)
-        request.sent_at_ms = request.notes.get("sent_at_ms", request.sent_at_ms)
-        restore_features(request, self._codec)
-        request.unknown_features = progress["unknown_features"]
-        if thorough and not handover:
-            fill_in_authors(request, scanned.batch)
-        arrival.apply_lists()  # last, so that a dead letter can name the request
-        return scanned, request
+        message.attempt = context.attempt = max(context.attempt, message.attempt)
+        message.traceparent = context.traceparent
+        if thorough:
+            context.candidates.fill_in_authors()
+        add_lists(context, record.get("scores"), record.get("warnings"))  # last, so that a letter can name the request
+        return context, scanned.batch
 
-    def _chains_for(self, request: Request) -> Chains:
-        if chains := self.chains.get(request.profile or None):
-            return chains
-        raise BadInputError(f"profile: {unknown_name('profile', request.profile or '', filter(None, self.chains))}")
-
-
-def _count(scanned: ScannedRequest, request: Request, steps: list[Step]) -> None:
-    progress = scanned.progress
-    for step in steps:
-        progress["funnel"].append(step.counts)
-        if step.verdict.has_withheld and not step.link.settings.shadow:
-            request.notes["has_withheld"] = True
-        if step.is_degraded and step.link.name not in progress["degraded"]:
-            progress["degraded"].append(step.link.name)
-    scanned.set("progress", progress)
-
-
-def _feed(request: Request, progress: Progress, kept: Batch) -> Feed:
-    texts, spans = kept.text_spans("payload")
-    payloads = [
-        cut(texts, span) if has else None
-        for span, has in zip(spans.tolist(), kept.has("payload").tolist(), strict=True)
-    ]
-    columns = zip(
-        kept.plain_ids(), kept.plain_ids("author_id"), kept.score.tolist(), payloads, kept.warnings(), strict=True
-    )
-    return {
-        "request_id": request.request_id,
-        "attempt": progress["attempt"],
-        "user_id": plain_id(request.user_id),
-        "posts": [
-            {
-                "tweet_id": tweet_id,
-                "author_id": author_id or None,
-                "score": None if math.isnan(score) else score,
-                "payload": payload,
-                "warning": warning,
-            }
-            for tweet_id, author_id, score, payload, warning in columns
-        ],
-        "degraded": progress["degraded"],
-        "funnel": progress["funnel"],
-    }
+    def _order_for(self, request: Request) -> Order:
+        if order := self._orders.get(request.profile or None):
+            return order
+        raise BadInputError(f"profile: {unknown_name('profile', request.profile or '', filter(None, self._orders))}")

@@ -2,6 +2,7 @@
 
 import zlib
 
+from feedsieve.filters.engine.findings import as_recorded
 from feedsieve.schemas.model.records import Removal, Trace, pack_ids, unpack_ids
 from feedsieve.streams.pipeline.messages import Outcome
 from feedsieve.streams.timing import now_ms
@@ -13,34 +14,32 @@ def is_sampled(request_id: str, rate: float) -> bool:
 
 
 def trace_of(stage: str, attempt: int, outcome: Outcome) -> Trace:
-    removals: list[Removal] = []
-    for step in outcome.steps:
-        if step.verdict.groups:
-            ids = step.received.tweet_id
-            removals += [
-                {
-                    "filter": step.link.name,
-                    "shadow": step.link.settings.shadow,
-                    "reason": reason,
-                    "tweet_ids": pack_ids(ids[rows]),
-                    "evidence": b"" if evidence is None else pack_ids(evidence),
-                }
-                for rows, reason, evidence in step.verdict.groups
-            ]
-    served = None if outcome.page is None else pack_ids(outcome.page.tweet_id)
+    removals: list[Removal] = [
+        {
+            "filter": report.step.name,
+            "shadow": report.step.settings.shadow,
+            "reason": as_recorded(reason),
+            "tweet_ids": pack_ids(report.posts.tweet_id[rows]),
+            "evidence": b"" if evidence is None else pack_ids(evidence),
+        }
+        for report in outcome.reports
+        for rows, reason, evidence in report.groups
+    ]
+    request, authors, kept = outcome.request, outcome.context.author_report, outcome.kept
+    served = pack_ids(kept.tweet_id) if outcome.feed else None
     trace: Trace = {
-        "request_id": outcome.request.request_id,
+        "request_id": request.request_id,
         "attempt": attempt,
-        "user_id": outcome.request.user_id,
+        "user_id": request.user_id,
         "stage": stage,
         "traced_at_ms": now_ms(),
         "removals": removals,
-        "authors": [author for step in outcome.steps for author in step.verdict.authors],
-        "degraded": [step.link.name for step in outcome.steps if step.is_degraded] + [stage] * bool(outcome.failure),
-        "kept_count": outcome.kept_count,
+        "authors": authors.records() if authors else [],
+        "degraded": [one.step.name for one in outcome.reports if one.is_degraded] + [stage] * bool(outcome.failure),
+        "kept_count": len(kept),
         "served_ids": served,
     }
-    if outcome.steps and (batch := outcome.steps[0].received).has_string_ids:
+    if outcome.reports and kept.has_string_ids:
         packed = [served or b"", *(one["tweet_ids"] + one["evidence"] for one in removals)]
-        trace["string_ids"] = batch.string_ids_among(unpack_ids(b"".join(packed)))
+        trace["string_ids"] = kept.string_ids_among(unpack_ids(b"".join(packed)))
     return trace

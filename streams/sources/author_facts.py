@@ -1,29 +1,34 @@
-"""Gets facts on authors at the least cost: from the cache, then a fetch already in flight, then the source."""
+"""Gets facts on authors at the least cost: from memory, the cache in Redis, a fetch in flight, or else the source."""
 
 import asyncio
 import contextlib
 import json
+import struct
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import astuple
-from itertools import chain, repeat
+from itertools import filterfalse, repeat
+from time import monotonic
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
 from feedsieve.config.settings import AuthorSettings
-from feedsieve.filters.engine.queries import Answer, AuthorFacts, CachedFacts, Engagement, FactsToCache
-from feedsieve.filters.facts.authors import Found
+from feedsieve.filters.engine.queries import AuthorFacts, CachedFacts, Engagement, FactsToCache, Found
 from feedsieve.schemas import Request
 from feedsieve.schemas.model.ids import Id
-from feedsieve.schemas.model.records import Ids
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.sources.author_source import AuthorSource
 from feedsieve.streams.sources.guard import Guard
 from feedsieve.streams.tables.base import Tables
 
-_COUNTRIES = msgspec.json.Decoder(list[str | None])
-_HISTORIES = msgspec.json.Decoder(list[list[int]])
+# A worker holds what it has read for so long, or until it holds so many.
+_HOLD_SECONDS, _MOST_HELD = 60, 200_000
+_HISTORY = struct.Struct("=5q")
+_UNKNOWN: dict[str, str | bytes] = {"country": "", "engagement": _HISTORY.pack(*[-1] * 5)}
+# The facts as the cache holds them, and why any is missing.
+_Fetched = tuple[dict[Id, bytes], str | None]
 
 
 class _Fetch(NamedTuple):
@@ -31,7 +36,7 @@ class _Fetch(NamedTuple):
 
     fact: str
     authors: frozenset[Id]
-    task: asyncio.Task[Answer]
+    task: asyncio.Task[_Fetched]
 
 
 class AuthorDirectory:
@@ -45,18 +50,29 @@ class AuthorDirectory:
         self._in_flight: set[_Fetch] = set()
         # For each read of the cache that is under way, the fetches whose results it may miss.
         self._overlapping: dict[object, list[_Fetch]] = {}
+        self._held: dict[str, dict[Id, str | bytes]] = {}
+        self._hold_seconds, self._held_until = min(_HOLD_SECONDS, 3600 * settings.cache_hours), 0.0
 
-    async def look_up(self, request: Request, query: AuthorFacts) -> Answer:
-        fact, authors = query
-        stored, overlapping = await self._read_cache(request, fact, authors)
-        self._count(fact, "cached", len(stored))
-        fetched, error = np.zeros(len(authors), np.bool_), None
-        if len(stored) < len(authors):
-            missing = [author for author in authors if author not in stored]
-            shared, own, error = await self._get(request, fact, missing, overlapping)
-            stored = stored | shared | own
-            fetched = np.fromiter(map(own.__contains__, authors), np.bool_, len(authors))
-        return Answer(Found(_from_cache(fact, list(map(stored.get, authors, repeat(b"null")))), fetched), error)
+    async def answer(self, request: Request, query: AuthorFacts) -> tuple[Found, str | None]:
+        fact, authors = query.fact, query.author_ids
+        if monotonic() > self._held_until or len(self._held[fact]) > _MOST_HELD:
+            self._held, self._held_until = {name: {} for name in _UNKNOWN}, monotonic() + self._hold_seconds
+        held, fetched, error = self._held[fact], np.zeros(len(authors), np.bool_), None
+        missing = list(filterfalse(held.__contains__, authors))
+        self._count(fact, "cached", len(authors) - len(missing))
+        if missing:
+            stored, overlapping = await self._read_cache(request, fact, missing)
+            self._count(fact, "cached", len(stored))
+            if missing := list(filterfalse(stored.__contains__, missing)):
+                shared, own, error = await self._get(request, fact, missing, overlapping)
+                stored = stored | shared | own
+                fetched = np.fromiter(map(own.__contains__, authors), np.bool_, len(authors))
+            held.update(zip(stored, _from_cache(fact, stored.values()), strict=True))
+        facts: list[Any] = list(map(held.get, authors, repeat(_UNKNOWN[fact])))
+        if fact == "engagement":
+            return Found(np.frombuffer(b"".join(facts), np.int64).reshape(-1, 5).T, fetched), error
+        codes = {name: code for code, name in enumerate(set(facts))}
+        return Found(np.fromiter(map(codes.__getitem__, facts), np.int64, len(facts)), fetched, list(codes)), error
 
     async def _read_cache(self, request: Request, fact: str, authors: list[Id]) -> tuple[dict[Id, bytes], list[_Fetch]]:
         reading = object()
@@ -101,21 +117,21 @@ class AuthorDirectory:
             overlapping.append(fetch)
         return fetch
 
-    async def _fetch(self, request: Request, fact: str, authors: list[Id]) -> Answer:
+    async def _fetch(self, request: Request, fact: str, authors: list[Id]) -> _Fetched:
         async def ask() -> dict[Id, Any]:
             return dict(await (self.source.countries if fact == "country" else self.source.engagement)(authors))
 
         try:
             answers = await self._guard.call(ask)
         except UnavailableError as error:
-            return Answer({}, str(error))
+            return {}, str(error)
         good = {one: _to_cache(answers[one]) for one in authors if one in answers and _is_valid(fact, answers[one])}
         if good:
             with contextlib.suppress(UnavailableError):
                 await self._tables.answer(request, FactsToCache(fact, good))
         if bad := len(authors) - len(good):
-            return Answer(good, f"the author source gave no valid answer for {bad} of {len(authors)} authors")
-        return Answer(good)
+            return good, f"the author source gave no valid answer for {bad} of {len(authors)} authors"
+        return good, None
 
     def _count(self, fact: str, origin: str, count: int) -> None:
         if count:
@@ -138,13 +154,9 @@ def _to_cache(value: str | Engagement | None) -> bytes:
     return json.dumps(_counts(value) if isinstance(value, Engagement) else value).encode()
 
 
-def _from_cache(fact: str, stored: list[bytes]) -> list[str | None] | Ids:
-    """Parses all the values at once, into the form that Found describes."""
-    joined = b"[%b]" % b",".join(stored)
+def _from_cache(fact: str, stored: Iterable[bytes]) -> list[str | bytes]:
+    """Parses all the values at once, into the form of _UNKNOWN."""
+    values = msgspec.json.decode(b"[%b]" % b",".join(stored))
     if fact == "country":
-        return _COUNTRIES.decode(joined)
-    histories = _HISTORIES.decode(joined.replace(b"null", b"[]"))
-    is_given = np.arange(5) < np.fromiter(map(len, histories), np.int64, len(stored))[:, None]
-    table = np.full(is_given.shape, -1)
-    table[is_given] = np.fromiter(chain.from_iterable(histories), np.int64)
-    return table.T
+        return [one or "" for one in values]
+    return [_HISTORY.pack(*[*one, -1][:5]) if one else _UNKNOWN[fact] for one in values]

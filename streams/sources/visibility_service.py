@@ -4,7 +4,7 @@ import asyncio
 
 from feedsieve.config.policy import Action, Level
 from feedsieve.config.settings import VisibilitySettings
-from feedsieve.filters.engine.queries import Answer, Decision, Decisions
+from feedsieve.filters.engine.queries import Decision, Decisions
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.wire.json_records import mend_surrogates, record_to_json
 from feedsieve.streams.errors import UnavailableError
@@ -19,12 +19,12 @@ class VisibilityService:
         self.service = JsonService("the visibility service", settings.service_url)
         self._guard = Guard(self.service.name, settings.timeout_seconds)
 
-    async def judge(self, request: Request, query: Decisions) -> Answer:
+    async def answer(self, request: Request, query: Decisions) -> tuple[dict[tuple[Level, Id], Decision], str | None]:
         decisions: dict[tuple[Level, Id], Decision] = {}
         errors = await asyncio.gather(
             *(self._judge_level(request, query, level, decisions) for level in query.subjects)
         )
-        return Answer(decisions, next(filter(None, errors), None))
+        return decisions, next(filter(None, errors), None)
 
     async def _judge_level(
         self, request: Request, query: Decisions, level: Level, decisions: dict[tuple[Level, Id], Decision]

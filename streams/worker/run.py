@@ -10,7 +10,7 @@ from functools import partial
 from time import monotonic
 
 from feedsieve.config import Settings, SettingsError
-from feedsieve.filters.engine.chain import Failure
+from feedsieve.filters.engine.failures import Failure
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
 from feedsieve.schemas.model.records import Record
 from feedsieve.streams.agents.batch_consumer import BatchConsumer

@@ -13,7 +13,7 @@ import pytest
 from aiohttp import web
 
 from feedsieve.config import load_settings
-from feedsieve.filters.facts.x_score import x_scores
+from feedsieve.filters.facts.x_score import x_score_tenths
 from feedsieve.sandbox import InMemoryPipeline
 from feedsieve.sandbox.processes import Process, free_ports
 from feedsieve.streams.codecs import build_codec
@@ -64,15 +64,15 @@ async def gate(source, tables, feedsieve_variables):
 
             async def run(*authors, followers=lambda author: 500):
                 posts = [post(n, author_id=a, author_followers=followers(a)) for n, a in enumerate(authors, 1)]
-                return (await stages.pre_scoring(Incoming(json.dumps(request(*posts)).encode(), NOW))).steps[-1]
+                return await stages.pre_scoring(Incoming(json.dumps(request(*posts)).encode(), NOW))
 
             return run
 
         yield new_worker
 
 
-def rejections(step):
-    return Counter(reason.split(":")[0] for _, reason in step.reasons())
+def rejections(outcome):
+    return Counter(reason.split(":")[0] for _, reason in outcome.reports[-1].reasons())
 
 
 async def test_cheap_checks_save_the_dear_one_and_the_cache_saves_both(gate, source, tables):
@@ -80,13 +80,13 @@ async def test_cheap_checks_save_the_dear_one_and_the_cache_saves_both(gate, sou
         return 5 if author % 100 < 78 else 500
 
     authors = range(1000, 2000)
-    step = await gate()(*authors, followers=followers)
-    assert rejections(step) == {"min_followers": 780, "country": 140, "x_score": 50}
+    outcome = await gate()(*authors, followers=followers)
+    assert rejections(outcome) == {"min_followers": 780, "country": 140, "x_score": 50}
     assert source.fetched == {"/countries": 220, "/engagement": 80}
     assert source.calls == 3
     assert len(authors) / source.fetched["/engagement"] == 12.5  # with the score first, every author needs it
 
-    assert rejections(await gate()(*authors, followers=followers)) == rejections(step)
+    assert rejections(await gate()(*authors, followers=followers)) == rejections(outcome)
     assert source.calls == 3
     ttl = await tables.redis.one("PTTL", f"{tables.redis.prefix}author:country:1080")
     assert 6 * HOUR - 60_000 < ttl <= 6 * HOUR
@@ -94,26 +94,37 @@ async def test_cheap_checks_save_the_dear_one_and_the_cache_saves_both(gate, sou
 
 async def test_fifty_requests_at_once_for_one_author_fetch_once(gate, source):
     run = gate()
-    steps = await asyncio.gather(*(run(195, 195) for _ in range(50)))
+    outcomes = await asyncio.gather(*(run(195, 195) for _ in range(50)))
     assert source.fetched == {"/countries": 1, "/engagement": 1}
-    assert all(rejections(step) == {"x_score": 2} for step in steps)
-    assert sum(author["checks"][-1]["fetched"] for step in steps for author in step.verdict.authors) == 1
+    assert all(rejections(outcome) == {"x_score": 2} for outcome in outcomes)
+    assert (
+        sum(
+            author["checks"][-1]["fetched"]
+            for outcome in outcomes
+            for author in outcome.context.author_report.records()
+        )
+        == 1
+    )
 
 
 @pytest.mark.parametrize(("fault", "calls"), [(500, 6), (429, 6), ("hang", 6), (404, 2)])
 async def test_an_outage_skips_the_check_and_is_not_cached(gate, source, fault, calls):
     source.fault = fault
-    step = await gate(timeout_seconds=0.3)(180, 101, followers=lambda author: 500 if author == 180 else 5)
-    assert (rejections(step), step.failure.kind, source.calls) == ({"min_followers": 1}, "lookup_failed", calls)
+    outcome = await gate(timeout_seconds=0.3)(180, 101, followers=lambda author: 500 if author == 180 else 5)
+    assert (rejections(outcome), outcome.reports[-1].failure.kind, source.calls) == (
+        {"min_followers": 1},
+        "lookup_failed",
+        calls,
+    )
     source.fault = None
-    step = await gate()(180)
-    assert (rejections(step), step.failure) == ({"country": 1}, None)
+    outcome = await gate()(180)
+    assert (rejections(outcome), outcome.reports[-1].failure) == ({"country": 1}, None)
 
 
 async def test_a_partial_answer_counts_for_those_it_covers(gate, source):
     source.fault = "partial"
-    step = await gate()(180, 181)
-    assert (rejections(step), step.failure.kind) == ({"country": 1}, "lookup_failed")
+    outcome = await gate()(180, 181)
+    assert (rejections(outcome), outcome.reports[-1].failure.kind) == ({"country": 1}, "lookup_failed")
     source.fault = None
     assert rejections(await gate()(180, 181)) == {"country": 2}
     assert source.fetched["/countries"] == 3
@@ -153,7 +164,7 @@ def test_checks_skip_what_is_missing_and_use_what_the_post_says():
     ],
 )
 def test_the_score_formula(history, followers, score):
-    assert x_scores(np.array([astuple(history)[:4]]).T, np.array([followers])).tolist() == [score]
+    assert (x_score_tenths(np.array([astuple(history)[:4]]).T, np.array([followers])) / 10).tolist() == [score]
 
 
 def test_the_example_service_and_the_example_class(tmp_path):

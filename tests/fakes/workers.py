@@ -4,7 +4,7 @@ import asyncio
 from collections import Counter
 from functools import partial
 
-from feedsieve.filters.engine.chain import Failure
+from feedsieve.filters.engine.failures import Failure
 from feedsieve.streams.agents.commit_note import CommitNote
 from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.agents.handling import never_losing, unless_expired

@@ -19,7 +19,7 @@ from feedsieve.schemas.wire.candidate_table import (
     MAP_FIELDS,
     SPAN,
     SPAN_FIELDS,
-    Columns,
+    CandidateTable,
     cut,
 )
 from feedsieve.schemas.wire.json_records import FieldError
@@ -70,7 +70,7 @@ def plain_columns(columns):
 
 
 def plain(value):
-    if isinstance(value, Columns):
+    if isinstance(value, CandidateTable):
         return plain_columns(value)
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
@@ -154,8 +154,9 @@ def check_json(kind, data):
 def check_words(text):
     data = text.encode()
     spans = np.array([len(data), 0, len(data)])
+    assert _words.fold(text) == words.fold(text)
     for literals in (False, True):
-        compiled, expected = (module.word_streams(data, spans, None, literals) for module in (_words, words))
+        compiled, expected = (module.word_streams(data, spans, literals) for module in (_words, words))
         assert compiled.decode() == expected.decode()
 
 
@@ -163,11 +164,11 @@ def check_screen(text):
     """With pieces of the text itself as the mutes."""
     data = text.encode()
     spans = np.array([len(data)])
-    stream = _words.word_streams(data, spans, None, True)
+    stream = _words.word_streams(data, spans, True)
     for mute in {text[start : start + length] for start in range(min(len(text), 12)) for length in (1, 2, 3, 6)}:
         for view, pattern in patterns_of(mute):
             if pattern in view.of(stream):
-                assert _words.word_streams(data, spans, _words.Screen([pattern]), True) == stream, (mute, pattern)
+                assert _words.Screen([pattern]).let_through(data, spans) == [0], (mute, pattern)
                 assert len(_words.Automaton([pattern, b"<>"], [0, 1]).find(view.of(stream)))
 
 

@@ -43,7 +43,8 @@ async def gate_step(checks, *posts):
     filters = {"author_gate": checks, "core_data_hydration": {"enabled": False}}
     settings = settings_with(filters=filters, authors=SOURCE)
     stages = Stages(settings, build_codec(settings), MemoryTables(settings))
-    return (await stages.pre_scoring(Incoming(json.dumps(request(*posts)).encode(), NOW))).steps[-1]
+    outcome = await stages.pre_scoring(Incoming(json.dumps(request(*posts)).encode(), NOW))
+    return outcome.reports[-1], outcome.context.author_report
 
 
 def test_the_sources_count_serves_min_followers_alone():
@@ -55,14 +56,14 @@ def test_the_sources_count_serves_min_followers_alone():
 
 
 async def test_each_author_is_reported_with_their_posts_and_checks():
-    step = await gate_step(
+    step, authors = await gate_step(
         {"min_followers": 100, "blocked_countries": ["AQ"], "min_x_score": 90},
         *(post(1, author_id=500), post(2, author_id=None), post(3, author_id="ann", author_followers=7)),
         *(post(4, author_id=500, author_verified=True), post(5, author_id=300), post(6, author_id="ann")),
     )
     told = {
         one["author_id"]: (one["tweet_ids"], [tuple(check.values())[1:] for check in one["checks"]])
-        for one in step.verdict.authors
+        for one in authors.records()
     }
     skip, fetched = ("skip", None, False), [("pass", "NZ", True), ("pass", "500", True), ("reject", "86.2", True)]
     assert told == {
@@ -75,13 +76,13 @@ async def test_each_author_is_reported_with_their_posts_and_checks():
         **dict.fromkeys([3, 6], "min_followers: author ann has 7 followers, under 100"),
         5: "country: author 300 is in AQ, a blocked country",
     }
-    assert step.verdict.authors.tally()["min_followers", "skip"] == 2
+    assert authors.tally()["min_followers", "skip"] == 2
 
 
 async def test_posts_are_judged_as_columns_and_go_in_one_group_for_each_value(monkeypatch):
     monkeypatch.delattr(Batch, "posts")
-    step = await gate_step({"min_followers": 2}, *(post(n, author_followers=n % 3) for n in range(1, 301)))
-    assert (step.failure, [len(group.rows) for group in step.verdict.groups]) == (None, [100, 100])
+    step, _ = await gate_step({"min_followers": 2}, *(post(n, author_followers=n % 3) for n in range(1, 301)))
+    assert (step.failure, [len(rows) for rows, _, _ in step.groups]) == (None, [100, 100])
 
 
 async def test_a_fetch_that_ends_during_a_read_of_the_cache_is_not_repeated():
@@ -94,9 +95,10 @@ async def test_a_fetch_that_ends_during_a_read_of_the_cache_is_not_repeated():
 
     settings, other_is_done = settings_with(), asyncio.Event()
     directory = AuthorDirectory(Source(), SlowOnce(settings), settings.authors)
-    slow = asyncio.create_task(directory.look_up(None, AuthorFacts("country", [300, 1])))
+    slow = asyncio.create_task(directory.answer(None, AuthorFacts("country", [300, 1])))
     await asyncio.sleep(0)
-    await directory.look_up(None, AuthorFacts("country", [300]))
+    await directory.answer(None, AuthorFacts("country", [300]))
     other_is_done.set()
-    countries, fetched = (await slow).value
+    (codes, fetched, names), _ = await slow
+    countries = [names[code] for code in codes]
     assert (countries, fetched.tolist(), Source.asked) == (["AQ", "NZ"], [False, True], [300, 1])

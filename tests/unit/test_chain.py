@@ -59,7 +59,7 @@ def test_a_filter_that_raises_follows_on_error(on_error, feed):
 
 
 def test_a_safety_filter_that_raises_drops_by_default(feedsieve_pipeline, monkeypatch):
-    monkeypatch.setattr(AuthorSocialgraph, "apply", lambda *_: 1 / 0)
+    monkeypatch.setattr(AuthorSocialgraph, "judge", lambda *_: 1 / 0)
     feed = feedsieve_pipeline.run(request(1)).feed
     assert (ids(feed), feed["degraded"]) == ([], ["author_socialgraph"])
 

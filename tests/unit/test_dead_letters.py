@@ -5,7 +5,7 @@ from unittest import mock
 
 import pytest
 
-from feedsieve.filters.engine.chain import Failure
+from feedsieve.filters.engine.failures import Failure
 from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.kafka.interface import RefusedError

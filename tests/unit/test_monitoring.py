@@ -56,7 +56,7 @@ async def test_no_counter_falls_when_the_last_stage_takes_a_post_back():
         outcomes = [await stage(Incoming(page, NOW)) for page in pages]
         pages = [outcome.value for outcome in outcomes]
         for outcome in outcomes:
-            metrics.observe(outcome)
+            metrics.observe(outcome.context, outcome.reports, outcome.feed)
         readings.append(
             [
                 metrics.registry.get_sample_value(

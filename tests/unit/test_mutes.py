@@ -212,17 +212,17 @@ def test_groups_match_as_in_the_reference(alphabet, data):
 def test_the_twins_write_one_stream_and_their_screens_hide_no_match(alphabet, data):
     mutes, texts = data.draw(mutes_and_texts(alphabet))
     for text in texts:
-        stream = _words.word_streams(*spans_of([text]), None, True)
-        assert stream == words.word_streams(*spans_of([text]), None, True)
+        stream = _words.word_streams(*spans_of([text]), True)
+        assert stream == words.word_streams(*spans_of([text]), True)
         for view, pattern in (one for mute in mutes for one in patterns_of(mute)):
             for twin in (_words, words) if pattern in view.of(stream) else ():
-                assert twin.word_streams(*spans_of([text]), twin.Screen([pattern]), True) == stream
+                assert twin.Screen([pattern]).let_through(*spans_of([text])) == [0]
 
 
 @pytest.mark.tier("test")
 def test_the_twins_agree_on_what_is_space_and_punctuation():
     texts = spans_of(f":{chr(code)}) a.b{chr(code)}c" for code in [*range(0x3400), *range(0xF900, 0x1FB00)])
-    assert _words.word_streams(*texts, None, True) == words.word_streams(*texts, None, True)
+    assert _words.word_streams(*texts, True) == words.word_streams(*texts, True)
 
 
 @settings(max_examples=500)

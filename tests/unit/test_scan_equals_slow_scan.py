@@ -1,6 +1,9 @@
+import functools
 import json
+import runpy
 import struct
 import sys
+import types
 import uuid
 from collections import OrderedDict
 
@@ -182,30 +185,37 @@ def test_what_the_fuzzer_found_and_its_seeds():
         check_input(data)
 
 
+@functools.cache
+def python_twin(module):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("feedsieve.schemas.compiled.COMPILED", False)
+        return types.SimpleNamespace(**runpy.run_path(module.__file__))
+
+
 @given(st.lists(longs), st.lists(longs), st.binary(min_size=8, max_size=8))
 def test_id_sets_and_rows(ids, known, bitmap):
-    def answers():
+    def answers(idsets, rows):
         dense = memoryview(bytes(byte | 0b11011011 for byte in bitmap))
         column = np.array(ids, np.int64)
         results = idsets.among(column, np.array(known, np.int64)), idsets.first_rows(column)
         spans = np.array([start << 32 | start % 3 for start in range(len(ids) - 2)], np.int64)
         texts, codes = idsets.distinct_texts(bytes(one % 2 for one in ids), spans)
         table, backwards = np.array([column[: len(spans)], spans]), np.arange(len(spans))[::-1].copy()
-        results += rows.gather(table, column, backwards, [(1, True), (0, False)])
+        for which, with_places in ((None, True), (backwards % 3 > 0, False)):
+            results += rows.gather(table, column, backwards, [(1, True, 5), (0, False, 7)], which, with_places)
         results += (idsets.nearest_roots(column, np.array(known[:2], np.int64), column, np.roll(column, 2)),)
         results += idsets.index_in(column, np.array(known, np.int64)), *rows.flatten(spans, column), codes
         results += rows.take(table, -2, backwards), rows.have_bits(table, 0, backwards, 6)
         results += rows.pick(column, column > 0), rows.pick(column, backwards), rows.pick(column, (column > 0)[::-1])
-        keep = column % 2 == 0
-        struck = rows.strike(keep, (column > 0)[::-1])
-        results += keep, np.array(struck)
+        results += idsets.repeats(column), rows.all_true(len(ids)), idsets.among(column, np.arange(-300, 300))
+        for which in ((column > 0)[::-1], column % max(len(ids), 1)):
+            results += (alive := column % 2 == 0), *(rows.strike(alive, which, column) or ())
+        for which in (None, column > 0):
+            results += tuple(np.array(one) for part in rows.split(column % 3, column, -column, which) for one in part)
         return [one.tolist() for one in (*results, idsets.in_bitmaps(column, [dense]))] + texts
 
-    compiled = answers()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(idsets, "COMPILED", False)
-        patch.setattr(rows, "COMPILED", False)
-        assert compiled == answers()
+    compiled = answers(idsets, rows)
+    assert compiled == answers(python_twin(idsets), python_twin(rows))
     assert compiled[:2] == [[one != 0 and one in known for one in ids], [ids.index(one) for one in ids]]
 
 
@@ -215,8 +225,12 @@ def test_id_sets_and_rows(ids, known, bitmap):
         (lambda table, ids: rows.take(table, 2, ids), IndexError),
         (lambda table, ids: rows.take(table, 0, ids + 1), IndexError),
         (lambda table, ids: rows.have_bits(table, 0, ids - 1, 1), IndexError),
-        (lambda table, ids: rows.gather(table, ids, ids + 1, [(0, False)]), IndexError),
-        (lambda table, ids: rows.gather(table, ids, ids, [(1, True)]), IndexError),
+        (lambda table, ids: rows.gather(table, ids, ids + 1, [(0, False, 0)], None, True), IndexError),
+        (lambda table, ids: rows.gather(table, ids, ids, [(1, True, 0)], None, True), IndexError),
+        (lambda table, ids: rows.gather(table, ids, ids, [], np.ones(4, bool), True), ValueError),
+        (lambda table, ids: rows.strike(np.ones(2, bool), ids), IndexError),
+        (lambda table, ids: rows.strike(np.ones(3, bool), ids, ids[:2]), ValueError),
+        (lambda table, ids: rows.split(ids, ids, ids[:2]), ValueError),
         (lambda table, ids: rows.flatten(table[1], ids), IndexError),
         (lambda table, ids: rows.pick(ids, np.ones(4, bool)), IndexError),
         (lambda table, ids: rows.strike(np.ones(3, bool), np.ones(4, bool)), ValueError),

@@ -6,7 +6,7 @@ import pytest
 
 from feedsieve.schemas.catalog import WriterSchema, definition, our_schema
 from feedsieve.streams.codecs import build_codec
-from tests.support import post, request, settings_with
+from tests.support import pipeline_with, post, request, settings_with
 from tests.writers import message_in, small
 
 CODEC = build_codec(settings_with())
@@ -40,8 +40,8 @@ def test_filters_get_the_number_and_the_message_keeps_the_spelling(encode, given
     assert (scanned.request().user_id, batch.ids(), batch.tweet_id.tolist()) == (number, [number, 2], [number, 2])
     assert (batch.posts()[1].author_id, batch.plain_ids("author_id")) == (number, [3, number])
     assert batch.ids_in("tweet_id") - {0} == {number, 2} - {0}
-    assert batch.plain_ids(as_spelt=True) == [given, 2]
-    assert batch.plain_ids("author_id", as_spelt=True) == [3, given]
+    assert batch.ids_as_spelt("tweet_id") == [given, 2]
+    assert batch.ids_as_spelt("author_id") == [3, given]
 
 
 @pytest.mark.parametrize("encode", [in_json, in_their_avro])
@@ -49,6 +49,17 @@ def test_a_spelling_that_no_feed_gives_back_leaves_a_request_in_version_1(encode
     body = request(spelt("7", author_id="-3", quoted_tweet_id="008"), user_id="0", seen_ids=["007"])
     codec, message = encode(body)
     assert codec.scan_request(message, from_producer=True).version == 1
+
+
+@pytest.mark.parametrize("hops", ["topics", "memory"])
+def test_a_feed_gives_ids_back_as_they_were_spelt_and_the_tables_know_their_numbers(hops):
+    pipeline = pipeline_with(worker={"hops": hops})
+    pipeline.add_impressions(42, [8])
+    feed = pipeline.run(request(spelt("007", author_id="03"), spelt("008", author_id=4), user_id="0042")).feed
+    assert (feed["user_id"], [(one["tweet_id"], one["author_id"]) for one in feed["posts"]]) == (
+        "0042",
+        [("007", "03")],
+    )
 
 
 def test_records_for_the_tables_hold_the_number_in_version_1():

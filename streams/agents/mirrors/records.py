@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from feedsieve.filters.engine.chain import Failure, failure_from
+from feedsieve.filters.engine.failures import Failure, failure_from
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.streams.agents.consumer import incoming

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from aiohttp import web
 
-from feedsieve.filters.engine.chain import Failure
+from feedsieve.filters.engine.failures import Failure
 from feedsieve.schemas import Feed
 from feedsieve.schemas.codec import is_json, to_json_line
 from feedsieve.schemas.wire.conversion import from_document

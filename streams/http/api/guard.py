@@ -11,7 +11,7 @@ from aiohttp import hdrs, web
 from aiohttp.web_protocol import RequestPayloadError
 
 from feedsieve.config import Settings
-from feedsieve.filters.engine.chain import failure_from
+from feedsieve.filters.engine.failures import failure_from
 from feedsieve.schemas import BadInputError
 from feedsieve.streams.agents.cpu_turns import CALLED_AT, CpuTurns
 from feedsieve.streams.errors import UnavailableError

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-from feedsieve.filters.engine.chain import Failure
+from feedsieve.filters.engine.failures import Failure
 from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.kafka.headers import Headers
 from feedsieve.streams.kafka.publisher import Publisher

@@ -1,33 +1,25 @@
-"""What a filter is."""
+"""The classes that users write. plugins.py makes a step of a user's filter."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Generator
-from typing import Any
+from collections.abc import Awaitable
 
-from feedsieve.filters.engine.queries import AnyQuery, ViewerPart
+from numpy.typing import ArrayLike
+
 from feedsieve.filters.engine.verdict import Verdict
 from feedsieve.schemas import Batch, Post, Request
 from feedsieve.schemas.model.records import Mask
 
-Asking = Generator[AnyQuery, Any, Verdict]
 
-
-class BaseFilter:
-    # The fields of user_features that it cannot do without. If a lookup leaves one unknown, on_error applies.
-    needs_features: tuple[str, ...] = ()
-
-    def applies_to(self, request: Request) -> bool:
-        return True
-
-    def features_for(self, request: Request) -> tuple[str, ...]:
-        return self.needs_features
-
-
-class Filter(BaseFilter, ABC):
+class Filter(ABC):
     """A function of a request and its posts. It is not called for an empty batch.
 
     One that has __aenter__ and __aexit__ is entered before its first request, and left when the worker stops.
     """
+
+    needs_features: tuple[str, ...] = ()  # as for a built-in filter
+
+    def applies_to(self, request: Request) -> bool:
+        return True
 
     @abstractmethod
     def apply(self, request: Request, batch: Batch) -> Verdict | Mask | Awaitable[Verdict | Mask]:
@@ -45,11 +37,9 @@ class PostFilter(Filter):
         return Verdict(batch).remove_each([self.reject(request, post) for post in batch.posts()])
 
 
-class LookupFilter(BaseFilter, ABC):
-    """A filter that needs stored data. It yields a query and is sent the answer, so it does no I/O itself."""
-
-    # Declared ahead, so that the first filter to ask brings the others' parts too.
-    viewer_part: ViewerPart | None = None
+class Scorer(ABC):
+    """It is not called for an empty batch. Like a Filter, it may have __aenter__ and __aexit__."""
 
     @abstractmethod
-    def ask(self, request: Request, batch: Batch) -> Asking: ...
+    def score(self, request: Request, batch: Batch) -> ArrayLike | Awaitable[ArrayLike]:
+        """One number a post; the highest comes first. It may be async."""

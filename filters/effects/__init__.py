@@ -1,0 +1,1 @@
+"""The effects, which record a page in the tables."""

@@ -1,0 +1,134 @@
+"""Runs steps in order. Only the runner removes posts, counts them, times the steps and catches errors."""
+
+from collections.abc import Sequence
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.failures import Failure, failure_from
+from feedsieve.filters.engine.findings import Findings, Group, WarnsOf, Withheld
+from feedsieve.filters.engine.roles import Effect, Selector
+from feedsieve.filters.engine.steps import Report, Step
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.columns.idsets import among
+from feedsieve.schemas.columns.rows import all_true, strike
+from feedsieve.schemas.model.records import FilterCount, Mask
+
+
+async def run_steps(steps: Sequence[Step], context: Context, posts: Columns) -> tuple[Columns, list[Report]]:
+    """Gives the posts that are left. What the steps did is also added to the context's funnel and `degraded`."""
+    request, reports, left = context.request, [], len(posts)
+    doubtful = {*context.unknown_features, *context.carried.old_features}
+    posts.alive, started = all_true(left), perf_counter()
+    for step in steps:
+        work, settings = step.work, step.settings
+        if not (step.is_on(request) if request.flags else settings.enabled):
+            continue
+        judged = posts
+        groups: list[Group] = []
+        context.failure, context.lacks_data = None, False
+        try:
+            is_in_doubt = doubtful and not doubtful.isdisjoint(work.features_for(request))
+            if not (work.applies_to(request) or is_in_doubt):
+                continue
+            if work.needs_selection:
+                judged = posts.still_alive(left)
+            if left or isinstance(work, Effect):
+                await _run(step, context, judged, groups)
+            if is_in_doubt:
+                _hold_back(step, context, judged, groups)
+        except Exception as error:
+            context.failure = failure_from("filter_failed", error)
+            _revive(judged, groups)
+            groups = []
+            if settings.on_error == "drop":
+                _remove(judged, judged.alive, 'the filter failed, and its on_error is "drop"', groups)
+
+        rejected = 0
+        for rows, reason, _ in groups:
+            rejected += len(rows)
+            if type(reason) is Withheld and not settings.shadow:
+                context.carried.has_withheld = True
+        removed = 0 if settings.shadow else rejected
+        if rejected != removed:
+            _revive(judged, groups)
+        elif removed and judged is not posts:
+            posts.alive[posts.alive.nonzero()[0]] = judged.alive
+        ended = perf_counter()
+        if groups or context.failure or not step.is_recheck:
+            counts: FilterCount = {
+                "filter": step.name,
+                "received": left,
+                "kept": left - removed,
+                "removed": removed,
+                "shadowed": rejected - removed,
+            }
+            is_degraded = context.lacks_data or context.failure is not None
+            reports.append(Report(step, judged, groups, counts, context.failure, is_degraded, ended - started))
+            context.funnel.append(counts)
+            if is_degraded and step.name not in context.degraded:
+                context.degraded.append(step.name)
+        left, started = left - removed, ended
+    return posts.still_alive(left), reports
+
+
+async def _run(step: Step, context: Context, posts: Columns, groups: list[Group]) -> None:
+    """Takes the posts of each finding out of `posts.alive`, and adds those that were still there to `groups`."""
+    work: Any = step.work
+    findings: Findings
+    if step.hydrator:
+        findings = work.judge(context, posts, await step.hydrator.hydrate(context, posts))
+    elif isinstance(work, Selector):
+        (room, reason), rows = work.room(context), posts.alive.nonzero()[0]
+        findings = [(rows[room:], reason, np.arange(room + 1, max(room, len(rows)) + 1))]
+    else:
+        findings = await work.write(context, posts) if isinstance(work, Effect) else work.judge(context, posts)
+
+    removable = alive = posts.alive
+    if work.spares_repeated_page and context.carried.again:
+        removable = alive & ~among(posts.tweet_id, np.array(context.carried.again))
+    answered_for = context.candidates.answered_for().copy() if work.judges_shown else None
+    hidden: list[Group] = []
+    for finding in findings:
+        if finding is None:
+            await context.lookups.pause()
+            continue
+        which, reason = finding[0], finding[1]
+        evidence: Any = finding[-1] if len(finding) == 3 else None
+        if type(reason) is WarnsOf:
+            if not step.settings.shadow:
+                context.warnings = dict.fromkeys(posts.rows[which].tolist(), str(reason)) | context.warnings
+            continue
+        if struck := strike(removable, which, evidence):
+            groups.append((struck[0], reason, struck[1]))
+            if removable is not alive:
+                alive[struck[0]] = False
+        if answered_for is not None and (struck := strike(answered_for, which, evidence)):
+            hidden.append((struck[0], reason, struck[1]))
+    if hidden:
+        for group in context.candidates.heirs_of(hidden, alive):
+            alive[group[0]] = False
+            groups.append(group)
+
+
+def _hold_back(step: Step, context: Context, posts: Columns, groups: list[Group]) -> None:
+    """This is for a step that read features which are old, or which could not be read at all."""
+    context.lacks_data = True
+    unknown = [name for name in step.work.features_for(context.request) if name in context.unknown_features]
+    if unknown and (groups or posts.alive.any()):
+        context.failure = Failure("lookup_failed", "the viewer's stored features could not be read")
+        if step.settings.on_error == "drop" and (at_risk := step.work.at_risk(context, posts)) is not None:
+            reason = f"it is held back in an outage: the viewer's {', '.join(unknown)} could not be read"
+            _remove(posts, at_risk, Withheld(reason), groups)
+
+
+def _remove(posts: Columns, which: Mask, reason: str, groups: list[Group]) -> None:
+    if struck := strike(posts.alive, which):
+        groups.append((struck[0], reason, None))
+
+
+def _revive(posts: Columns, groups: list[Group]) -> None:
+    for rows, _, _ in groups:
+        posts.alive[rows] = True

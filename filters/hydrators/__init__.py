@@ -1,0 +1,1 @@
+"""The hydrators that add facts for several filters. One that serves a single filter lies beside that filter."""

@@ -1,0 +1,38 @@
+/* Looks at sixteen bytes of UTF-8 at once. Bit N of a result is about byte N. */
+
+#include <stdint.h>
+#include <string.h>
+
+typedef int8_t sixteen_t __attribute__((vector_size(16)));
+
+static inline uint32_t top_bits(sixteen_t bytes) {
+#ifdef __SSE2__
+    return __builtin_ia32_pmovmskb128((char __attribute__((vector_size(16))))bytes);
+#else
+    uint64_t halves[2], each = 0x0101010101010101ULL, gather = 0x0102040810204080ULL;
+    memcpy(halves, &bytes, 16);
+    return (halves[0] >> 7 & each) * gather >> 56 | (halves[1] >> 7 & each) * gather >> 56 << 8;
+#endif
+}
+
+/* Copies them with ASCII in lower case, and says which are not ASCII. */
+static inline uint32_t lower_sixteen(const uint8_t* at, uint8_t* out) {
+    sixteen_t bytes;
+    memcpy(&bytes, at, 16);
+    bytes |= (bytes > 'A' - 1) & (bytes < 'Z' + 1) & 0x20;
+    memcpy(out, &bytes, 16);
+    return top_bits(bytes);
+}
+
+static inline uint32_t alphanumeric_of_sixteen(const uint8_t* at) {
+    sixteen_t bytes;
+    memcpy(&bytes, at, 16);
+    return top_bits(((bytes > 'a' - 1) & (bytes < 'z' + 1)) | ((bytes > '0' - 1) & (bytes < '9' + 1)));
+}
+
+/* Which start a character that is not ASCII. */
+static inline uint32_t leads_of_sixteen(const uint8_t* at) {
+    sixteen_t bytes;
+    memcpy(&bytes, at, 16);
+    return top_bits(bytes & (bytes > -65));
+}

@@ -1,0 +1,1 @@
+"""The selectors, which rank posts and cut the list."""

@@ -1,0 +1,78 @@
+"""The hydrators of vf: one reads the labels table, and the other asks a visibility service."""
+
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level
+from feedsieve.config.rules import VisibilityFilterSettings
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.failures import Failure
+from feedsieve.filters.engine.queries import Decision, Decisions, Labels, StoredLabels, Subject
+from feedsieve.filters.engine.roles import Hydrator
+from feedsieve.filters.facts.fields import is_in_network
+from feedsieve.filters.facts.witnesses import Surroundings
+from feedsieve.filters.visibility.questions import Case, Questions
+from feedsieve.schemas import Id
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.model.records import Ids, SensitiveMedia
+
+_NO_LABELS = StoredLabels()
+
+
+class Evidence(NamedTuple):
+    """What is known of the posts that need judging one by one."""
+
+    rows: list[int]
+    cases: list[Case]
+    questions: Questions
+    media: SensitiveMedia
+    stored: StoredLabels
+    is_whole: bool = False  # `stored` has all the labels, but for those of its `lost_only`
+    decisions: dict[tuple[Level, Id], Decision] | None = None  # of the service
+
+
+class _GatherEvidence(Hydrator[Evidence | None]):
+    def __init__(self, settings: VisibilityFilterSettings) -> None:
+        self._settings = settings
+
+    def _questions(self, context: Context, around: Surroundings, posts: Columns, rows: Ids) -> Evidence | None:
+        if not len(rows := rows[posts.tweet_id[rows].astype(np.bool_)]):
+            return None
+        request, judged = context.request, posts.select(rows)
+        levels = [HOME if in_network else RECOMMENDATIONS for in_network in is_in_network(request, judged).tolist()]
+        cases = list(zip(judged.ids(), levels, strict=True))
+        # A choice that could not be read counts as the strictest.
+        is_unknown = "sensitive_media" in context.unknown_features and self._settings.on_error == "drop"
+        media = "hide" if is_unknown else request.user_features.sensitive_media
+        return Evidence(rows.tolist(), cases, Questions(request, around, judged, cases), media, _NO_LABELS)
+
+
+class ReadLabels(_GatherEvidence):
+    async def hydrate(self, context: Context, posts: Columns) -> Evidence | None:
+        around = Surroundings(context.candidates, context.carried.labels, posts)
+        stored = await context.ask(Labels(around.post_ids, around.author_ids))
+        is_whole, stored = stored is not None, _NO_LABELS if stored is None else stored
+        if staleness := stored.staleness:
+            context.lacks_data = True
+            if staleness.has_lost_rows:
+                context.failure, is_whole = Failure("lookup_failed", staleness.reason), bool(stored.lost_only)
+        rows = around.near([one for _, one in (*stored, *stored.lost_only)]) if is_whole else np.arange(len(posts))
+        evidence = self._questions(context, around, posts, rows) if len(rows) else None
+        return evidence and Evidence(*evidence[:4], stored, is_whole)
+
+
+class AskVisibilityService(_GatherEvidence):
+    async def hydrate(self, context: Context, posts: Columns) -> Evidence | None:
+        around = Surroundings(context.candidates, context.carried.labels, posts)
+        if not (evidence := self._questions(context, around, posts, np.arange(len(posts)))):
+            return None
+        by_level: dict[Level, dict[Id, Subject]] = {}
+        for _, subject, level, _ in chain(*evidence.questions.of.values()):
+            if subject.tweet_id:
+                # A post that is both a candidate and shown by one is sent once, with all that is known of it.
+                known = by_level.setdefault(level, {}).get(subject.tweet_id, subject)
+                by_level[level][subject.tweet_id] = known._replace(author_id=known.author_id or subject.author_id)
+        query = Decisions({level: list(subjects.values()) for level, subjects in by_level.items()}, evidence.media)
+        return evidence._replace(decisions=await context.ask(query) or {})

@@ -1,0 +1,34 @@
+"""Makes the feed of a finished page."""
+
+from feedsieve.filters.engine.context import Context
+from feedsieve.schemas import Feed, FeedPost
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.wire.candidate_table import cut
+
+
+def feed_of(context: Context, page: Columns) -> Feed:
+    """It has every field, whatever version its request was in."""
+    columns = page.ids_as_spelt("tweet_id"), page.ids_as_spelt("author_id"), page.score.tolist(), page.rows.tolist()
+    warning_of = context.warnings.get
+    posts: list[FeedPost] = [
+        {
+            "tweet_id": tweet_id,
+            "author_id": author_id or None,
+            "score": score if score == score else None,
+            "payload": None,
+            "warning": warning_of(row),
+        }
+        for tweet_id, author_id, score, row in zip(*columns, strict=True)
+    ]
+    if page.uses("payload"):
+        for post, has, span in zip(posts, page.has("payload").tolist(), page.column("payload").tolist(), strict=True):
+            post["payload"] = cut(page.texts, span) if has else None
+    return {
+        "request_id": context.request.request_id,
+        "attempt": context.attempt,
+        "user_id": context.scanned.user_id_as_spelt(),
+        "posts": posts,
+        "degraded": context.degraded,
+        "funnel": context.funnel,
+        "cursor": context.next_cursor,
+    }

@@ -1,0 +1,95 @@
+"""Writes a request's context into its message for the next stage, and reads it back.
+
+What is carried travels as one more entry of `progress.unknown_features`, since a request in version 1 or 2 must stay
+in it, and has no other room. A worker that knows nothing of this finds no feature of that name, and passes it on.
+"""
+
+from base64 import b64decode, b64encode
+from typing import cast
+
+import msgspec
+import numpy as np
+
+from feedsieve.filters.engine.context import Carried, Context, Lookups
+from feedsieve.filters.engine.queries import Relations
+from feedsieve.filters.facts.candidates import Candidates
+from feedsieve.filters.facts.witnesses import testimony_for
+from feedsieve.schemas import BadInputError, Request
+from feedsieve.schemas.codec import Codec, stored_form
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.columns.scanned_request import ScannedRequest
+from feedsieve.schemas.model.records import NO_IDS, Progress, Record, Rule
+from feedsieve.schemas.wire.candidate_table import COLUMN
+from feedsieve.schemas.wire.plans import by_hash, with_more_ids
+from feedsieve.schemas.wire.versions import later_features
+
+MARK = "notes.v1:"
+_USER_FIELDS = [name for name in COLUMN if name.endswith(("author_id", "user_id", "user_ids"))]
+# The hook is for a StringId.
+_encode = msgspec.json.Encoder(enc_hook=str.__str__).encode
+_decode = msgspec.json.Decoder(Carried).decode
+
+
+def changed_fields(context: Context, kept: Columns, is_for_vf: bool) -> Record:
+    """The fields that a message with only the `kept` posts must have in place of the request's own."""
+    carried, scanned, fields = msgspec.structs.replace(context.carried), context.scanned, {}
+    if context.has_all_candidates:
+        carried.authors, carried.labels, carried.witnesses, known = testimony_for(context.candidates, kept)
+        features = scanned.given_features()
+        if later := later_features(features, scanned.version):
+            _carry_features(carried, {name: features.pop(name) for name in later})
+        if context.relations:
+            _add_relations(features, context.relations, context.candidates.posts.select(known))
+        if later or context.relations:
+            fields["user_features"] = features
+    if not is_for_vf:
+        carried.labels, carried.witnesses = [], []
+    notes = _encode(carried).decode()
+    progress: Progress = {
+        "attempt": context.attempt,
+        "degraded": context.degraded,
+        "funnel": context.funnel,
+        "unknown_features": context.unknown_features + [MARK + notes] * (notes != "{}"),
+        "traceparent": context.traceparent,
+    }
+    return fields | {"progress": progress}
+
+
+def _carry_features(carried: Carried, features: Record) -> None:
+    """These are stored features that the request's version cannot hold. Later stages run only the rules that warn."""
+    carried.rules = [rule for rule in features.pop("rules", ()) if rule["action"] == "warn"]
+    if features:
+        carried.features = b64encode(stored_form("viewer", {"user_features": features})).decode()
+
+
+def _add_relations(features: Record, relations: Relations, known: Columns) -> None:
+    """Later stages get those with the users that the known posts name, so that a long list weighs on no message."""
+    named = known.ties(*_USER_FIELDS)
+    for name, ids in relations.ids.items():
+        if len(found := np.unique(named.among(ids)[1])):
+            strings = by_hash(known.string_ids_among(found))
+            features[name] = with_more_ids(features.get(name, NO_IDS), [strings.get(n, n) for n in found.tolist()])
+    if relations.words:
+        features["muted_keywords"] = [*features.get("muted_keywords", ()), *relations.words]
+
+
+def context_in(scanned: ScannedRequest, request: Request, codec: Codec, lookups: Lookups) -> Context:
+    """The context that an earlier stage left in a message."""
+    progress, carried, unknown = scanned.progress, Carried(), []
+    for name in progress["unknown_features"]:
+        if not name.startswith(MARK):
+            unknown.append(name)
+            continue
+        try:
+            carried = _decode(name.removeprefix(MARK))
+        except msgspec.DecodeError:
+            raise BadInputError("progress: it has been changed; pass on the request's bytes untouched") from None
+    request.sent_at_ms = carried.sent_at_ms or request.sent_at_ms
+    request.user_features.rules = cast(list[Rule], carried.rules) or request.user_features.rules
+    if carried.features:
+        for name, value in codec.decode_stored("viewer", b64decode(carried.features))["user_features"].items():
+            if value is not None:
+                setattr(request.user_features, name, value)
+    candidates = Candidates(scanned.batch, carried.authors, carried.witnesses)
+    told = progress["attempt"], progress["traceparent"], carried, unknown, progress["funnel"], progress["degraded"]
+    return Context(lookups, request, scanned, candidates, False, *told)
