@@ -13,7 +13,7 @@ from hypothesis import is_hypothesis_test, settings
 
 TESTS = Path(__file__).parent
 # Of its examples, each tier tries one in so many.
-ONE_IN = {"quick": 25, "test": 5, "test-all": 1}
+ONE_IN = {"quick": 25, "test": 10, "test-all": 1}
 TIERS = list(ONE_IN)
 # Any other folder is in `test-all`. A file that is in no folder is quick.
 FOLDERS = {"unit": "quick", "formats": "quick", "contract": "quick", "e2e": "test"}

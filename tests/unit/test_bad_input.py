@@ -227,7 +227,7 @@ def refuse_all():
     print(refused)
 
 
-@pytest.mark.tier("test")
+@pytest.mark.tier("test-all")
 def test_many_rules_texts_ancestors_and_labels_finish_under_a_cap(tmp_path):
     """Work for each label of each ancestor, or an object for each rule and text, would pass a cap many times over."""
     labelled = [post(number, labels=["withheld:FR"] * 1000) for number in range(1, 201)]
@@ -238,7 +238,7 @@ def test_many_rules_texts_ancestors_and_labels_finish_under_a_cap(tmp_path):
 
 
 @pytest.mark.parametrize("pure_python", ["", "1"])
-@pytest.mark.tier("test")
+@pytest.mark.tier("test-all")
 def test_hostile_texts_and_mutes_finish_under_a_cap(tmp_path, pure_python):
     """Quadratic work on any of these would pass the cap on CPU many times over."""
     units = [

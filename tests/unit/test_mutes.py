@@ -158,7 +158,7 @@ assert all({0, 1, *range(12, 32)} <= set(rows.tolist()) for rows, _ in found)
 
 
 @pytest.mark.parametrize("pure_python", ["", "1"])
-@pytest.mark.tier("test")
+@pytest.mark.tier("test-all")
 def test_hostile_groups_finish_under_a_cap(pure_python):
     """The words end in each other, so a list of every occurrence would have 90 million."""
     variables = {"FEEDSIEVE_PURE_PYTHON": pure_python, "OPENBLAS_NUM_THREADS": "1"}

@@ -171,7 +171,7 @@ def test_the_screen_hides_no_match(pieces):
     check_screen("".join(pieces))
 
 
-@pytest.mark.tier("test")
+@pytest.mark.tier("test-all")
 def test_word_streams_of_every_character():
     assigned = [chr(code) for code in range(sys.maxunicode + 1) if code < 0x3400 or 0xF900 <= code < 0x1FB00]
     for start in range(0, len(assigned), 4):
