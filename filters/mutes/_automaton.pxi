@@ -19,7 +19,9 @@ cdef enum:
 
 @cython.final
 cdef class Automaton:
-    cdef Buffer state_buffer, branch_buffer, pattern_buffer
+    cdef Buffer state_buffer, branch_buffer, pattern_buffer, mark_buffer
+    cdef int64_t* marks
+    cdef int64_t next_text
     cdef State* states
     cdef int32_t* branches
     cdef Pattern* patterns
@@ -44,6 +46,8 @@ cdef class Automaton:
             self.group_count = max(self.group_count, self.patterns[index].group + 1)
             self.insert(index)
         self.link_fallbacks()
+        self.mark_buffer, size = Buffer(), sizeof(int64_t) * (self.pattern_count + self.group_count + 1)
+        self.marks = <int64_t*>memset(self.mark_buffer.reserve(size), NONE, size)
 
     cdef int add_branches(self, int32_t state) except -1:
         self.branches = <int32_t*>self.branch_buffer.reserve(sizeof(int32_t) * (self.branch_count + 256))
@@ -114,17 +118,19 @@ cdef class Automaton:
         return self.branches[byte]
 
     def find(self, bytes stream not None):
-        cdef Buffer hits = Buffer(), marks = Buffer()
-        cdef Py_ssize_t size = 0, mark_bytes = sizeof(int64_t) * (self.pattern_count + self.group_count + 1)
-        # The last text in which each pattern and each group was found.
-        cdef int64_t* pattern_text = <int64_t*>memset(marks.reserve(mark_bytes), NONE, mark_bytes)
+        cdef const uint8_t* start = stream
+        return np.array(self.hits_in(start, start + len(stream)), np.int64).reshape(-1, 2)
+
+    cdef list hits_in(self, const uint8_t* at, const uint8_t* end):
+        # The last text in which each pattern and each group was found. Texts are counted on from call to call.
+        cdef int64_t* pattern_text = self.marks
         cdef int64_t* group_text = pattern_text + self.pattern_count
-        cdef int64_t* hit
-        cdef int64_t text = 0
+        cdef int64_t first_text = self.next_text, text = first_text
         cdef int32_t index, state = 0
         cdef const int32_t* first = self.branches
+        cdef list hits = []
         cdef uint8_t byte
-        for byte in stream:
+        for byte in at[: end - at]:
             text += byte == 0
             if not (state | first[byte]):
                 continue
@@ -134,8 +140,7 @@ cdef class Automaton:
                 pattern_text[index] = text
                 if group_text[self.patterns[index].group] != text:
                     group_text[self.patterns[index].group] = text
-                    hit = <int64_t*>(hits.reserve(size + 2 * sizeof(int64_t)) + size)
-                    hit[0], hit[1] = text, index
-                    size += 2 * sizeof(int64_t)
+                    hits.append((text - first_text, index))
                 index = self.patterns[index].next_output
-        return np.frombuffer(PyBytes_FromStringAndSize(hits.start, size), np.int64).reshape(-1, 2)
+        self.next_text = text + 1
+        return hits

@@ -12,7 +12,7 @@ cdef enum:
     MAX_FOLDED = 36  # bytes; U+FDFA gives 33
     MAX_MARK_RUN = 8
     POOL_SIZE = 65536
-    PADDING = 32
+    PADDING = 80
 
 cdef struct Folding:
     uint32_t utf8  # the folded bytes or, for more than four, where they start in POOL

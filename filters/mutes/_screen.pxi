@@ -21,6 +21,7 @@ cdef struct Key:
     int32_t length
     int32_t next  # 1 + the index of another key of its list, or 0
     bint starts_a_word, ends_a_word
+    int tag
 
 
 cdef inline bint is_alphanumeric(uint8_t byte) noexcept:
@@ -58,6 +59,7 @@ cdef Key key_of(const uint8_t* pattern, Py_ssize_t length) noexcept:
         0,
         longest and best and is_alphanumeric(pattern[best]),
         is_whole and is_alphanumeric(pattern[best + longest - 1]),
+        1,
     )
 
 
@@ -80,7 +82,8 @@ cdef class Screen:
     cdef Buffer key_buffer
     cdef Key* keys
 
-    def __cinit__(self, patterns):
+    def __cinit__(self, patterns, tags=None):
+        """A tag is some bits, which tags_in() gives for a text that the pattern may match."""
         cdef bytes pattern
         cdef uint8_t first[4]
         cdef int32_t index, length
@@ -89,6 +92,7 @@ cdef class Screen:
         self.keys = <Key*>self.key_buffer.reserve(sizeof(Key) * (len(self.patterns) + 1))
         for index, pattern in enumerate(self.patterns):
             self.keys[index] = key_of(pattern, len(pattern))
+            self.keys[index].tag = 1 if tags is None else tags[index]
             length = min(self.keys[index].length, 4)
             if not length:
                 raise ValueError("a pattern holds only marks")
@@ -103,36 +107,53 @@ cdef class Screen:
     def let_through(self, bytes texts not None, const int64_t[::1] spans):
         cdef Folded folded = Folded()
         cdef Py_ssize_t index
-        cdef int length
         cdef list passed = []
         for index in range(spans.shape[0]):
             folded.read(texts, spans[index])
-            for length in range(4, 0, -1):
-                if self.starts[length] and self.finds(folded.start, folded.end, mask_of(length), self.starts[length]):
-                    passed.append(index)
-                    break
+            if self.tags_in(folded.start, folded.end):
+                passed.append(index)
         return passed
 
-    cdef inline bint finds(self, const uint8_t* start, const uint8_t* end, uint32_t mask, int starts) noexcept:
+    cdef inline int tags_in(self, const uint8_t* start, const uint8_t* end) noexcept:
+        cdef int length, tags = 0
+        if self.starts[4]:
+            tags = self.finds(start, end, mask_of(4), self.starts[4])
+        for length in range(1, 4):
+            if self.starts[length]:
+                tags |= self.finds(start, end, mask_of(length), self.starts[length])
+        return tags
+
+    cdef inline int finds(self, const uint8_t* start, const uint8_t* end, uint32_t mask, int starts) noexcept:
         cdef const uint8_t* at = start
         cdef const uint8_t* place
+        cdef const uint8_t* is_taken = self.is_taken
         cdef Py_ssize_t tries_left = 64 + (end - start) // 2
-        cdef int32_t index
-        cdef uint32_t places, in_words = 0
+        cdef uint64_t places, in_words, after_a_word = 0
+        cdef int tags = 0
         while at < end:
-            places = 0xFFFF if starts & ANYWHERE else leads_of_sixteen(at) if starts & PAST_ASCII else 0
+            places = <uint64_t>-1 if starts & ANYWHERE else leads_of_64(at) if starts & PAST_ASCII else 0
             if starts & AT_A_WORD:
-                # Bit 0 is about the byte before these sixteen.
-                in_words = alphanumeric_of_sixteen(at) << 1 | in_words >> 16
-                places |= in_words >> 1 & ~in_words
+                in_words = alphanumeric_of_64(at)
+                places |= in_words & ~(in_words << 1 | after_a_word)
+                after_a_word = in_words >> 63
             while places:
                 place, places = at + trailing_zeros(places), places & (places - 1)
-                index = self.lists[slot_at(place, mask) % LISTS] if self.is_taken[slot_at(place, mask)] else 0
-                while index:
-                    # Where many keys start alike, the exact search is the one that stays linear.
-                    tries_left -= 1
-                    if not tries_left or stands_at(&self.keys[index - 1], start, place, end):
-                        return True
-                    index = self.keys[index - 1].next
-            at += 16
-        return False
+                if is_taken[slot_at(place, mask)]:
+                    tags |= self.tags_at(start, place, end, slot_at(place, mask), &tries_left)
+            at += 64
+        return tags
+
+    cdef int tags_at(
+        self, const uint8_t* start, const uint8_t* at, const uint8_t* end, uint32_t slot, Py_ssize_t* tries_left
+    ) noexcept:
+        cdef int32_t index = self.lists[slot % LISTS]
+        cdef int tags = 0
+        while index:
+            # Where many keys start alike, the exact search is the one that stays linear.
+            tries_left[0] -= 1
+            if tries_left[0] <= 0:
+                return -1
+            if stands_at(&self.keys[index - 1], start, at, end):
+                tags |= self.keys[index - 1].tag
+            index = self.keys[index - 1].next
+        return tags

@@ -34,5 +34,11 @@ static inline uint32_t alphanumeric_of_sixteen(const uint8_t* at) {
 static inline uint32_t leads_of_sixteen(const uint8_t* at) {
     sixteen_t bytes;
     memcpy(&bytes, at, 16);
-    return top_bits(bytes & (bytes > -65));
+    return top_bits(bytes & (bytes + bytes));
 }
+
+#define OF_64(of_sixteen, at) \
+    (of_sixteen(at) | of_sixteen(at + 16) << 16 | (uint64_t)(of_sixteen(at + 32) | of_sixteen(at + 48) << 16) << 32)
+
+static inline uint64_t alphanumeric_of_64(const uint8_t* at) { return OF_64(alphanumeric_of_sixteen, at); }
+static inline uint64_t leads_of_64(const uint8_t* at) { return OF_64(leads_of_sixteen, at); }

@@ -1,5 +1,5 @@
 # cython: wraparound=True
-"""words.py, literals.py and automaton.py, compiled. Those files describe the work; tests hold the twins equal.
+"""search.py, words.py, literals.py and automaton.py, compiled. Those files describe the work; tests hold the twins equal.
 
 No Unicode rule is repeated here: the first time a character is met, characters.py is asked about it.
 """
@@ -20,8 +20,8 @@ cdef extern from *:
 
 cdef extern from "_sixteen.h":
     uint32_t lower_sixteen(const uint8_t* at, uint8_t* out)
-    uint32_t alphanumeric_of_sixteen(const uint8_t* at)
-    uint32_t leads_of_sixteen(const uint8_t* at)
+    uint64_t alphanumeric_of_64(const uint8_t* at)
+    uint64_t leads_of_64(const uint8_t* at)
 
 include "_buffer.pxi"
 include "_fold.pxi"
@@ -29,20 +29,23 @@ include "_stream.pxi"
 include "_literals.pxi"
 include "_screen.pxi"
 include "_automaton.pxi"
+include "_search.pxi"
 
 
 def word_streams(bytes texts not None, const int64_t[::1] spans, bint with_literals = False):
     cdef Writer writer = Writer()
     cdef Py_ssize_t index
     for index in range(spans.shape[0]):
-        writer.add(texts, spans[index], with_literals)
+        writer.folded.read(texts, spans[index])
+        writer.add_folded(with_literals)
     return PyBytes_FromStringAndSize(writer.stream.start, writer.size)
 
 
 def stream_of(str text not None):
     cdef Writer writer = Writer()
     cdef bytes encoded = text.encode()
-    writer.add(encoded, len(encoded), False)
+    writer.folded.read(encoded, len(encoded))
+    writer.add_folded(False)
     return PyBytes_FromStringAndSize(writer.stream.start, writer.size - 1)
 
 
@@ -62,13 +65,12 @@ cdef class Writer:
     def __cinit__(self):
         self.folded, self.chars, self.stream = Folded(), Buffer(), Buffer()
 
-    cdef int add(self, bytes texts, int64_t span, bint with_literals) except -1:
-        """Adds the stream of the text at that span, and a NUL."""
-        self.folded.read(texts, span)
+    cdef int add_folded(self, bint with_literals) except -1:
+        """Adds the stream of the text that was folded last, and a NUL."""
         cdef Char* chars = <Char*>self.chars.reserve(sizeof(Char) * (self.folded.end - self.folded.start + 1))
         cdef Py_ssize_t count = read_chars(self.folded.start, self.folded.end, chars)
         # No character gives more than four bytes and three markers, or stands in more than four literals.
-        cdef char* out = self.stream.reserve(self.size + (7 + 4 * 5 * with_literals) * count + 3) + self.size
+        cdef char* out = self.stream.reserve(self.size + (7 + 4 * 5 * (with_literals != 0)) * count + 3) + self.size
         out = put_text(out, chars, chars + count)
         if with_literals:
             out = put_literals(out, chars, chars + count)

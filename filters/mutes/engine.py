@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from feedsieve.schemas.compiled import COMPILED
 
 if COMPILED and not TYPE_CHECKING:
-    from feedsieve.filters.mutes._words import Automaton, Screen, fold, stream_of, word_streams
+    from feedsieve.filters.mutes._words import fold, search, stream_of
 else:
-    from feedsieve.filters.mutes.automaton import Automaton
     from feedsieve.filters.mutes.fold import fold
-    from feedsieve.filters.mutes.words import Screen, stream_of, word_streams
+    from feedsieve.filters.mutes.search import search
+    from feedsieve.filters.mutes.words import stream_of
 
-__all__ = ["Automaton", "Screen", "fold", "stream_of", "word_streams"]
+__all__ = ["fold", "search", "stream_of"]

@@ -25,13 +25,25 @@ fill_utf8_rows()
 
 cdef inline bint is_utf8(const uint8_t* at, const uint8_t* end) noexcept:
     cdef uint64_t word, state = WHOLE
+    cdef uint64_t words[4]
     cdef int index
     cdef bint is_long = end - at >= 8
     while end - at >= 8:
-        memcpy(&word, at, 8)
-        if word & HIGH_BITS or state & 63 != WHOLE:
-            for index in range(8):
-                state = UTF8_ROWS[at[index]] >> (state & 63)
+        if state & 63 == WHOLE:
+            while end - at >= 32:
+                memcpy(words, at, 32)
+                if (words[0] | words[1] | words[2] | words[3]) & HIGH_BITS:
+                    break
+                at += 32
+            while end - at >= 8:
+                memcpy(&word, at, 8)
+                if word & HIGH_BITS:
+                    break
+                at += 8
+            else:
+                break
+        for index in range(8):
+            state = UTF8_ROWS[at[index]] >> (state & 63)
         at += 8
     if is_long and state & 63 == WHOLE:
         memcpy(&word, end - 8, 8)
