@@ -1,4 +1,4 @@
-"""`make count`: the instructions that one request takes under callgrind, with its tables in memory."""
+"""`make count`: the instructions that one request takes under callgrind, with empty tables in memory."""
 
 import argparse
 import asyncio
@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import gc
 import json
+import math
 import os
 import pickle
 import shutil
@@ -18,12 +19,11 @@ from pathlib import Path
 from feedsieve.config import load_settings
 from feedsieve.filters.engine import runner
 from feedsieve.sandbox import InMemoryPipeline
-from feedsieve.sandbox.traffic import impressions_of, make_request
+from feedsieve.sandbox.traffic import make_request
 from feedsieve.schemas.codec import stored_form
-from feedsieve.schemas.wire.plans import plan_for
 from feedsieve.streams.pipeline.messages import Incoming
-from feedsieve.streams.pipeline.tracing import trace_of
-from feedsieve.streams.sources import Engagement
+from feedsieve.streams.pipeline.tracing import encoded_trace
+from feedsieve.streams.sources import Engagement, author_facts
 
 BUILD = Path(__file__).parent.parent / "build"
 NOW = 1_790_000_000_000
@@ -88,7 +88,7 @@ async def through_stages(stages, value, in_memory, clock):
         for report in outcome.reports:
             counts[f"{name}: {report.step.name}"] += report.seconds
         if outcome.reports:
-            plan_for("trace", 1).write(trace_of(name, 1, outcome))
+            encoded_trace(name, 1, outcome)
             counts[TRACES] += clock() - ended
     return counts
 
@@ -97,13 +97,13 @@ async def warmed_up(name, requests):
     """Only with the author gate on has it met the counted requests, whose authors are then in the cache."""
     _, in_memory, overrides = CASES[name]
     pipeline = InMemoryPipeline(load_settings(overrides=overrides, environ={}))
-    pipeline.add_impressions(1, impressions_of(1, NOW))
     for value in requests if overrides else requests[:WARM_UP]:
         await through_stages(pipeline._stages, value, in_memory, int)
     return pipeline._stages
 
 
 async def count_all(folder, names):
+    author_facts.HOLD_SECONDS = math.inf  # under callgrind a minute passes in a few requests
     requests, counts = pickle.loads((folder / "requests").read_bytes()), {}
     stages = {name: await warmed_up(name, requests[name]) for name in names}
     gc.disable()
@@ -124,7 +124,7 @@ async def count_all(folder, names):
 
 
 def requests_of(candidates):
-    made = (make_request(number, NOW, candidates=candidates, viewers=1) for number in range(WARM_UP + COUNTED))
+    made = (make_request(number, NOW, candidates=candidates) for number in range(WARM_UP + COUNTED))
     return [stored_form("request", request) for request in made]
 
 

@@ -8,7 +8,7 @@ from time import perf_counter, process_time
 from feedsieve.sandbox.traffic import make_request
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
-from feedsieve.streams.pipeline.tracing import trace_of
+from feedsieve.streams.pipeline.tracing import encoded_trace
 from feedsieve.streams.tables.common.events import EventState
 from feedsieve.streams.tables.common.offsets import write_with_offsets
 from feedsieve.streams.tables.common.stamps import Origin
@@ -49,7 +49,7 @@ async def measure_steps(settings, codec, tables, requests):
             sizes[name].append(len(message))
             sizes["posts kept by " + name].append(len(outcome.kept))
             if outcome.reports:
-                sizes["traces"][-1] += len(codec.encode("trace", timed(f"trace {name}", trace_of, name, 1, outcome)))
+                sizes["traces"][-1] += len(timed(f"trace {name}", encoded_trace, name, 1, outcome)[1])
             for report in outcome.reports:
                 micros[f"filter {report.step.name}"].append(1e6 * report.seconds)
     tables.redis.call, tables.redis.attempt = call, attempt

@@ -31,5 +31,6 @@ async def run_in_rounds(order: Order, start: Context, ranked: Columns) -> tuple[
         is_certain = not any(one.failure for one in rehearsal)
         if is_certain and len(page) >= wanted:
             return context, kept, reports
+        await start.lookups.pause()
         # A service that has just failed is waited for once more, and not in every round.
         count = min(count * _GROWTH, most) if is_certain and not any(one.failure for one in reports) else most

@@ -1,15 +1,14 @@
 """What a producer's record must hold to, beyond its schema."""
 
 from feedsieve.schemas.catalog import Kind, branches, definition, field_types, is_text_field, records_in
-from feedsieve.schemas.columns.rows import flatten
+from feedsieve.schemas.columns.rows import flatten, longest
 from feedsieve.schemas.model.errors import BadInputError
 from feedsieve.schemas.model.limits import LIKE_MICROSECONDS, LIKE_NANOSECONDS, LIKE_SECONDS, Limits, check_limit
-from feedsieve.schemas.model.records import Ids, Record
+from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.model.times import WRONG_UNITS, check_is_milliseconds
 from feedsieve.schemas.wire.candidate_table import (
     COLUMN,
     ITEMS_PER_ATTRIBUTE,
-    LENGTH_MASK,
     LIST_FIELDS,
     MAP_FIELDS,
     SPAN_FIELDS,
@@ -81,7 +80,7 @@ def _check_candidates(columns: CandidateTable, limits: Limits) -> None:
                 check_is_milliseconds(int(times[row]), f"candidates[{row}].{name}")
     for name, limit in _LIMIT_OF.items():
         if columns.used >> COLUMN[name] & 1:
-            row, size = _longest(columns.table[COLUMN[name]])
+            row, size = longest(columns.table[COLUMN[name]])
             size //= ITEMS_PER_ATTRIBUTE if name in MAP_FIELDS else 1
             check_limit(limits, limit, size, f"candidates[{row}].{name}")
     for name in _TEXT_LISTS:
@@ -89,14 +88,8 @@ def _check_candidates(columns: CandidateTable, limits: Limits) -> None:
             rows, spans = flatten(columns.table[COLUMN[name]], columns.items)
             check_limit(limits, "list_ids", len(spans), f"the {name} of all candidates")
             if len(spans):
-                index, size = _longest(spans)
+                index, size = longest(spans)
                 check_limit(limits, "text_bytes", size, f"a text in candidates[{rows[index]}].{name}")
-
-
-def _longest(spans: Ids) -> tuple[int, int]:
-    lengths = spans & LENGTH_MASK
-    index = int(lengths.argmax())
-    return index, int(lengths[index])
 
 
 def _check_features(features: Record, limits: Limits) -> None:

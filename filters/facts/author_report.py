@@ -1,59 +1,69 @@
-"""How the author gate's checks answered. It stays in columns unless a trace asks for a record of each author."""
+"""How the author gate's checks answered. It stays in columns, from which a trace is written."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from feedsieve.filters.facts.authors import Authors
-from feedsieve.schemas.model.records import AuthorChecks, Check, Ids, Mask
+from feedsieve.schemas import Id
+from feedsieve.schemas.compiled import COMPILED
+from feedsieve.schemas.model.records import AuthorChecks, Ids
+
+if COMPILED:
+    from feedsieve.schemas.wire._scan import author_checks
 
 SKIP, PASS, REJECT = range(3)
 _ANSWERS: tuple[Literal["skip", "pass", "reject"], ...] = ("skip", "pass", "reject")
 
 
 class Answers(NamedTuple):
-    """One check's answers to the `authors` who reached it. A value counts only where it is `known`."""
+    """One check's answers to the authors who reached it."""
 
     check: str
-    authors: Ids
-    answers: Ids
-    values: Ids
-    known: Mask
-    fetched: Mask
+    # A column for each of them: the author, the answer, the value, whether that is known, and whether it was fetched.
+    table: Ids
     names: Sequence[str] | None  # what the values stand for, unless that is themselves
     why_not: Callable[[int], str]  # for a value that it rejects
 
-    def records(self) -> Iterator[Check]:
-        for answer, value, known, fetched in zip(*(column.tolist() for column in self[2:6]), strict=True):
-            spelt = None if not known else str(value) if self.names is None else self.names[value]
-            yield {"check": self.check, "answer": _ANSWERS[answer], "value": spelt, "fetched": fetched}
 
-
-class AuthorReport:
-    def __init__(self, authors: Authors, checks: list[Answers]) -> None:
-        self.authors = authors
-        self.checks = checks
+class AuthorReport(NamedTuple):
+    authors: Authors
+    checks: list[Answers]
 
     def tally(self) -> Counter[tuple[str, str]]:
         """How often each check gave each answer."""
         tally: Counter[tuple[str, str]] = Counter()
         for one in self.checks:
-            for answer, count in zip(_ANSWERS, np.bincount(one.answers).tolist(), strict=False):
+            for answer, count in zip(_ANSWERS, np.bincount(one.table[1]).tolist(), strict=False):
                 tally[one.check, answer] += count
         return +tally
 
+    def for_trace(self, version: int) -> list[AuthorChecks] | bytes:
+        """Its records, or where that is compiled their Avro, as a trace of that version has it."""
+        if COMPILED:
+            return author_checks(*self._posts_by_author(), [one[:3] for one in self.checks], version > 1)
+        return self.records()
+
     def records(self) -> list[AuthorChecks]:
-        authors = self.authors
-        checks: list[list[Check]] = [[] for _ in range(len(authors))]
-        for one in self.checks:
-            for author, check in zip(one.authors.tolist(), one.records(), strict=True):
-                checks[author].append(check)
-        tweet_ids = authors.posts.select(authors.of_posts.argsort(kind="stable")).plain_ids()
-        bounds = np.bincount(authors.of_posts + 1).cumsum().tolist()  # the posts with no author come first
-        ids = authors.plain_ids(np.arange(len(authors)))
-        return [
-            {"author_id": author_id, "tweet_ids": tweet_ids[start:end], "checks": own}
-            for author_id, start, end, own in zip(ids, bounds, bounds[1:], checks, strict=False)
+        ids, tweet_ids, bounds = self._posts_by_author()
+        records: list[AuthorChecks] = [
+            {"author_id": one, "tweet_ids": tweet_ids[bounds[at] : bounds[at + 1]], "checks": []}
+            for at, one in enumerate(ids)
         ]
+        for check, table, names, _ in self.checks:
+            for author, answer, value, is_known, fetched in table.T.tolist():
+                spelt = None if not is_known else str(value) if names is None else names[value]
+                records[author]["checks"].append(
+                    {"check": check, "answer": _ANSWERS[answer], "value": spelt, "fetched": bool(fetched)}
+                )
+        return records
+
+    def _posts_by_author(self) -> tuple[list[Id], list[Id], Ids]:
+        """The authors, the posts author after author, and the bounds between which each one's lie."""
+        authors = self.authors
+        # The posts with no author come first. NumPy sorts small types by radix.
+        places = (authors.of_posts + 1).astype(np.min_scalar_type(len(authors)))
+        tweet_ids = authors.posts.select(places.argsort(kind="stable")).plain_ids()
+        return authors.ids, tweet_ids, np.bincount(places).cumsum()

@@ -13,16 +13,16 @@ class Authors:
 
     def __init__(self, posts: Columns) -> None:
         self.posts = posts
-        self._ids = ids = posts.author_id
-        self._first_posts = (~repeats(ids) & (ids != 0)).nonzero()[0]
-        self.hashes = ids[self._first_posts]
+        self._author_ids = ids = posts.author_id
+        first_posts = posts.select(~repeats(ids) & ids.astype(np.bool_))
+        self.ids, self.hashes = first_posts.plain_ids("author_id"), first_posts.author_id
         self.of_posts = index_in(ids, self.hashes)  # -1 for a post with no author
 
     def __len__(self) -> int:
         return len(self.hashes)
 
     def plain_ids(self, authors: Ids) -> list[Id]:
-        return self.posts.select(self._first_posts[authors]).plain_ids("author_id")
+        return self.ids if len(authors) == len(self.ids) else [*map(self.ids.__getitem__, authors.tolist())]
 
     def first_given(self, name: str, bits: int | None = None) -> tuple[Ids, Mask]:
         """Each author's value of a field, and who has one. Where their posts disagree, the first value given counts.
@@ -32,6 +32,6 @@ class Authors:
         if not self.posts.uses(name):
             return np.zeros(len(self), np.int64), np.zeros(len(self), np.bool_)
         values = self.posts.column(name)
-        posts = index_in(self.hashes, self._ids * (self.posts.has(name) if bits is None else values & bits != 0))
+        posts = index_in(self.hashes, self._author_ids * (self.posts.has(name) if bits is None else values & bits != 0))
         has_one = posts >= 0
         return values[posts] * has_one, has_one

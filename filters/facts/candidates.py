@@ -14,7 +14,7 @@ from feedsieve.schemas import Id
 from feedsieve.schemas.columns.columns import Columns, Ties
 from feedsieve.schemas.columns.idsets import among, index_in, nearest_roots, repeats
 from feedsieve.schemas.columns.rows import pick, split
-from feedsieve.schemas.model.records import Ids, Mask, VisibilityReason
+from feedsieve.schemas.model.records import ZERO, Ids, Mask, VisibilityReason
 from feedsieve.schemas.wire.plans import hashes_of
 
 SHOWS_HIDDEN = "it shows a hidden post: "
@@ -64,6 +64,9 @@ class Candidates:
     def with_authors(self, posts: Ids) -> list[tuple[Id, Id]]:
         """Each post with its author, as they were given. A post whose author is not known is left out."""
         found, absent = index_in(posts, self._authors()[0]), self._absent_authors
+        if not absent:
+            named = self.posts.select(pick(found, found >= ZERO))
+            return list(zip(named.plain_ids(), named.plain_ids("author_id"), strict=True))
         places = [place for place in found.tolist() if place >= 0]
         named = self.posts.select(np.array([place - len(absent) for place in places if place >= len(absent)], np.int64))
         present = zip(named.plain_ids(), named.plain_ids("author_id"), strict=True)
@@ -94,7 +97,7 @@ class Candidates:
 
     def shown_by(self, posts: Ids, ids: Ids) -> Mask:
         """Which of `ids` are one of these posts, or are shown by one."""
-        return nearest_roots(ids, posts, *self._showing()) >= 0
+        return nearest_roots(ids, posts, *self._showing()) >= ZERO
 
     def nearest_among(self, posts: Ids, ids: Ids) -> Ids:
         """For each of `ids`, the index of the nearest of these posts that it is or shows, or -1."""
@@ -122,7 +125,7 @@ class Candidates:
         """For groups of hidden posts, the groups of the living posts that answer for them."""
         ids = pick(self.ids, np.concatenate([rows for rows, _, _ in hidden]))
         nearest = self.nearest_among(ids, pick(self.ids, alive))
-        if not len(heirs := (nearest >= 0).nonzero()[0]):
+        if not len(heirs := (nearest >= ZERO).nonzero()[0]):
             return
         causes = [
             (reason, one)

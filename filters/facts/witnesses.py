@@ -21,7 +21,7 @@ from feedsieve.schemas import Id, Post
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among, repeats
 from feedsieve.schemas.columns.rows import pick
-from feedsieve.schemas.model.records import Ids, Mask
+from feedsieve.schemas.model.records import NO_IDS, ZERO, Ids, Mask
 from feedsieve.schemas.wire.plans import hashes_of
 
 _NAMING_FIELDS = (*SHOWN_FIELDS, *ABOVE_FIELDS)
@@ -77,8 +77,7 @@ class Surroundings:
         for witness in absent:
             self.post_ids.update(_posts_named(witness))
             self.author_ids.update(_authors_named(witness))
-        self._post_hashes = hashes_of(list(self.post_ids))
-        self.authors = dict(candidates.with_authors(self._post_hashes))
+        self.authors = dict(candidates.with_authors(hashes_of(list(self.post_ids))))
         self.author_ids.update(self.authors.values())
 
     def _shown_by(self, posts: Columns) -> tuple[Columns, list[Witness]]:
@@ -89,16 +88,21 @@ class Surroundings:
         absent = [witnesses[at] for at in is_shown[: len(witnesses)].nonzero()[0].tolist()]
         return candidates.posts.select(is_shown[len(witnesses) :]), absent
 
-    def near(self, labelled: list[Id]) -> Ids:
-        """The best posts that have, show or reply to anything marked. Most do not, and need no judging one by one."""
-        candidates, shown = self._candidates, self._shown
-        marked: set[Id] = {*labelled, *[one for one, _ in self._labels]}
-        marked.update([one.tweet_id for one in candidates.witnesses if one.visibility_reason])
+    def marked(self, labelled: list[Id]) -> set[Id]:
+        """The posts and authors of which something is said. It may hold more, and the policy allows all others."""
+        candidates = self._candidates
+        marked = {*labelled, *candidates.posts.select(candidates.posts.has(*MARK_FIELDS)).plain_ids()}
         if labelled:
             marked.update([post for post, author in self.authors.items() if author in marked])
-        hashes = pick(candidates.ids, candidates.posts.has(*MARK_FIELDS))
-        if marked:
-            hashes = np.concatenate([hashes, hashes_of(list(marked))])
+        if candidates.witnesses or self._labels:
+            marked.update([one.tweet_id for one in candidates.witnesses if one.visibility_reason], dict(self._labels))
+        return marked
+
+    def near(self, marked: set[Id]) -> Ids:
+        """The best posts that have, show or reply to anything marked. Most do not, and need no judging one by one."""
+        if not (named_here := (marked & self.post_ids) | (marked & self.author_ids)):
+            return NO_IDS
+        candidates, shown, hashes = self._candidates, self._shown, hashes_of(list(named_here))
         rows, named, _ = shown.ties("tweet_id", *_NAMING_FIELDS, *_AUTHOR_FIELDS)
         touched = pick(shown.tweet_id, pick(rows, among(named, hashes)))
         if self._shown_witnesses:
@@ -107,9 +111,7 @@ class Surroundings:
             ]
             ends = hashes_of([end for pair in pairs for end in pair])
             touched = np.concatenate([touched, ends[::2][among(ends[1::2].copy(), hashes)]])
-        if not len(touched):
-            return touched
-        return (candidates.nearest_among(touched, self._best.tweet_id) >= 0).nonzero()[0]
+        return (candidates.nearest_among(touched, self._best.tweet_id) >= ZERO).nonzero()[0]
 
     def said_of(self, judged: Columns) -> tuple[dict[Id, list[Witness]], dict[Id, tuple[str, ...]]]:
         """By id: the copies of each candidate that these posts answer for, and the labels of all its copies."""

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from feedsieve.filters.mutes.engine import search
-from feedsieve.filters.mutes.patterns import View, patterns_of
+from feedsieve.filters.mutes.patterns import patterns_of
+from feedsieve.filters.mutes.views import View
 from feedsieve.schemas.columns.rows import split
 from feedsieve.schemas.model.records import NO_IDS, Ids
 

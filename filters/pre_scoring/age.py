@@ -12,6 +12,7 @@ from feedsieve.schemas.columns.columns import Columns
 _HOUR_MS = 3_600_000
 # Clocks and time zones may be wrong by this much.
 _AHEAD_HOURS = 24
+_TOO_NEW = f"it is dated {{hours}} ahead, and the limit is {_AHEAD_HOURS} h"
 
 
 class Age(MaskFilter):
@@ -26,9 +27,9 @@ class Age(MaskFilter):
     def judge(self, context: Context, posts: Columns) -> Findings:
         now, (posted_at, has_time) = context.request.requested_at_ms, posts.posted_at()
         yield ~has_time, "it has no created_at_ms, and its id holds no time"
-        ahead = posted_at > now + _AHEAD_HOURS * _HOUR_MS
-        yield ahead, f"it is dated {{hours}} ahead, and the limit is {_AHEAD_HOURS} h", posted_at - now
+        age = now - posted_at
+        yield posted_at > now + _AHEAD_HOURS * _HOUR_MS, _TOO_NEW, -age
         stale = posted_at < now - self._max_age_ms
         if self._popular_from is not None:
             stale &= (posts.engagement_count < self._popular_from) | (posted_at < now - self._popular_max_age_ms)
-        yield stale, self._too_old, now - posted_at
+        yield stale, self._too_old, age

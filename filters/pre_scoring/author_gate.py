@@ -17,7 +17,7 @@ from feedsieve.filters.facts.authors import Authors
 from feedsieve.filters.facts.x_score import x_score_tenths
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns
-from feedsieve.schemas.columns.idsets import distinct_texts
+from feedsieve.schemas.columns.idsets import distinct_texts, index_in
 from feedsieve.schemas.columns.rows import split
 from feedsieve.schemas.model.records import Ids, Mask
 from feedsieve.schemas.wire.candidate_table import LENGTH_MASK
@@ -37,14 +37,12 @@ class AuthorGate(LookupFilter[AuthorReport]):
 
     def judge(self, context: Context, posts: Columns, report: AuthorReport) -> Findings:
         """There is one finding for each value that a check rejected."""
-        of_posts = report.authors.of_posts
-        for check in report.checks:
-            if len(rejected := (check.answers == REJECT).nonzero()[0]):
-                places = np.full(len(report.authors) + 1, -1)  # the last is for the posts with no author
-                places[check.authors[rejected]] = rejected
-                rows = (places[of_posts] >= 0).nonzero()[0]
-                for value, own, authors in split(check.values[places[of_posts[rows]]], rows, posts.author_id[rows]):
-                    yield own, f"{check.check}: author {{}} {check.why_not(value)}", authors
+        for check, table, _, why_not in report.checks:
+            if len(rejected := (table[1] == REJECT).nonzero()[0]):
+                places = index_in(posts.author_id, report.authors.hashes[table[0][rejected]])
+                values, rows = table[2][rejected][places], np.arange(len(posts))
+                for value, own, authors in split(values, rows, posts.author_id, places >= 0):
+                    yield own, f"{check}: author {{}} {why_not(value)}", authors
 
 
 class CheckAuthors(Hydrator[AuthorReport]):
@@ -71,7 +69,7 @@ class _Run:
         self.authors = Authors(posts)
         self.checks: list[Answers] = []
         self.still_in = np.ones(len(self.authors), np.bool_)
-        self._nobody = ~self.still_in
+        self._nobody, self._numbers = ~self.still_in, np.arange(len(self.authors))
         self._followers, self._has_count = self.authors.first_given("author_followers")
 
     def check_verified(self) -> None:
@@ -134,9 +132,11 @@ class _Run:
         names: Sequence[str] | None = None,
     ) -> None:
         """The check skips where the value is not known, and for all if it is not set, when `passed` is None."""
-        authors = who.nonzero()[0]
-        known = known[authors]
-        answers = np.zeros(len(authors), np.int64) if passed is None else known * (REJECT - passed[authors])
-        self.still_in[authors[answers == REJECT]] = False
-        fetched = (self._nobody if fetched is None else fetched)[authors]
-        self.checks.append(Answers(check, authors, answers, values[authors], known, fetched, names, why_not))
+        table = np.zeros((5, len(who)), np.int64)
+        table[0], table[2], table[3] = self._numbers, values, known
+        if passed is not None:
+            table[1] = known * (REJECT - passed)
+            self.still_in = self.still_in & (passed | ~(known & who))
+        if fetched is not None:
+            table[4] = fetched
+        self.checks.append(Answers(check, table if who.all() else table.compress(who, axis=1), names, why_not))

@@ -13,7 +13,7 @@ from feedsieve.filters.pre_scoring.author_socialgraph import hidden_authors
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among, index_in, repeats
 from feedsieve.schemas.columns.rows import pick
-from feedsieve.schemas.model.records import Ids, Mask
+from feedsieve.schemas.model.records import ZERO, Ids, Mask
 from feedsieve.schemas.wire.plans import hashes_of
 
 _POSTS, _AUTHORS = ("tweet_id", "retweeted_tweet_id"), ("author_id", "retweeted_user_id")
@@ -37,7 +37,7 @@ class RetweetDeduplication(LookupFilter[Copies | None]):
         if copies:
             rows, shows, may_go = copies
             first = rows[found := index_in(shows, shows * ~may_go)]
-            is_later, is_repost = (found >= 0) & (first < rows), posts.retweeted_tweet_id.astype(np.bool_)
+            is_later, is_repost = (found >= ZERO) & (first < rows), posts.retweeted_tweet_id.astype(np.bool_)
             later, first = pick(rows, is_later), pick(first, is_later)
             goes = is_repost[later]
             yield pick(later, goes), "it reposts what post {} already shows", posts.tweet_id[first[goes]]
@@ -59,7 +59,7 @@ class FindCopies(Hydrator[Copies | None]):
         rows, shows = pick(rows, is_copy), pick(shows, is_copy)
         copies, candidates = posts.select(rows), context.candidates
         marked = pick(candidates.ids, posts.has_text("labels") | posts.has("visibility_reason"))
-        may_go = candidates.nearest_among(marked, copies.tweet_id) >= 0
+        may_go = candidates.nearest_among(marked, copies.tweet_id) >= ZERO
         for listed in hidden_authors(context.request).values():
             may_go |= among(copies.author_id, listed)
         if self._reads_labels:

@@ -3,8 +3,6 @@
 from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
-
 from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level
 from feedsieve.config.rules import VisibilityFilterSettings
 from feedsieve.filters.engine.context import Context
@@ -16,7 +14,7 @@ from feedsieve.filters.facts.witnesses import Surroundings
 from feedsieve.filters.visibility.questions import Case, Questions
 from feedsieve.schemas import Id
 from feedsieve.schemas.columns.columns import Columns
-from feedsieve.schemas.model.records import Ids, SensitiveMedia
+from feedsieve.schemas.model.records import SensitiveMedia
 
 _NO_LABELS = StoredLabels()
 
@@ -37,8 +35,11 @@ class _GatherEvidence(Hydrator[Evidence | None]):
     def __init__(self, settings: VisibilityFilterSettings) -> None:
         self._settings = settings
 
-    def _questions(self, context: Context, around: Surroundings, posts: Columns, rows: Ids) -> Evidence | None:
-        if not len(rows := rows[posts.tweet_id[rows].astype(np.bool_)]):
+    def _questions(
+        self, context: Context, around: Surroundings, posts: Columns, marked: set[Id] | None
+    ) -> Evidence | None:
+        """With no `marked`, every post is judged one by one."""
+        if not len(rows := posts.tweet_id.nonzero()[0] if marked is None else around.near(marked)):
             return None
         request, judged = context.request, posts.select(rows)
         levels = [HOME if in_network else RECOMMENDATIONS for in_network in is_in_network(request, judged).tolist()]
@@ -46,7 +47,7 @@ class _GatherEvidence(Hydrator[Evidence | None]):
         # A choice that could not be read counts as the strictest.
         is_unknown = "sensitive_media" in context.unknown_features and self._settings.on_error == "drop"
         media = "hide" if is_unknown else request.user_features.sensitive_media
-        return Evidence(rows.tolist(), cases, Questions(request, around, judged, cases), media, _NO_LABELS)
+        return Evidence(rows.tolist(), cases, Questions(request, around, judged, cases, marked), media, _NO_LABELS)
 
 
 class ReadLabels(_GatherEvidence):
@@ -58,15 +59,15 @@ class ReadLabels(_GatherEvidence):
             context.lacks_data = True
             if staleness.has_lost_rows:
                 context.failure, is_whole = Failure("lookup_failed", staleness.reason), bool(stored.lost_only)
-        rows = around.near([one for _, one in (*stored, *stored.lost_only)]) if is_whole else np.arange(len(posts))
-        evidence = self._questions(context, around, posts, rows) if len(rows) else None
+        marked = around.marked([one for _, one in (*stored, *stored.lost_only)]) if is_whole else None
+        evidence = self._questions(context, around, posts, marked)
         return evidence and Evidence(*evidence[:4], stored, is_whole)
 
 
 class AskVisibilityService(_GatherEvidence):
     async def hydrate(self, context: Context, posts: Columns) -> Evidence | None:
         around = Surroundings(context.candidates, context.carried.labels, posts)
-        if not (evidence := self._questions(context, around, posts, np.arange(len(posts)))):
+        if not (evidence := self._questions(context, around, posts, None)):
             return None
         by_level: dict[Level, dict[Id, Subject]] = {}
         for _, subject, level, _ in chain(*evidence.questions.of.values()):

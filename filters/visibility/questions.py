@@ -1,6 +1,6 @@
 """What vf must ask about a post: the post itself, what it shows and what it replies to, each at its level."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,7 +26,11 @@ class Question(NamedTuple):
 class Questions:
     """The questions of some cases, and of all the candidates that those show."""
 
-    def __init__(self, request: Request, around: Surroundings, judged: Columns, cases: Iterable[Case]) -> None:
+    def __init__(
+        self, request: Request, around: Surroundings, judged: Columns, cases: Iterable[Case], marked: set[Id] | None
+    ) -> None:
+        """With `marked`, it leaves out the posts above a reply of which nothing is said."""
+        self._marked = marked
         self._request, self._authors = request, around.authors
         self._copies, self._labels = around.said_of(judged)
         self.upstream: dict[Id, list[VisibilityReason]] = {}
@@ -66,14 +70,18 @@ class Questions:
             yield Question("the original {}", original, level, True)
         if post.quoted_tweet_id or post.quoted_user_id:
             yield self._at_own_level("the quoted post {}", post.quoted_tweet_id, post.quoted_user_id, is_shown=True)
-        parent = post.in_reply_to_tweet_id or 0
-        for author in _given(post.in_reply_to_user_id, self._authors.get(parent)) or [None] * bool(parent):
-            yield self._at_own_level("the parent {}", parent, author)
-        for ancestor in _given(*(post.ancestors or ())):
+        parent, ancestors, authors = post.in_reply_to_tweet_id or 0, post.ancestors, post.ancestor_user_ids
+        if parent or post.in_reply_to_user_id:
+            for author in _given(post.in_reply_to_user_id, self._authors.get(parent)) or [None]:
+                yield self._at_own_level("the parent {}", parent, author)
+        for ancestor in self._worth_asking(ancestors) if ancestors else ():
             if ancestor != parent:
                 yield self._at_own_level("the ancestor {}", ancestor, self._authors.get(ancestor or 0))
-        for author in _given(*(post.ancestor_user_ids or ())):
+        for author in self._worth_asking(authors) if authors else ():
             yield self._at_own_level("a post above it", None, author)
+
+    def _worth_asking(self, ids: Sequence[Id]) -> list[Id | None]:
+        return _given(*(ids if self._marked is None else filter(self._marked.__contains__, ids)))
 
     def _subject(self, tweet_id: Id | None, author: Id | None) -> Subject:
         return Subject(tweet_id or 0, author or None, self._labels.get(tweet_id, ()) if tweet_id else ())
@@ -105,4 +113,4 @@ class Questions:
 
 
 def _given(*ids: Id | None) -> list[Id | None]:
-    return list(dict.fromkeys(filter(None, ids)))
+    return [*{one: None for one in ids if one}]

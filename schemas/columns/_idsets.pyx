@@ -9,7 +9,9 @@ import numpy as np
 
 include "_arrays.pxi"
 
-__all__ = ["among", "distinct_texts", "first_rows", "in_bitmaps", "index_in", "nearest_roots", "repeats"]
+__all__ = [
+    "among", "distinct_texts", "first_holders", "first_rows", "in_bitmaps", "index_in", "nearest_roots", "repeats"
+]
 
 # Chosen at start, so that no list of ids can be made to collide.
 cdef uint64_t SEED = secrets.randbits(64)
@@ -220,6 +222,34 @@ def repeats(cnp.ndarray id_array):
         slot = slot_of(slots, mask, ids, ids[index])
         is_repeat[index], slot[0] = slot[0] != 0, index + 1
     PyMem_Free(slots)
+    return result
+
+
+def first_holders(cnp.ndarray row_array, cnp.ndarray id_array, Py_ssize_t count):
+    cdef const int64_t* rows = ids_in(row_array)
+    cdef Py_ssize_t index, row, at, size = length_of(row_array)
+    if length_of(id_array) != size or count < 0:
+        raise ValueError("each id needs one row")
+    first_array, result, scratch = first_rows(id_array), new_ids(count), new_ids(2 * size + count + 1)
+    cdef const int64_t* first = ids_in(first_array)
+    cdef int64_t* found = ids_in(result)
+    # Each is 1 + an index, or 0: the holder of each id, and each row's ids as a linked list.
+    cdef int64_t* holder = <int64_t*>memset(ids_in(scratch), 0, 8 * length_of(scratch))
+    cdef int64_t* next_id = holder + size
+    cdef int64_t* last_id = next_id + size
+    for index in range(size):
+        if not 0 <= rows[index] < count:
+            raise IndexError("a row is out of range")
+        next_id[index], last_id[rows[index]] = last_id[rows[index]], index + 1
+    for row in range(count):
+        found[row], at = -1, last_id[row]
+        while at:
+            if holder[first[at - 1]] and (found[row] < 0 or holder[first[at - 1]] <= found[row]):
+                found[row] = holder[first[at - 1]] - 1
+            at = next_id[at - 1]
+        at = last_id[row] if found[row] < 0 else 0
+        while at:
+            holder[first[at - 1]], at = row + 1, next_id[at - 1]
     return result
 
 

@@ -4,7 +4,7 @@ from libc.stdlib cimport qsort
 
 include "_arrays.pxi"
 
-__all__ = ["all_true", "flatten", "gather", "have_bits", "pick", "split", "strike", "take"]
+__all__ = ["all_true", "flatten", "gather", "have_bits", "longest", "pick", "split", "strike", "take"]
 
 cdef extern from *:
     int trailing_zeros "__builtin_ctzll"(unsigned long long)
@@ -98,6 +98,14 @@ cdef cnp.ndarray at_indexes(const int64_t* values, const int64_t* indexes, Py_ss
 
 def pick(cnp.ndarray ids, which):
     cdef Py_ssize_t count, size = length_of(ids)
+    cdef const int64_t* wanted
+    cdef Py_ssize_t index
+    if isinstance(which, cnp.ndarray) and is_plain(which, 1, c"i", 8):
+        wanted, count = ids_in(which), length_of(which)
+        for index in range(count):
+            if <uint64_t>wanted[index] >= <uint64_t>size:
+                return ids[which]
+        return at_indexes(ids_in(ids), wanted, count)
     if not (isinstance(which, cnp.ndarray) and is_plain(which, 1, c"b", 1) and length_of(which) == size):
         return cnp.PyArray_GETCONTIGUOUS(<cnp.ndarray?>ids[which])
     indexes = indexes_of(which, size, &count)
@@ -175,6 +183,16 @@ def split(cnp.ndarray key_array, cnp.ndarray first, cnp.ndarray second, which=No
             parts.append((keys[places[start]], own[0], own[1]))
             start = index
     return parts
+
+
+def longest(cnp.ndarray span_array):
+    cdef const int64_t* spans = ids_in(span_array)
+    cdef Py_ssize_t index, best = 0
+    cdef unsigned int most = 0
+    for index in range(length_of(span_array)):
+        if <unsigned int>spans[index] > most:
+            best, most = index, <unsigned int>spans[index]
+    return best, most
 
 
 def flatten(cnp.ndarray spans, cnp.ndarray items):

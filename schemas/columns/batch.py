@@ -26,6 +26,7 @@ from feedsieve.schemas.wire.candidate_table import (
 from feedsieve.schemas.wire.plans import Plan
 
 _SCORE = COLUMN["score"]
+_LOW_BITS, _EPOCH_MS = np.array(snowflake.LOW_BITS), np.array(snowflake.EPOCH_MS)
 
 
 @dataclass(slots=True)
@@ -111,11 +112,11 @@ class Batch:
 
     def posted_at(self) -> tuple[Ids, Mask]:
         """Each post's time, from `created_at_ms` or else from its id, and where it has one."""
-        in_id = snowflake.time_in(self.tweet_id)
+        in_id = (self.tweet_id >> _LOW_BITS) + _EPOCH_MS
         if not self._shared.used >> COLUMN["created_at_ms"] & 1:
-            return in_id, in_id > snowflake.EPOCH_MS
+            return in_id, in_id > _EPOCH_MS
         given = self.has("created_at_ms")
-        return np.where(given, self.created_at_ms, in_id), given | (in_id > snowflake.EPOCH_MS)
+        return np.where(given, self.created_at_ms, in_id), given | (in_id > _EPOCH_MS)
 
     def strings(self, name: str = "text") -> list[str]:
         """A string field's values. Absent is empty."""

@@ -124,7 +124,9 @@ class Columns(Batch):
         """The ids in these fields, as they were given."""
         shared = self._shared
         _, ids, places = gather(shared.table, shared.items, self.rows, _columns(names, shared.used), None, True)
-        return set(self._as_given(ids, places) if shared.string_ids.size else ids.tolist())
+        if shared.string_ids.size:
+            return set(self._as_given(ids, places))
+        return set((pick(ids, ~repeats(ids)) if len(ids) > 1000 else ids).tolist())  # long threads repeat many
 
     @property
     def has_string_ids(self) -> bool:
@@ -164,7 +166,8 @@ class Columns(Batch):
         shared, column = self._shared, COLUMN["score"]
         shared.is_scored = True
         shared.table[column][self.rows] = scores.view(np.int64)
-        shared.table[PRESENT] |= 1 << column
+        present = shared.table[PRESENT]
+        present |= 1 << column
         shared.used |= 1 << column
 
 

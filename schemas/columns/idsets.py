@@ -53,6 +53,22 @@ def repeats(ids: Ids) -> Mask:
     return np.asarray(first_rows(ids) != np.arange(len(ids)))
 
 
+def first_holders(rows: Ids, ids: Ids, count: int) -> Ids:
+    """Each of `count` rows in turn takes its ids, unless an earlier row holds one of them.
+
+    For each row it gives the first such holder, or -1.
+    """
+    ids_of: list[list[int]] = [[] for _ in range(count)]
+    for row, one in zip(rows.tolist(), ids.tolist(), strict=True):
+        ids_of[row].append(one)
+    holder: dict[int, int] = {}
+    firsts = []
+    for row, own in enumerate(ids_of):
+        firsts.append(min((holder[one] for one in own if one in holder), default=-1))
+        holder |= dict.fromkeys(own if firsts[-1] < 0 else (), row)
+    return np.array(firsts, np.int64)
+
+
 def bloom_words(ids: Ids) -> NDArray[np.uint32]:
     """Eight hashes an id: the first four outputs of SplitMix64 seeded with it, each low half first.
 

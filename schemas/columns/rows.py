@@ -52,6 +52,12 @@ def split(keys: Ids, first: Ids, second: Ids, which: Mask | None = None) -> list
     return [(key, first[part], second[part]) for key, part in parts]
 
 
+def longest(spans: Ids) -> tuple[int, int]:
+    """The index of the first of the longest spans, and its length."""
+    index = int((spans & LENGTH_MASK).argmax())
+    return index, int(spans[index] & LENGTH_MASK)
+
+
 def flatten(spans: Ids, items: Ids) -> tuple[Ids, Ids]:
     """The items at these spans: for each, the index of its span, and its value."""
     lengths = spans & LENGTH_MASK

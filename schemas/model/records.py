@@ -16,6 +16,9 @@ Record = dict[str, Any]
 Attribute = bool | int | float | str
 SensitiveMedia = Literal["hide", "warn", "show"]
 
+_PACKED = np.dtype("<i8")
+# NumPy takes several times longer over a Python number than over an array that holds it.
+ZERO: Ids = np.array(0)
 NO_IDS: Ids = np.frombuffer(b"", np.int64)
 
 
@@ -185,8 +188,8 @@ class DeadLetter(TypedDict):
 
 
 def pack_ids(ids: Ids | Sequence[int]) -> bytes:
-    return np.asarray(ids, "<i8").tobytes()
+    return np.asarray(ids, _PACKED).tobytes()
 
 
 def unpack_ids(packed: bytes) -> Ids:
-    return np.frombuffer(packed, "<i8")
+    return np.frombuffer(packed, _PACKED)

@@ -1,3 +1,5 @@
+from typing import Any
+
 from feedsieve.schemas.wire.slow_resolver import Resolver as Resolver
 from feedsieve.schemas.wire.slow_scan import DocumentWriter as DocumentWriter
 from feedsieve.schemas.wire.slow_scan import Plan as Plan
@@ -6,3 +8,6 @@ from feedsieve.schemas.wire.slow_scan import string_array as string_array
 
 def outline(data: bytes) -> tuple[int, int]: ...
 def count_members(value: object) -> int: ...
+def author_checks(
+    author_ids: list[Any], tweet_ids: list[Any], bounds: Any, checks: list[Any], is_union: bool
+) -> bytes: ...

@@ -97,6 +97,7 @@ include "_read.pxi"
 include "_columns.pxi"
 include "_documents.pxi"
 include "_resolve.pxi"
+include "_author_checks.pxi"
 
 
 cdef Cursor cursor(bytes data, Py_ssize_t start, Py_ssize_t end, int64_t max_candidates, int64_t max_items) except *:

@@ -90,10 +90,12 @@ cdef int write_value(Output out, Node node, value) except -1:
         return write_long(out, node.symbols.index(value))
     if node.type == RECORD:
         for field in node.fields:
-            write_value(out, field, value.get(field.name))
+            write_value(out, field, (<dict>value).get(field.name) if type(value) is dict else value.get(field.name))
         return 0
     if node.type == NUMBERS and node.item.type == ID and (encoded := getattr(value, "encoded", None)):
         return write_raw(out, PyBytes_AS_STRING(<bytes?>encoded), len(encoded))
+    if node.type == ARRAY and type(value) is bytes:  # it is encoded already
+        return write_raw(out, PyBytes_AS_STRING(value), len(value))
     if len(value):
         write_long(out, len(value))
         if node.type == MAP:

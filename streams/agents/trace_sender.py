@@ -3,13 +3,11 @@
 import asyncio
 import contextlib
 
-from feedsieve.schemas.wire.plans import plan_for
-from feedsieve.schemas.wire.versions import lowest_version
 from feedsieve.streams.kafka.headers import SENT_AT
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import Outcome
-from feedsieve.streams.pipeline.tracing import is_sampled, trace_of
+from feedsieve.streams.pipeline.tracing import encoded_trace, is_sampled
 
 _BATCH_SECONDS = 0.2
 _MAX_WAITING_BYTES = 2**24
@@ -29,9 +27,7 @@ class TraceSender:
         if self._waiting_bytes > _MAX_WAITING_BYTES:
             self._metrics.traces_dropped.inc()
             return
-        trace = trace_of(stage, attempt, outcome)
-        version = lowest_version("trace", trace)
-        body = plan_for("trace", version).write(trace)
+        version, body = encoded_trace(stage, attempt, outcome)
         self._waiting.append((request_id.encode(), version, body, outcome.request.sent_at_ms))
         self._waiting_bytes += len(body)
 

@@ -24,7 +24,7 @@ from feedsieve.streams.sources.guard import Guard
 from feedsieve.streams.tables.base import Tables
 
 # A worker holds what it has read for so long, or until it holds so many.
-_HOLD_SECONDS, _MOST_HELD = 60, 200_000
+HOLD_SECONDS, _MOST_HELD = 60, 200_000
 _HISTORY = struct.Struct("=5q")
 _UNKNOWN: dict[str, str | bytes] = {"country": "", "engagement": _HISTORY.pack(*[-1] * 5)}
 # The facts as the cache holds them, and why any is missing.
@@ -51,24 +51,26 @@ class AuthorDirectory:
         # For each read of the cache that is under way, the fetches whose results it may miss.
         self._overlapping: dict[object, list[_Fetch]] = {}
         self._held: dict[str, dict[Id, str | bytes]] = {}
-        self._hold_seconds, self._held_until = min(_HOLD_SECONDS, 3600 * settings.cache_hours), 0.0
+        self._hold_seconds, self._held_until = min(HOLD_SECONDS, 3600 * settings.cache_hours), 0.0
 
     async def answer(self, request: Request, query: AuthorFacts) -> tuple[Found, str | None]:
         fact, authors = query.fact, query.author_ids
         if monotonic() > self._held_until or len(self._held[fact]) > _MOST_HELD:
             self._held, self._held_until = {name: {} for name in _UNKNOWN}, monotonic() + self._hold_seconds
         held, fetched, error = self._held[fact], np.zeros(len(authors), np.bool_), None
-        missing = list(filterfalse(held.__contains__, authors))
-        self._count(fact, "cached", len(authors) - len(missing))
-        if missing:
+        try:
+            facts: list[Any] = list(map(held.__getitem__, authors))
+            self._count(fact, "cached", len(authors))
+        except KeyError:
+            missing = list(filterfalse(held.__contains__, authors))
             stored, overlapping = await self._read_cache(request, fact, missing)
-            self._count(fact, "cached", len(stored))
+            self._count(fact, "cached", len(authors) - len(missing) + len(stored))
             if missing := list(filterfalse(stored.__contains__, missing)):
                 shared, own, error = await self._get(request, fact, missing, overlapping)
                 stored = stored | shared | own
                 fetched = np.fromiter(map(own.__contains__, authors), np.bool_, len(authors))
             held.update(zip(stored, _from_cache(fact, stored.values()), strict=True))
-        facts: list[Any] = list(map(held.get, authors, repeat(_UNKNOWN[fact])))
+            facts = list(map(held.get, authors, repeat(_UNKNOWN[fact])))
         if fact == "engagement":
             return Found(np.frombuffer(b"".join(facts), np.int64).reshape(-1, 5).T, fetched), error
         codes = {name: code for code, name in enumerate(set(facts))}

@@ -6,11 +6,13 @@ from typing import ClassVar
 
 import pytest
 
-from feedsieve.filters.engine.queries import AuthorFacts, CachedFacts
+from feedsieve.filters.engine.queries import AuthorFacts, CachedFacts, FactsToCache
 from feedsieve.schemas import Batch
+from feedsieve.schemas.wire.plans import plan_for
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.pipeline.tracing import encoded_trace
 from feedsieve.streams.sources import Engagement
 from feedsieve.streams.sources.author_facts import AuthorDirectory
 from feedsieve.streams.tables.memory import MemoryTables
@@ -44,6 +46,8 @@ async def gate_step(checks, *posts):
     settings = settings_with(filters=filters, authors=SOURCE)
     stages = Stages(settings, build_codec(settings), MemoryTables(settings))
     outcome = await stages.pre_scoring(Incoming(json.dumps(request(*posts)).encode(), NOW))
+    version, trace = encoded_trace("pre-scoring", 1, outcome)
+    assert plan_for("trace", version).scan(trace, 0, 0, 2**20)[0]["authors"] == outcome.context.author_report.records()
     return outcome.reports[-1], outcome.context.author_report
 
 
@@ -83,6 +87,30 @@ async def test_posts_are_judged_as_columns_and_go_in_one_group_for_each_value(mo
     monkeypatch.delattr(Batch, "posts")
     step, _ = await gate_step({"min_followers": 2}, *(post(n, author_followers=n % 3) for n in range(1, 301)))
     assert (step.failure, [len(rows) for rows, _, _ in step.groups]) == (None, [100, 100])
+
+
+async def test_a_trace_spells_any_count_of_followers():
+    counts = [0, 7, -12, 2**63 - 1, -(2**63)]
+    _, authors = await gate_step(
+        {"min_followers": 1}, *(post(n, author_followers=one) for n, one in enumerate(counts, 1))
+    )
+    assert [one["checks"][1]["value"] for one in authors.records()] == list(map(str, counts))
+
+
+async def test_a_worker_holds_facts_for_a_while_and_then_reads_the_cache_again(monkeypatch):
+    settings, now = settings_with(), 1000.0
+    monkeypatch.setattr("feedsieve.streams.sources.author_facts.monotonic", lambda: now)
+    tables = MemoryTables(settings)
+    directory = AuthorDirectory(Source(), tables, settings.authors)
+
+    async def country():
+        (codes, _, names), _ = await directory.answer(None, AuthorFacts("country", [1]))
+        return names[codes[0]]
+
+    first = await country()
+    await tables.answer(None, FactsToCache("country", {1: b'"PT"'}))
+    held, now = await country(), now + 61
+    assert (first, held, await country(), Source.asked) == ("NZ", "NZ", "PT", [1])
 
 
 async def test_a_fetch_that_ends_during_a_read_of_the_cache_is_not_repeated():

@@ -2,8 +2,9 @@
 
 import pytest
 
+from feedsieve.schemas.wire.plans import plan_for
 from feedsieve.streams.pipeline.messages import Incoming
-from feedsieve.streams.pipeline.tracing import trace_of
+from feedsieve.streams.pipeline.tracing import encoded_trace
 from tests.support import NOW, ids, pipeline_with, post, request, with_ids_renamed
 
 RULES = [{"name": "sports", "tags": ["topic:sports"], "action": "warn"}, {"name": "no", "tags": ["lang:fi"]}]
@@ -58,6 +59,11 @@ def test_a_list_at_its_limit_may_grow_by_what_is_stored(hops):
 def test_put_viewer_says_so_where_no_feed_will_read_it():
     with pytest.warns(UserWarning, match="viewers.enabled is false"):
         pipeline_with().put_viewer(9, {"blocked_user_ids": [1]})
+
+
+def trace_of(*arguments):
+    version, body = encoded_trace(*arguments)
+    return plan_for("trace", version).scan(body, 0, 0, 2**20)[0]
 
 
 async def test_a_stage_that_is_tried_twice_does_the_same_twice():

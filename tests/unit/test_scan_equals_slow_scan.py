@@ -208,6 +208,10 @@ def test_id_sets_and_rows(ids, known, bitmap):
         results += rows.take(table, -2, backwards), rows.have_bits(table, 0, backwards, 6)
         results += rows.pick(column, column > 0), rows.pick(column, backwards), rows.pick(column, (column > 0)[::-1])
         results += idsets.repeats(column), rows.all_true(len(ids)), idsets.among(column, np.arange(-300, 300))
+        results += (
+            idsets.first_holders(np.arange(len(ids)) * 3 % 5, column % 7, 5),
+            np.array(ids and rows.longest(column)),
+        )
         for which in ((column > 0)[::-1], column % max(len(ids), 1)):
             results += (alive := column % 2 == 0), *(rows.strike(alive, which, column) or ())
         for which in (None, column > 0):
@@ -230,6 +234,8 @@ def test_id_sets_and_rows(ids, known, bitmap):
         (lambda table, ids: rows.gather(table, ids, ids, [], np.ones(4, bool), True), ValueError),
         (lambda table, ids: rows.strike(np.ones(2, bool), ids), IndexError),
         (lambda table, ids: rows.strike(np.ones(3, bool), ids, ids[:2]), ValueError),
+        (lambda table, ids: idsets.first_holders(ids, ids, 2), IndexError),
+        (lambda table, ids: rows.pick(ids, ids + 1), IndexError),
         (lambda table, ids: rows.split(ids, ids, ids[:2]), ValueError),
         (lambda table, ids: rows.flatten(table[1], ids), IndexError),
         (lambda table, ids: rows.pick(ids, np.ones(4, bool)), IndexError),
