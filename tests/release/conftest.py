@@ -14,7 +14,7 @@ FORMAT_OF = {"e68459c": 1, "19a86ff": 2}
 FOLDERS = ("schemas", "config", "filters", "streams", "sandbox", "cli")
 
 if any(subprocess.run(["git", "cat-file", "-e", one], cwd=ROOT, capture_output=True).returncode for one in FORMAT_OF):
-    collect_ignore = ["test_releases.py"]
+    collect_ignore = ["test_large_relations.py", "test_releases.py"]
 
 
 class Release(NamedTuple):

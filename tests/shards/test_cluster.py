@@ -319,10 +319,10 @@ async def test_a_copy_keeps_every_value_and_expiry_that_a_release_stored(cluster
 
     async with tables_at(feedsieve_variables) as new:
         await asyncio.gather(*(assert_has_everything(new, user) for user in range(10, 309)))
-        bitmaps = new.seen.live_bitmaps(await new.redis.one(*new.seen.read_command(9)), NOW)
+        bitmaps = new.seen.live_bitmaps(await new.redis.one("GET", new.seen.key(9)), NOW)
         assert in_bitmaps(np.arange(1001, 1401), bitmaps).tolist() == [True] * 200 + [False] * 200
         assert await new.answer(None, Labels([5], [6])) == {("post", 5): ("spam",), ("author", 6): ()}
-        assert await new.cached_facts("country", [101]) == {101: b'"NZ"'}
+        assert await new.answer(None, CachedFacts("country", [101])) == {101: b'"NZ"'}
         assert await new.traces.read("golden")
         assert await new.redis.one("PTTL", new.viewers.key(10)) == -1
         left = one_redis.ask("PTTL", f"{prefix}seen:10")

@@ -41,26 +41,30 @@ class RelationEraser:
             await asyncio.sleep(_WAIT_SECONDS)
 
     async def run(self) -> None:
-        """Works off the list, with what other workers have left on it."""
-        while True:
-            self._table.has_new_erasures.clear()
-            buckets = self._redis.buckets("viewers")
-            lists = await self._redis.attempt([("ZRANGE", f"{one}erasing", 0, _USERS_AT_ONCE - 1) for one in buckets])
-            users = [as_id(user.decode()) for own in lists if isinstance(own, list) for user in own]
-            outcomes: list[bool | BaseException] = []
-            for at in range(0, len(users), _USERS_AT_ONCE):
-                outcomes += await asyncio.gather(
-                    *map(self._try, users[at : at + _USERS_AT_ONCE]), return_exceptions=True
-                )
-            if (error := next((one for one in outcomes if isinstance(one, Exception)), None)) and self._warnings.allows(
-                None
-            ):
-                log.warning("an erasure waits: %s", error)
-            if True not in outcomes:
+        """Works off the list, with what other workers have left on it. A large user holds up no other."""
+        news, begun = self._table.has_new_erasures, set[Id]()
+        looks = [("ZRANDMEMBER", f"{bucket}erasing", 2 * _USERS_AT_ONCE) for bucket in self._redis.buckets("viewers")]
+
+        async def work_on(user_id: Id) -> None:
+            try:
+                if await self._try(user_id):
+                    news.set()
+            except Exception as error:
+                if self._warnings.allows(None):
+                    log.warning("an erasure waits: %s", error)
+            begun.remove(user_id)
+
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                news.clear()
+                lists = [own for own in await self._redis.attempt(looks) if isinstance(own, list)]
+                waiting = {as_id(user.decode()) for own in lists for user in own} - begun
+                for user_id in list(waiting)[: _USERS_AT_ONCE - len(begun)]:
+                    begun.add(user_id)
+                    tasks.create_task(work_on(user_id))
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(
-                        self._table.has_new_erasures.wait(), _LOOK_SECONDS / 5 if users else _LOOK_SECONDS
-                    )
+                    async with asyncio.timeout(_LOOK_SECONDS / 5 if waiting else _LOOK_SECONDS):
+                        await news.wait()
 
     async def _try(self, user_id: Id) -> bool:
         """True if nothing of the user's is left to erase."""
