@@ -92,7 +92,8 @@ async def test_every_table_works_and_spreads_over_the_shards(tables, cluster):
         assert [kind for kind in everywhere if not 0.22 < own[kind] / everywhere[kind] < 0.45] == []
 
     await asyncio.gather(*(erase(tables, user) for user in users))
-    assert kinds(keys_in(cluster)).keys() == {"erased", "trace-sizes", "labels", "author", "relations", "related"}
+    left_to_a_worker = {"erasing", "relations", "related"}
+    assert kinds(keys_in(cluster)).keys() == {"erased", "trace-sizes", "labels", "author", *left_to_a_worker}
 
 
 async def test_traces_share_their_size_among_the_buckets(tables, cluster, feedsieve_variables):
@@ -230,7 +231,8 @@ async def test_the_other_shards_go_on_while_one_is_lost_and_it_then_catches_up(t
             assert await outcome(lucky, near) == (near[3:], [])
             # Out of network, the posts whose labels are out of reach go, and only those.
             assert await outcome(lucky, near + far) == (near[3:], ["vf"])
-            assert await outcome(unlucky, near) == ([], ["feed_rules", "ineligible_subscription"])
+            readers = "feed_rules ineligible_subscription previously_seen_posts muted_keyword author_socialgraph vf"
+            assert await outcome(unlucky, near) == ([], readers.split())
 
             replica.send_signal(signal.SIGCONT)
             await becomes(unlucky, far, far[4:])

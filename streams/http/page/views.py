@@ -10,7 +10,7 @@ from feedsieve.streams.why import fates, is_complete
 _RECENT_WINDOWS = 3
 
 
-def funnel_view(metrics: Metrics, about: Mapping[str, str], doubts: Mapping[str, Staleness | None]) -> Record:
+def funnel_view(metrics: Metrics, about: Mapping[str, str], tables: Mapping[str, Staleness | None]) -> Record:
     rows = []
     for name, stats in metrics.filters.items():
         rate = stats.rate
@@ -36,11 +36,11 @@ def funnel_view(metrics: Metrics, about: Mapping[str, str], doubts: Mapping[str,
     tables = [
         {
             "table": table,
-            "state": "fresh" if not doubt else "lacks rows" if doubt.has_lost_rows else "behind",
-            "reason": doubt and doubt.reason,
+            "state": "fresh" if not staleness else "lacks rows" if staleness.has_lost_rows else "behind",
+            "reason": staleness and staleness.reason,
             "waiting": metrics.registry.get_sample_value("feedsieve_consumer_lag", {"stage": table}),
         }
-        for table, doubt in doubts.items()
+        for table, staleness in tables.items()
     ]
     times = sorted(metrics.recent_ms)
     latency = {f"p{share}_ms": times[len(times) * share // 100] if times else None for share in (50, 99)}
