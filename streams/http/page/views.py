@@ -10,7 +10,7 @@ from feedsieve.streams.why import fates, is_complete
 _RECENT_WINDOWS = 3
 
 
-def funnel_view(metrics: Metrics, about: Mapping[str, str], tables: Mapping[str, Staleness | None]) -> Record:
+def funnel_view(metrics: Metrics, about: Mapping[str, str], stale: Mapping[str, Staleness | None]) -> Record:
     rows = []
     for name, stats in metrics.filters.items():
         rate = stats.rate
@@ -40,7 +40,7 @@ def funnel_view(metrics: Metrics, about: Mapping[str, str], tables: Mapping[str,
             "reason": staleness and staleness.reason,
             "waiting": metrics.registry.get_sample_value("feedsieve_consumer_lag", {"stage": table}),
         }
-        for table, staleness in tables.items()
+        for table, staleness in stale.items()
     ]
     times = sorted(metrics.recent_ms)
     latency = {f"p{share}_ms": times[len(times) * share // 100] if times else None for share in (50, 99)}
