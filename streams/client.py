@@ -56,10 +56,10 @@ class Client:
             async with asyncio.timeout(timeout):
                 value, record = await self._encode("request", request)
                 await self._endings.listen()
-                with self._endings.expecting(key := record["request_id"].encode(), record["user_id"]) as feed:
-                    await self._publish("candidates", key, value, write_headers(1, traceparent))
+                with self._endings.expecting(key := record["request_id"].encode(), record["user_id"]) as waiter:
+                    await self._publish("candidates", key, value, write_headers(1, traceparent, waiter.call))
                     is_sent = True
-                    return await feed
+                    return await waiter.feed
         except TimeoutError:
             if is_sent:
                 raise

@@ -30,6 +30,7 @@ class Carried(Struct, omit_defaults=True):
     features: str = ""  # other stored features that its version lacks, as a Viewer record in base64
     old_features: list[str] = []  # the fields of user_features that came from a table that was behind
     sent_at_ms: int = 0  # by Kafka, where requested_at_ms says otherwise
+    call: str = ""  # the request's feedsieve-call header
 
 
 class Lookups(Protocol):

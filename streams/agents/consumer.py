@@ -106,7 +106,7 @@ class Consumer(GroupMember):
 
 
 def incoming(topic: str, partition: int, record: Record) -> Incoming:
-    attempt, traceparent, sent_at_ms = read_headers(record.headers)
+    attempt, traceparent, sent_at_ms, call = read_headers(record.headers)
     timestamp_ms = usable_time(record.timestamp_ms) or now_ms()
     return Incoming(
         record.value,
@@ -119,4 +119,5 @@ def incoming(topic: str, partition: int, record: Record) -> Incoming:
         record.offset,
         record.damage,
         sent_at_ms,
+        call,
     )

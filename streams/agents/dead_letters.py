@@ -13,6 +13,7 @@ from feedsieve.schemas.catalog import VERSIONS, our_schema
 from feedsieve.schemas.checks import MAX_REQUEST_ID_CHARS
 from feedsieve.schemas.codec import is_json
 from feedsieve.schemas.model.records import DeadLetter
+from feedsieve.streams.kafka.headers import write_headers
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
@@ -57,28 +58,29 @@ class DeadLetterWriter:
                 },
             )
         if failure.kind != "lookup_failed":
-            await self._publish(letter)
+            await self._publish(letter, message.call)
         elif (not (task := self._in_background.get(filter_name)) or task.done()) and self._throttle.allows(filter_name):
-            self._in_background[filter_name] = asyncio.create_task(self._publish(letter))
+            self._in_background[filter_name] = asyncio.create_task(self._publish(letter, message.call))
 
-    async def _publish(self, letter: DeadLetter) -> None:
+    async def _publish(self, letter: DeadLetter, call: str) -> None:
         key = (letter["request_id"] or _source(letter)).encode()
         with self.trouble.watching() as note:
-            while refusal := await self._refusal(key, letter):
+            while refusal := await self._refusal(key, call, letter):
                 if letter["original"] is not None:
                     # It still says where the message is. If that is refused too, the size was not the cause.
                     error = f"{letter['error']} (This letter has no body: {refusal}.)"
-                    if not await self._refusal(key, letter | {"original": None, "error": error}):
-                        await self._refusal(key, letter)  # the limit may have been raised between the two
+                    if not await self._refusal(key, call, letter | {"original": None, "error": error}):
+                        await self._refusal(key, call, letter)  # the limit may have been raised between the two
                         break
                 if note("Kafka refuses dead letters"):
                     log.error("%s; the message waits, uncommitted, until dead-letters takes it", refusal)
                 await asyncio.sleep(1)
         self._metrics.dead_letters.labels(letter["stage"], letter["kind"]).inc()
 
-    async def _refusal(self, key: bytes, letter: DeadLetter) -> RefusedError | None:
+    async def _refusal(self, key: bytes, call: str, letter: DeadLetter) -> RefusedError | None:
         try:
-            await self._session.publisher.send("dead-letters", key, self._session.codec.encode("dead_letter", letter))
+            value = self._session.codec.encode("dead_letter", letter)
+            await self._session.publisher.send("dead-letters", key, value, write_headers(1, None, call))
         except RefusedError as error:
             return error
         return None

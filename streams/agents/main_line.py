@@ -55,8 +55,8 @@ class MainLine:
         value = await self._registry.with_schemas(lambda: outcome.value)
         if message.judged:
             message.judged.set()
-        key, headers = outcome.request.request_id.encode(), write_headers(message.attempt, message.traceparent)
-        await self._send(MAIN_LINE_TOPICS[last][1], key, value, headers)
+        headers = write_headers(message.attempt, message.traceparent, message.call)
+        await self._send(MAIN_LINE_TOPICS[last][1], outcome.request.request_id.encode(), value, headers)
         self._observe(last, message, outcome)
         return outcome
 

@@ -1,16 +1,18 @@
-"""Waits for how a request ends: in a feed, or in a dead letter. Two viewers' requests may have one id."""
+"""Waits for how a request ends: in a feed, or in a dead letter. Two viewers, or two tries, may share a request id."""
 
 import asyncio
 import contextlib
 import logging
+import secrets
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from feedsieve.schemas import BadInputError, Feed, Id
 from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.model.ids import as_id
 from feedsieve.schemas.model.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.errors import RequestFailedError, UnavailableError
+from feedsieve.streams.kafka.headers import read_headers
 from feedsieve.streams.kafka.reader import Reader
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.kafka.topics import full_name
@@ -18,10 +20,16 @@ from feedsieve.streams.kafka.topics import full_name
 log = logging.getLogger("feedsieve.client")
 
 
+class Waiter(NamedTuple):
+    user_id: Id
+    call: str  # to be sent as the request's header
+    feed: asyncio.Future[Feed]
+
+
 class Endings:
     def __init__(self, session: KafkaSession) -> None:
         self._session = session
-        self._waiters: dict[bytes, list[tuple[Id, asyncio.Future[Feed]]]] = {}
+        self._waiters: dict[bytes, list[Waiter]] = {}
         self._listener: asyncio.Task[None] | None = None
         self._is_listening: asyncio.Future[None]
 
@@ -33,11 +41,11 @@ class Endings:
         await asyncio.shield(self._is_listening)
 
     @contextlib.contextmanager
-    def expecting(self, key: bytes, user_id: Id) -> Iterator[asyncio.Future[Feed]]:
-        feed: asyncio.Future[Feed] = asyncio.get_running_loop().create_future()
-        self._waiters.setdefault(key, []).append(waiter := (user_id, feed))
+    def expecting(self, key: bytes, user_id: Id) -> Iterator[Waiter]:
+        waiter = Waiter(user_id, secrets.token_hex(8), asyncio.get_running_loop().create_future())
+        self._waiters.setdefault(key, []).append(waiter)
         try:
-            yield feed
+            yield waiter
         finally:
             self._waiters[key].remove(waiter)
             if not self._waiters[key]:
@@ -54,7 +62,7 @@ class Endings:
                 self._is_listening.set_result(None)
                 await self._answer(reader)
         except Exception as error:
-            waiting: list[asyncio.Future[Any]] = [one for waiters in self._waiters.values() for _, one in waiters]
+            waiting: list[asyncio.Future[Any]] = [one.feed for waiters in self._waiters.values() for one in waiters]
             for waiter in [*waiting, self._is_listening]:
                 if not waiter.done():
                     waiter.set_exception(error)
@@ -66,18 +74,19 @@ class Endings:
                 continue
             is_feed = record.topic == feeds_topic
             ending = await decode_or_pass_over(self._session, "feed" if is_feed else "dead_letter", record)
-            if not ending or not (is_feed or _ends_a_request(ending)):
+            # A replay is of an earlier message than any that is waited for.
+            if not ending or ending["attempt"] > 1 or not (is_feed or _ends_a_request(ending)):
                 continue
             viewer = as_id(ending["user_id"]) if is_feed else await viewer_of(ending, self._session)
-            if (waiter := self._waiter(record.key, viewer)) and is_feed:
+            if (waiter := self._waiter(record.key, viewer, read_headers(record.headers)[3])) and is_feed:
                 waiter.set_result(ending)
             elif waiter:
                 waiter.set_exception(RequestFailedError(ending))
 
-    def _waiter(self, key: bytes, user_id: Id | None) -> asyncio.Future[Feed] | None:
-        """The first that waits for this request id and, where it is known, this viewer."""
-        waiters = self._waiters.get(key, ())
-        return next((feed for viewer, feed in waiters if not feed.done() and user_id in (None, viewer)), None)
+    def _waiter(self, key: bytes, user_id: Id | None, call: str) -> asyncio.Future[Feed] | None:
+        """The first that waits for this request id, viewer and call. A worker of release 0.2 names no call."""
+        waiters = (one for one in self._waiters.get(key, ()) if user_id in (None, one.user_id))
+        return next((one.feed for one in waiters if call in ("", one.call) and not one.feed.done()), None)
 
 
 async def decode_or_pass_over(session: KafkaSession, kind: Kind, record: Any) -> Any:
@@ -105,4 +114,5 @@ async def viewer_of(letter: DeadLetter, session: KafkaSession) -> Id | None:
 
 
 def _ends_a_request(letter: DeadLetter) -> bool:
-    return letter["kind"] not in DEGRADING_KINDS and bool(letter["request_id"])
+    """A letter with no offset is of an HTTP call, which has had its answer."""
+    return letter["kind"] not in DEGRADING_KINDS and bool(letter["request_id"]) and letter["offset"] >= 0

@@ -26,6 +26,7 @@ class Incoming:
     offset: int = 0
     damage: str | None = None  # why Kafka's record could not be read
     sent_at_ms: int | None = None  # of a trace: when its request was sent
+    call: str = ""  # names the sender's wait for this very message, if there is one
     # Set by the stage as soon as it is read, so that a later failure can name it.
     request: Request | None = None
     stage: str | None = None  # the one that it has come to, where several run in one go

@@ -116,7 +116,7 @@ class Stages:
                 raise BadInputError(f"flags: {unknown_name('filter', name, self.about)}")
         if request.cursor:
             place_of(request)  # refuses one that is not ours
-        carried, posts = Carried(), scanned.batch
+        carried, posts = Carried(call=message.call), scanned.batch
         if not 0 <= message.timestamp_ms - request.requested_at_ms <= _SENDING_MS:
             carried.sent_at_ms = request.sent_at_ms = message.timestamp_ms
 
@@ -177,9 +177,9 @@ class Stages:
         scanned = self._codec.scan_request(record["request"], from_producer=False, thorough=thorough)
         request = message.request = scanned.request()
         context = context_in(scanned, request, self._codec, RequestLookups(self.sources, request))
-        # An outside scorer need not copy headers, so both also travel inside the request.
+        # An outside scorer need not copy headers, so they also travel inside the request.
         message.attempt = context.attempt = max(context.attempt, message.attempt)
-        message.traceparent = context.traceparent
+        message.traceparent, message.call = context.traceparent, context.carried.call
         if thorough:
             context.candidates.fill_in_authors()
         add_lists(context, record.get("scores"), record.get("warnings"))  # last, so that a letter can name the request

@@ -1,5 +1,6 @@
 """The test is the scorer here, so it decides what happens while a request waits."""
 
+import asyncio
 import base64
 import json
 import math
@@ -7,16 +8,18 @@ import math
 import pytest
 
 from feedsieve.filters.engine.queries import Labels
+from feedsieve.streams.kafka.headers import write_headers
 from tests.e2e.topics import records, wait_for
 from tests.support import eventually, ids, post, request
-from tests.web import metric
+from tests.web import call, metric, posted
 
 pytestmark = pytest.mark.usefixtures("worker")
 
 
 @pytest.fixture(scope="module")
 def worker_variables():
-    return {"FEEDSIEVE_SCORER": "external", "FEEDSIEVE_KAFKA_FEEDS_FORMAT": "json"}
+    switches = {"FEEDSIEVE_API_ENABLED": "true", "FEEDSIEVE_RELATIONS_ENABLED": "true"}
+    return {"FEEDSIEVE_SCORER": "external", "FEEDSIEVE_KAFKA_FEEDS_FORMAT": "json", **switches}
 
 
 async def to_scorer(client, session, body):
@@ -75,6 +78,36 @@ async def test_a_post_deleted_while_it_waits_for_the_scorer_stays_out(client, se
     await eventually(lambda: tables.answer(None, Labels([801], [])))
     await answer(session, body, message, [2.0, 1.0])
     assert ids(await feed_of(session, body)) == [802]
+
+
+@pytest.mark.parametrize("way", ["http", "client"])
+async def test_a_retry_gets_the_ending_of_its_own_message(worker, client, session, viewer, way):
+    body = request(1, 2, user_id=viewer)
+    key = body["request_id"]
+
+    def ask():
+        return asyncio.create_task(posted(worker, "feed", body) if way == "http" else client.request(body))
+
+    given_up = ask()
+    (first,) = await wait_for(session, "scoring", key)
+    given_up.cancel()
+    assert session.codec.scan_request(first, from_producer=False).version == 1
+    await posted(worker, "relations", {"user_id": viewer, "kind": "blocks", "target": 101})
+    retry = ask()
+    _, second = await wait_for(session, "scoring", key, 2)
+
+    # Meanwhile come the first try's feed, a letter of it, another HTTP call's 504 and a replay's feed.
+    await answer(session, body, first, [2.0, 1.0])
+    await answer(session, body, first, [1.0])
+    assert (await call(worker, "POST", "feed?timeout_ms=1000", body))[0] == 504
+    replay = session.codec.encode_document("request", body | {"candidates": [post(3)]})[0]
+    await session.publisher.send("candidates", key.encode(), replay, write_headers(2, None))
+    await answer(session, body, (await wait_for(session, "scoring", key, 4))[3], [1.0])
+    assert list(map(ids, await wait_for(session, "feeds", key, 2))) == [[1, 2], [3]]
+    await wait_for(session, "dead-letters", key, 2)
+
+    await answer(session, body, second, [1.0])
+    assert ids(await retry) == [2]
 
 
 async def test_an_unanswered_request_shows_in_a_metric(client, session, worker):

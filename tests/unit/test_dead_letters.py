@@ -17,7 +17,7 @@ from tests.support import NOW, settings_with
 async def test_a_limit_that_is_raised_just_after_a_refusal_loses_no_body(is_raised, bodies):
     codec, limits, taken = build_codec(settings_with()), [1000], []
 
-    async def send(topic, key, value):
+    async def send(topic, key, value, headers):
         if len(value) > limits[-1]:
             limits.append(10**6 if is_raised else 1000)
             raise RefusedError("too large")

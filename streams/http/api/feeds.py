@@ -43,7 +43,7 @@ class Feeds:
         self._topic = full_name(session.settings, "candidates")
 
     async def post(self, request: web.Request) -> web.Response:
-        _, traceparent, _ = read_headers([(TRACEPARENT, request.headers.get(TRACEPARENT, "").encode(errors="replace"))])
+        traceparent = read_headers([(TRACEPARENT, request.headers.get(TRACEPARENT, "").encode(errors="replace"))])[1]
         message = Incoming(await body_of(request), now_ms(), None, 1, traceparent, self._topic, _NOWHERE, _NOWHERE)
         message.stage = PRE_SCORING
         try:
@@ -91,9 +91,10 @@ class Feeds:
         key, message.request, message.stage = request.request_id.encode(), request, None
         async with self._sender.waiting_for_kafka():
             await self.endings.listen()
-        with self.endings.expecting(key, request.user_id) as feed:
-            await self._sender.send("candidates", [(key, message.value)], write_headers(1, message.traceparent))
-            return await feed
+        with self.endings.expecting(key, request.user_id) as waiter:
+            headers = write_headers(1, message.traceparent, waiter.call)
+            await self._sender.send("candidates", [(key, message.value)], headers)
+            return await waiter.feed
 
     async def _give_up(self, message: Incoming, failure: Failure) -> None:
         await self._outbox.write_letter(message.stage or PRE_SCORING, message, failure, None)
