@@ -143,19 +143,19 @@ async def measure(services, sets, rounds, logs):
         steps["client_vs_json_dumps"] = client_vs_json_dumps(ours.session.codec)
         steps["relations"] = await relation_costs(ours.settings, ours.session.codec, tables, sets["warm-up"])
         contenders = {"feedsieve": ours}
-        for name in ("plain", "passthrough", "in_memory", *JAVA):
+        for name in ("plain", "passthrough", "in_memory", "same_work", *JAVA):
             contenders[name] = Contender(name, services, logs, [steps["mean_sizes"][stage] for stage in MAIN_LINE])
             await contenders[name].open(stack)
 
         say("checking that the contenders give the same feeds, and warming them up")
         await check_same_feeds([one for one in contenders.values() if one.name != "passthrough"], sets["warm-up"][:60])
-        for name in (*JAVA, "feedsieve", "in_memory", "passthrough"):
+        for name in (*JAVA, "feedsieve", "in_memory", "same_work", "passthrough"):
             for _ in range((JAVA_WARM_UP if name in JAVA else 400) // len(sets["warm-up"])):
                 await (await contenders[name].enqueue(sets["warm-up"]))
         rates, top_rate = await throughput(contenders, sets, rounds)
         say(f"CPU at {STEADY_RATE} requests a second")
         steady = await steady_costs(contenders, sets["usual"])
-        for name in ("plain", *JAVA):
+        for name in ("plain", "same_work", *JAVA):
             await asyncio.to_thread(contenders[name].process.stop)
         say("latency")
         latencies, p99_ratios = await latency(ours, contenders["passthrough"], sets, top_rate)
@@ -168,6 +168,7 @@ async def measure(services, sets, rounds, logs):
     return {
         **{f"vs_{name}": rate["feedsieve"] / rate[name] for name in ("plain", "kafka_streams", "passthrough")},
         "vs_kafka_streams_in_memory": rate["in_memory"] / rate["kafka_streams_in_memory"],
+        "vs_kafka_streams_same_work": rate["same_work"] / rate["kafka_streams_in_memory"],
         "growth_10x": rate["feedsieve"] / rate["large"],
         "mutes_200_vs_20": rate["feedsieve"] / rate["mutes_200"],
         "json_vs_avro": rate["feedsieve"] / rate["json"],

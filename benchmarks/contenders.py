@@ -28,7 +28,7 @@ def build_java():
 
 
 def hops_of(name):
-    return "memory" if name.endswith("in_memory") else "topics"
+    return "memory" if name.endswith(("in_memory", "same_work")) else "topics"
 
 
 def command_of(name, services, prefix, hop_sizes):
@@ -37,6 +37,7 @@ def command_of(name, services, prefix, hop_sizes):
     return {
         "feedsieve": [sys.executable, "-m", "feedsieve.cli", "worker"],
         "in_memory": [sys.executable, "-m", "feedsieve.cli", "worker"],
+        "same_work": [sys.executable, "-m", "feedsieve.cli", "worker"],
         "plain": [sys.executable, "-m", "benchmarks.plain"],
         "passthrough": [sys.executable, "-m", "benchmarks.pass_through", *map(str, hop_sizes)],
         "kafka_streams": java,
@@ -54,6 +55,7 @@ class Contender:
             "FEEDSIEVE_SCHEMAS_FOLDER": str(folder),
             "FEEDSIEVE_API_ENABLED": "true",
             "FEEDSIEVE_WORKER_HOPS": hops_of(name),
+            "FEEDSIEVE_TRACES_SAMPLE_RATE": "0" if name == "same_work" else "1",
         }
         self.settings = load_settings(environ=variables)
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("FEEDSIEVE_")}

@@ -106,6 +106,18 @@ cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, const uint8_
                     out[0] = at[0] | (0x20 if c"A" <= at[0] <= c"Z" else 0)
             at, out = at + length, out + length
             continue
+        # Most characters of most scripts take two or three bytes, are known, and are no marks.
+        while end - at >= 3 and 0x80 <= at[0] < 0xF0:
+            point, length = (at[0] & 0x1F) << 6 | at[1] & 0x3F, 2
+            if at[0] >= 0xE0:
+                point, length = (point & 0x3FF) << 6 | at[2] & 0x3F, 3
+            entry = &FOLDINGS[point]
+            if <uint8_t>(entry.state - 1) > 4 or entry.combining >= 0:
+                break
+            memcpy(out, &entry.utf8, 4)
+            at, out = at + length, out + entry.state - 1
+        if at == end or at[0] < 0x80:
+            continue
         length = read_point(at, end, &point)
         if not length:
             return -1
