@@ -8,12 +8,10 @@ from typing import Any
 
 from feedsieve.config.policy import load_policy
 from feedsieve.config.redis_url import without_password
-from feedsieve.config.rules import BUILT_IN, PluginSettings, check_rules
+from feedsieve.config.rules import BUILT_IN, DEFAULTS, PluginSettings, check_rules
 from feedsieve.config.service_links import service_link_variables
 from feedsieve.config.settings import Settings
 from feedsieve.config.toml_files import SettingsError, read_toml, unknown_key, validate
-
-DEFAULTS = Path(__file__).with_name("default.toml")
 
 _PREFIX = "FEEDSIEVE_"
 _OTHER_VARIABLES = {"FEEDSIEVE_CONFIG", "FEEDSIEVE_CACHE_DIR", "FEEDSIEVE_PURE_PYTHON"}

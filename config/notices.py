@@ -4,8 +4,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from feedsieve.config.loading import DEFAULTS
-from feedsieve.config.rules import Rules
+from feedsieve.config.rules import DEFAULTS, Rules
 from feedsieve.config.settings import Settings
 from feedsieve.config.toml_files import read_toml
 

@@ -1,5 +1,6 @@
 """The settings that a profile may override: selection and filters."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -13,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from feedsieve.config.toml_files import Section, SettingsError, unknown_key, validate
+from feedsieve.config.toml_files import Section, SettingsError, read_toml, unknown_key, validate
 
 
 class Selection(Section):
@@ -106,21 +107,15 @@ class PluginSettings(FilterSettings):
         return self
 
 
-BUILT_IN: dict[str, type[FilterSettings]] = {
-    "drop_duplicates": FilterSettings,
-    "core_data_hydration": FilterSettings,
+DEFAULTS = Path(__file__).with_name("default.toml")
+# A built-in filter is one with a section in the defaults. These have settings beside those of every filter.
+BUILT_IN: dict[str, type[FilterSettings]] = dict.fromkeys(read_toml(DEFAULTS)["filters"], FilterSettings) | {
     "age": AgeSettings,
-    "self_tweet": FilterSettings,
     "feed_rules": FeedRulesSettings,
     "retweet_deduplication": RetweetSettings,
-    "ineligible_subscription": FilterSettings,
-    "previously_seen_posts": FilterSettings,
     "previously_served_posts": ServedSettings,
-    "muted_keyword": FilterSettings,
-    "author_socialgraph": FilterSettings,
     "author_gate": AuthorGateSettings,
     "vf": VisibilityFilterSettings,
-    "dedup_conversation": FilterSettings,
 }
 
 

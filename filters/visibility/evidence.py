@@ -35,7 +35,7 @@ class _GatherEvidence(Hydrator[Evidence | None]):
     def __init__(self, settings: VisibilityFilterSettings) -> None:
         self._settings = settings
 
-    def _questions(
+    async def _questions(
         self, context: Context, around: Surroundings, posts: Columns, marked: set[Id] | None
     ) -> Evidence | None:
         """With no `marked`, every post is judged one by one."""
@@ -47,7 +47,9 @@ class _GatherEvidence(Hydrator[Evidence | None]):
         # A choice that could not be read counts as the strictest.
         is_unknown = "sensitive_media" in context.unknown_features and self._settings.on_error == "drop"
         media = "hide" if is_unknown else request.user_features.sensitive_media
-        return Evidence(rows.tolist(), cases, Questions(request, around, judged, cases, marked), media, _NO_LABELS)
+        questions = Questions(request, around, judged, marked)
+        await questions.ask_about(cases, context.lookups.pause)
+        return Evidence(rows.tolist(), cases, questions, media, _NO_LABELS)
 
 
 class ReadLabels(_GatherEvidence):
@@ -60,14 +62,14 @@ class ReadLabels(_GatherEvidence):
             if staleness.has_lost_rows:
                 context.failure, is_whole = Failure("lookup_failed", staleness.reason), bool(stored.lost_only)
         marked = around.marked([one for _, one in (*stored, *stored.lost_only)]) if is_whole else None
-        evidence = self._questions(context, around, posts, marked)
+        evidence = await self._questions(context, around, posts, marked)
         return evidence and Evidence(*evidence[:4], stored, is_whole)
 
 
 class AskVisibilityService(_GatherEvidence):
     async def hydrate(self, context: Context, posts: Columns) -> Evidence | None:
         around = Surroundings(context.candidates, context.carried.labels, posts)
-        if not (evidence := self._questions(context, around, posts, None)):
+        if not (evidence := await self._questions(context, around, posts, None)):
             return None
         by_level: dict[Level, dict[Id, Subject]] = {}
         for _, subject, level, _ in chain(*evidence.questions.of.values()):

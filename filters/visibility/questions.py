@@ -1,6 +1,6 @@
 """What vf must ask about a post: the post itself, what it shows and what it replies to, each at its level."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from feedsieve.schemas.model.records import VisibilityReason
 
 # A post, and the level at which it is judged.
 Case = tuple[Id, Level]
+# A chain of quotes can make every candidate a case, and other requests must not wait for them all.
+CASES_PER_TURN = 50
 
 
 class Question(NamedTuple):
@@ -26,9 +28,7 @@ class Question(NamedTuple):
 class Questions:
     """The questions of some cases, and of all the candidates that those show."""
 
-    def __init__(
-        self, request: Request, around: Surroundings, judged: Columns, cases: Iterable[Case], marked: set[Id] | None
-    ) -> None:
+    def __init__(self, request: Request, around: Surroundings, judged: Columns, marked: set[Id] | None) -> None:
         """With `marked`, it leaves out the posts above a reply of which nothing is said."""
         self._marked = marked
         self._request, self._authors = request, around.authors
@@ -46,11 +46,15 @@ class Questions:
 
         self.of: dict[Case, list[Question]] = {}
         self.shows: dict[Case, list[Case]] = {}
+
+    async def ask_about(self, cases: Iterable[Case], pause: Callable[[], Awaitable[None]]) -> None:
         queue = list(cases)
-        for case in queue:
+        for number, case in enumerate(queue, 1):
+            if number % CASES_PER_TURN == 0:
+                await pause()
             if case not in self.of:
                 self.of[case] = questions = list(self._ask(*case))
-                shown = ((one.subject.tweet_id, one.level) for one in questions if one.is_shown)
+                shown = [(one.subject.tweet_id, one.level) for one in questions if one.is_shown]
                 self.shows[case] = [one for one in shown if one != case and one[0] and self._is_candidate(one[0])]
                 queue += self.shows[case]
 

@@ -1,6 +1,6 @@
 """Removes, or warns of, unsafe posts: by upstream verdicts, then by the policy on their labels and those they show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from feedsieve.filters.engine.roles import LookupFilter
 from feedsieve.filters.facts.candidates import SHOWS_HIDDEN
 from feedsieve.filters.pre_scoring.core_data_hydration import NO_ID
 from feedsieve.filters.visibility.evidence import Evidence
-from feedsieve.filters.visibility.questions import Case, Questions
+from feedsieve.filters.visibility.questions import CASES_PER_TURN, Case, Questions
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns
 
@@ -37,7 +37,7 @@ class Visibility(LookupFilter[Evidence | None]):
         yield np.logical_not(posts.tweet_id), NO_ID
         if evidence:
             by_policy, questions = self._by_policy(context.request, evidence), evidence.questions
-            drops, warnings, unanswered = _findings(questions, _judge_by(evidence, by_policy), by_policy)
+            drops, warnings, unanswered = yield from _findings(questions, _judge_by(evidence, by_policy), by_policy)
             drops = {case: SHOWS_HIDDEN + reason for case, reason in questions.passed_up(drops).items()} | drops
             warnings, unanswered = questions.passed_up(warnings), questions.passed_up(unanswered)
             is_guess = not set(context.unknown_features).isdisjoint(self.needs_features)
@@ -97,12 +97,14 @@ def _strictest(decisions: list[Decision]) -> Decision:
 
 def _findings(
     questions: Questions, judge: _Judge, by_what_is_held: Callable[[Subject, Level], Decision]
-) -> tuple[dict[Case, str], dict[Case, str], dict[Case, str]]:
+) -> Generator[None, None, tuple[dict[Case, str], dict[Case, str], dict[Case, str]]]:
     """Each case's reason to go, its warning, and who was not answered for. What the table holds counts in any case."""
     drops: dict[Case, str] = {}
     warnings: dict[Case, str] = {}
     unanswered: dict[Case, str] = {}
-    for case, asked in questions.of.items():
+    for number, (case, asked) in enumerate(questions.of.items(), 1):
+        if number % CASES_PER_TURN == 0:
+            yield None
         for who, subject, level, is_shown in asked:
             if verdicts := questions.upstream.get(subject.tweet_id):
                 kind = verdicts[0]["kind"] or "unspecified"

@@ -6,6 +6,9 @@ include "_arrays.pxi"
 
 __all__ = ["all_true", "flatten", "gather", "have_bits", "longest", "pick", "split", "strike", "take"]
 
+cdef enum:
+    PRESENT = -3  # as in candidate_table.py
+
 cdef extern from *:
     int trailing_zeros "__builtin_ctzll"(unsigned long long)
 
@@ -222,10 +225,20 @@ def gather(cnp.ndarray table, cnp.ndarray items, cnp.ndarray rows, columns, whic
     cdef bint is_list
     ids_in(table, 2)
     columns, chosen = tuple(columns), indexes_of(which, length_of(rows), &row_count)
-    cdef const int64_t* indexes = ids_in(chosen)
+    cdef int64_t* indexes = ids_in(chosen)
     cdef Py_ssize_t size = length_of(table), item_count = length_of(items)
+    cdef uint64_t bits = 0
+    for column, is_list, tag in columns:
+        bits |= <uint64_t>1 << (column & 63)
+    # Most posts have none of most fields, and one look at a row passes over all of them.
+    cells = column_of(table, PRESENT)
     for index in range(row_count):
-        check_row(wanted[indexes[index]], size)
+        row = wanted[indexes[index]]
+        check_row(row, size)
+        if cells[row] & bits:
+            indexes[count] = indexes[index]
+            count += 1
+    row_count, count = count, 0
     for column, is_list, tag in columns:
         cells = column_of(table, column)
         room += 0 if is_list else row_count

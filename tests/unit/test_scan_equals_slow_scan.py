@@ -200,7 +200,10 @@ def test_id_sets_and_rows(ids, known, bitmap):
         results = idsets.among(column, np.array(known, np.int64)), idsets.first_rows(column)
         spans = np.array([start << 32 | start % 3 for start in range(len(ids) - 2)], np.int64)
         texts, codes = idsets.distinct_texts(bytes(one % 2 for one in ids), spans)
-        table, backwards = np.array([column[: len(spans)], spans]), np.arange(len(spans))[::-1].copy()
+        table, backwards = (
+            np.array([column[: len(spans)], spans, *np.full((3, len(spans)), 3)]),
+            np.arange(len(spans))[::-1].copy(),
+        )
         for which, with_places in ((None, True), (backwards % 3 > 0, False)):
             results += rows.gather(table, column, backwards, [(1, True, 5), (0, False, 7)], which, with_places)
         results += (idsets.nearest_roots(column, np.array(known[:2], np.int64), column, np.roll(column, 2)),)
@@ -226,7 +229,7 @@ def test_id_sets_and_rows(ids, known, bitmap):
 @pytest.mark.parametrize(
     ("call", "error"),
     [
-        (lambda table, ids: rows.take(table, 2, ids), IndexError),
+        (lambda table, ids: rows.take(table, 3, ids), IndexError),
         (lambda table, ids: rows.take(table, 0, ids + 1), IndexError),
         (lambda table, ids: rows.have_bits(table, 0, ids - 1, 1), IndexError),
         (lambda table, ids: rows.gather(table, ids, ids + 1, [(0, False, 0)], None, True), IndexError),
@@ -248,4 +251,4 @@ def test_id_sets_and_rows(ids, known, bitmap):
 )
 def test_compiled_code_reads_nothing_outside_its_arrays(call, error):
     with pytest.raises(error):
-        call(np.arange(6).reshape(2, 3), np.arange(3))
+        call(np.arange(9).reshape(3, 3), np.arange(3))

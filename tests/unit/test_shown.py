@@ -1,5 +1,7 @@
 """A post answers for what it shows. tests/cases/shown.jsonl has more."""
 
+import asyncio
+
 import pytest
 
 from feedsieve.filters import PostFilter
@@ -79,3 +81,13 @@ def test_a_copy_with_a_stored_label_does_not_take_a_friends_repost_with_it(feeds
 def test_a_post_whose_id_is_0_is_removed(feedsieve_pipeline, zero, flags):
     result = feedsieve_pipeline.run(request(post(0) | {"tweet_id": zero}, 1, flags=flags))
     assert (ids(result.feed), list(reasons(result).values())) == ([1], ["its id is 0, which stands for no post"])
+
+
+async def test_other_requests_get_turns_while_a_long_chain_is_judged(monkeypatch):
+    monkeypatch.setattr("feedsieve.streams.pipeline.lookups._TURN_SECONDS", -1)
+    chain = [post(1, labels=["spam"]), *(post(n, quoted_tweet_id=n - 1, score=n) for n in range(2, 1001))]
+    judging, turns = asyncio.create_task(pipeline_with(selection={"refill_up_to": 0}).process(request(*chain))), 0
+    while not judging.done():
+        await asyncio.sleep(0)
+        turns += 1
+    assert (judging.result().feed["posts"], turns > 30) == ([], True)
