@@ -1,5 +1,8 @@
 """What a producer's record must hold to, beyond its schema."""
 
+import logging
+from functools import cache
+
 from feedsieve.schemas.catalog import Kind, branches, definition, field_types, is_text_field, records_in
 from feedsieve.schemas.columns.rows import flatten, longest
 from feedsieve.schemas.model.errors import BadInputError
@@ -15,6 +18,8 @@ from feedsieve.schemas.wire.candidate_table import (
     CandidateTable,
 )
 from feedsieve.schemas.wire.json_records import checked_id
+
+log = logging.getLogger("feedsieve.schemas")
 
 MAX_REQUEST_ID_CHARS = 256
 MAX_PAGE = 500
@@ -41,6 +46,14 @@ def check_record(kind: Kind, record: Record, limits: Limits) -> None:
         raise BadInputError("label: must not be empty")
     for name in ("event_time_ms", "expires_at_ms"):
         check_is_milliseconds(record.get(name), name)
+        if record.get(name) == 0:
+            _warn_of_zero(kind, name)
+
+
+@cache
+def _warn_of_zero(kind: str, name: str) -> None:
+    """Warns once. It may be a producer's unset value, or meant: it has always ended a record, or made it the oldest."""
+    log.warning("a %s has %s = 0, which is in 1970; for no time, leave it out or send null", kind, name)
 
 
 def convert_old_expiries(viewer: Record) -> None:
@@ -114,5 +127,7 @@ def _check_rules(rules: list[Record], limits: Limits) -> None:
         if not all(text.strip() for name in ("words", *_TAG_CONDITIONS) for text in rule.get(name) or ()):
             raise BadInputError(f"{where}: a word or a tag is blank")
         check_is_milliseconds(rule["expires_at_ms"], f"{where}.expires_at_ms")
+        if rule["expires_at_ms"] == 0:
+            _warn_of_zero("rule", "expires_at_ms")
     tags = sum(len(rule.get(name) or ()) for rule in rules for name in _TAG_CONDITIONS)
     check_limit(limits, "muted_words", tags, "the tags in user_features.rules")

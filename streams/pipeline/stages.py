@@ -107,7 +107,7 @@ class Stages:
 
     async def pre_scoring(self, message: Incoming) -> Outcome:
         scanned = self._codec.scan_request(message.value, from_producer=True)
-        if scanned.record["requested_at_ms"] is None:
+        if not scanned.record["requested_at_ms"]:
             scanned.set("requested_at_ms", message.timestamp_ms)
         request = message.request = scanned.request()
         order = self._order_for(request)
