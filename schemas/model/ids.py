@@ -74,3 +74,8 @@ class HashedIds(np.ndarray[Any, np.dtype[np.int64]]):
     """A list of ids that held strings. It keeps its Avro, so that it can be written again as it was given."""
 
     encoded: bytes | None = None
+
+    def __deepcopy__(self, memo: Any) -> "HashedIds":
+        copied = self.copy()
+        copied.encoded = self.encoded
+        return copied

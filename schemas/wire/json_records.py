@@ -60,6 +60,8 @@ def record_to_json(value: Any, name: str = "") -> Any:
     if isinstance(value, Mapping):
         return dict(_json_field(key, item) for key, item in value.items())
     if isinstance(value, list):
+        if is_id_field(name):
+            return [str(item) if type(item) is int else item for item in value]
         return [record_to_json(item, name) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None

@@ -1,18 +1,20 @@
 """The tables on a real Redis, and the same answers from their in-memory stand-in."""
 
 import random
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from feedsieve.config import load_settings
 from feedsieve.filters.engine.queries import Claim, Served
-from feedsieve.schemas import Request
+from feedsieve.schemas import Request, id_hash
 from feedsieve.schemas.columns.idsets import in_bitmaps
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.tables.memory import MemoryTables
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.tables.traces.store import TraceTable
+from feedsieve.streams.tables.viewers.store import row_of
 from tests.support import HOUR, NOW
 from tests.tables import add_traces, erase
 
@@ -42,6 +44,22 @@ async def test_the_false_positive_rate_and_the_memory(tables, viewer, count, day
     assert (await is_seen(tables, viewer, impressions, NOW + 7 * DAY)).all()
     assert rate <= 0.005
     assert size <= 600 * days + 7 * count
+
+
+async def test_a_large_row_is_decoded_once_and_each_request_gets_a_copy(tables, viewer):
+    def followed(row):
+        return tables.viewers.reply(mock.Mock(user_id=viewer), [None, row]).features["followed_user_ids"]
+
+    names = [f"did:plc:{n:024}" for n in range(10_000)]
+    row, changed = (row_of({"user_features": {"followed_user_ids": one}}) for one in (names, [*names[:-1], "new"]))
+    codec = tables.viewers.codec
+    with mock.patch.object(codec, "decode_stored", wraps=codec.decode_stored) as decode:
+        followed(row)[:] = 0
+        again = followed(bytes(bytearray(row)))
+        assert decode.call_count == 1
+    assert again.tolist() == list(map(id_hash, names))
+    assert names[-1].encode() in again.encoded
+    assert followed(changed)[-1] == id_hash("new")
 
 
 async def test_generations_expire(tables, viewer):

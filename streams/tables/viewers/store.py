@@ -1,6 +1,8 @@
 """The viewers table: each viewer's features, as a single-object Avro Viewer record, and beside it that row's stamp."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from feedsieve.config import Settings
@@ -20,6 +22,8 @@ from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, answ
 
 # The row of a viewer whose features are lost. Reading it counts as a failed lookup.
 UNKNOWN = b""
+# Hashing a large row's string ids takes milliseconds, so the last few such rows are kept, under their own bytes.
+_LARGE_ROW_BYTES, _LARGE_ROWS_KEPT = 2**18, 8
 
 
 class ViewerUpdate(NamedTuple):
@@ -56,7 +60,17 @@ class ViewerTable(RedisStore):
         staleness = self.staleness_for(request.user_id, offsets)
         if row == UNKNOWN:
             return ViewerRow({}, Staleness("the viewer's only row was refused", True))
-        return ViewerRow(self.codec.decode_stored("viewer", row)["user_features"] if row else {}, staleness)
+        if row and len(row) >= _LARGE_ROW_BYTES:
+            return ViewerRow(deepcopy(self._kept_features(row)), staleness)  # a user's filter may change its copy
+        return ViewerRow(self._features(row) if row else {}, staleness)
+
+    def _features(self, row: bytes) -> Record:
+        features: Record = self.codec.decode_stored("viewer", row)["user_features"]
+        return features
+
+    @cached_property
+    def _kept_features(self) -> Callable[[bytes], Record]:
+        return lru_cache(_LARGE_ROWS_KEPT)(self._features)
 
     async def document(self, row_id: Id) -> Record | None:
         """The row, with its ids as they were given."""
