@@ -4,6 +4,9 @@ from typing import Protocol
 
 from feedsieve.schemas.model.errors import BadInputError
 
+# Room for a record's key and headers, and for a dead letter's own fields.
+RECORD_OVERHEAD_BYTES = 2**16
+
 
 class Limits(Protocol):
     message_bytes: int

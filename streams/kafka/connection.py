@@ -14,12 +14,10 @@ from aiokafka.partitioner import murmur2
 from aiokafka.protocol.metadata import MetadataRequest
 
 from feedsieve.config import Settings, SettingsError
-from feedsieve.schemas.model.limits import inner_message_bytes
+from feedsieve.schemas.model.limits import RECORD_OVERHEAD_BYTES, inner_message_bytes
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.tokens import SETTING, Tokens, check_provider, tokens_for
 
-# Room for a record's key and headers, and for a dead letter's own fields.
-RECORD_OVERHEAD_BYTES = 2**16
 # A fetch always brings at least one message, however large.
 FETCH_BYTES = 2**22
 _CLOSE_SECONDS = 3

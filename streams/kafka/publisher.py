@@ -48,7 +48,7 @@ class Publisher:
                             log.warning("%s; trying again", problem)
                         await asyncio.sleep(_RETRY_SECONDS)
                     elif alone:
-                        raise RefusedError(f"Kafka refused {len(value or b''):,} bytes for {name}: {error}") from None
+                        raise type(error)(f"Kafka refused {len(value or b''):,} bytes for {name}: {error}") from None
                     else:
                         alone = True  # Kafka refuses whole batches, so the fault may be a neighbour's
 

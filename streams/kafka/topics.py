@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 from feedsieve.config import Settings
 from feedsieve.schemas.catalog import Kind, is_from_producers
-from feedsieve.schemas.model.limits import inner_message_bytes
+from feedsieve.schemas.model.limits import RECORD_OVERHEAD_BYTES, inner_message_bytes
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.kafka.connection import RECORD_OVERHEAD_BYTES
 from feedsieve.streams.kafka.interface import RefusedError, TopicSpec, Writer
 from feedsieve.streams.kafka.replicas import create_safely
 from feedsieve.streams.tables.declared import TABLE_TOPICS

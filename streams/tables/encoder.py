@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from feedsieve.config import Settings
 from feedsieve.schemas import BadInputError, Id
 from feedsieve.schemas.codec import Codec
+from feedsieve.schemas.model.limits import RECORD_OVERHEAD_BYTES, check_limit
 from feedsieve.streams.tables.common.declaration import TableTopic
 from feedsieve.streams.tables.common.events import check_event_time
 from feedsieve.streams.tables.declared import TABLE_TOPICS
@@ -35,6 +36,10 @@ class Encoder:
         check_event_time(time_ms := record.get("event_time_ms", 0))
         if time_ms is None:
             value, record = self._codec.encode_document(declared.kind, record | {"event_time_ms": self._time_for(key)})
+        # A key repeats a label. Kafka would refuse it too, but only after it has taken the record's neighbours.
+        if len(key) > RECORD_OVERHEAD_BYTES and self._settings.kafka.compression == "none":
+            size = len(key) + len(value) - RECORD_OVERHEAD_BYTES
+            check_limit(self._settings.limits, "message_bytes", size, f"the {declared.kind} with its key")
         return Encoded(topic, key, value, record)
 
     def encode_row(self, topic: str, row_id: Id, document: Mapping[str, Any] | None) -> Encoded:

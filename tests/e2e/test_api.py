@@ -171,6 +171,23 @@ async def test_an_array_is_applied_in_order_or_refused_whole(worker, viewer):
     assert ids(await posted(worker, "feed", request(1, 2, user_id=viewer))) == [1]
 
 
+async def test_a_label_that_kafka_could_never_take_refuses_its_array(worker, session, viewer):
+    label = {"target": "post", "target_id": viewer, "label": "spam"}
+    status, answer = await call(worker, "POST", "labels", [label, label | {"label": "x" * 400_000}])
+    assert (status, answer["error"][:27]) == (400, "[1]: the label with its key")
+    assert not await records(session, "labels", f"post:{viewer}:spam")
+    assert await posted(worker, "labels", label | {"label": "x" * 280_000, "active": False}) == {"written": 1}
+
+
+async def test_a_long_array_keeps_its_order_and_is_refused_whole(worker, viewer):
+    blocks = [{"user_id": viewer, "kind": "blocks", "target": n} for n in range(101, 351)]
+    status, answer = await call(worker, "POST", "relations", [*blocks, {}])
+    assert (status, answer["error"][:6]) == (400, "[250]:")
+    assert ids(await posted(worker, "feed", request(1, 2, 250, user_id=viewer))) == [250, 2, 1]
+    assert await posted(worker, "relations", [*blocks, blocks[0] | {"active": False}]) == {"written": 251}
+    assert ids(await posted(worker, "feed", request(1, 2, 250, user_id=viewer))) == [1]
+
+
 @pytest.mark.parametrize(
     ("method", "path", "body", "headers", "status", "error"),
     [

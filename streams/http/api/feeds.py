@@ -52,7 +52,7 @@ class Feeds:
             is_scorers_fault = error.letter["kind"] == "bad_input" and error.letter["stage"] != PRE_SCORING
             status = 500 if is_scorers_fault else _STATUS.get(error.letter["kind"], 500)
             raise CallError(status, error.letter["error"]) from None
-        except UnavailableError:
+        except (UnavailableError, CallError):
             message.stage = None
             raise
         except (asyncio.CancelledError, PastDeadline):

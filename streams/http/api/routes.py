@@ -54,7 +54,7 @@ class Api:
         line = MainLine(stages, session, traces, metrics, turns, self._outbox.send, self._outbox.write_letter)
         sender = Sender(session.publisher, kafka_problem, session.settings.kafka.timeout_seconds)
         self._feeds = Feeds(session, line, self._outbox, sender, metrics)
-        self._table_routes = TableRoutes(session, tables, writers, sender)
+        self._table_routes = TableRoutes(session, tables, writers, sender, turns)
         self._document = json.dumps(openapi_document())
 
     def routes(self) -> list[web.RouteDef]:

@@ -6,8 +6,9 @@ from collections.abc import AsyncIterator, Callable, Iterable
 from time import monotonic
 
 from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.http.api.errors import CallError
 from feedsieve.streams.kafka.headers import Headers
-from feedsieve.streams.kafka.interface import RefusedError, Sent
+from feedsieve.streams.kafka.interface import ForbiddenError, RefusedError, Sent
 from feedsieve.streams.kafka.publisher import Publisher
 from feedsieve.streams.pipeline.time_limit import DEADLINE
 
@@ -28,7 +29,9 @@ class Sender:
             sends = (self._publisher.send(topic, key, value, headers) for key, value in messages)
             results = await asyncio.gather(*sends, return_exceptions=True)
         for error in (result for result in results if isinstance(result, BaseException)):
-            raise UnavailableError(str(error)) if isinstance(error, RefusedError) else error
+            if isinstance(error, ForbiddenError):  # it passes once the ACL is there
+                raise UnavailableError(str(error))
+            raise CallError(413, str(error)) if isinstance(error, RefusedError) else error
         return [result for result in results if isinstance(result, Sent)]
 
     @contextlib.asynccontextmanager

@@ -2,9 +2,10 @@
 
 import asyncio
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from functools import partial
-from typing import Any
+from time import monotonic
+from typing import Any, TypeVar
 
 from aiohttp import web
 
@@ -13,6 +14,7 @@ from feedsieve.schemas.codec import is_json, to_json_line
 from feedsieve.schemas.wire.json_records import checked_id
 from feedsieve.schemas.wire.json_text import parse_message
 from feedsieve.streams.agents.consumer import incoming
+from feedsieve.streams.agents.cpu_turns import CALLED_AT, CpuTurns
 from feedsieve.streams.agents.mirrors.writers import MirrorWriters
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.http.api.bodies import body_of
@@ -25,29 +27,40 @@ from feedsieve.streams.tables.encoder import Encoded, Encoder
 from feedsieve.streams.tables.redis_tables import RedisTables
 
 MAX_RECORDS = 1000
+_RECORDS_PER_TURN = 100
+
+Item = TypeVar("Item")
 
 
 class TableRoutes:
-    def __init__(self, session: KafkaSession, tables: RedisTables, writers: MirrorWriters, sender: Sender) -> None:
+    def __init__(
+        self, session: KafkaSession, tables: RedisTables, writers: MirrorWriters, sender: Sender, turns: CpuTurns
+    ) -> None:
         self._session = session
         self._tables = tables
         self._writers = writers
         self._sender = sender
+        self._turns = turns
+        # Long arrays go one at a time, or they would outrun the table's stage, and feeds would be degraded.
+        self._long_array = asyncio.Lock()
         self._encoder = Encoder(session.settings, session.codec)
 
     async def post(self, topic: str, request: web.Request) -> web.Response:
         """One bad record refuses them all."""
-        body, messages = await self._json_in(request), []
+        body, messages = await self._json_in(request), list[Encoded]()
         documents = body if isinstance(body, list) else [body]
         if len(documents) > MAX_RECORDS:
             raise CallError(413, f"{len(documents):,} records are over the limit of {MAX_RECORDS:,} for one call")
-        for index, document in enumerate(documents):
-            try:
-                encoded = await self._session.registry.with_schemas(partial(self._encoder.encode, topic, document))
-            except BadInputError as error:
-                raise BadInputError(f"[{index}]: {error}" if documents is body else str(error)) from None
-            messages.append(encoded)
-        await self._write(topic, messages)
+        async with self._long_array if len(documents) > _RECORDS_PER_TURN else contextlib.nullcontext():
+            async for piece in self._in_turns(documents):
+                for encode in (partial(self._encoder.encode, topic, document) for document in piece):
+                    try:
+                        messages.append(await self._session.registry.with_schemas(encode))
+                    except BadInputError as error:
+                        raise BadInputError(
+                            f"[{len(messages)}]: {error}" if documents is body else str(error)
+                        ) from None
+            await self._write(topic, messages)
         return web.json_response({"written": len(messages)})
 
     async def get(self, topic: str, request: web.Request) -> web.Response:
@@ -75,17 +88,28 @@ class TableRoutes:
         return parse_message(body, self._session.settings.limits)
 
     async def _write(self, topic: str, messages: Sequence[Encoded]) -> None:
-        sent = await self._sender.send(topic, [(one.key, one.value) for one in messages])
+        sent = []
+        async for piece in self._in_turns(messages):
+            sent += await self._sender.send(topic, [(one.key, one.value) for one in piece])
         records = [
             (one.partition, Record(one.offset, one.timestamp_ms, message.key, message.value))
             for one, message in zip(sent, messages, strict=True)
         ]
         with _once_kafka_has_it():
-            if topic in MIRRORS:
-                await self._writers.apply_ahead(topic, records)
-            else:
-                store = self._tables.written_from(topic).store
-                await asyncio.gather(*(store(incoming(topic, *record)) for record in records))
+            async for some in self._in_turns(records):
+                if topic in MIRRORS:
+                    await self._writers.apply_ahead(topic, some)
+                else:
+                    store = self._tables.written_from(topic).store
+                    await asyncio.gather(*(store(incoming(topic, *record)) for record in some))
+
+    async def _in_turns(self, items: Sequence[Item]) -> AsyncIterator[Sequence[Item]]:
+        """Each piece of a long array queues as a new call, so that the calls which have come meanwhile go first."""
+        for start in range(0, len(items), _RECORDS_PER_TURN):
+            if len(items) > _RECORDS_PER_TURN:
+                CALLED_AT.set(monotonic())
+                await self._turns.take()
+            yield items[start : start + _RECORDS_PER_TURN]
 
 
 def _row_id(request: web.Request) -> Id:
