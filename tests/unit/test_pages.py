@@ -206,3 +206,14 @@ def test_a_setting_that_cannot_take_effect_is_told_once_at_start(caplog, overrid
     assert [message[: len(told)] for message in caplog.messages] == [told]
     if "authors" not in overrides:
         assert idle_settings(settings_with(profiles={"p": overrides}))[0].startswith(f"profiles.p.{told}")
+
+
+def test_the_retry_of_a_short_page_keeps_its_posts_first_and_is_filled_up():
+    pipeline, posts = pipeline_with(), [post(n, score=10 - n) for n in range(1, 5)]
+    cursor = pipeline.run(request(*posts, cursor="", limit=3)).feed["cursor"]
+    last = pipeline.run(request(*posts, cursor=cursor, limit=3)).feed
+    assert (ids(last), last["cursor"]) == ([4], None)
+    posts += [post(n, score=n) for n in range(21, 25)]
+    retried = pipeline.run(request(*posts, cursor=cursor, limit=3)).feed
+    assert ids(retried) == [4, 24, 23]
+    assert ids(pipeline.run(request(*posts, cursor=retried["cursor"], limit=3)).feed) == [22, 21]
