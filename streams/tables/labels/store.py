@@ -27,6 +27,8 @@ Row = dict[str, Any]
 
 _STAMPS = ""
 _decode_row = msgspec.json.Decoder(dict[str, tuple[Any, bool, int | None]]).decode
+# A feed needs no event times or stamps, so these are passed over.
+_decode_for_feed = msgspec.json.Decoder(dict[str, tuple[msgspec.Raw, bool, int | None]]).decode
 
 
 class LabelUpdate(NamedTuple):
@@ -99,7 +101,7 @@ class LabelTable(RedisStore):
 
         now = now_ms()
         targets = dict(zip(keys, targets_of(query), strict=True)) if rows or stale else {}
-        labels = StoredLabels({targets[key]: live_labels(_decode_row(row), now) for key, row in rows.items()})
+        labels = StoredLabels({targets[key]: live_labels(_decode_for_feed(row), now) for key, row in rows.items()})
         if stale:
             labels.staleness = worst(stale.values())
             if 0 < len(lost := [bucket for bucket, one in stale.items() if one.has_lost_rows]) < len(groups):
