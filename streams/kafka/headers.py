@@ -11,6 +11,9 @@ CALL = "feedsieve-call"
 SENT_AT = "feedsieve-sent-at"
 # On a relation's tombstone: it removes only what was sent until this time, when its user was erased.
 ERASED_AT = "feedsieve-erased-at"
+# On a label or a relation that a worker wrote again: when it was first sent, and the place of the record that caused
+# this, as TIME:PARTITION:OFFSET.
+REPAIRS = "feedsieve-repairs"
 
 _TRACEPARENT = re.compile(rb"[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}")
 _CALL = re.compile(rb"[0-9a-f]{16}")

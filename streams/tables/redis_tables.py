@@ -57,7 +57,7 @@ class RedisTables:
         stamp, is_carried_out = await note_erasure(self.redis, self._settings, user_id, tombstone)
         if is_due:
             for store in self._stores.values():
-                if store.erases_by_time or not is_carried_out:
+                if stamp[0] if store.erases_by_time else not is_carried_out:
                     await store.erase(user_id, stamp[0])
             await mark_as_carried_out(self.redis, user_id, stamp)
 

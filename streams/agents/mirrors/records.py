@@ -1,6 +1,7 @@
 """Gives a mirrored table's writer its records, and sends what they cause: dead letters, and records written again."""
 
 import asyncio
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,18 +12,18 @@ from feedsieve.streams.agents.consumer import incoming
 from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.agents.mirrors.bucket_places import BucketMove
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.kafka.headers import ERASED_AT, time_in
+from feedsieve.streams.kafka.headers import ERASED_AT, REPAIRS, time_in
 from feedsieve.streams.kafka.interface import Record, RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.kafka.topics import full_name
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.tables.common.mirroring import MirrorRecord, MirrorWriter, Sending, Update
 from feedsieve.streams.tables.common.offsets import Changes
-from feedsieve.streams.tables.common.stamps import Origin
+from feedsieve.streams.tables.common.stamps import Origin, pack_stamp
 from feedsieve.streams.tables.declared import TABLE_TOPICS
 from feedsieve.streams.timing import is_ahead, usable_time
 
-_AS_USUAL = Sending()
+_STAMP = re.compile(rb"(\d{1,15}):(\d{1,9}):(\d{1,18})")
 
 
 class MirrorBatch(NamedTuple):
@@ -36,6 +37,7 @@ class MirrorBatch(NamedTuple):
     sent: set[tuple[str, int]]
     # None where it is for every bucket.
     moves: list[BucketMove] | None = None
+    is_preview: bool = False
 
 
 class MirroredTopic:
@@ -82,6 +84,7 @@ class MirroredTopic:
         session = self.session
         value = record and await session.registry.with_schemas(lambda: session.codec.encode(self.kind, record))
         headers = [] if sending.erased_at_ms is None else [(ERASED_AT, b"%d" % sending.erased_at_ms)]
+        headers += [(REPAIRS, pack_stamp(sending.repairs))] if sending.repairs else []
         await session.publisher.send(self.name, key, value, headers, sending.timestamp_ms, sending.partition)
 
 
@@ -92,11 +95,23 @@ class _RecordInBatch:
         self._topic = topic
         self._batch = batch
         self.raw = raw
-        self.origin = Origin(usable_time(raw.timestamp_ms), batch.partition, raw.offset)
+        self.offset = raw.offset
         self.key = raw.key
         self.is_tombstone = raw.value is None
         self.is_new = raw.offset >= batch.new_from
         self.is_noted = raw.offset >= batch.noted_from
+        self.origin = self._origin()
+
+    def _origin(self) -> Origin:
+        raw, partition = self.raw, self._batch.partition
+        if raw.headers and (parts := _STAMP.fullmatch(dict(raw.headers).get(REPAIRS) or b"")):
+            # With its cause in another partition it has no place in this one, and its time alone decides.
+            offset = min(int(parts[3]), raw.offset) if int(parts[2]) == partition else -1
+            return Origin(usable_time(int(parts[1])) or 0, partition, offset, "repair")
+        time_ms = usable_time(raw.timestamp_ms)
+        if self._batch.is_preview:
+            return Origin(time_ms, partition, raw.offset, "preview")
+        return Origin(time_ms if self.is_new else time_ms or 0, partition, raw.offset)
 
     def decoded(self) -> Any:
         return self._topic.session.codec.decode(self._topic.kind, self.raw.value)
@@ -111,13 +126,19 @@ class _RecordInBatch:
                 return start <= self.raw.offset < place.offset
         return self._batch.moves is None
 
-    async def write_again(self, key: bytes, record: Any, sending: Sending = _AS_USUAL) -> None:
+    async def write_again(self, key: bytes, record: Any, sending: Sending) -> None:
         if (cause := (self._topic.name, self.raw.offset)) not in self._batch.sent:
             try:
                 await self._topic.publish(key, record, sending)
             except RefusedError as error:
                 await self.give_up(Failure("refused", str(error)))
             self._batch.sent.add(cause)
+
+    async def write_repair(self, key: bytes, record: Any, sent_at_ms: int) -> None:
+        partition = self._batch.partition
+        # Release 0.2 reads no header, but with this time an erasure that is on its way still covers the record.
+        sending = Sending(max(sent_at_ms, 1), partition if key == self.key else None)
+        await self.write_again(key, record, sending._replace(repairs=(sent_at_ms, partition, self.offset)))
 
     async def give_up_on_row(self) -> None:
         await self.give_up(Failure("stage_failed", "its row in Redis is unreadable"))

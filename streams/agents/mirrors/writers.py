@@ -45,7 +45,8 @@ class MirrorWriters:
         """
         batches: dict[int, MirrorBatch] = {}
         for partition, record in records:
-            batches.setdefault(partition, MirrorBatch(partition, [], _NEVER, 0, set())).records.append(record)
+            empty = MirrorBatch(partition, [], _NEVER, 0, set(), is_preview=True)
+            batches.setdefault(partition, empty).records.append(record)
         if await self._try_ahead(table, list(batches.values())):
             return
         # Many calls about one user, such as blocks of one account, would otherwise keep undoing each other's try.

@@ -25,10 +25,10 @@ def erasure_key(redis: Redis, user_id: Id) -> str:
 async def note_erasure(redis: Redis, settings: Settings, user_id: Id, tombstone: Origin) -> tuple[Stamp, bool]:
     """Gives the erasure's stamp, and whether it has been carried out before."""
     key, now = erasure_key(redis, user_id), now_ms()
-    if (time_ms := tombstone.time_ms) is None or time_ms > now:
-        # It counts from when it was first read.
+    if not (time_ms := tombstone.time_ms) or time_ms > now:
+        # It counts from when it was first read. If Redis has lost that time, any guess might cover later writes.
         noted = unpack_stamp(await redis.one("GET", key))
-        time_ms = min(noted[0], now) if noted and tuple(noted[1:]) == tombstone[1:] else now
+        time_ms = min(noted[0], now) if noted and tuple(noted[1:]) == tombstone[1:3] else 0 if time_ms == 0 else now
     stamp = time_ms, tombstone.partition, tombstone.offset
     arguments = time_ms, pack_stamp(stamp), _keep_ms(settings), now + CLOCK_SKEW_MS
     return stamp, bool(await redis.one(*script("erased", "erase"), 1, key, *arguments))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.records import Label, Relation
 from feedsieve.streams.tables.common.mirroring import MirrorRecord
-from feedsieve.streams.tables.common.stamps import Stamp, time_of
+from feedsieve.streams.tables.common.stamps import Origin, Stamp, stamp_over, time_of
 from feedsieve.streams.timing import CLOCK_SKEW_MS, is_ahead, now_ms
 
 
@@ -14,6 +14,13 @@ class EventState(NamedTuple):
     event_time_ms: int
     active: bool
     expires_at_ms: int | None
+
+
+class Fact(NamedTuple):
+    """What stands of one label or relation."""
+
+    stamp: tuple[int, ...]  # of the latest record that said so
+    state: EventState | None  # None after a tombstone
 
 
 def state_of(event: Label | Relation) -> EventState:
@@ -35,14 +42,39 @@ def event_in(record: MirrorRecord) -> Any:
     time_ms = event["event_time_ms"]
     if record.is_new or not event["active"]:
         check_event_time(time_ms)
-    if time_ms is None or (not record.is_new and time_ms > (sent_at_ms or now_ms()) + CLOCK_SKEW_MS):
-        event["event_time_ms"] = sent_at_ms
+    if record.origin.role == "repair":
+        event["event_time_ms"] = time_ms or 0
+    elif time_ms is None or (not record.is_new and time_ms > (sent_at_ms or now_ms()) + CLOCK_SKEW_MS):
+        event["event_time_ms"] = sent_at_ms or None
     return event
 
 
 def believable(stored: EventState, stamp: Stamp | None) -> EventState:
     """A stored event from the future counts from when its latest record was sent."""
     return EventState(time_of(stamp), *stored[1:]) if is_ahead(_rank(stored)[0]) else stored
+
+
+def fact_after(fact: Fact | None, origin: Origin, state: EventState | None) -> Fact | None:
+    """Applies one record, which with no state is a tombstone. Applying it again changes nothing.
+
+    An event that loses leaves the stamp alone, so a tombstone or an erasure that is read later still finds the winner.
+    """
+    place = origin.time_ms or 0, origin.partition, origin.offset
+    stamp = stamp_over(origin, fact.stamp if fact else None)
+    is_in_same_log = fact and fact.stamp[1] == origin.partition and origin.offset >= 0
+    is_reached = fact and is_in_same_log and fact.stamp[2] >= origin.offset
+    if fact and is_in_same_log and origin.role == "repair":
+        return fact if fact.stamp[2] > origin.offset else Fact(place, state)
+    if not (fact and fact.state and state):
+        return Fact(stamp, state and newest(None, state)) if stamp else fact
+    if state.event_time_ms is None and (is_reached or not stamp):
+        return fact
+    winner = newest(fact.state, state)
+    has_same_effect = state[1:] == fact.state[1:]
+    if winner != fact.state:
+        return Fact(stamp or (fact.stamp if has_same_effect and not is_in_same_log else place), winner)
+    is_confirmed = state == winner or (has_same_effect and origin.role != "preview")
+    return Fact(stamp, winner) if stamp and is_confirmed else fact
 
 
 def newest(stored: EventState | None, new: EventState) -> EventState:

@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 from feedsieve.schemas import Id
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.tables.common.offsets import Changes
-from feedsieve.streams.tables.common.stamps import Origin
+from feedsieve.streams.tables.common.stamps import Origin, Stamp
 
 Update = TypeVar("Update")
 
@@ -18,10 +18,12 @@ class Sending(NamedTuple):
     timestamp_ms: int | None = None
     partition: int | None = None
     erased_at_ms: int | None = None
+    repairs: Stamp | None = None
 
 
 class MirrorRecord(Protocol):
     origin: Origin
+    offset: int  # its own, which for a repair is not that of its origin
     key: bytes | None
     is_tombstone: bool
     is_new: bool  # else it has been handled before, and is read again for its row
@@ -35,8 +37,11 @@ class MirrorRecord(Protocol):
     def is_for(self, bucket: Bucket) -> bool:
         """False if that bucket has had the record, or cannot take it now. Nothing of it may then be touched."""
 
-    async def write_again(self, key: bytes, record: Any, sending: Sending = ...) -> None:
+    async def write_again(self, key: bytes, record: Any, sending: Sending) -> None:
         """Sends a record, or None for a tombstone, because of this one."""
+
+    async def write_repair(self, key: bytes, record: Any, sent_at_ms: int) -> None:
+        """The same, for a record that takes effect in this one's place."""
 
     async def give_up_on_row(self) -> None:
         """Makes it a dead letter, since its row in Redis is unreadable."""

@@ -1,7 +1,7 @@
 """Which of two records of one key came later, when producers have put them in different partitions."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from feedsieve.streams.timing import is_ahead
 
@@ -10,20 +10,25 @@ TOMBSTONE_KEEP_MS = 9 * 86_400_000
 
 
 class Origin(NamedTuple):
-    """Where a record is, and its time if that is usable."""
+    """Where a record takes effect, and when it was sent.
+
+    A time that is not usable is None at the first reading, which counts as the latest, and 0 at any other.
+    """
 
     time_ms: int | None
     partition: int
     offset: int
+    # A preview is applied for a caller who waits, perhaps before earlier records. For a repair see repairs.py.
+    role: Literal["record", "preview", "repair"] = "record"
 
 
-# A Origin as it is stored, always with a time.
+# An Origin as it is stored: its time, partition and offset.
 Stamp = Sequence[int]
 
 
-def stamp_over(origin: Origin, *stored: Stamp | None) -> Stamp | None:
+def stamp_over(origin: Origin, *stored: Stamp | None) -> tuple[int, int, int] | None:
     """The record's stamp, unless one of those is of a later record. One with no time counts as the latest."""
-    time_ms, partition, offset = origin
+    time_ms, partition, offset, _ = origin
     earlier = [one for one in stored if one and not is_ahead(one[0])]
     if time_ms is None:
         time_ms = max((one[0] + 1 for one in earlier), default=0)

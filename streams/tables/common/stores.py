@@ -9,8 +9,10 @@ from feedsieve.schemas import Id, Request
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.model.ids import id_in_key
 from feedsieve.schemas.model.records import Record
+from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.common.freshness import Freshness
+from feedsieve.streams.tables.common.offsets import offsets_key
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -69,6 +71,17 @@ class RedisStore:
 
     async def erase(self, user_id: Id, erased_at_ms: int) -> None:
         """Removes what the table holds of a viewer. It must be quick, since the viewers table waits for it."""
+
+    async def read_unless_lost(self, user_id: Id, *keys: str) -> list[bytes | None]:
+        """Reads keys of a viewer's. It raises UnavailableError while their bucket of a mirrored table lacks rows."""
+        if not self.freshness:
+            return list((await self.redis.values(keys)).values())
+        await self.freshness.until_informed()
+        bucket = self.redis.viewer_bucket(id_in_key(user_id))
+        offsets, *values = await self.redis.one("MGET", offsets_key(bucket, self.freshness.table), *keys)
+        if (staleness := self.freshness.staleness(bucket, offsets)) and staleness.has_lost_rows:
+            raise UnavailableError(staleness.reason)
+        return list(values)
 
     def staleness_for(self, user_id: Id, offsets: bytes | None) -> Staleness | None:
         if not self.freshness:

@@ -1,11 +1,11 @@
 """The labels table: for each post or author, JSON from label to [event time, active, expiry].
 
 A label that was taken back stays as inactive, so that a late event cannot bring it back. Under the empty name, which
-no label has, is the stamp of each label's latest record, shaped like an inactive label.
+no label has, is each label's stamp, shaped like an inactive label.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -16,16 +16,18 @@ from feedsieve.schemas.model.ids import id_in_key
 from feedsieve.schemas.model.records import Label
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.buckets import Bucket
-from feedsieve.streams.tables.common.events import believable, newest, state_of
+from feedsieve.streams.tables.common.events import EventState, Fact, believable, fact_after, newest, state_of
 from feedsieve.streams.tables.common.freshness import worst
 from feedsieve.streams.tables.common.offsets import Changes, offsets_key
-from feedsieve.streams.tables.common.stamps import TOMBSTONE_KEEP_MS, Origin, stamp_over
+from feedsieve.streams.tables.common.stamps import TOMBSTONE_KEEP_MS, Origin
 from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, answers
 from feedsieve.streams.timing import now_ms
 
 Row = dict[str, Any]
 
 _STAMPS = ""
+# Release 0.1 stored no stamps, so its labels are older than any record.
+_OLDEST = 0, -1, -1
 _decode_row = msgspec.json.Decoder(dict[str, tuple[Any, bool, int | None]]).decode
 # A feed needs no event times or stamps, so these are passed over.
 _decode_for_feed = msgspec.json.Decoder(dict[str, tuple[msgspec.Raw, bool, int | None]]).decode
@@ -43,21 +45,17 @@ def add_event(row: Row, event: Label) -> None:
 
 
 def add_update(row: Row, update: LabelUpdate) -> None:
-    stamps = row.setdefault(_STAMPS, ({}, False, None))[0]
-    if stamp := stamp_over(update.origin, stamps.get(update.label)):
-        stamps[update.label] = stamp
-    if update.event is None:
-        if stamp:
+    if fact := fact_after(fact_in(row, update.label), update.origin, update.event and state_of(update.event)):
+        row.setdefault(_STAMPS, ({}, False, None))[0][update.label] = fact.stamp
+        if fact.state:
+            row[update.label] = fact.state
+        else:
             row.pop(update.label, None)
-    elif stamp or update.label in row:  # else a later tombstone has been read already
-        add_event(row, update.event)
 
 
-def standing_event(row: Row, target: Target, label: str) -> Label | None:
-    if label not in row:
-        return None
-    state = dict(zip(("event_time_ms", "active", "expires_at_ms"), row[label], strict=True))
-    return cast(Label, {"target": target[0], "target_id": target[1], "label": label, **state})
+def fact_in(row: Row, label: str) -> Fact | None:
+    stamp, state = row[_STAMPS][0].get(label) if _STAMPS in row else None, row.get(label)
+    return Fact(tuple(stamp or _OLDEST), state and EventState(*state)) if stamp or state else None
 
 
 def live_labels(row: Row, now_ms: int) -> tuple[str, ...]:

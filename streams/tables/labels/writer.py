@@ -2,15 +2,16 @@
 
 import asyncio
 from collections.abc import Sequence
+from typing import Any
 
 from feedsieve.filters.engine.queries import Target
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.model.records import Label
 from feedsieve.streams.tables.common.events import event_in, state_of
 from feedsieve.streams.tables.common.mirroring import MirrorRecord, MirrorWriter
 from feedsieve.streams.tables.common.offsets import Changes
+from feedsieve.streams.tables.common.repairs import LastRecord
 from feedsieve.streams.tables.labels.key import label_key, label_of_key
-from feedsieve.streams.tables.labels.store import LabelTable, LabelUpdate, standing_event
+from feedsieve.streams.tables.labels.store import LabelTable, LabelUpdate, fact_in
 
 
 class LabelWriter(MirrorWriter[LabelUpdate]):
@@ -25,10 +26,8 @@ class LabelWriter(MirrorWriter[LabelUpdate]):
         return LabelUpdate(record.origin, (event["target"], event["target_id"]), event["label"], event)
 
     async def changes_for(self, records: Sequence[tuple[MirrorRecord, LabelUpdate | None]]) -> Changes:
-        """Compaction keeps a key's last record, even a late or a bad one. So the right one is then written again."""
         updates: list[LabelUpdate] = []
-        # For each label, the last record about it, that record's event, and its key if that names the label.
-        last: dict[tuple[Target, str], tuple[MirrorRecord, Label | None, bytes | None]] = {}
+        last: dict[tuple[Target, str], LastRecord] = {}
         for record, update in records:
             keyed = label_of_key(record.key) if record.is_new or not update else None
             named = (update.target, update.label) if update else keyed
@@ -36,16 +35,17 @@ class LabelWriter(MirrorWriter[LabelUpdate]):
                 if update:
                     updates.append(update)
                 if record.is_new:
-                    last[named] = record, update.event if update else None, record.key if keyed == named else None
+                    state = state_of(update.event) if update and update.event else None
+                    key = record.key if keyed == named else None
+                    last[named] = LastRecord.after(last.get(named), record, state, key)
 
         changes, rows = await self.table.changes_for(updates, [target for target, _ in last])
         sends = []
-        for (target, label), (record, event, key) in last.items():
+        for (target, label), one in last.items():
             if target not in rows:
-                sends.append(record.give_up_on_row())
-            elif not (key and event and rows[target].get(label) == state_of(event)) and (
-                standing := standing_event(rows[target], target, label)
-            ):
-                sends.append(record.write_again(key or label_key(standing), standing))
+                sends.append(one.record.give_up_on_row())
+            elif one.needs_repair(fact := fact_in(rows[target], label)):
+                fields: Any = {"target": target[0], "target_id": target[1], "label": label}
+                sends.append(one.repair(fact, label_key(fields), fields))
         await asyncio.gather(*sends)
         return changes

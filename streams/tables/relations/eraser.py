@@ -13,12 +13,13 @@ from time import monotonic
 from feedsieve.schemas.model.ids import Id, as_id
 from feedsieve.streams.monitoring.throttle import Throttle
 from feedsieve.streams.redis.shards import ShardError
+from feedsieve.streams.tables.common.events import Fact
 from feedsieve.streams.tables.common.mirroring import OwnTopic, Sending
 from feedsieve.streams.tables.common.offsets import write_with_offsets
 from feedsieve.streams.tables.common.scripts import script
 from feedsieve.streams.tables.common.stamps import Origin, time_of
 from feedsieve.streams.tables.relations.key import Tie, relation_key
-from feedsieve.streams.tables.relations.store import RelationFact, RelationTable, RelationUpdate
+from feedsieve.streams.tables.relations.store import RelationTable, RelationUpdate
 
 log = logging.getLogger("feedsieve.tables")
 
@@ -26,6 +27,8 @@ _HOLD_MS = 5000
 _LOOK_SECONDS = 5
 _WAIT_SECONDS = 0.05
 _USERS_AT_ONCE = 8
+# An erasure's tombstone acts by its time alone.
+_NOWHERE = Origin(None, -1, -1)
 
 
 class RelationEraser:
@@ -81,13 +84,13 @@ class RelationEraser:
                 due = {tie: fact for tie, fact in facts.items() if time_of(fact.stamp) <= erased_at_ms}
                 # The topic first, so that what an interruption leaves is still found in Redis.
                 await asyncio.gather(*(self._send(*one, erased_at_ms, partitions) for one in due.items() if partitions))
-                await self._remove([RelationUpdate(Origin(*due[tie].stamp), tie, None, erased_at_ms) for tie in due])
+                await self._remove([RelationUpdate(_NOWHERE, tie, None, erased_at_ms) for tie in due])
                 await redis.one("PEXPIRE", hold, _HOLD_MS)
                 rest = min(monotonic() - started, 1)
             await redis.call((*script("erasing_done"), 1, listed, str(user_id), erased_at_ms), ("DEL", hold))
         return True
 
-    async def _send(self, tie: Tie, fact: RelationFact, erased_at_ms: int, partitions: list[int]) -> None:
+    async def _send(self, tie: Tie, fact: Fact, erased_at_ms: int, partitions: list[int]) -> None:
         """To the relation's own partition, since its producer's partitioner may not be ours."""
         partition = fact.stamp[1] if fact.stamp[1] in partitions else None
         await self._topic.send(relation_key(tie), None, Sending(None, partition, erased_at_ms))

@@ -19,10 +19,10 @@ from feedsieve.schemas.model.records import RelationKind
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.common.erasures import erasure_key
-from feedsieve.streams.tables.common.events import EventState, believable, newest
+from feedsieve.streams.tables.common.events import EventState, Fact, believable, fact_after
 from feedsieve.streams.tables.common.offsets import Changes, Start, offsets_key
 from feedsieve.streams.tables.common.placement import Stored, of_viewer, shared_out
-from feedsieve.streams.tables.common.stamps import Origin, stamp_over, time_of, unpack_stamp
+from feedsieve.streams.tables.common.stamps import Origin, time_of, unpack_stamp
 from feedsieve.streams.tables.common.stores import RedisStore
 from feedsieve.streams.tables.relations.in_place import splices
 from feedsieve.streams.tables.relations.key import Tie
@@ -37,16 +37,11 @@ _START_BYTES = 2048
 _Name = tuple[str, Id]
 
 
-class RelationFact(NamedTuple):
-    stamp: tuple[int, int, int]  # of its latest record
-    state: EventState | None  # None after a tombstone
-
-
 class RelationUpdate(NamedTuple):
     origin: Origin
     tie: Tie
     state: EventState | None  # None for a tombstone
-    erased_at_ms: int | None = None  # with this, it only removes what was sent until then, and leaves nothing
+    erased_at_ms: int | None = None  # with this, a tombstone only removes what was sent until then, and leaves nothing
     passed_over: tuple[Id, ...] = ()  # users whose side of it is left alone, since their bucket is not taking it
 
     def sides(self) -> list[tuple[Id, _Name]]:
@@ -55,22 +50,30 @@ class RelationUpdate(NamedTuple):
 
 class Applied(NamedTuple):
     changes: Changes
-    facts: dict[Tie, RelationFact | None]  # as they will then be; none for a user whose keys are unreadable
+    facts: dict[Tie, Fact | None]  # as they will then be; none for a user whose keys are unreadable
     erased_at_ms: dict[Id, int]
 
 
-_decode_fact = msgspec.msgpack.Decoder(RelationFact).decode
+_decode_fact = msgspec.msgpack.Decoder(Fact).decode
 
 
-def fact_after(fact: RelationFact | None, update: RelationUpdate) -> RelationFact | None:
+def relation_after(fact: Fact | None, update: RelationUpdate, erased_at_ms: int | None) -> Fact | None:
+    """Nothing counts that was sent until `erased_at_ms`, when the relation's user was erased."""
+    origin = update.origin
     if update.erased_at_ms is not None:
-        return fact if fact and time_of(fact.stamp) > update.erased_at_ms else None
-    if stamp := stamp_over(update.origin, fact.stamp if fact else None):
-        state = update.state and newest(fact.state if fact else None, update.state)
-        return RelationFact(cast(tuple[int, int, int], stamp), state)
-    if fact and fact.state and update.state:
-        return RelationFact(fact.stamp, newest(fact.state, update.state))
-    return fact
+        return _unless_erased(fact, max(update.erased_at_ms, erased_at_ms or 0))
+    if erased_at_ms is None:
+        return fact_after(fact, origin, update.state)
+    fact = _unless_erased(fact, erased_at_ms)
+    if origin.role != "repair":
+        if (time_ms := origin.time_ms or erased_at_ms + 1) <= erased_at_ms:
+            return fact
+        origin = origin._replace(time_ms=time_ms)
+    return _unless_erased(fact_after(fact, origin, update.state), erased_at_ms)
+
+
+def _unless_erased(fact: Fact | None, erased_at_ms: int) -> Fact | None:
+    return fact if fact and time_of(fact.stamp) > erased_at_ms else None
 
 
 def sides_of(tie: Tie) -> Iterator[tuple[Id, _Name]]:
@@ -113,7 +116,7 @@ class RelationTable(RedisStore):
     def erasing_key(self, user_id: Id) -> str:
         return f"{self.redis.viewer_bucket(id_in_key(user_id))}erasing"
 
-    async def own_facts(self, user_id: Id) -> AsyncIterator[dict[Tie, RelationFact]]:
+    async def own_facts(self, user_id: Id) -> AsyncIterator[dict[Tie, Fact]]:
         """Some at a time. Not who blocks them: that is those users' data, and protects them."""
         cursor = None
         while cursor != b"0":
@@ -135,7 +138,7 @@ class RelationTable(RedisStore):
             by_user[tie.user_id][tie.kind, tie.target] = []
         for update in updates:
             for user_id, name in update.sides():
-                by_user[user_id][name] = []
+                by_user[user_id].setdefault(name, []).append(update)
         # A user's facts are read after their revision, so if that still stands at the write, so do they.
         keys = {user_id: (self._related_key(user_id), erasure_key(self.redis, user_id)) for user_id in by_user}
         starts = await self.redis.call(*(("GETRANGE", key, 0, _START_BYTES - 1) for key, _ in keys.values()))
@@ -146,16 +149,11 @@ class RelationTable(RedisStore):
             *(("HMGET", self._facts_key(user_id), *map(_field, names)) for user_id, names in by_user.items())
         )
         erased = {user_id: time for user_id, (_, key) in keys.items() if (time := time_of(unpack_stamp(stored[key])))}
-        for update in updates:
-            if (erased_at := erased.get(update.tie.user_id)) and (update.origin.time_ms or erased_at + 1) <= erased_at:
-                update = update._replace(erased_at_ms=erased_at)
-            for user_id, name in update.sides():
-                by_user[user_id][name].append(update)
 
         applied = Applied(Changes(), {}, erased)
         for (user_id, by_name), values in zip(by_user.items(), replies, strict=True):
             try:
-                facts, writes = await self._edit(user_id, stored[keys[user_id][0]] or b"", by_name, values)
+                facts, writes = await self._edit(user_id, stored[keys[user_id][0]] or b"", by_name, values, erased)
             except (msgspec.MsgspecError, ValueError):
                 continue
             own = {Tie(user_id, cast(RelationKind, kind), target): fact for (kind, target), fact in facts.items()}
@@ -166,8 +164,13 @@ class RelationTable(RedisStore):
         return applied
 
     async def _edit(
-        self, user_id: Id, start: bytes, updates: dict[_Name, list[RelationUpdate]], values: list[bytes | None]
-    ) -> tuple[dict[_Name, RelationFact | None], list[Command]]:
+        self,
+        user_id: Id,
+        start: bytes,
+        updates: dict[_Name, list[RelationUpdate]],
+        values: list[bytes | None],
+        erased: dict[Id, int],
+    ) -> tuple[dict[_Name, Fact | None], list[Command]]:
         related = Related.unpack(start) if len(start) < _START_BYTES else None
         facts, changes, more_facts = {}, [], 0
         kept: list[str | bytes] = []
@@ -176,7 +179,7 @@ class RelationTable(RedisStore):
             before = _decode_fact(value) if value else None
             after = before and before._replace(state=before.state and believable(before.state, before.stamp))
             for update in of_name:
-                after = fact_after(after, update)
+                after = relation_after(after, update, erased.get(update.tie.user_id))
             facts[name] = after
             if of_name and after != before:
                 changes.append(RelationChange(*name, before.state if before else None, after.state if after else None))

@@ -8,7 +8,7 @@ from feedsieve.schemas.model.ids import id_in_key
 from feedsieve.streams.tables.common.events import event_in, state_of
 from feedsieve.streams.tables.common.mirroring import MirrorRecord, MirrorWriter, Sending
 from feedsieve.streams.tables.common.offsets import Changes
-from feedsieve.streams.tables.common.stamps import time_of
+from feedsieve.streams.tables.common.repairs import LastRecord
 from feedsieve.streams.tables.relations.eraser import RelationEraser
 from feedsieve.streams.tables.relations.key import Tie, relation_key, tie_of, tie_of_key
 from feedsieve.streams.tables.relations.store import RelationTable, RelationUpdate, sides_of
@@ -26,9 +26,8 @@ class RelationWriter(MirrorWriter[RelationUpdate]):
         return RelationUpdate(record.origin, tie_of(event), state_of(event))
 
     async def changes_for(self, records: Sequence[tuple[MirrorRecord, RelationUpdate | None]]) -> Changes:
-        """As for labels, the last record under each key is made to be the one that stands."""
         updates: list[RelationUpdate] = []
-        last: dict[Tie, tuple[MirrorRecord, RelationUpdate | None]] = {}
+        last: dict[Tie, LastRecord] = {}
         bucket_of = self.table.redis.viewer_bucket
         for record, update in records:
             if tie := update.tie if update else tie_of_key(record.key):
@@ -36,26 +35,23 @@ class RelationWriter(MirrorWriter[RelationUpdate]):
                 if update:
                     updates.append(update._replace(passed_over=others) if others else update)
                 if tie.user_id not in others:
-                    last[tie] = record, update
+                    key = record.key if tie_of_key(record.key) == tie else None
+                    last[tie] = LastRecord.after(last.get(tie), record, update.state if update else None, key)
 
         changes, facts, erased_at_ms = await self.table.changes_for(updates, list(last))
         sends = []
-        for tie, (record, update) in last.items():
-            fact, (_, partition, offset) = facts.get(tie), record.origin
-            key = record.key if record.key and tie_of_key(record.key) == tie else relation_key(tie)
-            if tie in facts and not fact and update and update.state and tie.user_id in erased_at_ms:
+        for tie, one in last.items():
+            fact, record = facts.get(tie), one.record
+            if tie in facts and not fact and one.state and tie.user_id in erased_at_ms:
                 # Also for a record that is read again: the erasure may have come while Redis lacked it.
-                sends.append(record.write_again(key, None, Sending(None, partition, erased_at_ms[tie.user_id])))
+                sending = Sending(None, record.origin.partition, erased_at_ms[tie.user_id])
+                sends.append(record.write_again(one.right_key or relation_key(tie), None, sending))
             elif not record.is_new:
                 continue
             elif tie not in facts:
                 sends.append(record.give_up_on_row())
-            elif fact and fact.state:
-                is_last = fact.stamp[1] != partition or fact.stamp[2] <= offset
-                if is_last and not (update and update.state == fact.state and record.key == key):
-                    event = {**tie._asdict(), "target": str(tie.target), **fact.state._asdict()}
-                    # With its own time, so that an erasure which is on its way still covers it.
-                    sends.append(record.write_again(key, event, Sending(timestamp_ms=max(time_of(fact.stamp), 1))))
+            elif one.needs_repair(fact):
+                sends.append(one.repair(fact, relation_key(tie), {**tie._asdict(), "target": str(tie.target)}))
         await asyncio.gather(*sends)
         return changes
 
@@ -64,3 +60,5 @@ class RelationWriter(MirrorWriter[RelationUpdate]):
 
     async def until_erased(self, user_id: Id) -> None:
         await RelationEraser(self.table, self.topic).finish(user_id)
+        # A block that the eraser could not find may still apply from its target's bucket.
+        await self.table.read_unless_lost(user_id)

@@ -74,7 +74,8 @@ class ViewerTable(RedisStore):
 
     async def document(self, row_id: Id) -> Record | None:
         """The row, with its ids as they were given."""
-        if not (row := await self.redis.one("GET", self.key(row_id))):
+        (row,) = await self.read_unless_lost(row_id, self.key(row_id))
+        if not row:
             return None
         features = self.codec.decode_stored("viewer", row, in_columns=False)["user_features"]
         return {"user_features": {name: value for name, value in features.items() if value is not None}}
