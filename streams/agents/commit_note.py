@@ -7,6 +7,8 @@ from typing import Self
 from feedsieve.streams.kafka.interface import Commit, Run
 
 _VERSION = 1
+# A broker takes 4,096 bytes of metadata by default.
+_FIRST_READINGS = 100
 
 
 @dataclass(slots=True)
@@ -18,6 +20,8 @@ class CommitNote:
     # Offsets below `counted_to` that held no message: transaction markers, and aborted records.
     gaps: int = 0
     counted_to: int = 0
+    # By offset: when a table's tombstone was first read, if its own time was not usable or had not come yet.
+    first_read: dict[int, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, commit: Commit | None) -> Self:
@@ -25,12 +29,15 @@ class CommitNote:
         try:
             read = json.loads(commit.note if commit else "")
             tries = {int(offset): int(count) for offset, count in read["tries"].items()}
-            return cls(int(read["reach"]), tries, int(read["gaps"]), int(read["counted_to"]))
+            first_read = {int(offset): int(time_ms) for offset, time_ms in read.get("first_read", {}).items()}
+            return cls(int(read["reach"]), tries, int(read["gaps"]), int(read["counted_to"]), first_read)
         except (ValueError, TypeError, KeyError, AttributeError):
             return cls()
 
     def text(self) -> str:
         fields = {"reach": self.reach, "tries": self.tries, "gaps": self.gaps, "counted_to": self.counted_to}
+        if self.first_read:
+            fields["first_read"] = dict(sorted(self.first_read.items())[-_FIRST_READINGS:])
         return json.dumps({"version": _VERSION, **fields}, separators=(",", ":"))
 
     def count_gaps(self, run: Run) -> None:

@@ -5,7 +5,7 @@ Redis is real. Kafka is the fake, and the test takes each step of the tables' st
 
 import json
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from time import monotonic
 from types import SimpleNamespace
 
@@ -35,7 +35,12 @@ EVENTS = {
     "viewers": (b"1", {"muted_user_ids": [7]}),
 }
 # Each gives a record's time from the clock's.
-ODD_TIMES = {"absent": lambda _: -1, "in seconds": lambda now: now // 1000, "ahead": lambda now: now + HOUR}
+ODD_TIMES = {
+    "absent": lambda _: -1,
+    "in seconds": lambda now: now // 1000,
+    "ahead": lambda now: now + HOUR,
+    "a little ahead": lambda now: now + 50_000,
+}
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +56,7 @@ class Mirrors:
         letters = DeadLetterWriter(session, Metrics(session.settings, [], Counter()))
         self.writers = MirrorWriters(session, tables, letters)
         self.read_to, self.handled_to = Counter(), Counter()
-        self.on_their_way = []
+        self.on_their_way, self.first_read = [], defaultdict(dict)
 
     def log(self, topic, partition=0):
         return self.session.kafka.topics[full_name(self.session.settings, topic)].logs[partition]
@@ -77,7 +82,7 @@ class Mirrors:
         records = [one for one in self.log(*place).records if one.offset >= self.read_to[place]][:count]
         if records:
             changes = await self.writers.prepare(
-                topic, [MirrorBatch(partition, records, self.handled_to[place], 0, set())]
+                topic, [MirrorBatch(partition, records, self.handled_to[place], 0, set(), self.first_read[place])]
             )
             assert await write_with_offsets(self.tables.redis, topic, {}, changes)
             self.read_to[place] = records[-1].offset + 1
@@ -204,7 +209,7 @@ async def test_a_block_that_is_sent_again_after_an_erasure_stays(mirrors):
 
 @both_tables
 @pytest.mark.parametrize("count", [1, 100])
-@pytest.mark.parametrize("odd", [*ODD_TIMES, "both ahead"])
+@pytest.mark.parametrize("odd", ["absent", "in seconds", "ahead", "both ahead"])
 async def test_an_undo_with_an_odd_time_never_beats_a_later_event(mirrors, topic, odd, count):
     undo = {"active": False, "event_time_ms": NOW + HOUR if odd == "both ahead" else None}
     mirrors.send(topic, undo, time_ms=ODD_TIMES[odd.removeprefix("both ")](NOW))
@@ -214,12 +219,32 @@ async def test_an_undo_with_an_odd_time_never_beats_a_later_event(mirrors, topic
 
 @pytest.mark.parametrize("topic", ["relations", "viewers"])
 @pytest.mark.parametrize("partition", [0, 1])
-@pytest.mark.parametrize("odd", ["absent", "in seconds"])
-async def test_an_erasure_with_no_time_never_covers_a_later_write(mirrors, topic, partition, odd):
+@pytest.mark.parametrize(
+    ("odd", "is_commit_kept"), [*((odd, True) for odd in ODD_TIMES), ("absent", False), ("in seconds", False)]
+)
+async def test_an_erasure_with_an_odd_time_never_covers_a_later_write(mirrors, topic, partition, odd, is_commit_kept):
     mirrors.send("viewers", None, time_ms=ODD_TIMES[odd](NOW), partition=partition)
     await mirrors.catch_up()
+    if not is_commit_kept:
+        mirrors.first_read.clear()
     await mirrors.post(topic, {})
     await mirrors.check(topic, True)
+
+
+@pytest.mark.parametrize("odd", ODD_TIMES)
+async def test_an_erasure_with_an_odd_time_is_carried_out_once_and_outlasts_redis(mirrors, odd):
+    redis, seen = mirrors.tables.redis, mirrors.tables.seen.key(1)
+    mirrors.send("relations", at(0))
+    mirrors.send("viewers", None, time_ms=ODD_TIMES[odd](NOW))
+    await mirrors.step("viewers", 1)
+    mirrors.first_read["viewers", 0][0] -= 1  # the clock moves on before Redis notes it
+    await redis.one("SET", seen, "since then")
+    mirrors.read_to.clear()
+    await mirrors.step("viewers", 1)
+    assert await redis.one("EXISTS", seen)
+    await mirrors.empty_redis()
+    mirrors.read_to.clear()
+    await mirrors.check("relations", False)
 
 
 @both_tables

@@ -17,7 +17,7 @@ from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
 from feedsieve.streams.tables.common.freshness import Freshness
 from feedsieve.streams.tables.common.offsets import Changes, Place, pack_places
-from tests.support import eventually
+from tests.support import NOW, eventually
 
 MAX_LAG = 5
 
@@ -70,6 +70,9 @@ class Labels:
 
     def start_stage(self):
         async def prepare(batches):
+            for batch in batches:
+                batch.first_read.update({one.offset: NOW for one in batch.records if one.offset >= batch.new_from})
+                self.first_read = dict(batch.first_read)
             return Changes(writes=[("SET", int(one.key)) for batch in batches for one in batch.records])
 
         parts = self.session.settings, self._freshness, prepare, self._metrics, self.waiting
@@ -169,6 +172,22 @@ async def test_offsets_of_a_topic_that_was_made_anew_count_for_nothing(labels, k
     labels.start_stage()
     await sleep(1)
     assert (labels.state, labels.redis.rows) == ("fresh", [1, 2, 7, 8])
+
+
+async def test_the_latest_first_readings_reach_the_next_owner_and_go_with_their_topic(labels, kafka, session):
+    async def after_handling(*numbers):
+        await labels.send(*numbers)
+        labels.start_stage()
+        await sleep(MAX_LAG + 1)
+        await labels.stop_stage()
+        return list(labels.first_read)
+
+    assert await after_handling(*range(150)) == list(range(152))
+    assert await after_handling(1) == list(range(52, 153))
+    kafka.delete(labels.topic)
+    await create_missing_topics(kafka, session.settings)
+    await sleep(1)
+    assert await after_handling(1) == [0]
 
 
 async def test_offsets_with_no_event_do_not_leave_it_behind(labels, kafka):

@@ -1,6 +1,6 @@
 """Feeds a mirrored table's agent in batches, from wherever Redis says that each partition stands.
 
-The group's commits say only which records have been handled before, and serve others' lag monitors.
+The group's commits say only which records have been handled before, and when. They also serve others' lag monitors.
 On a cluster a batch writes only the buckets that it has rows for, and a regular sweep moves the others' offsets on.
 """
 
@@ -37,7 +37,6 @@ _IDLE_SECONDS = 0.25
 _RETRY_SECONDS = 0.25
 _SWEEP_SECONDS = 1.0
 _STAY_SECONDS = 1.0
-_NOTE = CommitNote().text()
 
 
 Prepare = Callable[[Sequence[MirrorBatch]], Awaitable[Changes]]
@@ -47,6 +46,7 @@ Prepare = Callable[[Sequence[MirrorBatch]], Awaitable[Changes]]
 class _Partition:
     commit: Commit | None
     reading_at: int | None
+    note: CommitNote
     applied_to: int | None = None
     sent: set[tuple[str, int]] = field(default_factory=set)
     buckets: BucketPlaces = field(default_factory=BucketPlaces)
@@ -55,20 +55,28 @@ class _Partition:
         self.reading_at = run.end
         if (run.records[0].offset if run.records else run.end) >= run.start <= run.end:
             return run
-        self.commit = None  # it is of a log that is gone
+        self.forget_log()
         self.buckets.cut_back(run.start)
         return run._replace(start=0)
 
+    def forget_log(self) -> None:
+        """The commit is of a log that is gone."""
+        self.commit, self.note = None, CommitNote()
+
     def batch(self, run: Run, bucket_moves: list[BucketMove]) -> MirrorBatch:
         handled_to, note = self.commit or Commit(0)
-        return MirrorBatch(run.partition, run.records, handled_to, 0 if note else handled_to, self.sent, bucket_moves)
+        noted_from = 0 if note else handled_to
+        return MirrorBatch(
+            run.partition, run.records, handled_to, noted_from, self.sent, self.note.first_read, bucket_moves
+        )
 
     def move_to(self, offset: int) -> None:
         """Every bucket has come that far."""
         self.applied_to = offset
         self.sent -= {one for one in self.sent if one[1] < offset}
         if not self.commit or offset >= self.commit.offset:
-            self.commit = Commit(offset, _NOTE)
+            self.commit = Commit(offset, self.note.text())
+            self.note = CommitNote.of(self.commit)  # which has dropped what did not fit
 
 
 class MirrorConsumer(GroupMember):
@@ -104,7 +112,10 @@ class MirrorConsumer(GroupMember):
         return {number: one.applied_to for number, one in self._partitions.items() if one.applied_to is not None}
 
     def _take_over(self, commits: Mapping[int, Commit | None]) -> None:
-        added = {n: _Partition(commit, commit.offset if commit else None) for n, commit in commits.items()}
+        added = {
+            n: _Partition(commit, commit.offset if commit else None, CommitNote.of(commit))
+            for n, commit in commits.items()
+        }
         self._partitions = self._partitions | added  # a new dict, since a job may be going through the old one
 
     def _give_up(self, partitions: Collection[int]) -> None:
@@ -152,7 +163,7 @@ class MirrorConsumer(GroupMember):
         bucket_moves, batches = {}, []
         for number, partition in partitions.items():
             if partition.buckets.enter_topic(due.topic_id):
-                partition.commit = None
+                partition.forget_log()
             run = runs.get(number)
             bucket_moves[number] = partition.buckets.moves(run, due.ends.get(number, 0), self._away.keys())
             if run and run.records and any(move.place.offset > move.start for move in bucket_moves[number]):

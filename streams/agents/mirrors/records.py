@@ -21,8 +21,10 @@ from feedsieve.streams.tables.common.mirroring import MirrorRecord, MirrorWriter
 from feedsieve.streams.tables.common.offsets import Changes
 from feedsieve.streams.tables.common.stamps import Origin, pack_stamp
 from feedsieve.streams.tables.declared import TABLE_TOPICS
-from feedsieve.streams.timing import is_ahead, usable_time
+from feedsieve.streams.timing import is_ahead, now_ms, usable_time
 
+# A tombstone that is no further ahead than this is taken at its word, so that ordinary skew fills no commit.
+_SLIGHTLY_AHEAD_MS = 250
 _STAMP = re.compile(rb"(\d{1,15}):(\d{1,9}):(\d{1,18})")
 
 
@@ -35,6 +37,8 @@ class MirrorBatch(NamedTuple):
     noted_from: int
     # The topic and cause of each message sent for it, so that tries while Redis refuses do not send it again.
     sent: set[tuple[str, int]]
+    # That of the partition's CommitNote, which outlasts Redis. The batch adds to it.
+    first_read: dict[int, int]
     # None where it is for every bucket.
     moves: list[BucketMove] | None = None
     is_preview: bool = False
@@ -111,7 +115,11 @@ class _RecordInBatch:
         time_ms = usable_time(raw.timestamp_ms)
         if self._batch.is_preview:
             return Origin(time_ms, partition, raw.offset, "preview")
-        return Origin(time_ms if self.is_new else time_ms or 0, partition, raw.offset)
+        if not self.is_new:
+            return Origin(self._batch.first_read.get(raw.offset) or time_ms or 0, partition, raw.offset)
+        if self.is_tombstone and (time_ms is None or time_ms > now_ms() + _SLIGHTLY_AHEAD_MS):
+            self._batch.first_read.setdefault(raw.offset, now_ms())
+        return Origin(time_ms, partition, raw.offset)
 
     def decoded(self) -> Any:
         return self._topic.session.codec.decode(self._topic.kind, self.raw.value)

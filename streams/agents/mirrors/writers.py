@@ -45,7 +45,7 @@ class MirrorWriters:
         """
         batches: dict[int, MirrorBatch] = {}
         for partition, record in records:
-            empty = MirrorBatch(partition, [], _NEVER, 0, set(), is_preview=True)
+            empty = MirrorBatch(partition, [], _NEVER, 0, set(), {}, is_preview=True)
             batches.setdefault(partition, empty).records.append(record)
         if await self._try_ahead(table, list(batches.values())):
             return

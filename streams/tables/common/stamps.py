@@ -12,7 +12,8 @@ TOMBSTONE_KEEP_MS = 9 * 86_400_000
 class Origin(NamedTuple):
     """Where a record takes effect, and when it was sent.
 
-    A time that is not usable is None at the first reading, which counts as the latest, and 0 at any other.
+    A time that is not usable is None at the first reading, which counts as the latest. At any other it is 0,
+    unless a commit says when the first was.
     """
 
     time_ms: int | None
