@@ -108,8 +108,9 @@ class PluginSettings(FilterSettings):
 
 
 DEFAULTS = Path(__file__).with_name("default.toml")
+_DEFAULT_FILTERS = read_toml(DEFAULTS)["filters"]
 # A built-in filter is one with a section in the defaults. These have settings beside those of every filter.
-BUILT_IN: dict[str, type[FilterSettings]] = dict.fromkeys(read_toml(DEFAULTS)["filters"], FilterSettings) | {
+BUILT_IN: dict[str, type[FilterSettings]] = dict.fromkeys(_DEFAULT_FILTERS, FilterSettings) | {
     "age": AgeSettings,
     "feed_rules": FeedRulesSettings,
     "retweet_deduplication": RetweetSettings,
@@ -140,6 +141,7 @@ def check_rules(given: dict[str, Any], where: str) -> Rules:
         if name not in BUILT_IN and "path" not in values:
             problem = unknown_key(name, BUILT_IN, "filter")
             raise SettingsError(f'{where}filters: {problem} (a filter of your own needs path = "module:Class")')
-        is_users_own = name not in BUILT_IN or (name == "feed_rules" and "path" in values)
+        # A built-in name that comes with no defaults may be one that a user's filter had first.
+        is_users_own = name not in BUILT_IN or ("path" in values and not _DEFAULT_FILTERS[name])
         filters[name] = validate(PluginSettings if is_users_own else BUILT_IN[name], values, f"{where}filters.{name}.")
     return Rules(selection=unchecked.selection, filters=filters)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, overload
 
 from feedsieve.config import Settings
-from feedsieve.config.rules import FeedRulesSettings, FilterSettings, PluginSettings, Rules, Selection
+from feedsieve.config.rules import BUILT_IN, FilterSettings, PluginSettings, Rules, Selection
 from feedsieve.filters.conversation.author_cap import AuthorCap
 from feedsieve.filters.conversation.dedup_conversation import DedupConversation
 from feedsieve.filters.conversation.warning_rules import WarningRules
@@ -72,9 +72,11 @@ class Order(NamedTuple):
 
 
 def build_order(settings: Settings, rules: Rules) -> Order:
-    # A user's own filter may have a name that a built-in one took later.
-    of: dict[str, Any] = {name: one for name, one in rules.filters.items() if not isinstance(one, PluginSettings)}
-    of.setdefault("feed_rules", FeedRulesSettings())
+    # A user's own filter may have a name that a built-in one took later, which then has its default settings.
+    of: dict[str, Any] = {
+        name: BUILT_IN[name]() if isinstance(rules.filters[name], PluginSettings) else rules.filters[name]
+        for name in BUILT_IN
+    }
     selection, has_service = rules.selection, bool(settings.visibility.service_url)
     has_source = bool(settings.authors.source_url or settings.authors.source_class)
     dropping, warning = LiveRules(of["feed_rules"], warn=False), LiveRules(of["feed_rules"], warn=True)
@@ -85,7 +87,8 @@ def build_order(settings: Settings, rules: Rules) -> Order:
     @overload
     def step(name: str, work: LookupFilter[Facts], hydrator: Hydrator[Facts]) -> Step: ...
     def step(name: str, work: Any, hydrator: Any = None) -> Step:
-        return Step(name, work, of.get(name, _ALWAYS), hydrator)
+        # What makes room is set under [selection]. Any other needs its section in config/default.toml.
+        return Step(name, work, _ALWAYS if work.makes_room else of[name], hydrator)
 
     hydrators: list[Hydrator[None]] = [
         *[AddViewerRow()] * settings.viewers.enabled,

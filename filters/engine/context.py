@@ -90,9 +90,14 @@ class Context:
             self.relations,
         )
 
-    async def ask(self, query: Query[Reply]) -> Reply | None:
-        """Gives None if the lookup failed. The step is then listed in `degraded`, and gets a dead letter."""
+    async def ask(self, query: Query[Reply], *, may_be_stale: bool = False) -> Reply | None:
+        """Gives None if the lookup failed, and the step must then judge without it: its on_error does not apply.
+
+        The step is listed in `degraded` for that, and also for a reply from a table that is stale.
+        """
         reply, problem = await self.lookups.answer(query)
+        if not may_be_stale and (staleness := getattr(reply, "staleness", None)):
+            self.lacks_data, problem = True, staleness.reason if staleness.has_lost_rows else problem
         if problem:
             self.failure = Failure("lookup_failed", problem)
         return reply

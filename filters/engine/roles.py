@@ -20,7 +20,8 @@ class Work:
     needs_selection = False
     # The fields of user_features that it cannot do without. If a lookup leaves one unknown, on_error applies.
     needs_features: tuple[str, ...] = ()
-    # With this, what it finds of any candidate also counts against the posts that show that one, and its copies.
+    # With this, what it finds of a candidate also counts against the posts that show that one, and against its copies.
+    # It must then judge `context.candidates.with_shown(posts.alive)`, so it can take no selection.
     judges_shown = False
     # With this, a post that it removes may come on the scroll's next page.
     makes_room = False
@@ -44,8 +45,13 @@ class Hydrator(Work, Generic[Facts]):
     # If it asks about the viewer, it says so here, and all such queries then share one round trip.
     viewer_query: Query[Any] | None = None
 
+    def reads(self) -> list[type[Query[Any]]]:
+        """The queries that it asks. Only for these does a worker watch whether the table is behind its topic."""
+        return [type(self.viewer_query)] if self.viewer_query else []
+
     @abstractmethod
-    async def hydrate(self, context: Context, posts: Columns) -> Facts: ...
+    async def hydrate(self, context: Context, posts: Columns) -> Facts:
+        """It gets the same posts as its filter."""
 
 
 class ViewerLookup(Hydrator[Facts | None]):

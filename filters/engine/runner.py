@@ -31,11 +31,11 @@ async def run_steps(steps: Sequence[Step], context: Context, posts: Columns) -> 
         context.failure, context.lacks_data = None, False
         try:
             is_in_doubt = doubtful and not doubtful.isdisjoint(work.features_for(request))
-            if not (work.applies_to(request) or is_in_doubt):
+            if not ((applies := work.applies_to(request)) or is_in_doubt):
                 continue
             if work.needs_selection:
                 judged = posts.still_alive(left)
-            if left or isinstance(work, Effect):
+            if applies and (left or isinstance(work, Effect)):
                 await _run(step, context, judged, groups)
             if is_in_doubt:
                 _hold_back(step, context, judged, groups)
@@ -44,7 +44,7 @@ async def run_steps(steps: Sequence[Step], context: Context, posts: Columns) -> 
             _revive(judged, groups)
             groups = []
             if settings.on_error == "drop":
-                _remove(judged, judged.alive, 'the filter failed, and its on_error is "drop"', groups)
+                _remove(judged, judged.alive, Withheld('the filter failed, and its on_error is "drop"'), groups)
 
         rejected = 0
         for rows, reason, _ in groups:

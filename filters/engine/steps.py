@@ -28,6 +28,8 @@ class Step:
     about: str = ""  # by default the first line of its module's docstring
 
     def __post_init__(self) -> None:
+        if self.work.judges_shown and self.work.needs_selection:
+            raise TypeError(f"{self.name} has judges_shown, so it needs the removed posts and takes no selection")
         self.about = (self.about or sys.modules[type(self.work).__module__].__doc__ or "").strip().partition("\n")[0]
 
     def is_on(self, request: Request) -> bool:

@@ -114,6 +114,10 @@ class Candidates:
                 self._edges = np.concatenate([self._edges[0], ends[::2]]), np.concatenate([shown, ends[1::2]])
         return self._edges
 
+    def with_shown(self, alive: Mask) -> Mask:
+        """These posts, and the other candidates that one of them may have to answer for."""
+        return alive | self.answered_for()
+
     def answered_for(self) -> Mask:
         """Which of `posts` are shown by a candidate, or have another copy."""
         if self._answered_for is None:

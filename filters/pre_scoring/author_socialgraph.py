@@ -24,7 +24,7 @@ class AuthorSocialgraph(MaskFilter):
     def judge(self, context: Context, posts: Columns) -> Findings:
         if not (hidden := hidden_authors(context.request)):
             return
-        judged = posts.alive | context.candidates.answered_for()
+        judged = context.candidates.with_shown(posts.alive)
         shown, mentioned = (
             posts.ties(*SHOWN_AUTHOR_FIELDS, under=judged),
             posts.ties("mentioned_user_ids", under=judged),

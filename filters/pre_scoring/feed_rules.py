@@ -40,7 +40,7 @@ class LiveRules(Hydrator[RulesWithMatches]):
             # The texts are read only once, so the muted words are looked for here too.
             mutes, judged = (
                 context.request.user_features.muted_keywords,
-                posts.alive | context.candidates.answered_for(),
+                context.candidates.with_shown(posts.alive),
             )
             *matches, context.mute_matches = match_words([*groups, mutes], posts, judged)
         return [(rule, matches.pop(0) if rule["words"] else None) for rule in rules]

@@ -15,7 +15,7 @@ class MutedKeyword(MaskFilter):
 
     def judge(self, context: Context, posts: Columns) -> Findings:
         if mutes := context.request.user_features.muted_keywords:
-            judged = posts.alive | context.candidates.answered_for()
+            judged = context.candidates.with_shown(posts.alive)
             matches = context.mute_matches or match_words([mutes], posts, judged)[0]
             if len(matches.rows):
                 for where, word, rows in matches.by_word(~is_viewers_own(context.request, posts)):

@@ -65,7 +65,9 @@ class FindCopies(Hydrator[Copies | None]):
         if self._reads_labels:
             # The labels only improve a choice that vf checks later, so rows that may be missing are no failure.
             earlier = copies.select(repeats(shows[::-1].copy())[::-1].copy())
-            if stored := await context.ask(Labels(earlier.ids_in(*_POSTS), earlier.ids_in(*_AUTHORS))):
+            if stored := await context.ask(
+                Labels(earlier.ids_in(*_POSTS), earlier.ids_in(*_AUTHORS)), may_be_stale=True
+            ):
                 for kind, fields in (("post", _POSTS), ("author", _AUTHORS)):
                     labelled = hashes_of([one for (of, one), labels in stored.items() if labels and of == kind])
                     may_go[copies.ties(*fields).among(labelled)[0]] = True

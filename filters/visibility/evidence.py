@@ -1,13 +1,12 @@
 """The hydrators of vf: one reads the labels table, and the other asks a visibility service."""
 
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level
 from feedsieve.config.rules import VisibilityFilterSettings
 from feedsieve.filters.engine.context import Context
-from feedsieve.filters.engine.failures import Failure
-from feedsieve.filters.engine.queries import Decision, Decisions, Labels, StoredLabels, Subject
+from feedsieve.filters.engine.queries import Decision, Decisions, Labels, Query, StoredLabels, Subject
 from feedsieve.filters.engine.roles import Hydrator
 from feedsieve.filters.facts.fields import is_in_network
 from feedsieve.filters.facts.witnesses import Surroundings
@@ -53,14 +52,15 @@ class _GatherEvidence(Hydrator[Evidence | None]):
 
 
 class ReadLabels(_GatherEvidence):
+    def reads(self) -> list[type[Query[Any]]]:
+        return [Labels]
+
     async def hydrate(self, context: Context, posts: Columns) -> Evidence | None:
         around = Surroundings(context.candidates, context.carried.labels, posts)
         stored = await context.ask(Labels(around.post_ids, around.author_ids))
-        is_whole, stored = stored is not None, _NO_LABELS if stored is None else stored
-        if staleness := stored.staleness:
-            context.lacks_data = True
-            if staleness.has_lost_rows:
-                context.failure, is_whole = Failure("lookup_failed", staleness.reason), bool(stored.lost_only)
+        has_lost_rows = stored is None or bool(stored.staleness and stored.staleness.has_lost_rows)
+        stored = _NO_LABELS if stored is None else stored
+        is_whole = not has_lost_rows or bool(stored.lost_only)
         marked = around.marked([one for _, one in (*stored, *stored.lost_only)]) if is_whole else None
         evidence = await self._questions(context, around, posts, marked)
         return evidence and Evidence(*evidence[:4], stored, is_whole)

@@ -11,6 +11,7 @@ from feedsieve.filters.engine.context import Carried, Context
 from feedsieve.filters.engine.failures import failure_from
 from feedsieve.filters.engine.plugins import UsersFilter
 from feedsieve.filters.engine.runner import run_steps
+from feedsieve.filters.engine.steps import Step
 from feedsieve.filters.facts.candidates import Candidates
 from feedsieve.filters.order import Order, build_order
 from feedsieve.filters.refill import run_in_rounds
@@ -86,21 +87,15 @@ class Stages:
             if opened:
                 await opened.aclose()
 
+    def queries_in(self, names: Collection[str]) -> set[type]:
+        """The kinds of query whose replies the hydrators of these stages rely on."""
+        hydrators = [step.hydrator for order in self._orders.values() for step in _steps_in(order, names)]
+        hydrators += [one for order in self._orders.values() for one in order.hydrators if PRE_SCORING in names]
+        return {query for one in hydrators if one for query in one.reads()}
+
     def _users_own(self, names: Collection[str]) -> Iterator[tuple[str, object]]:
         for order in self._orders.values():
-            # To fill a page, the visibility stage rehearses the conversation stage's filters.
-            runs = {
-                PRE_SCORING: order.pre_scoring,
-                VISIBILITY: order.visibility + order.thinning,
-                CONVERSATION: order.thinning,
-            }
-            own = {
-                step.name: step.work
-                for name in runs
-                if name in names
-                for step in runs[name]
-                if isinstance(step.work, UsersFilter)
-            }
+            own = {one.name: one.work for one in _steps_in(order, names) if isinstance(one.work, UsersFilter)}
             yield from ((f"filters.{name}", work.own) for name, work in own.items())
         if SCORER in names:
             yield "scorer", self._scorer
@@ -189,3 +184,13 @@ class Stages:
         if order := self._orders.get(request.profile or None):
             return order
         raise BadInputError(f"profile: {unknown_name('profile', request.profile or '', filter(None, self._orders))}")
+
+
+def _steps_in(order: Order, stages: Collection[str]) -> list[Step]:
+    """To fill a page, the visibility stage also rehearses the conversation stage's filters."""
+    runs = {
+        PRE_SCORING: order.pre_scoring,
+        VISIBILITY: order.visibility + order.thinning,
+        CONVERSATION: order.conversation,
+    }
+    return [step for stage, steps in runs.items() if stage in stages for step in steps]

@@ -16,15 +16,11 @@ from feedsieve.streams.tables.declared import TABLE_OF_TOPIC, TABLES
 
 
 class RedisTables:
-    def __init__(self, redis: Redis, settings: Settings, codec: Codec, watched: Collection[str] = ()) -> None:
-        """Lookups in the tables of the `watched` topics say how fresh they are, if `freshness` is kept informed."""
+    def __init__(self, redis: Redis, settings: Settings, codec: Codec) -> None:
         self.redis = redis
-        self.freshness = {topic: Freshness(topic, settings.tables.max_lag_seconds) for topic in watched}
+        self.freshness: dict[str, Freshness] = {}
         self._settings = settings
-        self._stores = {
-            name: table.in_redis(redis, settings, codec, self.freshness.get(table.topic.name) if table.topic else None)
-            for name, table in TABLES.items()
-        }
+        self._stores = {name: table.in_redis(redis, settings, codec) for name, table in TABLES.items()}
         self._by_viewer_query = {one.viewer_query: one for one in self._stores.values() if one.viewer_query}
         self._methods = answering_methods(*self._stores.values())
         self._methods.update(dict.fromkeys(self._by_viewer_query, self._answer_alone))
@@ -34,6 +30,12 @@ class RedisTables:
         if name not in TABLES:
             raise AttributeError(name)
         return self._stores[name]
+
+    def watch(self, topics: Collection[str]) -> None:
+        """From now on lookups in the tables of these topics say how fresh they are, if `freshness` is kept informed."""
+        for topic in topics:
+            freshness = self.freshness[topic] = Freshness(topic, self._settings.tables.max_lag_seconds)
+            self.written_from(topic).freshness = freshness
 
     def written_from(self, topic: str) -> RedisStore:
         return self._stores[TABLE_OF_TOPIC[topic]]

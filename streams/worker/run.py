@@ -5,7 +5,7 @@ import contextlib
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from time import monotonic
 
@@ -71,8 +71,10 @@ async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping:
     check_api_settings(settings)
     reached = stages_reached(settings, names)
     codec = build_codec(settings)
-    tables = RedisTables(Redis(settings), settings, codec, _topics_to_watch(settings, reached))
+    tables = RedisTables(Redis(settings), settings, codec)
     stages = Stages(settings, codec, tables)  # before anything connects, so that a wrong import path is told first
+    read = {name for name, mirror in MIRRORS.items() if mirror.query in stages.queries_in(reached)}
+    tables.watch([name for name in MIRRORS if name in read or name in reached])
     async with open_cluster(settings) as kafka, open_session(settings, codec, kafka) as session, tables.redis:
         await check_topics(kafka, settings)
         if not COMPILED:
@@ -100,18 +102,6 @@ async def _with_a_topic(names: list[str], kafka: Cluster, settings: Settings) ->
     if not (left := [name for name in names if full_name(settings, input_of(name)) not in gone]):
         raise SettingsError(f'--stages: while worker.hops = "memory", {" and ".join(names)} have no topic to read')
     return left
-
-
-def _topics_to_watch(settings: Settings, stages: Collection[str]) -> list[str]:
-    """The mirrored topics whose tables these stages write or read."""
-    return [
-        name
-        for name, mirror in MIRRORS.items()
-        if name in stages
-        or (
-            TABLE_TOPICS[name].is_on(settings) and mirror.is_read(settings) and not {*mirror.read_by}.isdisjoint(stages)
-        )
-    ]
 
 
 class _Worker:
@@ -151,7 +141,8 @@ class _Worker:
         self._watches = {
             table: TableWatch(one, kafka, redis, settings, self._metrics) for table, one in tables.freshness.items()
         }
-        self._needed = [watch for table, watch in self._watches.items() if MIRRORS[table].is_read(settings)]
+        read = stages.queries_in(MAIN_LINE_TOPICS)
+        self._needed = [watch for table, watch in self._watches.items() if MIRRORS[table].query in read]
         self._lag = LagMeter(kafka, settings, self._members, self._metrics)
         dependencies: list[Dependency] = [self._lag, redis, session.registry, *self._needed]
         dependencies += [self._waiting, session.publisher.trouble, self._letters.trouble]

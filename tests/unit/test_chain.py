@@ -3,10 +3,12 @@
 import pytest
 
 from feedsieve.config import SettingsError, load_settings
+from feedsieve.filters import PostFilter
 from feedsieve.filters.pre_scoring.author_socialgraph import AuthorSocialgraph
 from feedsieve.sandbox import InMemoryPipeline
 from feedsieve.schemas import BadInputError
 from feedsieve.streams.pipeline.tracing import is_sampled
+from feedsieve.streams.tables.declared import MIRRORS
 from tests.support import EXAMPLES, HOUR, NOW, ids, pipeline_with, post, request
 
 ODD = {"path": "tests.plugins:KeepsOdd"}
@@ -134,3 +136,48 @@ def test_the_example_filters():
 @pytest.mark.parametrize(("rate", "least", "most"), [(0, 0, 0), (0.1, 900, 1100), (1, 10_000, 10_000)])
 def test_traces_are_sampled(rate, least, most):
     assert least <= sum(is_sampled(f"request-{number}", rate) for number in range(10_000)) <= most
+
+
+def test_a_scroll_goes_on_after_a_filter_that_fails_and_drops():
+    pipeline = pipeline_with(filters={"mine": {"path": "tests.plugins:Explodes", "on_error": "drop"}})
+    during = pipeline.run(request(post(1, text="boom"), 2, cursor="")).feed
+    assert (ids(during), during["degraded"], bool(during["cursor"])) == ([], ["mine"], True)
+    assert ids(pipeline.run(request(1, 2, cursor=during["cursor"])).feed) == [1, 2]
+
+
+class NeverApplies(PostFilter):
+    needs_features = ("muted_keywords",)
+
+    def applies_to(self, request):
+        return False
+
+    def reject(self, request, post):
+        return "it ran"
+
+
+def test_a_filter_that_does_not_apply_is_not_run_for_its_features_being_old():
+    own = {"mine": {"path": f"{__name__}:NeverApplies"}}
+    pipeline = pipeline_with(filters=own, relations={"enabled": True}, limits={"muted_words": 1})
+    for word in ("tea", "cake"):
+        pipeline.add_relation({"user_id": 9, "kind": "mutes_word", "target": word})
+    feed = pipeline.run(request(1, 2)).feed
+    assert (ids(feed), feed["degraded"]) == ([1, 2], ["muted_keyword", "mine"])
+
+
+def test_a_users_filter_keeps_a_name_that_a_built_in_one_has_too():
+    result = pipeline_with(filters={"self_tweet": ODD}).run(request(1, 2, post(3, author_id=9)))
+    assert (ids(result.feed), order(result).count("self_tweet")) == ([1], 2)
+
+
+@pytest.mark.parametrize(
+    ("settings", "stage", "mirrored"),
+    [
+        ({}, "pre-scoring", set()),
+        ({}, "visibility", {"labels"}),
+        ({"visibility": {"service_url": "http://127.0.0.1:1"}}, "visibility", set()),
+        ({"viewers": {"enabled": True}, "relations": {"enabled": True}}, "pre-scoring", {"viewers", "relations"}),
+    ],
+)
+def test_a_stage_relies_on_the_mirrored_tables_that_its_hydrators_read(settings, stage, mirrored):
+    queries = pipeline_with(**settings)._stages.queries_in([stage])
+    assert {name for name, mirror in MIRRORS.items() if mirror.query in queries} == mirrored

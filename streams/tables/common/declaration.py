@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from feedsieve.config import Settings
+from feedsieve.filters.engine.queries import Query
 from feedsieve.schemas import Id
 from feedsieve.schemas.catalog import Kind
 from feedsieve.streams.redis.buckets import Family
@@ -34,7 +35,7 @@ class Mirror:
 
     writer: type[MirrorWriter[Any]]
     family: Family  # the buckets that its rows are in
-    read_by: tuple[str, ...]  # the stages whose workers watch its freshness
+    query: type[Query[Any]]  # a worker watches the table's freshness if one of its hydrators `reads` this
     is_read: Callable[[Settings], bool] = always  # if not, no worker waits for the table or insists on its topic
     erases_viewers: bool = False  # a tombstone erases its viewer from every table
 

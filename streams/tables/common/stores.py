@@ -48,11 +48,11 @@ class RedisStore:
     # Its rows say when they were sent, so an erasure may be carried out again and spares what came since.
     erases_by_time: ClassVar[bool] = False
 
-    def __init__(self, redis: Redis, settings: Settings, codec: Codec, freshness: Freshness | None = None) -> None:
+    def __init__(self, redis: Redis, settings: Settings, codec: Codec) -> None:
         self.redis = redis
         self.settings = settings
         self.codec = codec
-        self.freshness = freshness
+        self.freshness: Freshness | None = None
 
     def read_command(self, request: Request) -> Command:
         raise NotImplementedError

@@ -1,5 +1,6 @@
 """The safety labels of posts and authors."""
 
+from feedsieve.filters.engine.queries import Labels
 from feedsieve.streams.tables.common.declaration import Mirror, Route, Table, TableTopic
 from feedsieve.streams.tables.common.placement import of_target
 from feedsieve.streams.tables.labels.key import label_key
@@ -18,7 +19,7 @@ TABLE = Table(
         mirror=Mirror(
             writer=LabelWriter,
             family="targets",
-            read_by=("visibility",),
+            query=Labels,
             is_read=lambda settings: not settings.visibility.service_url,
         ),
     ),

@@ -1,5 +1,6 @@
 """Single blocks, mutes, follows and subscriptions."""
 
+from feedsieve.filters.engine.queries import StoredRelations
 from feedsieve.streams.tables.common.declaration import Mirror, Route, Table, TableTopic
 from feedsieve.streams.tables.common.placement import of_viewer
 from feedsieve.streams.tables.relations.key import relation_key, tie_of
@@ -17,6 +18,6 @@ TABLE = Table(
         key_of_record=lambda relation: relation_key(tie_of(relation)),
         routes=(Route("POST", "writeRelations", "Make or undo blocks, mutes, follows and subscriptions"),),
         is_on=lambda settings: settings.relations.enabled,
-        mirror=Mirror(writer=RelationWriter, family="viewers", read_by=("pre-scoring",)),
+        mirror=Mirror(writer=RelationWriter, family="viewers", query=StoredRelations),
     ),
 )

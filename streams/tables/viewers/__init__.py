@@ -1,5 +1,6 @@
 """Each viewer's stored user_features. A tombstone on its topic erases the viewer from every table."""
 
+from feedsieve.filters.engine.queries import StoredFeatures
 from feedsieve.streams.tables.common.declaration import Mirror, Route, Table, TableTopic
 from feedsieve.streams.tables.common.keys import viewer_key
 from feedsieve.streams.tables.common.placement import of_viewer
@@ -22,7 +23,7 @@ TABLE = Table(
         mirror=Mirror(
             writer=ViewerWriter,
             family="viewers",
-            read_by=("pre-scoring",),
+            query=StoredFeatures,
             is_read=lambda settings: settings.viewers.enabled,
             erases_viewers=True,
         ),
