@@ -13,6 +13,7 @@ import numpy as np
 from feedsieve.filters.engine.context import Carried, Context, Lookups
 from feedsieve.filters.engine.queries import Relations
 from feedsieve.filters.facts.candidates import Candidates
+from feedsieve.filters.facts.fields import ABOVE_FIELDS, SHOWN_FIELDS
 from feedsieve.filters.facts.witnesses import testimony_for
 from feedsieve.schemas import BadInputError, Request
 from feedsieve.schemas.codec import Codec, stored_form
@@ -43,7 +44,8 @@ def changed_fields(context: Context, kept: Columns, is_for_vf: bool) -> Record:
         if later or context.relations:
             fields["user_features"] = features
     if not is_for_vf:
-        carried.labels, carried.witnesses = [], []
+        named = kept.ids_in(*SHOWN_FIELDS, *ABOVE_FIELDS)
+        carried.authors, carried.labels, carried.witnesses = [one for one in carried.authors if one[0] in named], [], []
     notes = _encode(carried).decode()
     progress: Progress = {
         "attempt": context.attempt,
