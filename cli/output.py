@@ -43,7 +43,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
 
 
-class Progress:
+class ProgressCounter:
     """Counts on standard error, once the work has gone on for a while."""
 
     def __init__(self, what: str) -> None:

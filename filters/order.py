@@ -38,7 +38,7 @@ from feedsieve.filters.pre_scoring.self_tweet import SelfTweet
 from feedsieve.filters.selectors.feed_size import FeedSize
 from feedsieve.filters.selectors.ranking import best_first
 from feedsieve.filters.selectors.top_k import TopK
-from feedsieve.filters.visibility.evidence import AskVisibilityService, ReadLabels
+from feedsieve.filters.visibility.safety_facts import AskVisibilityService, ReadLabels
 from feedsieve.filters.visibility.vf import Visibility
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns
@@ -80,7 +80,7 @@ def build_order(settings: Settings, rules: Rules) -> Order:
     selection, has_service = rules.selection, bool(settings.visibility.service_url)
     has_source = bool(settings.authors.source_url or settings.authors.source_class)
     dropping, warning = LiveRules(of["feed_rules"], warn=False), LiveRules(of["feed_rules"], warn=True)
-    evidence = AskVisibilityService(of["vf"]) if has_service else ReadLabels(of["vf"])
+    safety_facts = AskVisibilityService(of["vf"]) if has_service else ReadLabels(of["vf"])
 
     @overload
     def step(name: str, work: MaskFilter | Selector) -> Step: ...
@@ -114,7 +114,7 @@ def build_order(settings: Settings, rules: Rules) -> Order:
     ]
     visibility = [
         step("top_k", TopK()),
-        step("vf", Visibility(of["vf"], settings.policy), evidence),
+        step("vf", Visibility(of["vf"], settings.policy), safety_facts),
     ]
     conversation = [
         dedup := step("dedup_conversation", DedupConversation()),

@@ -9,7 +9,7 @@ import click
 
 from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.options import CONFIG_FILE, file_argument, json_option
-from feedsieve.cli.output import Progress, print_table, say
+from feedsieve.cli.output import ProgressCounter, print_table, say
 from feedsieve.cli.request_files import read_requests
 from feedsieve.cli.running import FileRun
 from feedsieve.config import load_settings
@@ -35,7 +35,7 @@ def command(file: str, configs: tuple[Path, ...], as_json: bool) -> None:
     if len(configs) != 2:
         raise click.UsageError("give --config twice: the settings before, and the settings after")
     settings = [load_settings(path) for path in configs]
-    source, summary, progress = InputFile(file, settings[0].limits), _Summary(), Progress("requests compared")
+    source, summary, progress = InputFile(file, settings[0].limits), _Summary(), ProgressCounter("requests compared")
     with FileRun(source, dict(zip("AB", settings, strict=True))) as run:
         for place, request in read_requests(source):
             request["requested_at_ms"] = request["requested_at_ms"] or now_ms()  # one clock for both

@@ -7,7 +7,7 @@ import click
 from feedsieve.cli.feed_view import show_feed
 from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.options import file_argument, json_option, settings_option
-from feedsieve.cli.output import Progress, complain
+from feedsieve.cli.output import ProgressCounter, complain
 from feedsieve.cli.request_files import read_requests
 from feedsieve.cli.running import FileRun
 from feedsieve.config import Settings
@@ -25,7 +25,7 @@ def command(file: str, as_json: bool, settings: Settings) -> None:
     FILE is JSON, a JSON array, JSON Lines or an Avro container, gzipped or not; - is standard input.
     With --json each feed also has `removed`: every removed post, with its filter and reason.
     """
-    source, progress = InputFile(file, settings.limits), Progress("requests done")
+    source, progress = InputFile(file, settings.limits), ProgressCounter("requests done")
     if not COMPILED:
         complain(SLOW_PATH_NOTICE)
     with FileRun(source, {"the settings": settings}) as run:

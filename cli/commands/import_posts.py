@@ -11,7 +11,7 @@ from feedsieve.cli.importers.reader import Reading
 from feedsieve.cli.importers.requests import requests_of
 from feedsieve.cli.importers.viewers import add_saved_preferences
 from feedsieve.cli.options import ID, INPUT_FILE, settings_option
-from feedsieve.cli.output import Progress, complain
+from feedsieve.cli.output import ProgressCounter, complain
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.model.ids import Id
@@ -74,7 +74,7 @@ def command(
 
 
 def _print_requests(reading: Reading, features: Record) -> None:
-    source, progress = reading.file, Progress("posts read")
+    source, progress = reading.file, ProgressCounter("posts read")
 
     def posts() -> Iterator[Record]:
         for post in read_posts(reading):

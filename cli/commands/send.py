@@ -12,7 +12,7 @@ import click
 from feedsieve.cli.feed_view import show_feed
 from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.options import file_argument, json_option, settings_option
-from feedsieve.cli.output import Progress
+from feedsieve.cli.output import ProgressCounter
 from feedsieve.cli.request_files import read_requests
 from feedsieve.config import Settings
 from feedsieve.schemas import BadInputError, Feed, Id
@@ -71,7 +71,7 @@ async def _send_all(source: InputFile, settings: Settings, timeout: float | None
             raise
         await sending.put(None)
 
-    progress = Progress("requests sent")
+    progress = ProgressCounter("requests sent")
     async with Client(settings) as client:
         starting = asyncio.create_task(start_each())
         while entry := await sending.get():

@@ -12,8 +12,8 @@ from feedsieve.filters.engine.queries import Decision, Subject
 from feedsieve.filters.engine.roles import LookupFilter
 from feedsieve.filters.facts.candidates import SHOWS_HIDDEN
 from feedsieve.filters.pre_scoring.core_data_hydration import NO_ID
-from feedsieve.filters.visibility.evidence import Evidence
 from feedsieve.filters.visibility.questions import CASES_PER_TURN, Case, Questions
+from feedsieve.filters.visibility.safety_facts import SafetyFacts
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns
 
@@ -25,7 +25,7 @@ _DROPPED_UNANSWERED = {"drop": LEVELS, "drop_out_of_network": (RECOMMENDATIONS,)
 _Judge = Callable[[Subject, Level], Decision | None]
 
 
-class Visibility(LookupFilter[Evidence | None]):
+class Visibility(LookupFilter[SafetyFacts | None]):
     needs_selection = True
     needs_features = ("followed_user_ids", "sensitive_media")
 
@@ -33,16 +33,16 @@ class Visibility(LookupFilter[Evidence | None]):
         self._on_lookup_error = settings.on_lookup_error
         self._policy = policy
 
-    def judge(self, context: Context, posts: Columns, evidence: Evidence | None) -> Findings:
+    def judge(self, context: Context, posts: Columns, facts: SafetyFacts | None) -> Findings:
         yield np.logical_not(posts.tweet_id), NO_ID
-        if evidence:
-            by_policy, questions = self._by_policy(context.request, evidence), evidence.questions
-            drops, warnings, unanswered = yield from _findings(questions, _judge_by(evidence, by_policy), by_policy)
+        if facts:
+            by_policy, questions = self._by_policy(context.request, facts), facts.questions
+            drops, warnings, unanswered = yield from _findings(questions, _judge_by(facts, by_policy), by_policy)
             drops = {case: SHOWS_HIDDEN + reason for case, reason in questions.passed_up(drops).items()} | drops
             warnings, unanswered = questions.passed_up(warnings), questions.passed_up(unanswered)
             is_guess = not set(context.unknown_features).isdisjoint(self.needs_features)
             reasons: list[tuple[int, str]] = []
-            for row, case in zip(evidence.rows, evidence.cases, strict=True):
+            for row, case in zip(facts.rows, facts.cases, strict=True):
                 if reason := drops.get(case):
                     guess = ", judged without the viewer's follows or choices, which could not be read"
                     reasons.append((row, Withheld(reason + guess) if is_guess else reason))
@@ -55,8 +55,8 @@ class Visibility(LookupFilter[Evidence | None]):
     def at_risk(self, context: Context, posts: Columns) -> None:
         """With the viewer's follows or choices unknown, it has judged by the strictest."""
 
-    def _by_policy(self, request: Request, evidence: Evidence) -> Callable[[Subject, Level], Decision]:
-        stored, media, country = evidence.stored, evidence.media, request.country_code
+    def _by_policy(self, request: Request, facts: SafetyFacts) -> Callable[[Subject, Level], Decision]:
+        stored, media, country = facts.stored, facts.media, request.country_code
         decided: dict[tuple[int, Level, bool], Decision] = {}
 
         def strictest(labels: tuple[str, ...], level: Level, on_author: bool) -> Decision:
@@ -74,12 +74,12 @@ class Visibility(LookupFilter[Evidence | None]):
         return by_policy
 
 
-def _judge_by(evidence: Evidence, by_policy: _Judge) -> _Judge:
-    if (decisions := evidence.decisions) is not None:
+def _judge_by(facts: SafetyFacts, by_policy: _Judge) -> _Judge:
+    if (decisions := facts.decisions) is not None:
         return lambda subject, level: decisions.get((level, subject.tweet_id)) if subject.tweet_id else _ALLOW
-    if not evidence.is_whole:
+    if not facts.is_whole:
         return lambda subject, level: None
-    if not (lost := evidence.stored.lost_only):
+    if not (lost := facts.stored.lost_only):
         return by_policy
     return lambda subject, level: (
         None

@@ -36,11 +36,6 @@ def as_given(value: Id) -> Id:
     return value if str(found := as_id(value)) != str(value) else found
 
 
-def plain_id(value: Id) -> Id:
-    """For what leaves the filters, since some serializers refuse a subclass of str."""
-    return str(value) if isinstance(value, str) else value
-
-
 def id_hash(value: Id) -> int:
     """What stands for an id in a column. A string's is negative, so it is no usual number, and holds no time."""
     value = as_id(value)

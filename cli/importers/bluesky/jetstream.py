@@ -11,7 +11,7 @@ from feedsieve.cli.importers.bluesky import records
 from feedsieve.cli.importers.fields import Json, items, time_ms, whole_number
 from feedsieve.cli.importers.post import as_quote, as_repost, checked
 from feedsieve.cli.importers.reader import NO_ENTRIES, Entries, Reader, Reading
-from feedsieve.cli.output import Progress
+from feedsieve.cli.output import ProgressCounter
 from feedsieve.schemas.model.records import Record
 
 _EVENT_TYPE = "network.bsky.jetstream.subscribeEvents#"
@@ -36,7 +36,7 @@ class JetstreamReader(Reader):
         super().__init__(reading)
         self._recent: set[int] = set()
         self._detached: set[tuple[str, str]] = set()
-        self._progress = Progress("events read")
+        self._progress = ProgressCounter("events read")
 
     @staticmethod
     def recognises(document: Json) -> bool:

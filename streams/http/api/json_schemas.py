@@ -67,7 +67,7 @@ class Components:
                 required.append(name)
             elif not self._is_answer:
                 shape = _or_null(shape)
-            properties[name] = shape | {"description": field["doc"]}
+            properties[name] = shape | {"description": field.get("doc", "")}
             if field["type"] == ["null", "bytes"]:
                 description = f"In place of {name}, for bytes that are not UTF-8."
                 properties[f"{name}_base64"] = shape | {"description": description}

@@ -18,7 +18,7 @@ from feedsieve.schemas.model.records import SensitiveMedia
 _NO_LABELS = StoredLabels()
 
 
-class Evidence(NamedTuple):
+class SafetyFacts(NamedTuple):
     """What is known of the posts that need judging one by one."""
 
     rows: list[int]
@@ -30,13 +30,13 @@ class Evidence(NamedTuple):
     decisions: dict[tuple[Level, Id], Decision] | None = None  # of the service
 
 
-class _GatherEvidence(Hydrator[Evidence | None]):
+class _GatherFacts(Hydrator[SafetyFacts | None]):
     def __init__(self, settings: VisibilityFilterSettings) -> None:
         self._settings = settings
 
     async def _questions(
         self, context: Context, around: Surroundings, posts: Columns, marked: set[Id] | None
-    ) -> Evidence | None:
+    ) -> SafetyFacts | None:
         """With no `marked`, every post is judged one by one."""
         if not len(rows := posts.tweet_id.nonzero()[0] if marked is None else around.near(marked)):
             return None
@@ -48,34 +48,34 @@ class _GatherEvidence(Hydrator[Evidence | None]):
         media = "hide" if is_unknown else request.user_features.sensitive_media
         questions = Questions(request, around, judged, marked)
         await questions.ask_about(cases, context.lookups.pause)
-        return Evidence(rows.tolist(), cases, questions, media, _NO_LABELS)
+        return SafetyFacts(rows.tolist(), cases, questions, media, _NO_LABELS)
 
 
-class ReadLabels(_GatherEvidence):
+class ReadLabels(_GatherFacts):
     def reads(self) -> list[type[Query[Any]]]:
         return [Labels]
 
-    async def hydrate(self, context: Context, posts: Columns) -> Evidence | None:
+    async def hydrate(self, context: Context, posts: Columns) -> SafetyFacts | None:
         around = Surroundings(context.candidates, context.carried.labels, posts)
         stored = await context.ask(Labels(around.post_ids, around.author_ids))
         has_lost_rows = stored is None or bool(stored.staleness and stored.staleness.has_lost_rows)
         stored = _NO_LABELS if stored is None else stored
         is_whole = not has_lost_rows or bool(stored.lost_only)
         marked = around.marked([one for _, one in (*stored, *stored.lost_only)]) if is_whole else None
-        evidence = await self._questions(context, around, posts, marked)
-        return evidence and Evidence(*evidence[:4], stored, is_whole)
+        facts = await self._questions(context, around, posts, marked)
+        return facts and SafetyFacts(*facts[:4], stored, is_whole)
 
 
-class AskVisibilityService(_GatherEvidence):
-    async def hydrate(self, context: Context, posts: Columns) -> Evidence | None:
+class AskVisibilityService(_GatherFacts):
+    async def hydrate(self, context: Context, posts: Columns) -> SafetyFacts | None:
         around = Surroundings(context.candidates, context.carried.labels, posts)
-        if not (evidence := await self._questions(context, around, posts, None)):
+        if not (facts := await self._questions(context, around, posts, None)):
             return None
         by_level: dict[Level, dict[Id, Subject]] = {}
-        for _, subject, level, _ in chain(*evidence.questions.of.values()):
+        for _, subject, level, _ in chain(*facts.questions.of.values()):
             if subject.tweet_id:
                 # A post that is both a candidate and shown by one is sent once, with all that is known of it.
                 known = by_level.setdefault(level, {}).get(subject.tweet_id, subject)
                 by_level[level][subject.tweet_id] = known._replace(author_id=known.author_id or subject.author_id)
-        query = Decisions({level: list(subjects.values()) for level, subjects in by_level.items()}, evidence.media)
-        return evidence._replace(decisions=await context.ask(query) or {})
+        query = Decisions({level: list(subjects.values()) for level, subjects in by_level.items()}, facts.media)
+        return facts._replace(decisions=await context.ask(query) or {})
