@@ -247,6 +247,15 @@ async def test_an_erasure_with_an_odd_time_is_carried_out_once_and_outlasts_redi
     await mirrors.check("relations", False)
 
 
+async def test_the_first_of_two_erasures_is_not_carried_out_again(mirrors):
+    for _ in range(2):
+        mirrors.send("viewers", None)
+        await mirrors.catch_up()
+    await mirrors.tables.redis.one("SET", seen := mirrors.tables.seen.key(1), "since then")
+    await mirrors.read_again(is_emptied=False)
+    assert await mirrors.tables.redis.one("EXISTS", seen)
+
+
 @both_tables
 @pytest.mark.parametrize("seed", range(40))
 async def test_any_records_of_one_partition_give_what_they_say_in_their_order(mirrors, topic, seed):
