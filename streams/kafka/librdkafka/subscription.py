@@ -6,7 +6,10 @@ poll ahead of the event loop.
 
 import asyncio
 import contextlib
+import logging
+import math
 import queue
+import threading
 from collections.abc import Callable, Collection, Coroutine, Mapping
 from functools import partial
 from time import monotonic
@@ -21,6 +24,10 @@ from feedsieve.streams.kafka.librdkafka.commits import Commits
 from feedsieve.streams.kafka.librdkafka.runs import RunReader
 from feedsieve.streams.kafka.librdkafka.threads import PollingThread, settle, tell
 
+log = logging.getLogger("feedsieve.kafka")
+
+# Beside two session timeouts, for which a rebalance can wait on members that have died.
+_JOIN_SECONDS = 15
 # A table's batch takes as many turns of a busy event loop, whatever its size.
 _MAX_RECORDS = 3000
 # A poll cannot be interrupted, so a call waits this long at worst.
@@ -50,6 +57,7 @@ class Subscription:
         self._polled: list[Any] = []
         self._is_wanted, self._is_closing = True, False
         self._called_at = self._offered_at = 0.0
+        self._outside_since, self._replacements = math.inf, 0
         self._thread = PollingThread(topic, self._poll_until_closed)
         self._thread.ended.add_done_callback(lambda _: self._has_news.set())
 
@@ -128,7 +136,8 @@ class Subscription:
         self._commits = Commits(self._loop)
         self._kafka = confluent_kafka.Consumer(options | {"on_commit": self._commits.on_commit})
         self._reader = RunReader(self._kafka, self._topic)
-        with contextlib.closing(self._kafka):
+        self._outside_since, close = monotonic(), self._kafka.close
+        try:
             is_incremental = options["partition.assignment.strategy"] == "cooperative-sticky"
             on_assign = partial(
                 self._on_assign, self._kafka.incremental_assign if is_incremental else self._kafka.assign
@@ -136,7 +145,23 @@ class Subscription:
             self._kafka.subscribe([self._topic], on_assign=on_assign, on_revoke=self._on_revoke)
             while not self._is_closing and options is self._options:
                 self._take_a_turn()
+                if self._is_stuck():
+                    self._give_up(list(self._reader.positions))
+                    # Its close() may wait for the same thing, and for good.
+                    close, self._kafka = threading.Thread(target=close, daemon=True).start, None
+                    return
             self._give_up(list(self._reader.positions))
+        finally:
+            close()
+
+    def _is_stuck(self) -> bool:
+        """After a broker's restart librdkafka may never reach the group's coordinator again. A new consumer does."""
+        patience = _JOIN_SECONDS + 2 * self._options["session.timeout.ms"] / 1000
+        if (waited := monotonic() - self._outside_since) < min(patience * 2**self._replacements, 10 * patience):
+            return False
+        log.warning("the consumer of %s has been outside its group for %.0f s, so a new one tries", self._topic, waited)
+        self._replacements = min(self._replacements + 1, 10)
+        return True
 
     def _take_a_turn(self) -> None:
         self._commits.send_next(self._kafka, self._reader.positions)
@@ -193,7 +218,10 @@ class Subscription:
         if future.done():
             future.result()
 
-    def _on_assign(self, assign: Callable[[list[Any]], None], _: object, partitions: list[Any]) -> None:
+    def _on_assign(self, assign: Callable[[list[Any]], None], kafka: object, partitions: list[Any]) -> None:
+        if kafka is not self._kafka:
+            return
+        self._outside_since, self._replacements = math.inf, 0
         tell(self._loop, self.refused.clear)
         self.is_group_forbidden = False
         commits = self._committed(partitions)
@@ -213,8 +241,11 @@ class Subscription:
             self._serve_calls(lambda: False, _POLL_SECONDS)
         return {}
 
-    def _on_revoke(self, _: object, partitions: list[Any]) -> None:
-        self._give_up([one.partition for one in partitions if one.partition in self._reader.positions])
+    def _on_revoke(self, kafka: object, partitions: list[Any]) -> None:
+        """An assignment always follows, even if it is empty."""
+        if kafka is self._kafka:
+            self._give_up([one.partition for one in partitions if one.partition in self._reader.positions])
+            self._outside_since = monotonic()
 
     def _give_up(self, partitions: list[int]) -> None:
         self._polled = []
