@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.schemas import BadInputError, schema_json
-from feedsieve.schemas.catalog import KINDS, Kind, WriterSchema, versions_of
+from feedsieve.schemas.catalog import Kind, WriterSchema, versions_of
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.streams.errors import UnavailableError
@@ -52,7 +52,7 @@ class Registry:
     async def register(self) -> None:
         """Registers version 1 of every schema. A later one waits until it is first written."""
         if self._settings.schemas.registry_url:
-            for kind in KINDS:
+            for kind in dict.fromkeys(topic.kind for topic in TOPICS.values()):
                 await self._register(kind, 1)
 
     async def _register(self, kind: Kind, version: int) -> None:

@@ -133,7 +133,7 @@ async def test_a_partial_answer_counts_for_those_it_covers(gate, source):
 async def test_a_source_that_keeps_failing_is_left_alone_for_a_while(gate, source):
     source.fault, run = 500, gate(retries=0)
     for _ in range(30):
-        assert (await run(180)).failure
+        assert (await run(180)).reports[-1].failure
     assert source.calls < 15
 
 

@@ -1,5 +1,6 @@
 import asyncio
 import json
+from unittest.mock import ANY
 
 import pytest
 
@@ -74,7 +75,7 @@ async def test_traceparent_reaches_the_feed(client, session):
     traceparent, body = f"00-{'a' * 32}-{'b' * 16}-01", request(1)
     await client.request(body, traceparent=traceparent)
     (record,) = await records(session, "feeds", body["request_id"])
-    assert dict(record.headers) == {"traceparent": traceparent.encode()}
+    assert dict(record.headers) == {"traceparent": traceparent.encode(), "feedsieve-call": ANY}
 
 
 async def test_metrics_count_each_filter(client, worker, viewer):
