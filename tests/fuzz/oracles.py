@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from feedsieve.filters.mutes import _words, words
+from feedsieve.filters.mutes import _words, search, words
 from feedsieve.filters.mutes.patterns import patterns_of
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import KINDS, VERSIONS, WriterSchema, definition, versions_of, with_versions_marked
@@ -160,12 +160,26 @@ def check_words(text):
         assert compiled.decode() == expected.decode()
 
 
+def check_search(groups, texts, spans):
+    patterns = [
+        (*pattern, group, index)
+        for group, mutes in enumerate(groups)
+        for index, mute in enumerate(mutes)
+        for pattern in patterns_of(mute)
+    ]
+    if patterns:
+        compiled, expected = (twin.search(patterns, texts, spans) for twin in (_words, search))
+        assert sorted(zip(*compiled, strict=True)) == sorted(zip(*expected, strict=True))
+
+
 def check_screen(text):
     """With pieces of the text itself as the mutes."""
     data = text.encode()
     spans = np.array([len(data)])
     stream = _words.word_streams(data, spans, True)
-    for mute in {text[start : start + length] for start in range(min(len(text), 12)) for length in (1, 2, 3, 6)}:
+    mutes = sorted({text[start : start + length] for start in range(min(len(text), 12)) for length in (1, 2, 3, 6)})
+    check_search([mutes[::2], mutes[1::2]], data, spans)
+    for mute in mutes:
         for view, pattern in patterns_of(mute):
             if pattern in view.of(stream):
                 assert _words.Screen([pattern]).let_through(data, spans) == [0], (mute, pattern)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from feedsieve.filters.mutes import _words, automaton, words
 from feedsieve.filters.mutes.matcher import match_groups
 from feedsieve.filters.mutes.patterns import patterns_of
+from tests.fuzz.oracles import check_search
 from tests.reference.mutes import Mute, Text
 from tests.support import ROOT, cases, ids, post, request
 
@@ -211,6 +212,7 @@ def test_groups_match_as_in_the_reference(alphabet, data):
 @given(data=st.data())
 def test_the_twins_write_one_stream_and_their_screens_hide_no_match(alphabet, data):
     mutes, texts = data.draw(mutes_and_texts(alphabet))
+    check_search([mutes, mutes[::-1]], *spans_of(texts))
     for text in texts:
         stream = _words.word_streams(*spans_of([text]), True)
         assert stream == words.word_streams(*spans_of([text]), True)
