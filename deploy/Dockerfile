@@ -6,10 +6,12 @@ ARG BASE_IMAGE=python:3.11-slim-bookworm
 FROM ${BUILD_IMAGE} AS build
 ENV PIP_CONSTRAINT=/source/constraints.txt PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /source
+# `--build-arg EXTRAS=otel` adds OpenTelemetry.
+ARG EXTRAS=""
 COPY constraints.txt pyproject.toml ./
 # The build tools stay in a venv of their own. The dependencies come first, so a change of code reuses this layer.
 RUN python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")' >/tmp/tools.txt \
- && python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' >/tmp/dependencies.txt \
+ && python -c 'import sys, tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; print(*sum((p["optional-dependencies"][e] for e in sys.argv[1:]), p["dependencies"]), sep="\n")' $EXTRAS >/tmp/dependencies.txt \
  && python -m venv /opt/tools \
  && python -m venv --without-pip /opt/feedsieve \
  && /opt/tools/bin/pip install --quiet --requirement /tmp/tools.txt \

@@ -9,14 +9,15 @@ from typing import Self
 
 from feedsieve.sandbox.processes import Process
 
+_SETTINGS = ("FEEDSIEVE_", "OTEL_")
 _PASSED_ON = {"FEEDSIEVE_PURE_PYTHON"}
 
 
 class WorkerProcess(Process):
-    """`with` starts it, waits until it is ready, and stops it. It sees no FEEDSIEVE_ setting but those given."""
+    """`with` starts it, waits until it is ready, and stops it. It inherits no FEEDSIEVE_ or OTEL_ setting."""
 
     def __init__(self, variables: Mapping[str, str], log: Path, stages: Sequence[str] = ()) -> None:
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith("FEEDSIEVE_") or k in _PASSED_ON}
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith(_SETTINGS) or k in _PASSED_ON}
         command = [sys.executable, "-m", "feedsieve.cli", "worker", *(["--stages", ",".join(stages)] if stages else [])]
         super().__init__("the worker", command, log, {**inherited, "FEEDSIEVE_WEB_PORT": "0", **variables})
 

@@ -21,7 +21,7 @@ if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
 
 # A shell that points at someone's own services must not steer the tests.
 for name in list(os.environ):
-    if name.startswith("FEEDSIEVE_") and not name.startswith(("FEEDSIEVE_SANDBOX_", "FEEDSIEVE_CACHE_DIR")):
+    if name.startswith(("FEEDSIEVE_", "OTEL_")) and not name.startswith(("FEEDSIEVE_SANDBOX_", "FEEDSIEVE_CACHE_DIR")):
         del os.environ[name]
 
 

@@ -56,6 +56,7 @@ from feedsieve.streams.tables.declared import MIRRORS, TABLE_TOPICS
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.worker.health import Dependency, Health
 from feedsieve.streams.worker.lag import LagMeter
+from feedsieve.streams.worker.telemetry import exporting_spans
 from feedsieve.streams.worker.watchdog import exit_when_frozen
 
 log = logging.getLogger("feedsieve.worker")
@@ -86,7 +87,8 @@ async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping:
         names = await _with_a_topic(names, kafka, settings)
         try:
             await stages.open(reached)
-            await _Worker(kafka, session, tables, stages, names, stopping).run()
+            with exporting_spans(stages):
+                await _Worker(kafka, session, tables, stages, names, stopping).run()
         except* (UnavailableError, SettingsError) as errors:
             raise _first_cause(errors) from None
         finally:
