@@ -16,6 +16,8 @@ from feedsieve.config.toml_files import SettingsError, read_toml, unknown_key, v
 _PREFIX = "FEEDSIEVE_"
 _OTHER_VARIABLES = {"FEEDSIEVE_CONFIG", "FEEDSIEVE_CACHE_DIR", "FEEDSIEVE_PURE_PYTHON"}
 _LISTS = {"allowed_hosts", "blocked_countries"}
+# The sections of [kafka] that take any key, each with what an underscore stands for in a variable's name.
+_OPEN_SECTIONS = {"topics": "-"}
 _PATHS = [
     ("visibility", "policy"),
     ("schemas", "folder"),
@@ -88,7 +90,7 @@ def _from_variables(tree: Tree, environ: Mapping[str, str]) -> Tree:
     for variable, text in environ.items():
         if not variable.startswith(_PREFIX) or variable in not_settings:
             continue
-        if not (found := known.get(variable) or known.get(variable.replace("__", "_"))):
+        if not (found := _in_open_section(variable) or known.get(variable) or known.get(variable.replace("__", "_"))):
             raise SettingsError(unknown_key(variable, [*known, *_OTHER_VARIABLES], "variable"))
         keys, old = found
         value: Any = text.replace(",", " ").split() if keys[-1] in _LISTS else text
@@ -98,6 +100,13 @@ def _from_variables(tree: Tree, environ: Mapping[str, str]) -> Tree:
             value = {key: value}
         result = merged(result, value)
     return result
+
+
+def _in_open_section(variable: str) -> tuple[tuple[str, ...], None] | None:
+    match variable.removeprefix(_PREFIX).replace("__", "_").lower().split("_"):
+        case ["kafka", section, *words] if section in _OPEN_SECTIONS and words:
+            return ("kafka", section, _OPEN_SECTIONS[section].join(words)), None
+    return None
 
 
 def _as_in_toml(variable: str, text: str) -> Any:

@@ -35,6 +35,14 @@ def _names_a_scorer(name: str) -> str:
     return name
 
 
+def _names_a_topic(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{0,249}", name) or name in (".", ".."):
+        raise ValueError("expected a topic's name: 1 to 249 ASCII letters, digits, dots, underscores or hyphens")
+    if name.startswith("__"):
+        raise ValueError("a name that starts with two underscores is for Kafka's own topics")
+    return name
+
+
 def _url_of(*schemes: str) -> AfterValidator:
     def check(url: SecretStr) -> SecretStr:
         try:
@@ -85,6 +93,8 @@ class KafkaSettings(Section):
     sasl_password: SecretStr
     sasl_token_provider: str
     retention_hours: Retention
+    # Its keys are checked in streams/kafka/topics.py, which knows the topics that tables bring.
+    topics: dict[str, Annotated[str, AfterValidator(_names_a_topic)]]
 
     @field_validator("bootstrap_servers")
     @classmethod

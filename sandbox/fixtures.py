@@ -1,6 +1,7 @@
 """pytest fixtures. Load them with `pytest -p feedsieve.sandbox.fixtures`, or through `pytest_plugins`."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,7 +38,11 @@ def feedsieve_variables(feedsieve_services: Services) -> dict[str, str]:
     settings, defaults = load_settings(environ=yours), load_settings(environ={})
     for section in _OF_SERVERS:
         for key, default in getattr(defaults, section):
-            if key not in _OF_THE_FEED and getattr(getattr(settings, section), key) != default:
+            if key in _OF_THE_FEED or (given := getattr(getattr(settings, section), key)) == default:
+                continue
+            if isinstance(given, dict):
+                yours |= {re.sub(r"\W", "_", f"FEEDSIEVE_{section}_{key}_{one}").upper(): "" for one in given}
+            else:
                 is_blank = not default and not isinstance(default, int)
                 yours[f"FEEDSIEVE_{section}_{key}".upper()] = "" if is_blank else str(default)
     yours.pop("FEEDSIEVE_WEB_PORT", None)

@@ -18,7 +18,7 @@ from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.model.records import DeadLetter
 from feedsieve.streams.agents.stage_list import STAGES
 from feedsieve.streams.kafka.publisher import RefusedError
-from feedsieve.streams.kafka.replay import Selection, read_letters, reason_to_skip, replay, run_of
+from feedsieve.streams.kafka.replay import Selection, destination_of, read_letters, reason_to_skip, replay, run_of
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.timing import now_ms
 
@@ -163,7 +163,8 @@ async def _replay(settings: Settings, selection: Selection, dry_run: bool, inclu
                 refused += 1
                 continue
             sent.add(source)
-            say(f"{'would send' if dry_run else 'sent'} {name} to {letter['topic']} as attempt {letter['attempt'] + 1}")
+            _, topic = destination_of(letter, settings)
+            say(f"{'would send' if dry_run else 'sent'} {name} to {topic} as attempt {letter['attempt'] + 1}")
     say(f"{len(sent)} {'would be replayed' if dry_run else 'replayed'}, {skipped} skipped.", "bold")
     return refused
 

@@ -11,7 +11,7 @@ from feedsieve.config import Settings
 from feedsieve.streams.agents.app import Agent
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster, Commit, Subscription
-from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.kafka.topics import full_name, group_name
 from feedsieve.streams.monitoring.throttle import Throttle
 
 log = logging.getLogger("feedsieve.kafka")
@@ -32,7 +32,7 @@ class GroupMember(ABC):
         self.missing_topic_rights: list[str] = []
         self._kafka = kafka
         self._settings = settings
-        self._group = full_name(settings, stage)
+        self._group = group_name(settings, stage)
         self.agent = Agent(self._group, self.topic, concurrency)
         self._subscription: Subscription
         self._has_subscribed = False

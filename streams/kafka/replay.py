@@ -10,7 +10,7 @@ from feedsieve.schemas.model.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.kafka.headers import write_headers
 from feedsieve.streams.kafka.interface import RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
-from feedsieve.streams.kafka.topics import TOPICS
+from feedsieve.streams.kafka.topics import TOPICS, full_name, short_name
 from feedsieve.streams.timing import now_ms
 
 log = logging.getLogger("feedsieve.dead_letters")
@@ -54,8 +54,8 @@ async def read_letters(session: KafkaSession, selection: Selection) -> AsyncIter
 def reason_to_skip(letter: DeadLetter, settings: Settings, include_degraded: bool, include_old: bool) -> str | None:
     if letter["original"] is None:
         return "it carries no message"
-    if not (topic := TOPICS.get(_short_topic(letter, settings))):
-        return "it came from a topic with another prefix"
+    if not (topic := TOPICS.get(short_name(settings, letter["topic"]) or "")):
+        return "it came from a topic that these settings do not name (kafka.topic_prefix, kafka.topics)"
     if letter["attempt"] >= settings.worker.max_attempts:
         return f"it has had {letter['attempt']} attempts (worker.max_attempts)"
     if letter["kind"] in DEGRADING_KINDS and not include_degraded:
@@ -77,12 +77,11 @@ def run_of(letter: DeadLetter) -> tuple[object, ...]:
 
 async def replay(session: KafkaSession, letter: DeadLetter) -> None:
     """With the first record's time, which stands in for a missing requested_at_ms or event_time_ms."""
-    if _short_topic(letter, session.settings) not in session.partitions and not await session.kafka.partitions(
-        [letter["topic"]]
-    ):
-        raise RefusedError(f"{letter['topic']} no longer exists, and these settings do not use it")
+    topic, name = destination_of(letter, session.settings)
+    if topic not in session.partitions and not await session.kafka.partitions([name]):
+        raise RefusedError(f"{name} no longer exists, and these settings do not use it")
     await session.publisher.send(
-        _short_topic(letter, session.settings),
+        topic,
         letter["key"] or (letter["request_id"] or "").encode(),
         letter["original"],
         write_headers(letter["attempt"] + 1, letter["traceparent"]),
@@ -90,5 +89,8 @@ async def replay(session: KafkaSession, letter: DeadLetter) -> None:
     )
 
 
-def _short_topic(letter: DeadLetter, settings: Settings) -> str:
-    return letter["topic"].removeprefix(settings.kafka.topic_prefix)
+def destination_of(letter: DeadLetter, settings: Settings) -> tuple[str, str]:
+    """Gives the short name of the letter's topic, and the full name that the topic has today."""
+    if not (topic := short_name(settings, letter["topic"])):
+        raise RefusedError(f"these settings do not name {letter['topic']}")
+    return topic, full_name(settings, topic)

@@ -12,7 +12,7 @@ from feedsieve.streams.kafka.interface import Writer
 from feedsieve.streams.kafka.publisher import Publisher
 from feedsieve.streams.kafka.reader import Reader, open_reader
 from feedsieve.streams.kafka.registry import Registry
-from feedsieve.streams.kafka.topics import create_missing_topics
+from feedsieve.streams.kafka.topics import check_topic_names, create_missing_topics
 
 
 @dataclass
@@ -37,6 +37,7 @@ async def open_session(
     settings: Settings, codec: Codec | None = None, kafka: Writer | None = None
 ) -> AsyncIterator[KafkaSession]:
     """Creates missing topics first: a broker that made them on first use would give them the wrong limits."""
+    check_topic_names(settings)
     codec = codec or build_codec(settings)
     async with contextlib.AsyncExitStack() as stack:
         kafka = kafka or await stack.enter_async_context(open_writer(settings))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from feedsieve.config import Settings, SettingsError
 from feedsieve.streams.kafka.interface import Cluster, RefusedError
 from feedsieve.streams.kafka.replicas import replica_advice
-from feedsieve.streams.kafka.topics import TOPICS, full_name, spec_of, topics_in_use
+from feedsieve.streams.kafka.topics import TOPICS, default_name, full_name, spec_of, topics_in_use
 from feedsieve.streams.tables.declared import MIRRORS
 
 log = logging.getLogger("feedsieve.kafka")
@@ -20,6 +20,11 @@ async def check_topics(kafka: Cluster, settings: Settings) -> None:
             "one broker's loss would lose data: %s have one replica, on a cluster of %d; add replicas",
             *(", ".join(lone), brokers),
         )
+
+    left = {default_name(settings, topic): name for name, topic in names.items()}
+    if unread := [one for one in left if one not in names]:
+        for name in await kafka.partitions(unread):
+            log.warning("%s exists, but kafka.topics puts %s in its place; move its producers over", name, left[name])
 
     unchecked, refusals = [], []
     for name, topic in names.items():

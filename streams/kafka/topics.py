@@ -7,7 +7,8 @@ from operator import attrgetter
 from time import monotonic
 from typing import NamedTuple
 
-from feedsieve.config import Settings
+from feedsieve.config import Settings, SettingsError
+from feedsieve.config.toml_files import unknown_key
 from feedsieve.schemas.catalog import Kind, is_from_producers
 from feedsieve.schemas.model.limits import RECORD_OVERHEAD_BYTES, inner_message_bytes
 from feedsieve.streams.errors import UnavailableError
@@ -48,7 +49,36 @@ _ASK_AGAIN_SECONDS = 0.5
 
 
 def full_name(settings: Settings, topic: str) -> str:
+    return settings.kafka.topics.get(topic) or default_name(settings, topic)
+
+
+def default_name(settings: Settings, topic: str) -> str:
     return settings.kafka.topic_prefix + topic
+
+
+def is_renamed(settings: Settings, topic: str) -> bool:
+    return full_name(settings, topic) != default_name(settings, topic)
+
+
+def short_name(settings: Settings, name: str) -> str | None:
+    """Finds the topic that has this full name, or else the one that had it before it was renamed."""
+    return next((one for of in (full_name, default_name) for one in TOPICS if of(settings, one) == name), None)
+
+
+def group_name(settings: Settings, stage: str) -> str:
+    return settings.kafka.topic_prefix + stage
+
+
+def check_topic_names(settings: Settings) -> None:
+    for topic in settings.kafka.topics:
+        if topic not in TOPICS:
+            raise SettingsError(f"kafka.topics: {unknown_key(topic, TOPICS, 'topic')}")
+    owners: dict[str, str] = {}
+    for topic in TOPICS:
+        name = full_name(settings, topic)
+        if (other := owners.setdefault(name.replace(".", "_"), topic)) != topic:
+            why = "" if full_name(settings, other) == name else ", since Kafka takes a dot and an underscore as alike"
+            raise SettingsError(f"kafka.topics: {other} and {topic} have the same name{why}; each needs its own")
 
 
 def topics_in_use(settings: Settings) -> list[str]:

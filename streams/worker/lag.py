@@ -12,7 +12,7 @@ from feedsieve.streams.agents.group_member import GroupMember
 from feedsieve.streams.agents.stage_list import MAIN_LINE_TOPICS, route_from
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster
-from feedsieve.streams.kafka.topics import create_missing_topics, full_name, topics_in_use
+from feedsieve.streams.kafka.topics import create_missing_topics, full_name, group_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.messages import VISIBILITY
 
@@ -101,7 +101,7 @@ class LagMeter:
         if self._settings.scorer == "external":
             # A scorer that writes in transactions also takes offsets that hold no answer. Their reader counts them.
             with contextlib.suppress(UnavailableError):
-                group = full_name(self._settings, VISIBILITY)
+                group = group_name(self._settings, VISIBILITY)
                 commits = await self._kafka.commits(group, self._scored, partitions[self._scored])
                 self._scored_gaps = sum(CommitNote.of(commit).gaps for commit in commits.values())
         if self._settings.scorer == "external" or self._settings.worker.hops == "topics":

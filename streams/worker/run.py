@@ -45,7 +45,7 @@ from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import KafkaSession, open_session
 from feedsieve.streams.kafka.topic_checks import check_topics
-from feedsieve.streams.kafka.topics import full_name, topics_in_use
+from feedsieve.streams.kafka.topics import check_topic_names, full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
 from feedsieve.streams.pipeline.messages import Incoming
@@ -70,6 +70,7 @@ _CATCH_UP_SECONDS = 3
 async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping: asyncio.Event) -> None:
     names = choose_stages(settings, wanted_stages)
     check_api_settings(settings)
+    check_topic_names(settings)
     reached = stages_reached(settings, names)
     codec = build_codec(settings)
     tables = RedisTables(Redis(settings), settings, codec)

@@ -6,7 +6,7 @@ import yaml
 
 from feedsieve.config import load_settings
 from feedsieve.streams.agents.stage_list import MAIN_LINE_TOPICS
-from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.kafka.topics import full_name, group_name
 from feedsieve.streams.pipeline.messages import SCORER
 from tests.deploy import DEPLOY
 
@@ -71,7 +71,7 @@ def test_scaling_watches_each_filtering_stage(settings):
     scaling = RESOURCES["ScaledObject"]["spec"]
     triggers = [trigger["metadata"] for trigger in scaling["triggers"]]
     assert {trigger["consumerGroup"]: trigger["topic"] for trigger in triggers} == {
-        full_name(settings, stage): full_name(settings, topic)
+        group_name(settings, stage): full_name(settings, topic)
         for stage, (topic, _) in MAIN_LINE_TOPICS.items()
         if stage != SCORER
     }

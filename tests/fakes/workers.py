@@ -10,7 +10,7 @@ from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.agents.handling import never_losing, unless_expired
 from feedsieve.streams.agents.quarantine import GuardedConsumer, Quarantine
 from feedsieve.streams.agents.stage_list import input_of
-from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.kafka.topics import full_name, group_name
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
 
@@ -43,7 +43,7 @@ class Stage:
     def __init__(self, session, name="visibility"):
         self.name = name
         self.session, self.kafka, self.workers = session, session.kafka, []
-        self.topic, self._group = (full_name(session.settings, one) for one in (input_of(name), name))
+        self.topic, self._group = full_name(session.settings, input_of(name)), group_name(session.settings, name)
         # The keys of messages, as numbers.
         self.begun, self.done = [], []
 

@@ -3,6 +3,7 @@
 import pytest
 
 from feedsieve.sandbox import Services
+from feedsieve.streams.kafka.topics import full_name
 from tests.support import ids, request
 
 PRODUCTION = """
@@ -14,6 +15,9 @@ feeds_format = "json"
 sasl_mechanism = "PLAIN"
 sasl_username = "feedsieve"
 sasl_password = "secret"
+
+[kafka.topics]
+dead-letters = "live.failures"
 
 [redis]
 password = "secret"
@@ -52,5 +56,6 @@ def test_a_worker_has_their_filters_and_reaches_none_of_their_servers(feedsieve_
     kafka, redis, rules = feedsieve_settings.kafka, feedsieve_settings.redis, feedsieve_settings.rules[None]
     assert ("odd" in rules.filters, rules.selection.feed_size, kafka.feeds_format) == (True, 2, "json")
     assert (kafka.bootstrap_servers, kafka.tls, kafka.sasl_mechanism) == ("127.0.0.1:1", False, "")
+    assert full_name(feedsieve_settings, "dead-letters") == f"{kafka.topic_prefix}dead-letters"
     assert (redis.url.get_secret_value(), bool(redis.password), redis.key_prefix) == ("redis://127.0.0.1:2", False, "")
     assert (bool(feedsieve_settings.schemas.registry_url), feedsieve_settings.web.host) == (False, "127.0.0.1")

@@ -12,12 +12,13 @@ import pytest
 from feedsieve.streams.agents.mirrors import consumer
 from feedsieve.streams.agents.mirrors.watch import TableWatch
 from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.kafka.topics import create_missing_topics, full_name
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
 from feedsieve.streams.tables.common.freshness import Freshness
 from feedsieve.streams.tables.common.offsets import Changes, Place, pack_places
-from tests.support import NOW, eventually
+from tests.support import NOW, eventually, settings_with
 
 MAX_LAG = 5
 
@@ -51,8 +52,8 @@ class RedisStandIn:
 class Labels:
     """The table, its watch, and its stage."""
 
-    def __init__(self, session):
-        self.session, self.redis, self.waiting = session, RedisStandIn(), Trouble()
+    def __init__(self, session, redis=None):
+        self.session, self.redis, self.waiting = session, redis or RedisStandIn(), Trouble()
         self.topic = full_name(session.settings, "labels")
         self._metrics = Metrics(session.settings, [], Counter())
         self._freshness = Freshness("labels", MAX_LAG)
@@ -114,6 +115,26 @@ async def test_a_table_with_no_stage_is_fresh_until_an_event_has_waited_too_long
     labels.start_stage()
     await sleep(1)
     assert (labels.state, labels.redis.rows) == ("fresh", [1, 2, 3])
+
+
+@pytest.mark.parametrize("has_topic_ids", [True, False])
+async def test_the_offsets_of_the_earlier_topic_do_not_count_in_a_renamed_one(labels, kafka, has_topic_ids, caplog):
+    settings = settings_with(kafka={"partitions": 2, "topics": {"labels": "safety"}})
+    async with open_session(settings, kafka=kafka) as session:
+        if not has_topic_ids:
+            kafka.topics["safety"].id = bytes(16)
+            labels.redis.places = {n: one._replace(topic_id=bytes(16)) for n, one in labels.redis.places.items()}
+        renamed = Labels(session, labels.redis)
+        await renamed.send(3, 4)  # as many as the table has applied of the earlier topic
+        await sleep(MAX_LAG + 1)
+        assert renamed.state == "lacks rows"
+        renamed.start_stage()
+        await sleep(1)
+        await renamed.stop_stage()
+        assert (renamed.state, renamed.redis.rows) == ("fresh", [1, 2, 3, 4])
+        assert "the labels table was built from another topic" in caplog.text
+        assert labels.state == "lacks rows"  # for a worker that still has the earlier name
+        renamed.watching.cancel()
 
 
 async def test_a_steady_stream_never_makes_it_stale(labels):

@@ -37,6 +37,10 @@ _IDLE_SECONDS = 0.25
 _RETRY_SECONDS = 0.25
 _SWEEP_SECONDS = 1.0
 _STAY_SECONDS = 1.0
+_OF_ANOTHER_TOPIC = (
+    "the %s table was built from another topic, which was renamed or deleted; its rows stay, "
+    "whatever was unread there is missing, and %s is read from its start"
+)
 
 
 Prepare = Callable[[Sequence[MirrorBatch]], Awaitable[Changes]]
@@ -164,6 +168,8 @@ class MirrorConsumer(GroupMember):
         for number, partition in partitions.items():
             if partition.buckets.enter_topic(due.topic_id):
                 partition.forget_log()
+                if self._warnings.allows("another topic"):
+                    log.warning(_OF_ANOTHER_TOPIC, self.stage, self.topic, extra={"stage": self.stage})
             run = runs.get(number)
             bucket_moves[number] = partition.buckets.moves(run, due.ends.get(number, 0), self._away.keys())
             if run and run.records and any(move.place.offset > move.start for move in bucket_moves[number]):

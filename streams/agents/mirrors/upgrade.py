@@ -7,7 +7,7 @@ import logging
 
 from feedsieve.config import Settings
 from feedsieve.streams.kafka.interface import Cluster
-from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.kafka.topics import full_name, is_renamed
 from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.redis.server_info import server_info
 from feedsieve.streams.tables.common.offsets import Place, offsets_key, pack_places
@@ -16,8 +16,8 @@ log = logging.getLogger("feedsieve.tables")
 
 
 async def upgrade_table(table: str, kafka: Cluster, redis: Redis, settings: Settings) -> None:
-    if redis.is_cluster:
-        return  # that version could not use one
+    if redis.is_cluster or is_renamed(settings, table):
+        return  # that version could use no cluster, and built its table from the topic of the default name
     key, topic = offsets_key(redis.prefix, table), full_name(settings, table)
     offsets, marker = await redis.one("MGET", key, f"{redis.prefix}ready:{table}")
     if offsets is not None or marker is None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import hashlib
 import logging
 from time import monotonic
 
@@ -9,7 +10,7 @@ from feedsieve.config import Settings
 from feedsieve.filters.engine.queries import Staleness
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster
-from feedsieve.streams.kafka.topics import full_name
+from feedsieve.streams.kafka.topics import full_name, is_renamed
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.throttle import Throttle
 from feedsieve.streams.redis.connection import Redis
@@ -22,6 +23,7 @@ log = logging.getLogger("feedsieve.tables")
 _LOOK_SECONDS = 0.5
 # As at every start, while the table's stage joins its group.
 _BRIEF_SECONDS = 2
+_NO_ID = bytes(16)
 
 
 class TableWatch:
@@ -34,6 +36,9 @@ class TableWatch:
         self._kafka = kafka
         self._redis = redis
         self._topic = full_name(settings, freshness.table)
+        # Before Kafka 2.8 every topic's id is zeros, and offsets of the earlier topic must not count in a renamed one.
+        of_name = hashlib.blake2b(self._topic.encode(), digest_size=len(_NO_ID)).digest()
+        self._id_if_none = of_name if is_renamed(settings, freshness.table) else _NO_ID
         self._seconds = min(_LOOK_SECONDS, settings.tables.max_lag_seconds / 4)
         self._stale_since = monotonic()
         self._is_logged = False
@@ -56,7 +61,8 @@ class TableWatch:
             with contextlib.suppress(UnavailableError):
                 if state := (await self._kafka.describe([self._topic])).get(self._topic):
                     ends = await self._kafka.ends({self._topic: state.partitions})
-                    sighting = Sighting(asked_at, state.id, ends[self._topic])
+                    topic_id = self._id_if_none if state.id == _NO_ID else state.id
+                    sighting = Sighting(asked_at, topic_id, ends[self._topic])
             self._freshness.note(sighting)
             await asyncio.sleep(asked_at + self._seconds - monotonic())
 
