@@ -17,7 +17,7 @@ _PREFIX = "FEEDSIEVE_"
 _OTHER_VARIABLES = {"FEEDSIEVE_CONFIG", "FEEDSIEVE_CACHE_DIR", "FEEDSIEVE_PURE_PYTHON"}
 _LISTS = {"allowed_hosts", "blocked_countries"}
 # The sections of [kafka] that take any key, each with what an underscore stands for in a variable's name.
-_OPEN_SECTIONS = {"topics": "-"}
+_OPEN_SECTIONS = {"topics": "-", "properties": "."}
 _PATHS = [
     ("visibility", "policy"),
     ("schemas", "folder"),

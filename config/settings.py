@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     NonNegativeFloat,
     NonNegativeInt,
@@ -17,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from feedsieve.config.kafka_properties import checked_properties
 from feedsieve.config.policy import Policy
 from feedsieve.config.redis_url import parse_redis_url
 from feedsieve.config.rules import Rules
@@ -95,6 +97,7 @@ class KafkaSettings(Section):
     retention_hours: Retention
     # Its keys are checked in streams/kafka/topics.py, which knows the topics that tables bring.
     topics: dict[str, Annotated[str, AfterValidator(_names_a_topic)]]
+    properties: Annotated[dict[str, SecretStr], BeforeValidator(checked_properties)]
 
     @field_validator("bootstrap_servers")
     @classmethod
@@ -119,6 +122,8 @@ class KafkaSettings(Section):
             raise ValueError("key_file needs cert_file")
         if (self.ca_file or self.cert_file) and not self.tls:
             raise ValueError("ca_file and cert_file need tls = true")
+        if not self.tls and (name := next((one for one in self.properties if one.startswith("ssl.")), None)):
+            raise ValueError(f"the property {name} needs tls = true")
         return self
 
 

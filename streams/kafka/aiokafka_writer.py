@@ -1,6 +1,7 @@
 """The Writer of interface.py, for the client and the commands."""
 
 import contextlib
+import logging
 from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any
 
@@ -17,8 +18,11 @@ from feedsieve.streams.kafka.connection import (
     new_producer,
     partition_of,
     with_answering_server,
+    workers_own_properties,
 )
 from feedsieve.streams.kafka.interface import Outgoing, RefusedError, Sent, TopicSpec
+
+log = logging.getLogger("feedsieve.kafka")
 
 _REFUSALS = (
     errors.MessageSizeTooLargeError,
@@ -100,6 +104,8 @@ class AiokafkaWriter:
 
 @contextlib.asynccontextmanager
 async def open_writer(settings: Settings) -> AsyncIterator[AiokafkaWriter]:
+    if unused := workers_own_properties(settings):
+        log.warning("kafka.properties: only workers use %s", ", ".join(unused))
     chosen = await with_answering_server(settings)
     async with (
         connected(AIOKafkaAdminClient(**client_options(chosen)), chosen) as admin,

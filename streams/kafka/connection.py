@@ -23,6 +23,8 @@ FETCH_BYTES = 2**22
 _CLOSE_SECONDS = 3
 _DIAGNOSIS_SECONDS = 2
 CONNECTION_FAILURES = (KafkaError, OSError, TimeoutError, ValueError)
+# Those of [kafka.properties] that aiokafka's clients follow too.
+_FOLLOWED = ("client.id", "client.rack", "ssl.key.password")
 
 
 def request_seconds(settings: Settings) -> float:
@@ -33,11 +35,26 @@ def largest_request_bytes(settings: Settings) -> int:
     return inner_message_bytes(settings.limits) + 3 * RECORD_OVERHEAD_BYTES
 
 
+def workers_own_properties(settings: Settings) -> list[str]:
+    """Gives those that aiokafka cannot follow. To go on without one for TLS could be less safe, so that is refused."""
+    names = [name for name in settings.kafka.properties if name not in _FOLLOWED]
+    if for_tls := [name for name in names if name.startswith("ssl.")]:
+        raise SettingsError(
+            f"kafka.properties: only librdkafka can follow {', '.join(for_tls)}, and aiokafka connects the client, "
+            "the commands, and the HTTP API with an outside scorer; give these settings without it"
+        )
+    return names
+
+
+def _property(settings: Settings, name: str) -> str | None:
+    return value.get_secret_value() if (value := settings.kafka.properties.get(name)) else None
+
+
 def client_options(settings: Settings) -> dict[str, Any]:
     kafka = settings.kafka
     options: dict[str, Any] = {
         "bootstrap_servers": kafka.bootstrap_servers.split(","),
-        "client_id": "feedsieve",
+        "client_id": _property(settings, "client.id") or "feedsieve",
         "request_timeout_ms": round(1000 * request_seconds(settings)),
     }
     if kafka.tls:
@@ -92,6 +109,7 @@ def new_producer(settings: Settings) -> Any:
 def new_consumer(settings: Settings) -> Any:
     return AIOKafkaConsumer(
         **client_options(settings),
+        client_rack=_property(settings, "client.rack"),
         enable_auto_commit=False,
         auto_offset_reset="earliest",
         isolation_level="read_committed",
@@ -187,7 +205,8 @@ def _tls_context(settings: Settings) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=kafka.ca_file or None)
         if kafka.cert_file:
-            context.load_cert_chain(kafka.cert_file, kafka.key_file or None, _refuse_passphrase)
+            passphrase = _property(settings, "ssl.key.password") or _refuse_passphrase
+            context.load_cert_chain(kafka.cert_file, kafka.key_file or None, passphrase)
     except OSError as error:
         raise SettingsError(f"kafka: cannot load ca_file, cert_file or key_file: {error}") from None
     return context
@@ -195,4 +214,6 @@ def _tls_context(settings: Settings) -> ssl.SSLContext:
 
 def _refuse_passphrase() -> str:
     """Without this, OpenSSL would ask at the terminal, once for each connection."""
-    raise SettingsError("kafka.key_file: the key is encrypted; give one with no passphrase")
+    raise SettingsError(
+        "kafka.key_file: the key is encrypted; give its passphrase as ssl.key.password in [kafka.properties]"
+    )

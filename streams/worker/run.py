@@ -41,6 +41,7 @@ from feedsieve.streams.http.api.routes import Api
 from feedsieve.streams.http.page.routes import page_routes
 from feedsieve.streams.http.page.views import funnel_view
 from feedsieve.streams.http.server import serving
+from feedsieve.streams.kafka.connection import workers_own_properties
 from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import KafkaSession, open_session
@@ -71,6 +72,8 @@ async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping:
     names = choose_stages(settings, wanted_stages)
     check_api_settings(settings)
     check_topic_names(settings)
+    if settings.api.enabled and settings.scorer == "external":
+        workers_own_properties(settings)  # the API then reads `feeds` as the client does
     reached = stages_reached(settings, names)
     codec = build_codec(settings)
     tables = RedisTables(Redis(settings), settings, codec)

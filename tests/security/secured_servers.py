@@ -19,6 +19,7 @@ from feedsieve.sandbox.servers import SINGLE_NODE_KAFKA, KafkaServer, RedisServe
 from tests.interop.support import wait_for
 
 KAFKA_PASSWORD = "kafka-hush-4be1"
+KEY_PASSPHRASE = "key-hush-31aa"
 REDIS_PASSWORD = "redis-hush/@:77c2"
 REDIS_USER_PASSWORD = "redis-user-hush-90d3"
 
@@ -37,7 +38,7 @@ class Certificates:
         client = ours.issue_cert("worker.test", common_name="worker")
         self.client_cert = self._write("client-cert", client.cert_chain_pems[0].bytes())
         self.client_key = self._write("client-key", _key_of(client))
-        locked = _key_of(client, serialization.BestAvailableEncryption(b"passphrase"))
+        locked = _key_of(client, serialization.BestAvailableEncryption(KEY_PASSPHRASE.encode()))
         self.encrypted_client_key = self._write("encrypted-client-key", locked)
 
     def _write_pair(self, name, leaf):

@@ -11,6 +11,7 @@ from feedsieve.schemas import BadInputError
 from feedsieve.streams.client import Client, UnavailableError
 from tests.interop.librdkafka import Topics
 from tests.interop.support import sample_request
+from tests.security.secured_servers import KEY_PASSPHRASE
 from tests.security.support import assert_serves_a_feed, run_command
 
 WRONG_PASSWORD = "the user name or password is wrong: check kafka.sasl_username and kafka.sasl_password"
@@ -78,6 +79,18 @@ async def test_an_encrypted_key_is_a_wrong_setting_and_no_prompt(kafka, certific
     with pytest.raises(SettingsError, match=r"^kafka\.key_file: the key is encrypted"):
         async with Client(settings):
             pass
+
+
+async def test_a_property_opens_an_encrypted_key_and_is_never_printed(kafka, certificates, variables, tmp_path):
+    variables |= kafka.variables("MUTUAL", key_file=certificates.encrypted_client_key)
+    variables |= {"FEEDSIEVE_LOGGING_LEVEL": "debug"}
+    passphrase = "FEEDSIEVE_KAFKA_PROPERTIES_SSL_KEY_PASSWORD"
+
+    await assert_serves_a_feed(variables | {passphrase: KEY_PASSPHRASE}, tmp_path)
+    status, output = run_command(variables | {passphrase: "wrong-hush"}, "worker")
+
+    assert (status, "key_file" in output) == (2, True)
+    assert "hush" not in output + (tmp_path / "worker.log").read_text()
 
 
 def test_a_refused_worker_says_one_line_and_exits(kafka, variables, certificates):

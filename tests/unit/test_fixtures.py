@@ -19,6 +19,9 @@ sasl_password = "secret"
 [kafka.topics]
 dead-letters = "live.failures"
 
+[kafka.properties]
+ssl.key.password = "secret"
+
 [redis]
 password = "secret"
 key_prefix = "live."
@@ -57,5 +60,6 @@ def test_a_worker_has_their_filters_and_reaches_none_of_their_servers(feedsieve_
     assert ("odd" in rules.filters, rules.selection.feed_size, kafka.feeds_format) == (True, 2, "json")
     assert (kafka.bootstrap_servers, kafka.tls, kafka.sasl_mechanism) == ("127.0.0.1:1", False, "")
     assert full_name(feedsieve_settings, "dead-letters") == f"{kafka.topic_prefix}dead-letters"
+    assert kafka.properties == {}
     assert (redis.url.get_secret_value(), bool(redis.password), redis.key_prefix) == ("redis://127.0.0.1:2", False, "")
     assert (bool(feedsieve_settings.schemas.registry_url), feedsieve_settings.web.host) == (False, "127.0.0.1")

@@ -18,6 +18,7 @@ from feedsieve.streams.kafka.librdkafka.group_commits import GroupCommits
 from feedsieve.streams.kafka.librdkafka.mixed_groups import follow_older_members
 from feedsieve.streams.kafka.librdkafka.options import admin_options, consumer_options, producer_options
 from feedsieve.streams.kafka.librdkafka.producer import Producer
+from feedsieve.streams.kafka.librdkafka.property_check import check_properties
 from feedsieve.streams.kafka.librdkafka.subscription import Subscription
 from feedsieve.streams.kafka.tokens import check_provider
 
@@ -120,6 +121,7 @@ class LibrdkafkaCluster:
 @contextlib.asynccontextmanager
 async def open_cluster(settings: Settings) -> AsyncIterator[LibrdkafkaCluster]:
     client_options(settings)  # refuses bad certificate files in the client's words
+    check_properties(settings)
     await check_provider(settings)
     try:
         cluster = LibrdkafkaCluster(settings)

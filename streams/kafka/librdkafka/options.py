@@ -10,12 +10,23 @@ from feedsieve.streams.kafka.connection import largest_request_bytes, request_se
 from feedsieve.streams.kafka.tokens import Tokens, tokens_for
 
 log = logging.getLogger("librdkafka")
+# Every client gets all of [kafka.properties], so a producer would warn of each that is for consumers.
+log.addFilter(lambda line: "property and will be ignored by this" not in line.getMessage())
 
 _WARNINGS, _NOTHING = 4, 0
 _PARTITIONS_IN_A_FETCH, _PARTITION_BYTES = 32, 2**20
 
 
 def admin_options(settings: Settings) -> dict[str, Any]:
+    return _with_properties(settings, _common_options(settings))
+
+
+def _with_properties(settings: Settings, options: dict[str, Any]) -> dict[str, Any]:
+    """The user's come last, so that they also beat one of ours that has another spelling."""
+    return options | {name: value.get_secret_value() for name, value in settings.kafka.properties.items()}
+
+
+def _common_options(settings: Settings) -> dict[str, Any]:
     kafka = settings.kafka
     options: dict[str, Any] = {
         "bootstrap.servers": kafka.bootstrap_servers,
@@ -58,25 +69,26 @@ def _token(tokens: Tokens, _: object) -> tuple[str, float, str, dict[str, str]]:
 
 def _polled_options(settings: Settings) -> dict[str, Any]:
     """Log lines are handed over by poll(), so only a client that is polled may have any."""
-    return admin_options(settings) | {"log_level": _WARNINGS, "logger": log}
+    return _common_options(settings) | {"log_level": _WARNINGS, "logger": log}
 
 
 def producer_options(settings: Settings, alone: bool) -> dict[str, Any]:
-    return _polled_options(settings) | {
+    options = _polled_options(settings) | {
         "acks": "all",
         "partitioner": "murmur2",  # as Java's client and ours
         "compression.type": settings.kafka.compression,
         "linger.ms": 0,
         "batch.size": 2**19,
-        "batch.num.messages": 1 if alone else 10_000,
+        "batch.num.messages": 10_000,
         "message.max.bytes": largest_request_bytes(settings),
         "message.timeout.ms": round(1000 * request_seconds(settings)),
     }
+    return _with_properties(settings, options) | ({"batch.num.messages": 1} if alone else {})
 
 
 def consumer_options(settings: Settings, group: str) -> dict[str, Any]:
     session_ms = round(settings.kafka.session_timeout_seconds * 1000)
-    return _polled_options(settings) | {
+    options = _polled_options(settings) | {
         "group.id": group,
         "partition.assignment.strategy": "cooperative-sticky",
         "session.timeout.ms": session_ms,
@@ -98,3 +110,4 @@ def consumer_options(settings: Settings, group: str) -> dict[str, Any]:
         "fetch.queue.backoff.ms": 10,
         "fetch.error.backoff.ms": 100,
     }
+    return _with_properties(settings, options)
