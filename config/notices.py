@@ -19,6 +19,10 @@ def idle_settings(settings: Settings) -> list[str]:
     gates: list[Any] = [rules.filters["author_gate"] for rules in settings.rules.values()]
     if has_source and not any(gate.blocked_countries or gate.min_x_score is not None for gate in gates):
         notices.append("authors: the source is never asked, since no author_gate sets blocked_countries or min_x_score")
+    if (timeout := settings.scoring.outside_timeout_seconds) and not settings.has_stand_in:
+        notices.append('scoring.outside_timeout_seconds: nothing is timed, since scorer is not "external"')
+    elif settings.api.enabled and timeout >= settings.api.timeout_seconds:
+        notices.append("scoring.outside_timeout_seconds: HTTP calls end sooner, at api.timeout_seconds")
     return notices
 
 

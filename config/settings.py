@@ -159,6 +159,7 @@ class SchemaSettings(Section):
 class ScoringSettings(Section):
     timeout_seconds: float = Field(gt=0, le=86_400)
     on_error: Literal["baseline", "fail"]
+    outside_timeout_seconds: float = Field(ge=0, le=600)
     options: dict[str, Any]
 
 
@@ -286,3 +287,8 @@ class Settings(Section):
     # Made by load_settings: [selection] and [filters] for each profile, with None for no profile.
     rules: dict[str | None, Rules]
     policy: Policy
+
+    @property
+    def has_stand_in(self) -> bool:
+        """The baseline stands in for an outside scorer that is late."""
+        return self.scorer == "external" and self.scoring.outside_timeout_seconds > 0

@@ -189,6 +189,22 @@ tests:
           - exp_labels: {job: slow, severity: warning}
             exp_annotations: {summary: The scorer is 3000 requests behind.}
 
+  - name: a scorer that is often late, but not one that seldom is, nor a baseline that came second
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_outside_scores_total{job="late", source="scorer", fate="used"}', values: 0+750x10}
+      - {series: 'feedsieve_outside_scores_total{job="late", source="scorer", fate="dropped"}', values: 0+250x10}
+      - {series: 'feedsieve_outside_scores_total{job="late", source="baseline", fate="used"}', values: 0+250x10}
+      - {series: 'feedsieve_outside_scores_total{job="good", source="scorer", fate="used"}', values: 0+995x10}
+      - {series: 'feedsieve_outside_scores_total{job="good", source="baseline", fate="used"}', values: 0+5x10}
+      - {series: 'feedsieve_outside_scores_total{job="good", source="baseline", fate="dropped"}', values: 0+500x10}
+    alert_rule_test:
+      - alertname: FeedsieveScorerLate
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: late, severity: critical}
+            exp_annotations: {summary: "The scorer is late or dead: the baseline ranks 25% of feeds."}
+
   - name: the slow path
     interval: 1m
     input_series:

@@ -113,6 +113,16 @@ groups:
         annotations:
           summary: "The scorer is {{ $value }} requests behind."
 
+      # The baseline's answers count as scores for the two above, so they are quiet while it stands in.
+      - alert: FeedsieveScorerLate
+        expr: >-
+          sum by (job) (rate(feedsieve_outside_scores_total{source="baseline", fate="used"}[5m]))
+          / sum by (job) (rate(feedsieve_outside_scores_total{fate="used"}[5m])) > 0.01
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The scorer is late or dead: the baseline ranks {{ $value | humanizePercentage }} of feeds."
+
       - alert: FeedsieveSlowPath
         expr: feedsieve_compiled == 0
         for: 10m

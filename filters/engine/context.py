@@ -31,6 +31,7 @@ class Carried(Struct, omit_defaults=True):
     old_features: list[str] = []  # the fields of user_features that came from a table that was behind
     sent_at_ms: int = 0  # by Kafka, where requested_at_ms says otherwise
     call: str = ""  # the request's feedsieve-call header
+    tried_at_ms: int = 0  # the request's Kafka time, only if the baseline may stand in for an outside scorer
 
 
 class Lookups(Protocol):

@@ -26,6 +26,9 @@ class OffsetLedger:
         self._unfinished.pop(partition, None)
         self._next.pop(partition, None)
 
+    def read_up_to(self) -> dict[Any, int]:
+        return dict(self._next)
+
     def committable(self) -> dict[Any, int]:
         """The first unfinished offset, or else the one after the last. Gaps in a topic do not matter."""
         return {

@@ -15,8 +15,10 @@ MAIN_LINE_TOPICS = {
     VISIBILITY: ("scored", "visible"),
     CONVERSATION: ("visible", "feeds"),
 }
+# It has the scorer stage's topics, and gives baseline scores to the requests whose outside scores are late.
+STAND_IN = "stand-in"
 # A table's stage reads the topic of its name.
-STAGES = (*MAIN_LINE_TOPICS, *TABLE_TOPICS)
+STAGES = (*MAIN_LINE_TOPICS, STAND_IN, *TABLE_TOPICS)
 
 
 def choose_stages(settings: Settings, wanted: Sequence[str]) -> list[str]:
@@ -24,6 +26,8 @@ def choose_stages(settings: Settings, wanted: Sequence[str]) -> list[str]:
         if name not in STAGES:
             raise SettingsError(f"--stages: {unknown_key(name, STAGES, 'stage')}")
     idle = {SCORER: 'scorer = "external"'} if settings.scorer == "external" else {}
+    if not settings.has_stand_in:
+        idle[STAND_IN] = "scoring.outside_timeout_seconds = 0" if idle else 'scorer is not "external"'
     idle |= {name: f"{name}.enabled = false" for name, topic in TABLE_TOPICS.items() if not topic.is_on(settings)}
     for name in idle.keys() & wanted:
         raise SettingsError(f"--stages: the {name} stage does not run while {idle[name]}")
@@ -31,7 +35,14 @@ def choose_stages(settings: Settings, wanted: Sequence[str]) -> list[str]:
 
 
 def input_of(stage: str) -> str:
+    stage = SCORER if stage == STAND_IN else stage
     return MAIN_LINE_TOPICS[stage][0] if stage in MAIN_LINE_TOPICS else stage
+
+
+def output_of(stage: str, settings: Settings) -> str | None:
+    """The topic on which the stage passes a request on. A table's stage has none."""
+    stage = SCORER if stage == STAND_IN else stage
+    return MAIN_LINE_TOPICS[route_from(stage, settings)[-1]][1] if stage in MAIN_LINE_TOPICS else None
 
 
 def route_from(stage: str, settings: Settings) -> Sequence[str]:

@@ -150,5 +150,8 @@ class Cluster(Writer, Protocol):
     async def starts(self, topic: str, partitions: Sequence[int]) -> dict[int, int]:
         """Gives the oldest offsets that Kafka still has."""
 
+    async def offset_at(self, topic: str, partition: int, time_ms: int) -> int:
+        """Gives the offset of the first record with that time or a later one, or else the partition's end."""
+
     async def commits(self, group: str, topic: str, partitions: Sequence[int]) -> dict[int, Commit]:
         """Gives the group's last commits, without joining it. A partition that has none is left out."""

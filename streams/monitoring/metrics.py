@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import Counter as Tally
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, product
 from time import monotonic
 from typing import get_args
 
@@ -85,6 +85,12 @@ class Metrics(Collector):
             "feedsieve_unscored_requests", "Messages on scoring, less those on scored.", registry=registry
         )
         self.unscored.set(math.nan)  # until it is measured, or the alerts would take 0 for the hour's low
+        self.outside_scores = Counter(
+            "feedsieve_outside_scores", "Answers under the scorer's timeout.", ["source", "fate"], registry=registry
+        )
+        if settings.has_stand_in:
+            for labels in product(("scorer", "baseline"), ("used", "dropped")):
+                self.outside_scores.labels(*labels)
         self.traces_dropped = Counter(
             "feedsieve_traces_dropped", "Traces that could not be published.", registry=registry
         )

@@ -1,7 +1,7 @@
 """What goes into a stage, and what comes out."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 
 from feedsieve.filters.engine.context import Context
@@ -32,6 +32,8 @@ class Incoming:
     stage: str | None = None  # the one that it has come to, where several run in one go
     # For whoever waits until the filters are done with it, and only publishing is left.
     judged: asyncio.Event | None = None
+    # The scorer and visibility stages await it once they have read the message. It may raise to end their work.
+    on_arrival: Callable[[Context], Awaitable[None]] | None = None
     handover: Handover | None = None  # in place of the value, from a stage that ran in the same go
 
     def after(self, outcome: "Outcome") -> "Incoming":

@@ -75,9 +75,9 @@ def _add_relations(features: Record, relations: Relations, known: Columns) -> No
         features["muted_keywords"] = [*features.get("muted_keywords", ()), *relations.words]
 
 
-def context_in(scanned: ScannedRequest, request: Request, codec: Codec, lookups: Lookups) -> Context:
-    """The context that an earlier stage left in a message."""
-    progress, carried, unknown = scanned.progress, Carried(), []
+def carried_in(progress: Progress) -> tuple[Carried, list[str]]:
+    """What is carried, and the names of the features that really are unknown."""
+    carried, unknown = Carried(), []
     for name in progress["unknown_features"]:
         if not name.startswith(MARK):
             unknown.append(name)
@@ -86,6 +86,12 @@ def context_in(scanned: ScannedRequest, request: Request, codec: Codec, lookups:
             carried = _decode(name.removeprefix(MARK))
         except msgspec.DecodeError:
             raise BadInputError("progress: it has been changed; pass on the request's bytes untouched") from None
+    return carried, unknown
+
+
+def context_in(scanned: ScannedRequest, request: Request, codec: Codec, lookups: Lookups) -> Context:
+    """The context that an earlier stage left in a message."""
+    carried, unknown = carried_in(progress := scanned.progress)
     request.sent_at_ms = carried.sent_at_ms or request.sent_at_ms
     request.user_features.rules = cast(list[Rule], carried.rules) or request.user_features.rules
     if carried.features:

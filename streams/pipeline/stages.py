@@ -114,6 +114,8 @@ class Stages:
         carried, posts = Carried(call=message.call), scanned.batch
         if not 0 <= message.timestamp_ms - request.requested_at_ms <= _SENDING_MS:
             carried.sent_at_ms = request.sent_at_ms = message.timestamp_ms
+        if self._settings.has_stand_in:
+            carried.tried_at_ms = message.timestamp_ms
 
         lookups = RequestLookups(self.sources, request, order.viewer_queries(request))
         told = message.attempt, message.traceparent, carried
@@ -127,6 +129,8 @@ class Stages:
     async def scorer(self, message: Incoming) -> Outcome:
         # A baseline score depends on no string id and no text.
         context, posts = self._arrive("request", message, thorough=self._scorer is not None)
+        if message.on_arrival:
+            await message.on_arrival(context)
         request, scores, failure = context.request, None, None
         if self._scorer:
             try:
@@ -140,12 +144,14 @@ class Stages:
                 context.degraded.append(SCORER)
         if scores is None:
             scores = baseline_scores(request, posts)
-        if message.handover or failure:
+        if message.handover or SCORER in context.degraded:
             return Outcome(context, Handover(self._codec, "scored", context, posts, scores), posts, failure=failure)
         return Outcome(context, self._codec.encode("scored", {"request": message.value, "scores": scores}), posts)
 
     async def visibility(self, message: Incoming) -> Outcome:
         context, posts = self._arrive("scored", message)
+        if message.on_arrival:
+            await message.on_arrival(context)
         order = self._order_for(context.request)
         context, kept, reports = await run_in_rounds(order, context, order.rank(context, posts))
         return Outcome(context, Handover(self._codec, "visible", context, kept), kept, reports)

@@ -9,7 +9,7 @@ from time import monotonic
 from feedsieve.config import Settings
 from feedsieve.streams.agents.commit_note import CommitNote
 from feedsieve.streams.agents.group_member import GroupMember
-from feedsieve.streams.agents.stage_list import MAIN_LINE_TOPICS, route_from
+from feedsieve.streams.agents.stage_list import output_of
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.topics import create_missing_topics, full_name, group_name, topics_in_use
@@ -80,9 +80,8 @@ class LagMeter:
                 log.log(level, "%s", member.problem or f"{member.stage} is authorized again")
 
     def _needs_of(self, member: GroupMember) -> list[tuple[str, str]]:
-        if member.stage not in MAIN_LINE_TOPICS:
+        if not (output := output_of(member.stage, self._settings)):
             return [("Read", member.topic)]
-        _, output = MAIN_LINE_TOPICS[route_from(member.stage, self._settings)[-1]]
         return [("Read", member.topic), ("Write", full_name(self._settings, output))]
 
     def _note(self, problem: str | None) -> None:

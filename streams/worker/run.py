@@ -18,7 +18,9 @@ from feedsieve.streams.agents.consumer import Consumer
 from feedsieve.streams.agents.cpu_turns import CpuTurns
 from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.agents.group_member import GroupMember
-from feedsieve.streams.agents.handling import never_losing, unless_expired
+from feedsieve.streams.agents.handling import Work, never_losing, unless_expired
+from feedsieve.streams.agents.late_scores.consumer import DueConsumer
+from feedsieve.streams.agents.late_scores.first_scores import FirstScores
 from feedsieve.streams.agents.main_line import MainLine
 from feedsieve.streams.agents.mirrors.consumer import MirrorConsumer
 from feedsieve.streams.agents.mirrors.upgrade import upgrade_table
@@ -27,6 +29,7 @@ from feedsieve.streams.agents.mirrors.writers import MirrorWriters
 from feedsieve.streams.agents.quarantine import GuardedConsumer, Quarantine
 from feedsieve.streams.agents.stage_list import (
     MAIN_LINE_TOPICS,
+    STAND_IN,
     choose_stages,
     input_of,
     route_from,
@@ -49,7 +52,7 @@ from feedsieve.streams.kafka.topic_checks import check_topics
 from feedsieve.streams.kafka.topics import check_topic_names, full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
-from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.pipeline.messages import SCORER, VISIBILITY, Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.redis.server_info import eviction_warning
@@ -134,6 +137,7 @@ class _Worker:
         self._writers = MirrorWriters(session, tables, self._letters)
         self._waiting = Trouble()
         self._quarantine = Quarantine(self._convict)
+        self._first_scores = FirstScores(tables.claims, self._metrics)
         # With the API off nobody waits, and turns would only cost time.
         self._turns = CpuTurns() if settings.api.enabled else None
         outputs = session.publisher.send, self._letters.write
@@ -168,7 +172,13 @@ class _Worker:
             if TABLE_TOPICS[name].is_batched:
                 return BatchConsumer(kafka, settings, name, handler, partial(self._store_batch, name))
             return Consumer(kafka, settings, name, name, settings.worker.concurrency, handler)
-        work = partial(self._line.run, route_from(name, settings))
+        if name == STAND_IN:
+            stand_in = self._first_scores.unless_scored(partial(self._line.run, [SCORER]))
+            return DueConsumer(kafka, settings, session.codec, never_losing(name, stand_in, *outcomes))
+        work: Work = partial(self._line.run, route_from(name, settings))
+        if name == VISIBILITY and settings.scorer == "external":
+            # Whatever this worker's own timeout, since the request says whether the baseline may stand in.
+            work = self._first_scores.only_the_first(work)
         handler = never_losing(name, unless_expired(work, settings.worker.max_wait_seconds), *outcomes)
         return GuardedConsumer(kafka, settings, name, input_of(name), handler, self._quarantine)
 

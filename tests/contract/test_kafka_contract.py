@@ -198,6 +198,13 @@ class Contract:
             run = await reader.read_to(5)
         assert (run.start, run.deleted, offsets(run)) == (1, 2, [3, 4])
 
+    async def test_a_time_gives_the_first_offset_from_then_on_or_the_end(self, kafka, topic):
+        await topic.create()
+        start = now_ms() - 1000
+        for later_ms in (0, 20, 10):
+            await topic.send(b"", timestamp_ms=start + later_ms)
+        assert [await kafka.offset_at(topic.name, 0, start + later_ms) for later_ms in (0, 10, 21)] == [0, 1, 3]
+
     async def test_an_aborted_transaction_takes_offsets_and_gives_no_record(self, kafka, topic, operator):
         await topic.create(records=1)
         operator.abort(topic.name, 2)

@@ -111,6 +111,11 @@ class FakeKafka:
         await self.round_trip()
         return {n: self._topic(topic).logs[n].start for n in partitions}
 
+    async def offset_at(self, topic, partition, time_ms):
+        await self.round_trip()
+        log = self._topic(topic).logs[partition]
+        return next((one.offset for one in log.records if one.timestamp_ms >= time_ms), log.end)
+
     async def commits(self, group, topic, partitions):
         await self.round_trip()
         stored = self.groups[group, topic].commits

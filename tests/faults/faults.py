@@ -5,7 +5,8 @@ import math
 import signal
 from time import monotonic
 
-from feedsieve.streams.agents.stage_list import STAGES
+from feedsieve.streams.agents.stage_list import choose_stages
+from feedsieve.streams.tables.declared import MIRRORS
 from tests.faults.kafka_admin import Operator
 from tests.support import eventually
 from tests.web import get
@@ -131,8 +132,7 @@ async def redis_is_demoted(rig, rng):
 
 
 async def run_without_table_stages(rig):
-    left_out = {"labels", "viewers", "relations"} | ({"scorer"} if rig.settings.scorer == "external" else set())
-    await rig.add_worker([stage for stage in STAGES if stage not in left_out])
+    await rig.add_worker([stage for stage in choose_stages(rig.settings, ()) if stage not in MIRRORS])
     await rig.stop_worker(rig.workers[0], signal.SIGTERM)
 
 

@@ -96,6 +96,12 @@ class LibrdkafkaCluster:
     async def starts(self, topic: str, partitions: Sequence[int]) -> dict[int, int]:
         return (await self._offsets({topic: partitions}, OffsetSpec.earliest()))[topic]
 
+    async def offset_at(self, topic: str, partition: int, time_ms: int) -> int:
+        # The end is asked for first, so that a record which comes in between is not passed over.
+        end = (await self.ends({topic: [partition]}))[topic][partition]
+        found = (await self._offsets({topic: [partition]}, OffsetSpec.for_timestamp(time_ms)))[topic][partition]
+        return found if found >= 0 else end
+
     async def _offsets(self, partitions: Mapping[str, Sequence[int]], which: Any) -> dict[str, dict[int, int]]:
         offsets: dict[str, dict[int, int]] = {topic: {} for topic in partitions}
         if wanted := {TopicPartition(topic, n): which for topic, of in partitions.items() for n in of}:
