@@ -5,7 +5,7 @@ FOLDERS := schemas config filters streams sandbox cli
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard */*/*.pyx */*/*.pxi */*/*.h)
 
-.PHONY: demo install quick test test-all test-on-kafka test-the-rest test-tools lint chaos bench count fuzz clean
+.PHONY: demo install quick test test-all test-on-kafka test-the-rest test-tools lint chaos debezium bench count fuzz clean
 
 demo: install
 	@$(BIN)/feedsieve demo
@@ -58,6 +58,9 @@ lint: .venv/dev-installed build/typecheck
 
 chaos: .venv/dev-installed
 	$(BIN)/python -m tests.faults.chaos $(CHAOS_ARGS)
+
+debezium: .venv/dev-installed
+	$(BIN)/pytest tests/debezium/recipe.py $(PYTEST_ARGS)
 
 bench: .venv/dev-installed
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)

@@ -32,6 +32,11 @@ def test_the_token_provider_in_the_docs_is_the_example():
     assert block in (EXAMPLES / "token_provider.py").read_text()
 
 
+def test_the_debezium_recipe_in_the_docs_is_the_one_that_is_run():
+    files = [path.read_text() for path in (EXAMPLES / "debezium").iterdir()]
+    assert sorted(blocks("docs/postgresql.md", "(?:sql|json)")) == sorted(files)
+
+
 def test_the_example_settings_load():
     (block,) = blocks("docs/settings.md", "toml")
     assert load_settings(overrides=tomllib.loads(block)).rules["explore"].selection.feed_size == 30

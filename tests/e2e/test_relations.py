@@ -135,6 +135,17 @@ async def test_erasure_spares_others_blocks_and_what_was_sent_after_it(client, s
     await until_feed(client, viewer, [3], 1, 2, 3)
 
 
+async def test_debeziums_tombstone_for_a_row_whose_columns_it_lacks_is_a_dead_letter(session):
+    key = b'{"user_id":0,"target":0,"kind":"blocks"}'
+    await session.publisher.send("relations", key, None)
+
+    async def errors():
+        letters = [session.codec.decode("dead_letter", one.value) for one in await records(session, "dead-letters")]
+        return [one["error"] for one in letters if one["key"] == key]
+
+    assert "REPLICA IDENTITY FULL" in (await eventually(errors))[0]
+
+
 async def test_a_tombstone_with_another_key_is_a_dead_letter(session):
     sent = await session.publisher.send("relations", b"row-17", None)
     topic = session.settings.kafka.topic_prefix + "relations"

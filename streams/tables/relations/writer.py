@@ -21,6 +21,9 @@ class RelationWriter(MirrorWriter[RelationUpdate]):
         if record.is_tombstone:
             if not (tie := tie_of_key(record.key)):
                 raise BadInputError("the key of a relations tombstone must be user_id:kind:target")
+            if tie.user_id == tie.target == 0 and (record.key or b"").startswith(b"{"):
+                # Debezium writes 0 for a column that PostgreSQL has left out of a deleted row.
+                raise BadInputError("the tombstone's key names nobody; give the source table REPLICA IDENTITY FULL")
             return RelationUpdate(record.origin, tie, None, record.erased_at_ms())
         event = event_in(record)
         return RelationUpdate(record.origin, tie_of(event), state_of(event))
