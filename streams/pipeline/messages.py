@@ -66,6 +66,10 @@ class Outcome:
         return [(SCORER, self.failure)] if self.failure else of_filters
 
 
+class NotNeededError(Exception):
+    """The stage has nothing to do, since another message makes the request's feed."""
+
+
 class ScorerFailedError(Exception):
     """Whatever a user's scorer raised, even an error of ours, it is the scorer that failed."""
 

@@ -18,7 +18,7 @@ from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapProp
 
 from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.streams.kafka.headers import TRACEPARENT
-from feedsieve.streams.pipeline.messages import PRE_SCORING, Incoming, Outcome
+from feedsieve.streams.pipeline.messages import PRE_SCORING, Incoming, NotNeededError, Outcome
 from feedsieve.streams.pipeline.stages import Stage
 
 _W3C = TraceContextTextMapPropagator()
@@ -62,7 +62,7 @@ async def _run_in_span(tracer: Tracer, name: str, stage: Stage, message: Incomin
     # Any other span is made afterwards: an outside scorer need not copy headers, and then the stage finds the parent.
     try:
         outcome = await stage(message)
-    except SchemaNeededError:  # it starts again once the schema is fetched
+    except (SchemaNeededError, NotNeededError):  # it starts again with the schema, or another message goes on
         message.traceparent = given
         raise
     except BaseException as error:

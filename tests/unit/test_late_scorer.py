@@ -6,6 +6,9 @@ from collections import Counter
 from functools import partial
 
 import pytest
+from opentelemetry.sdk.trace import TracerProvider
+from opentelemetry.sdk.trace.export import SimpleSpanProcessor
+from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanExporter
 
 from feedsieve.config import SettingsError
 from feedsieve.config.notices import idle_settings
@@ -28,6 +31,7 @@ from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.tables.memory import MemoryTables
 from feedsieve.streams.timing import now_ms
+from feedsieve.streams.worker.spans import with_spans
 from tests.fakes.kafka import Log
 from tests.support import HOUR, NOW, ids, post, request, settings_with
 
@@ -56,9 +60,10 @@ class Pipeline:
         self.session, self.kafka, self.settings = session, session.kafka, session.settings
         self.claims, self.tables, self.tasks, self.members = Claims(), MemoryTables(self.settings), [], {}
 
-    def start(self, names=("pre-scoring", "visibility", "conversation", "stand-in"), send=None):
+    def start(self, names=("pre-scoring", "visibility", "conversation", "stand-in"), send=None, spans=None):
         session, settings = self.session, self.settings
         stages = Stages(settings, session.codec, self.tables)
+        stages.by_name.update(with_spans(stages.by_name, spans) if spans else {})
         self.metrics = metrics = Metrics(settings, list(stages.about), Counter())
         letters, first = DeadLetterWriter(session, metrics), FirstScores(self.claims, metrics)
         send = send or session.publisher.send
@@ -140,6 +145,16 @@ async def test_the_baseline_stands_in_when_due_and_late_scores_serve_nothing(pip
     await pipeline.answer(await pipeline.send(request(1, 2, is_bottom_request=True)), [1.0])
     assert pipeline.pages() == [([1], ["scorer"]), ([2], [])]
     assert (pipeline.count("baseline", "used"), pipeline.count("scorer", "dropped")) == (1, 1)
+
+
+async def test_a_message_that_is_not_needed_makes_no_span(pipeline):
+    provider, exporter = TracerProvider(shutdown_on_exit=False), InMemorySpanExporter()
+    provider.add_span_processor(SimpleSpanProcessor(exporter))
+    pipeline.start(spans=provider)
+    await pipeline.answer(record := await pipeline.send())
+    await pipeline.answer(record)
+    await sleep(TIMEOUT)
+    assert [span.name for span in exporter.get_finished_spans()] == ["pre-scoring", "visibility", "conversation"]
 
 
 async def test_a_feed_from_the_baseline_keeps_its_string_ids_call_and_filters(pipeline):

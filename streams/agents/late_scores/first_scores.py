@@ -15,14 +15,10 @@ from feedsieve.filters.engine.context import Context
 from feedsieve.streams.agents.handling import Work
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.monitoring.metrics import Metrics
-from feedsieve.streams.pipeline.messages import SCORER, Incoming
+from feedsieve.streams.pipeline.messages import SCORER, Incoming, NotNeededError
 from feedsieve.streams.tables.claims.store import Answer, ClaimTable, Source
 
 _REMEMBERED = 50_000
-
-
-class _NotNeededError(Exception):
-    """Another message makes the request's feed."""
 
 
 def claim_digest(context: Context) -> str:
@@ -44,13 +40,13 @@ class FirstScores:
 
         async def check(context: Context) -> None:
             if not context.carried.tried_at_ms or await self._first(claim_digest(context), "baseline", None):
-                raise _NotNeededError
+                raise NotNeededError
             context.degraded.append(SCORER)
 
         async def work(message: Incoming) -> None:
             message.on_arrival = check
             try:
-                with contextlib.suppress(_NotNeededError):
+                with contextlib.suppress(NotNeededError):
                     await score(message)
             finally:
                 message.stage = None  # its letters and counts are not the scorer stage's
@@ -74,12 +70,12 @@ class FirstScores:
                     await turn.enter_async_context(self._turns.setdefault(digest, asyncio.Lock()))
                 if await self._first(digest, source, answer) != answer:
                     self._counts.labels(source, "dropped").inc()
-                    raise _NotNeededError
+                    raise NotNeededError
                 won[digest] = answer
 
             message.on_arrival = claim
             async with contextlib.AsyncExitStack() as turn:
-                with contextlib.suppress(_NotNeededError):
+                with contextlib.suppress(NotNeededError):
                     await make_feed(message)
                     for digest, answer in won.items():
                         self._remember(digest, answer)
