@@ -20,6 +20,7 @@ _COMMANDS = {
     "import": "import_posts",
     "compare": "compare",
     "services": "services",
+    "provision": "provision",
     "worker": "worker",
     "send": "send",
     "feeds": "feeds",

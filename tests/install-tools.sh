@@ -4,7 +4,7 @@ set -euo pipefail
 
 missing=()
 # redis-server is for the TLS tests: the one in the `local` extra is built without TLS.
-for pair in redis-server:redis-server kcat:kcat promtool:prometheus chromium:chromium javac:default-jdk-headless mvn:maven npx:npm; do
+for pair in redis-server:redis-server kcat:kcat curl:curl promtool:prometheus chromium:chromium javac:default-jdk-headless mvn:maven npx:npm; do
   (($# == 0)) || [[ " $* " == *" ${pair%%:*} "* ]] || continue
   command -v "${pair%%:*}" >/dev/null || missing+=("${pair##*:}")
 done

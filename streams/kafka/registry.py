@@ -1,16 +1,18 @@
-"""A Confluent-compatible schema registry: registers our schemas, and fetches other writers'."""
+"""A Confluent-compatible schema registry: registers our schemas or finds them there, and fetches other writers'."""
 
 import asyncio
+import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from time import monotonic
 from typing import Any, TypeVar
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.schemas import BadInputError, schema_json
-from feedsieve.schemas.catalog import Kind, WriterSchema, versions_of
+from feedsieve.schemas.catalog import Kind, WriterSchema, our_schema, versions_of
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.model.errors import SchemaNeededError
+from feedsieve.schemas.wire.conversion import version_of
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.topics import TOPICS, full_name, topics_in_use
 from feedsieve.streams.sources.http import HttpStatusError, JsonService
@@ -23,10 +25,32 @@ _PROBLEM_SECONDS = 2 * _TIMEOUT_SECONDS
 _NOT_FOUND_CODE = re.compile(rb'"error_code"\s*:\s*404\d\d')
 # Confluent's API takes a Java int, and answers a larger id as it does a wrong URL.
 _LARGEST_ID = 2**31 - 1
+# How a write is refused to a reader, by a proxy that lets only GET through, and in Confluent's READONLY mode.
+_READ_ONLY_STATUSES = (401, 403, 405, 422)
 
 
 class _UnusableAnswerError(UnavailableError):
     """The registry answered 200, without what was asked for."""
+
+
+def schemas_to_register(settings: Settings) -> list[tuple[str, Kind, int]]:
+    """Gives the subject, kind and version of all that we may ever write, in the order of registering."""
+    topics = topics_in_use(settings) if settings.schemas.registry_url else []
+    kinds = {_subject_of(settings, topic): TOPICS[topic].kind for topic in topics}
+    return [(subject, kind, version) for subject, kind in kinds.items() for version in _distinct_versions(kind)]
+
+
+def _distinct_versions(kind: Kind) -> list[int]:
+    return sorted({_first_alike(kind, version) for version in versions_of(kind)})
+
+
+def _first_alike(kind: Kind, version: int) -> int:
+    """A version may differ from the one before only in its descriptions."""
+    return version_of(kind, our_schema(kind, version)) or version
+
+
+def _subject_of(settings: Settings, topic: str) -> str:
+    return f"{full_name(settings, topic)}-value"
 
 
 class Registry:
@@ -40,6 +64,8 @@ class Registry:
         self._registering = asyncio.Lock()
         self._registered: set[tuple[Kind, int]] = set()
         self._own_id: int | None = None
+        # For each subject that we may not write to, the ids of those of our versions that it holds.
+        self._found: dict[str, dict[int, int]] = {}
         self._service = JsonService(
             "the schema registry", settings.schemas.registry_url, "application/vnd.schemaregistry.v1+json"
         )
@@ -55,19 +81,52 @@ class Registry:
             for kind in dict.fromkeys(topic.kind for topic in TOPICS.values()):
                 await self._register(kind, 1)
 
+    async def require_later_versions(self) -> None:
+        """Where we may only read, a version that is missing would later fail every message that needs it."""
+        for subject, kind, version in schemas_to_register(self._settings):
+            if subject in self._found:
+                await self._id_of(subject, kind, version)
+
     async def _register(self, kind: Kind, version: int) -> None:
         """Under TOPIC-value for each topic of that kind. The codec then writes with its id."""
         for name in (name for name in topics_in_use(self._settings) if TOPICS[name].kind == kind):
-            subject = f"{full_name(self._settings, name)}-value"
-            body = {"schema": schema_json(kind, version)}
-            try:
-                schema_id = await self._call(f"/subjects/{subject}/versions", body, "id", int)
-            except HttpStatusError as error:
-                if error.may_pass:
-                    raise
-                raise SettingsError(f"schemas.registry_url: cannot register {subject}: {error}") from None
+            schema_id = await self._id_of(_subject_of(self._settings, name), kind, version)
             self._codec.write_as(kind, version, schema_id)
             self._own_id = schema_id
+
+    async def _id_of(self, subject: str, kind: Kind, version: int) -> int:
+        if (wanted := _first_alike(kind, version)) in self._found.get(subject, ()):
+            return self._found[subject][wanted]
+        try:
+            body = {"schema": schema_json(kind, version)}
+            return int(await self._call(f"/subjects/{subject}/versions", body, "id", int))
+        except HttpStatusError as error:
+            if error.may_pass:
+                raise
+            problem = f"schemas.registry_url: cannot register {subject}: {error}"
+            if error.status not in _READ_ONLY_STATUSES:
+                raise SettingsError(problem) from None
+        try:
+            self._found[subject] = await self._our_ids_in(subject, kind)
+        except HttpStatusError as error:
+            if error.may_pass:
+                raise
+            raise SettingsError(problem) from None
+        if wanted not in self._found[subject]:
+            advice = "`feedsieve provision` prints what an administrator must register"
+            raise SettingsError(f"{problem}, and does not hold format version {wanted} there; {advice}")
+        return self._found[subject][wanted]
+
+    async def _our_ids_in(self, subject: str, kind: Kind) -> dict[int, int]:
+        """By GET alone, since a reader may be refused even the POST that only looks a schema up."""
+        ids: dict[int, int] = {}
+        with _unless_not_found():
+            for number in await self._call(f"/subjects/{subject}/versions", None, None, list):
+                with _unless_not_found():
+                    held = await self._call(f"/subjects/{subject}/versions/{number}", None, None, dict)
+                    if (version := _our_version(kind, held.get("schema"))) and isinstance(held.get("id"), int):
+                        ids[version] = held["id"]
+        return ids
 
     async def supply(self, needed: SchemaNeededError) -> None:
         if isinstance(needed.wanted, int):
@@ -124,7 +183,7 @@ class Registry:
         try:
             return str(await self._call(f"/schemas/ids/{schema_id}", None, "schema", str))
         except HttpStatusError as error:
-            if _is_unknown_id(error):
+            if _is_not_found(error):
                 raise BadInputError(f"unknown schema id {schema_id}: the registry does not have it") from None
             raise
 
@@ -134,30 +193,50 @@ class Registry:
     async def close(self) -> None:
         await self._service.close()
 
-    async def _call(self, path: str, body: object, field: str, of_type: type) -> Any:
+    async def _call(self, path: str, body: object, field: str | None, of_type: type) -> Any:
+        """Gives that field of the answer, or with None the whole of it."""
         try:
             answer = await asyncio.wait_for(self._service.call(path, body), _TIMEOUT_SECONDS)
         except TimeoutError:
             raise self._noted(UnavailableError(f"{self._service.name} gave no answer in time")) from None
         except UnavailableError as error:
-            if _is_unknown_id(error):
+            if _is_not_found(error):
                 self._problem = None
                 raise
             raise self._noted(error) from None
-        if not (isinstance(answer, dict) and isinstance(answer.get(field), of_type)):
+        if field:
+            answer = answer.get(field) if isinstance(answer, dict) else None
+        if not isinstance(answer, of_type):
             raise self._noted(_UnusableAnswerError(f"{self._service.name} gave no usable answer"))
         self._problem = None
-        return answer[field]
+        return answer
 
     def _noted(self, error: UnavailableError) -> UnavailableError:
         self._problem, self._failed_at = str(error), monotonic()
         return error
 
 
+def _our_version(kind: Kind, text: Any) -> int | None:
+    """A subject may also hold producers' own schemas, in any language."""
+    try:
+        return version_of(kind, WriterSchema.from_json(text))
+    except Exception:
+        return None
+
+
+@contextlib.contextmanager
+def _unless_not_found() -> Iterator[None]:
+    try:
+        yield
+    except HttpStatusError as error:
+        if not _is_not_found(error):
+            raise
+
+
 def _is_refusal(error: UnavailableError) -> bool:
     return isinstance(error, _UnusableAnswerError) or (isinstance(error, HttpStatusError) and not error.may_pass)
 
 
-def _is_unknown_id(error: UnavailableError) -> bool:
+def _is_not_found(error: UnavailableError) -> bool:
     """Only on the registry's own word: a proxy in front of one that is down may answer 404 too."""
     return isinstance(error, HttpStatusError) and error.status == 404 and bool(_NOT_FOUND_CODE.search(error.body))

@@ -18,6 +18,11 @@ async def create_safely(kafka: Writer, specs: Sequence[TopicSpec]) -> None:
     return await kafka.create(specs)
 
 
+def with_safe_minimum(spec: TopicSpec) -> TopicSpec:
+    """For someone else to create, on a cluster whose brokers we do not know."""
+    return spec._replace(config=spec.config | {MIN_IN_SYNC: str(IN_SYNC)}) if spec.replicas >= REPLICAS else spec
+
+
 def _safer_choices(given: int, defaults: Mapping[str, str]) -> list[tuple[int, dict[str, str]]]:
     wanted = given if given > 0 else max(REPLICAS, int(defaults.get(DEFAULT_REPLICAS, 1)))
     in_sync = min(max(IN_SYNC, int(defaults.get(MIN_IN_SYNC, 1))), wanted - 1)

@@ -112,7 +112,9 @@ async def create_missing_topics(kafka: Writer, settings: Settings) -> dict[str, 
         if not asked:
             raise UnavailableError(f"cannot reach {where}") from None
         raise UnavailableError(
-            f"cannot create the topics on {where}; create them as docs/architecture.md lists them"
+            f"cannot create the topics on {where}; {', '.join(names[name] for name in missing)} "
+            f"{'is' if len(missing) == 1 else 'are'} missing or hidden from this user, "
+            "and `feedsieve provision` prints what an administrator must make"
         ) from None
 
 

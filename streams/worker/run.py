@@ -229,7 +229,8 @@ class _Worker:
     async def _await_registry(self) -> None:
         while not self._stopping.is_set():
             try:
-                return await self._session.registry.register()
+                await self._session.registry.register()
+                return await self._session.registry.require_later_versions()
             except UnavailableError as error:
                 log.warning("%s; trying again", error)
                 await asyncio.sleep(2)

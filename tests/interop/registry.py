@@ -36,11 +36,14 @@ class Apicurio(Process):
 
 
 class Gateway:
-    def __init__(self, apicurio, credentials=None):
+    def __init__(self, apicurio, credentials=None, reader=None):
+        """The login `reader` may only GET, as with Apicurio's role sr-readonly, which needs a Keycloak."""
         self.outage = None  # a (status, body) to answer every call with, or "hang up"
         self.failed_calls = 0
         self._apicurio = apicurio
-        self._authorization = credentials and f"Basic {base64.b64encode(credentials.encode()).decode()}"
+        self._authorization, self._reader = (
+            login and f"Basic {base64.b64encode(login.encode()).decode()}" for login in (credentials, reader)
+        )
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.gateway = self
         self.address = f"127.0.0.1:{self._server.server_port}"
@@ -58,7 +61,10 @@ class Gateway:
         if outage := self.outage:
             self.failed_calls += 1
             return outage
-        if self._authorization and headers["Authorization"] != self._authorization:
+        if self._reader and headers["Authorization"] == self._reader:
+            if method != "GET":
+                return 403, {"error_code": 40301, "message": "Forbidden"}
+        elif self._authorization and headers["Authorization"] != self._authorization:
             return 401, {"error_code": 401, "message": "Unauthorized"}
         return self._apicurio.call(method, path, body, headers["Content-Type"])
 

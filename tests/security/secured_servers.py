@@ -67,7 +67,7 @@ class SecuredKafka(KafkaServer):
         self.listeners = {name: f"127.0.0.1:{port}" for name, port in zip(_PROTOCOLS, ports, strict=True)}
         added = "".join(f",{name}://{address}" for name, address in self.listeners.items())
         protocols = "".join(f",{name}:{protocol}" for name, protocol in _PROTOCOLS.items())
-        users = f'user_worker="{KAFKA_PASSWORD}" user_producer="{KAFKA_PASSWORD}"'
+        users = " ".join(f'user_{name}="{KAFKA_PASSWORD}"' for name in ("worker", "producer", "managed", "app"))
         plain = f"org.apache.kafka.common.security.plain.PlainLoginModule required {users};"
         scram = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
         # Kafka's own validator of unsigned JWTs, which checks their subject, scope and expiry.
