@@ -15,7 +15,7 @@ from feedsieve.streams.pipeline.messages import MAIN_LINE
 from tests.e2e.collector import collecting, variables_for
 from tests.e2e.topics import records, wait_for
 from tests.support import eventually, ids, own_topics, post, request
-from tests.web import posted
+from tests.web import metric, posted
 
 PARENT = "b" * 16
 PROMPTLY = {"OTEL_BSP_SCHEDULE_DELAY": "20"}
@@ -145,6 +145,21 @@ async def test_an_outside_scorer_that_copies_no_header_breaks_no_trace(another_w
             await asking
             expected = [(stage, trace, PARENT) for stage in MAIN_LINE if stage != "scorer"]
             assert places(await collector.wait_for(body, 3)) == expected
+
+
+@pytest.mark.tier("test-all")
+async def test_only_the_scores_that_count_have_spans(another_worker, collector):
+    variables = {"FEEDSIEVE_SCORER": "external", "FEEDSIEVE_SCORING_OUTSIDE_TIMEOUT_SECONDS": "0.2"} | PROMPTLY
+    async with another_worker(collector.variables | variables) as (worker, client, session):
+        (trace, traceparent), body = new_trace(), request(1)
+        await client.request(body, traceparent=traceparent)
+        (message,) = await wait_for(session, "scoring", body["request_id"])
+        late = session.codec.encode("scored", {"request": message, "scores": [1.0]})
+        await session.publisher.send("scored", body["request_id"].encode(), late)
+        await eventually(lambda: metric(worker, "feedsieve_outside_scores_total") == 2)
+    spans = collector.spans_of(body)
+    assert places(spans) == [(stage, trace, PARENT) for stage in MAIN_LINE]
+    assert (spans[1].facts["feedsieve.degraded"], spans[1].is_error) == (["scorer"], False)
 
 
 @pytest.mark.tier("test-all")
