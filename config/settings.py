@@ -84,6 +84,7 @@ class KafkaSettings(Section):
     replication_factor: NonNegativeInt
     compression: Literal["none", "gzip", "snappy", "lz4", "zstd"]
     feeds_format: Literal["avro", "json"]
+    feeds_version: NonNegativeInt
     timeout_seconds: PositiveFloat
     session_timeout_seconds: PositiveFloat
     tls: bool
@@ -106,6 +107,13 @@ class KafkaSettings(Section):
         if not all(re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?", one) for one in servers.split(",")):
             raise ValueError("expected host:port, or several with commas between")
         return servers
+
+    @field_validator("feeds_version")
+    @classmethod
+    def _holds_every_feed(cls, version: int) -> int:
+        if version == 1:
+            raise ValueError("version 1 cannot hold string ids or a cursor; give 2 or more, or 0")
+        return version
 
     @model_validator(mode="after")
     def _security_is_whole(self) -> "KafkaSettings":

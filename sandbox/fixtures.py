@@ -13,7 +13,7 @@ from feedsieve.sandbox import InMemoryPipeline, Services, WorkerProcess, running
 
 # These describe your servers, so on the test's own they go back to their defaults.
 _OF_SERVERS = ("kafka", "redis", "schemas", "web")
-_OF_THE_FEED = {"compression", "feeds_format", "retention_hours", "folder", "token"}
+_OF_THE_FEED = {"compression", "feeds_format", "feeds_version", "retention_hours", "folder", "token"}
 
 
 @pytest.fixture

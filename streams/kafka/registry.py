@@ -37,10 +37,12 @@ def schemas_to_register(settings: Settings) -> list[tuple[str, Kind, int]]:
     """Gives the subject, kind and version of all that we may ever write, in the order of registering."""
     topics = topics_in_use(settings) if settings.schemas.registry_url else []
     kinds = {_subject_of(settings, topic): TOPICS[topic].kind for topic in topics}
-    return [(subject, kind, version) for subject, kind in kinds.items() for version in _distinct_versions(kind)]
+    return [(subject, kind, one) for subject, kind in kinds.items() for one in _versions_written(settings, kind)]
 
 
-def _distinct_versions(kind: Kind) -> list[int]:
+def _versions_written(settings: Settings, kind: Kind) -> list[int]:
+    if kind == "feed" and settings.kafka.feeds_version:
+        return [_first_alike(kind, settings.kafka.feeds_version)]
     return sorted({_first_alike(kind, version) for version in versions_of(kind)})
 
 
@@ -76,10 +78,10 @@ class Registry:
         return self._problem if monotonic() - self._failed_at < _PROBLEM_SECONDS else None
 
     async def register(self) -> None:
-        """Registers version 1 of every schema. A later one waits until it is first written."""
+        """Registers the first version of every schema. A later one waits until it is first written."""
         if self._settings.schemas.registry_url:
             for kind in dict.fromkeys(topic.kind for topic in TOPICS.values()):
-                await self._register(kind, 1)
+                await self._register(kind, _versions_written(self._settings, kind)[0])
 
     async def require_later_versions(self) -> None:
         """Where we may only read, a version that is missing would later fail every message that needs it."""

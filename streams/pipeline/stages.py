@@ -15,7 +15,7 @@ from feedsieve.filters.engine.steps import Step
 from feedsieve.filters.facts.candidates import Candidates
 from feedsieve.filters.order import Order, build_order
 from feedsieve.filters.refill import run_in_rounds
-from feedsieve.schemas import BadInputError, Request
+from feedsieve.schemas import BadInputError, Feed, Request
 from feedsieve.schemas.codec import Codec, to_json_line
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.cursors import place_of
@@ -160,10 +160,14 @@ class Stages:
         context, posts = self._arrive("visible", message)
         page, reports = await run_steps(self._order_for(context.request).conversation, context, posts)
         version = context.scanned.version
-        feed = without_later_fields("feed", feed_of(context, page), version)
-        as_json = self._settings.kafka.feeds_format == "json"
-        value = to_json_line(feed).encode() if as_json else self._codec.encode_in("feed", feed, version)
-        return Outcome(context, value, page, reports, feed)
+        feed = feed_of(context, page)
+        value = self._feed_message(feed, self._settings.kafka.feeds_version or version)
+        return Outcome(context, value, page, reports, without_later_fields("feed", feed, version))
+
+    def _feed_message(self, feed: Feed, version: int) -> bytes:
+        if self._settings.kafka.feeds_format == "json":
+            return to_json_line(without_later_fields("feed", feed, version)).encode()
+        return self._codec.encode_in("feed", feed, version)
 
     def _arrive(self, kind: HopKind, message: Incoming, thorough: bool = True) -> tuple[Context, Columns]:
         """The context that the stage before has left, and the posts that it has kept."""

@@ -69,6 +69,11 @@ PRESENT = {
 LATER_ROW = {"trial_choice": True, "blocked_user_ids": [101], "rules": [WARN | {"trial_tags": ["a"]}]}
 LATER = {
     "a request's field": {"request": body(trial_flag=True)},
+    "with feeds in 2": {"request": body(trial_flag=True), "kafka": {"feeds_version": 2}},
+    "with feeds in 2, in JSON": {
+        "request": body(trial_flag=True),
+        "kafka": {"feeds_version": 2, "feeds_format": "json"},
+    },
     "a feature": {"request": body(user_features={"trial_choice": False})},
     "a candidate's field": {"request": body(post(1, trial_count=7), 2)},
     "another's candidate's field": from_writer(post(1, trial_count=7), candidate={"trial_count": "int"}),
@@ -155,6 +160,13 @@ def test_a_later_field_takes_the_version_that_brought_it(trial, name, version, s
     result = trial["results"][name]
     assert versions_in(result) == {"request": version, "scored": 1, "visible": 1, "feed": NEXT}
     assert result["seen"] | seen == result["seen"]
+
+
+def test_a_later_request_gets_its_feed_in_the_version_that_feeds_is_held_to(trial):
+    in_avro, in_json = (trial["results"][name] for name in ("with feeds in 2", "with feeds in 2, in JSON"))
+    assert versions_in(in_avro) == {"request": NEXT, "scored": 1, "visible": 1, "feed": 2}
+    assert list(in_json["written"]["feed"]) == [field["name"] for field in definition("feed", 2)["fields"]]
+    assert in_avro["page"] == in_json["page"] == [[1, None], [2, None]]
 
 
 def test_a_later_text_has_the_limit_of_a_text(trial):

@@ -119,6 +119,16 @@ def test_the_registry_learns_of_version_2_when_it_is_first_written(apicurio, var
         assert versions() == [2, 2, 2, 1]
 
 
+def test_with_a_feeds_version_the_subject_and_the_topic_hold_only_that_one(apicurio, variables, tmp_path):
+    variables = variables | own_topics() | {"FEEDSIEVE_KAFKA_FEEDS_VERSION": "2"}
+    topics = ConfluentTopics(variables, apicurio)
+    with WorkerProcess(variables, tmp_path / "log"):
+        topics.send(sample_request("old"))
+        feed = topics.receive("feeds", "old")
+    assert (feed["cursor"], ids(feed)) == (None, EXPECTED_IDS)
+    assert apicurio.call("GET", f"/subjects/{topics.prefix}feeds-value/versions")[1] == [1]
+
+
 def test_a_subject_that_holds_an_incompatible_schema_is_a_wrong_setting(apicurio, registry, variables):
     variables = variables | own_topics()
     subject = f"{variables['FEEDSIEVE_KAFKA_TOPIC_PREFIX']}feeds-value"
