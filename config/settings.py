@@ -224,6 +224,12 @@ class RelationSettings(Section):
     enabled: bool
 
 
+class PostSettings(Section):
+    enabled: bool
+    days: PositiveFloat
+    cache_megabytes: NonNegativeFloat
+
+
 class SeenSettings(Section):
     days: PositiveFloat
 
@@ -286,6 +292,7 @@ class Settings(Section):
     tables: TableSettings
     viewers: ViewerSettings
     relations: RelationSettings
+    posts: PostSettings
     seen: SeenSettings
     served: ServedTableSettings
     visibility: VisibilitySettings

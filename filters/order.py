@@ -21,6 +21,7 @@ from feedsieve.filters.engine.steps import Step
 from feedsieve.filters.hydrators.named_authors import AddNamedAuthors
 from feedsieve.filters.hydrators.relations import AddRelations
 from feedsieve.filters.hydrators.scroll import AddScroll
+from feedsieve.filters.hydrators.stored_posts import AddStoredPosts
 from feedsieve.filters.hydrators.viewer_row import AddViewerRow
 from feedsieve.filters.pre_scoring.age import Age
 from feedsieve.filters.pre_scoring.author_gate import AuthorGate, CheckAuthors
@@ -31,6 +32,7 @@ from feedsieve.filters.pre_scoring.earlier_in_scroll import EarlierInScroll, Rea
 from feedsieve.filters.pre_scoring.feed_rules import DroppingRules, LiveRules
 from feedsieve.filters.pre_scoring.ineligible_subscription import IneligibleSubscription
 from feedsieve.filters.pre_scoring.muted_keyword import MutedKeyword
+from feedsieve.filters.pre_scoring.not_filled_in import NotFilledIn
 from feedsieve.filters.pre_scoring.previously_seen_posts import PreviouslySeenPosts
 from feedsieve.filters.pre_scoring.previously_served_posts import PreviouslyServedPosts
 from feedsieve.filters.pre_scoring.retweet_deduplication import FindCopies, RetweetDeduplication
@@ -91,6 +93,7 @@ def build_order(settings: Settings, rules: Rules) -> Order:
         return Step(name, work, _ALWAYS if work.makes_room else of[name], hydrator)
 
     hydrators: list[Hydrator[None]] = [
+        *[AddStoredPosts(settings.limits)] * settings.posts.enabled,
         *[AddViewerRow()] * settings.viewers.enabled,
         *[AddRelations(settings.limits.muted_words)] * settings.relations.enabled,
         AddScroll(),
@@ -98,7 +101,7 @@ def build_order(settings: Settings, rules: Rules) -> Order:
     ]
     pre_scoring = [
         step("drop_duplicates", DropDuplicates()),
-        step("core_data_hydration", CoreDataHydration()),
+        core_data := step("core_data_hydration", CoreDataHydration()),
         step("age", Age(of["age"])),
         step("self_tweet", SelfTweet()),
         step("feed_rules", DroppingRules(dropping), dropping),
@@ -138,4 +141,10 @@ def build_order(settings: Settings, rules: Rules) -> Order:
         Step(served.name, RecordScroll(served, dedup, making_room), _ALWAYS, is_recheck=True),
         Step("feed_rules", WarningRules(warning), warn_only, warning, is_recheck=True),
     ]
+    if settings.posts.enabled:
+        # No flag lets a post through that was not judged. A stage that reads a message reads the table again.
+        unjudged = Step(core_data.name, NotFilledIn(), _ALWAYS, is_recheck=True)
+        pre_scoring.insert(pre_scoring.index(core_data) + 1, unjudged)
+        visibility.insert(0, unjudged)
+        conversation.insert(0, unjudged)
     return Order(hydrators, pre_scoring, best_first, visibility, conversation, thinning, selection)

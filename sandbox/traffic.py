@@ -134,3 +134,11 @@ def _candidate(
     elif kind < 0.65:
         post["has_media"] = True
     return post
+
+
+def by_id(request: Record) -> tuple[Record, list[Record]]:
+    """The request with only what depends on its viewer, and the posts that the table must have for it."""
+    slim = ("tweet_id", "score", "in_network")
+    candidates = [{name: post[name] for name in slim if name in post} for post in request["candidates"]]
+    posts = {post["tweet_id"]: post for post in reversed(request["candidates"])}
+    return request | {"candidates": candidates}, list(reversed(posts.values()))

@@ -21,6 +21,8 @@ VERSIONS = tuple(sorted({version for _, version in _FILES}))
 LATEST = VERSIONS[-1]
 # Before this version an id is a long, and from it on a long or a string.
 STRING_IDS_SINCE = 2
+# A slim writer's schema for requests, which is read as any other writer's is.
+BY_ID = "request_by_id"
 SINGLE_OBJECT_MARKER = b"\xc3\x01"
 # The ids that a feed gives back.
 ECHOED_IDS = ("user_id", "tweet_id", "author_id")
@@ -73,7 +75,7 @@ def definition(kind: Kind, version: int = LATEST) -> dict[str, Any]:
 def with_echoed_ids_marked(kind: Kind, version: int) -> dict[str, Any]:
     """The definition, in which an id that a feed gives back has "keeps_spelling": there "007" does not become 7."""
     marked = copy.deepcopy(definition(kind, version))
-    for record in records_in(marked) if kind in ("request", "feed") else ():
+    for record in records_in(marked) if kind in ("request", BY_ID, "post", "feed") else ():
         for field in record["fields"]:
             field["keeps_spelling"] = field["name"] in ECHOED_IDS
     return marked

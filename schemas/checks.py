@@ -6,6 +6,7 @@ from functools import cache
 from feedsieve.schemas.catalog import Kind, branches, definition, field_types, is_text_field, records_in
 from feedsieve.schemas.columns.rows import flatten, longest
 from feedsieve.schemas.model.errors import BadInputError
+from feedsieve.schemas.model.ids import as_id
 from feedsieve.schemas.model.limits import LIKE_MICROSECONDS, LIKE_NANOSECONDS, LIKE_SECONDS, Limits, check_limit
 from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.model.times import WRONG_UNITS, check_is_milliseconds
@@ -42,6 +43,8 @@ def check_record(kind: Kind, record: Record, limits: Limits) -> None:
         _check_features(record["user_features"], limits)
     elif kind == "relation":
         _check_relation(record, limits)
+    elif kind == "post":
+        _check_post(record, limits)
     elif kind == "label" and not record["label"]:
         raise BadInputError("label: must not be empty")
     for name in ("event_time_ms", "expires_at_ms"):
@@ -70,6 +73,21 @@ def _check_relation(relation: Record, limits: Limits) -> None:
         check_limit(limits, "muted_word_chars", len(relation["target"]), "target")
     else:
         checked_id(relation["target"], "target")
+
+
+def _check_post(post: Record, limits: Limits) -> None:
+    """As _check_candidates(), for one that is not in columns."""
+    for name in ("tweet_id", "author_id"):
+        if not as_id(post[name] or 0):
+            raise BadInputError(f"{name}: a stored post must have one, and 0 stands for none")
+    for name in _TIMES:
+        check_is_milliseconds(post[name], name)
+    for name, limit in _LIMIT_OF.items():
+        if (value := post[name]) is not None:
+            check_limit(limits, limit, len(value.encode() if isinstance(value, str) else value), name)
+    for name in _TEXT_LISTS:
+        for text in post[name] or ():
+            check_limit(limits, "text_bytes", len(text.encode()), f"a text in {name}")
 
 
 def check_request(request: Record, limits: Limits) -> None:

@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from feedsieve.schemas.catalog import (
+    BY_ID,
     KINDS,
+    LATEST,
     SINGLE_OBJECT_MARKER,
     VERSIONS,
     Kind,
     WriterSchema,
+    definition,
+    field_types,
     is_from_producers,
     our_schema,
 )
@@ -19,7 +23,8 @@ from feedsieve.schemas.checks import check_record, check_request, convert_old_ex
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.scanned_request import ScannedRequest
 from feedsieve.schemas.model.errors import BadInputError, SchemaNeededError
-from feedsieve.schemas.model.limits import Limits, check_limit, inner_message_bytes
+from feedsieve.schemas.model.limits import Limits, check_limit, check_size, inner_message_bytes, post_bytes
+from feedsieve.schemas.wire.candidate_table import COLUMN
 from feedsieve.schemas.wire.conversion import Body, from_avro, from_document, version_of
 from feedsieve.schemas.wire.json_records import record_to_json
 from feedsieve.schemas.wire.json_text import parse_message
@@ -32,6 +37,7 @@ _CONFLUENT_MAGIC = b"\0"
 _CONFLUENT_BYTES = 5
 _JSON_START = re.compile(rb"(\xef\xbb\xbf)?\s*[{[]")
 _UNLIMITED = 2**31 - 1
+_NOT_BY_ID = [name for name in COLUMN if name not in field_types(field_types(definition(BY_ID))["candidates"]["items"])]
 
 
 class Codec:
@@ -78,8 +84,15 @@ class Codec:
         body = from_document(kind, document, self._limits)
         message = body.framed(self.header(kind, body.version))
         if kind == "request":
-            return message, self.scan_request(message, from_producer=True).record
+            scanned = self.scan_request(message, from_producer=True)
+            if self._may_write_by_id() and _is_by_id(scanned):
+                message = self.encode_in(BY_ID, body.as_document(kind, self._limits), LATEST)
+            return message, scanned.record
         return message, self.decode(kind, message, from_topic=False)
+
+    def _may_write_by_id(self) -> bool:
+        """With a registry, whoever reads `candidates` expects a schema's id."""
+        return not self._has_registry or self._headers[BY_ID, LATEST].startswith(_CONFLUENT_MAGIC)
 
     def decode(self, kind: Kind, message: bytes | None, from_topic: bool = True) -> Any:
         """Any record but a request. It has the fields of the version that it came in."""
@@ -87,6 +100,8 @@ class Codec:
             return self.decode_stored(kind, message)
         check_limit(self._limits, "message_bytes", len(message or b""), "the message")
         data, start, version = self._body(kind, message)
+        if kind == "post":
+            check_size("the post", len(data) - start, post_bytes(self._limits), "message_bytes / 16")
         record, _ = plan_for(kind, version).scan(data, start, 0, self._limits.list_ids)
         if kind == "viewer" and from_topic:
             convert_old_expiries(record)
@@ -159,6 +174,10 @@ class Codec:
                 f"{path} differs from another schema only in time units or aliases, which a message's fingerprint "
                 "does not tell; give it a namespace of its own"
             )
+
+
+def _is_by_id(scanned: ScannedRequest) -> bool:
+    return bool(len(scanned.batch)) and not (scanned.record["progress"] or any(map(scanned.batch.uses, _NOT_BY_ID)))
 
 
 def is_json(message: bytes) -> bool:

@@ -83,6 +83,13 @@ class Client:
         """Needs relations.enabled in the client's settings too."""
         await self._write(self._encoder.encode, "relations", relation)
 
+    async def send_post(self, post: Mapping[str, Any]) -> None:
+        """Adds a post, or replaces it. Needs posts.enabled in the client's settings too."""
+        await self._write(self._encoder.encode, "posts", post)
+
+    async def delete_post(self, tweet_id: Id) -> None:
+        await self._write(self._encoder.encode_row, "posts", tweet_id, None)
+
     async def put_viewer(self, user_id: Id, user_features: Mapping[str, Any]) -> None:
         await self._write(self._encoder.encode_row, "viewers", user_id, {"user_features": user_features})
 

@@ -1,10 +1,19 @@
 """Writes to the tables as a worker's stages do, with no Kafka."""
 
+from itertools import count
+
+from feedsieve.filters.engine.queries import StoredPosts
 from feedsieve.schemas.codec import stored_form
+from feedsieve.schemas.columns.columns import Columns
+from feedsieve.schemas.wire.fill import joined
+from feedsieve.schemas.wire.post_rows import content_of, deletion_of
 from feedsieve.streams.tables.common.offsets import write_with_offsets
 from feedsieve.streams.tables.common.stamps import Origin
+from feedsieve.streams.tables.posts.store import PostUpdate
 from feedsieve.streams.tables.viewers.store import ViewerUpdate
 from feedsieve.streams.timing import now_ms
+
+_OFFSETS = count()
 
 
 async def update_viewers(tables, *updates):
@@ -25,3 +34,25 @@ async def add_traces(table, now, *traces):
 
 async def erase(tables, user_id):
     await update_viewers(tables, ViewerUpdate(Origin(now_ms(), 0, 0), user_id, None))
+
+
+async def update_posts(tables, *posts, time_ms=None, partition=0):
+    """A post is a record in its JSON shape, or the id of one to delete."""
+    updates = []
+    for one in posts:
+        origin = Origin(time_ms or now_ms(), partition, next(_OFFSETS))
+        if isinstance(one, dict):
+            updates.append(
+                PostUpdate(origin, one["tweet_id"], content_of(tables.posts.codec.encode_document("post", one)[1]))
+            )
+        else:
+            updates.append(PostUpdate(origin, one, deletion_of(one)))
+    while not await write_with_offsets(tables.redis, "posts", {}, await tables.posts.changes_for(updates)):
+        pass
+
+
+async def texts_of(tables, *post_ids):
+    """Each post's text, or else "deleted", "missing" or "unreadable"."""
+    rows = (await tables.answer(None, StoredPosts(list(post_ids), True))).rows
+    stored = iter(Columns.of_array(joined([row for row in rows if row], {}, 10**8)[0]).strings())
+    return [(next(stored) or "deleted") if row else "unreadable" if row is None else "missing" for row in rows]

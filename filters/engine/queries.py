@@ -102,6 +102,18 @@ class Labels(Query[StoredLabels]):
     author_ids: Collection[Id]
 
 
+class PostRows(NamedTuple):
+    rows: list[bytes | None]  # for each id its row, or NO_ROW, or None where it is not known whether there is one
+    staleness: Staleness | None = None
+
+
+class StoredPosts(Query[PostRows]):
+    """The reply reflects every write that was done before the stage's first such query."""
+
+    post_ids: list[Id]
+    is_first: bool
+
+
 class CachedFacts(Query[dict[Id, bytes]]):
     """The reply is what the cache of the author source holds on these authors."""
 

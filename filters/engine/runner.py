@@ -1,5 +1,6 @@
 """Runs steps in order. Only the runner removes posts, counts them, times the steps and catches errors."""
 
+import sys
 from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
@@ -17,11 +18,18 @@ from feedsieve.schemas.columns.rows import all_true, strike
 from feedsieve.schemas.model.records import FilterCount, Mask
 
 
-async def run_steps(steps: Sequence[Step], context: Context, posts: Columns) -> tuple[Columns, list[Report]]:
-    """Gives the posts that are left. What the steps did is also added to the context's funnel and `degraded`."""
+async def run_steps(
+    steps: Sequence[Step], context: Context, posts: Columns, count: int = sys.maxsize
+) -> tuple[Columns, list[Report]]:
+    """Gives the posts that are left. What the steps did is also added to the context's funnel and `degraded`.
+
+    With `count`, the posts after so many are there only for what they say of the others.
+    """
     request, reports, left = context.request, [], len(posts)
     doubtful = {*context.unknown_features, *context.carried.old_features}
     posts.alive, started = all_true(left), perf_counter()
+    if count < left:
+        posts.alive[count:], left = False, count
     for step in steps:
         work, settings = step.work, step.settings
         if not (step.is_on(request) if request.flags else settings.enabled):
@@ -57,7 +65,12 @@ async def run_steps(steps: Sequence[Step], context: Context, posts: Columns) -> 
         elif removed and judged is not posts:
             posts.alive[posts.alive.nonzero()[0]] = judged.alive
         ended = perf_counter()
-        if groups or context.failure or not step.is_recheck:
+        if (
+            not step.is_recheck
+            or groups
+            or context.failure
+            or (context.lacks_data and step.name not in context.degraded)
+        ):
             counts: FilterCount = {
                 "filter": step.name,
                 "received": left,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feedsieve.filters.facts.fields import ABOVE_AUTHOR_FIELDS, ABOVE_FIELDS, SHOWN_FIELDS
+from feedsieve.filters.facts.filled_in import FilledIn
 from feedsieve.schemas import Id
 from feedsieve.schemas.columns.columns import Columns, Ties
 from feedsieve.schemas.columns.idsets import among, index_in, nearest_roots, repeats
@@ -43,14 +44,23 @@ class Witness(NamedTuple):
     def shown_ids(self) -> list[Id]:
         return [one for one in (self.retweeted_tweet_id, self.quoted_tweet_id) if one]
 
+    def post_ids(self) -> list[Id]:
+        """Its own, and those of all that it shows or replies to."""
+        named = self.tweet_id, *self.shown_ids(), self.in_reply_to_tweet_id, *(self.ancestors or ())
+        return [one for one in named if one]
+
 
 class Candidates:
     """`posts` are those in the message. Of any that an earlier stage left out there are `authors` and `witnesses`."""
 
     def __init__(
-        self, posts: Columns, authors: Sequence[tuple[Id, Id]] = (), witnesses: Sequence[Witness] = ()
+        self,
+        posts: Columns,
+        authors: Sequence[tuple[Id, Id]] = (),
+        witnesses: Sequence[Witness] = (),
+        filled_in: FilledIn | None = None,
     ) -> None:
-        self.posts, self.ids, self.witnesses = posts, posts.tweet_id, witnesses
+        self.posts, self.ids, self.witnesses, self.filled_in = posts, posts.tweet_id, witnesses, filled_in
         self._absent_authors = authors
         self._authorship: tuple[Ids, Ids] | None = None
         self._edges: tuple[Ids, Ids] | None = None

@@ -45,6 +45,9 @@ def testimony_for(candidates: Candidates, kept: Columns) -> Testimony:
     is_known = among(ids, named) | is_shown
     is_removed = is_known.copy()
     is_removed[kept.rows] = False
+    if filled_in := candidates.filled_in:  # a later stage reads the stored posts again
+        is_removed &= filled_in.has_own_fields
+        named = pick(named, among(named, pick(ids, filled_in.has_own_fields)))
     removed, is_shown = posts.select(is_removed), is_shown[is_removed]
 
     # A candidate that says no more than who wrote it needs only its place among the authors.
@@ -75,7 +78,7 @@ class Surroundings:
         self.post_ids = shown.ids_in("tweet_id", *_NAMING_FIELDS)
         self.author_ids = shown.ids_in(*_AUTHOR_FIELDS)
         for witness in absent:
-            self.post_ids.update(_posts_named(witness))
+            self.post_ids.update(witness.post_ids())
             self.author_ids.update(_authors_named(witness))
         self.authors = dict(candidates.with_authors(hashes_of(list(self.post_ids))))
         self.author_ids.update(self.authors.values())
@@ -106,9 +109,7 @@ class Surroundings:
         rows, named, _ = shown.ties("tweet_id", *_NAMING_FIELDS, *_AUTHOR_FIELDS)
         touched = pick(shown.tweet_id, pick(rows, among(named, hashes)))
         if self._shown_witnesses:
-            pairs = [
-                (one.tweet_id, to) for one in self._shown_witnesses for to in _posts_named(one) + _authors_named(one)
-            ]
+            pairs = [(one.tweet_id, to) for one in self._shown_witnesses for to in one.post_ids() + _authors_named(one)]
             ends = hashes_of([end for pair in pairs for end in pair])
             touched = np.concatenate([touched, ends[::2][among(ends[1::2].copy(), hashes)]])
         return (candidates.nearest_among(touched, self._best.tweet_id) >= ZERO).nonzero()[0]
@@ -118,7 +119,7 @@ class Surroundings:
         candidates, (shown, absent) = self._candidates, self._shown_by(judged)
         named: Ids = shown.ties("tweet_id", *_NAMING_FIELDS).ids
         if absent:
-            named = np.concatenate([named, hashes_of([one for post in absent for one in _posts_named(post)])])
+            named = np.concatenate([named, hashes_of([one for post in absent for one in post.post_ids()])])
         posts = candidates.posts.select(among(candidates.ids, named)).posts()
         copies: dict[Id, list[Witness]] = {}
         for witness in [*map(_as_witness, posts), *candidates.witnesses]:
@@ -127,12 +128,6 @@ class Surroundings:
         for tweet_id, names in [*[(one.tweet_id, one.labels) for one in posts if one.labels], *self._labels]:
             labels.setdefault(tweet_id, []).extend(names)
         return copies, {tweet_id: tuple(dict.fromkeys(names)) for tweet_id, names in labels.items()}
-
-
-def _posts_named(post: Witness) -> list[Id]:
-    return [
-        one for one in (post.tweet_id, *post.shown_ids(), post.in_reply_to_tweet_id, *(post.ancestors or ())) if one
-    ]
 
 
 def _authors_named(post: Witness) -> list[Id]:

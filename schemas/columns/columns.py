@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feedsieve.schemas.catalog import LATEST, definition
 from feedsieve.schemas.columns.batch import Batch, Shared
 from feedsieve.schemas.columns.idsets import among, index_in, repeats
 from feedsieve.schemas.columns.rows import all_true, gather, pick, split, take
@@ -23,6 +24,7 @@ from feedsieve.schemas.wire.plans import Plan, hashes_of, string_array
 from feedsieve.schemas.wire.spelling import post_id_at
 
 _POST_PLANS = {version: Plan(schema, False, StringId) for version, schema in CANDIDATE.items()}
+_ARRAY_PLAN = Plan(definition("request") | {"fields": definition("request")["fields"][-1:]}, True)
 
 
 class Ties(NamedTuple):
@@ -69,6 +71,13 @@ class Columns(Batch):
         whole._is_whole = True
         return whole
 
+    @classmethod
+    def of_array(cls, candidates: bytes) -> "Columns":
+        """Takes an Avro array of candidates in the latest version, whose sizes have been checked."""
+        return cls.of(
+            candidates, LATEST, _ARRAY_PLAN.scan(candidates, 0, len(candidates), len(candidates))[0]["candidates"]
+        )
+
     def column(self, name: str) -> Ids:
         shared, column = self._shared, COLUMN[name]
         if column >= len(shared.table) + PRESENT:  # the message's version has no such field
@@ -97,8 +106,9 @@ class Columns(Batch):
         """What the cells of a text field are spans of."""
         return self._shared.texts
 
-    def message_spans(self) -> tuple[bytes, Ids]:
-        return self._shared.message, take(self._shared.table, SPAN, self.rows)
+    def message_spans(self, rows: Ids | None = None) -> tuple[bytes, Ids]:
+        """Where these posts lie, or else those at other places of the message."""
+        return self._shared.message, take(self._shared.table, SPAN, self.rows if rows is None else rows)
 
     def first_tags(self, tag: str) -> tuple[list[str], Ids]:
         """The message's folded tags in order, and for each post the index of its first that fits `tag`, or -1."""

@@ -69,11 +69,11 @@ class ScannedRequest:
         return user_id if self.version == 1 else user_id_at(self._message, self._bounds[1], self._bounds[2])
 
     def splice(self, header: bytes, kept: Columns, fields: Record) -> bytes:
-        """This request as a new message, with only these candidates, and with these fields in place of its own."""
+        """This request as a new message, with only these candidates as they were sent, and with these fields."""
         parts, message, bounds = [header], self._message, self._bounds
         for index, (name, plan) in enumerate(_HEAD_PLANS[self.version].items()):
             if name in fields or name in self._changed:
                 parts.append(plan.write(fields[name] if name in fields else self.record[name]))
             else:
                 parts.append(message[bounds[index] : bounds[index + 1]])
-        return splice(b"".join(parts), *kept.message_spans())
+        return splice(b"".join(parts), *self.batch.message_spans(kept.rows))

@@ -44,3 +44,13 @@ def check_candidate_count(document: object, limits: Limits) -> None:
 def inner_message_bytes(limits: Limits) -> int:
     """Room for a legal request that has gained stored features, scores and counts."""
     return 2 * limits.message_bytes + 32 * limits.candidates + 2**16
+
+
+def post_bytes(limits: Limits) -> int:
+    """For one record on `posts`, of which a request reads thousands."""
+    return limits.message_bytes // 16
+
+
+def filled_in_bytes(limits: Limits) -> int:
+    """For a request's candidates once they are filled in, with the stored posts that they name."""
+    return min(8 * limits.message_bytes, 2**30)

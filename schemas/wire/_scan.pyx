@@ -8,8 +8,8 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.unicode cimport Py_UNICODE_ISSPACE, PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
-from libc.stdint cimport INT32_MAX, INT32_MIN, INT64_MIN, int64_t, uint8_t, uint64_t
-from libc.string cimport memchr, memcpy, memmove, memset
+from libc.stdint cimport INT32_MAX, INT32_MIN, INT64_MIN, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 
 import sys
 
@@ -98,6 +98,7 @@ include "_columns.pxi"
 include "_documents.pxi"
 include "_resolve.pxi"
 include "_author_checks.pxi"
+include "_fill.pxi"
 
 
 cdef Cursor cursor(bytes data, Py_ssize_t start, Py_ssize_t end, int64_t max_candidates, int64_t max_items) except *:

@@ -258,7 +258,8 @@ class _Resolution:
 
 
 def _is_named_like(theirs: dict[str, Any], ours: dict[str, Any]) -> bool:
-    return ours["name"] in (str(name).rpartition(".")[2] for name in (theirs["name"], *theirs.get("aliases", ())))
+    names = {str(name).rpartition(".")[2] for name in (theirs["name"], *theirs.get("aliases", ()))}
+    return not names.isdisjoint((ours["name"], *ours.get("aliases", ())))
 
 
 def _refusal(move: Move) -> str | None:

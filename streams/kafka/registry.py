@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.schemas import BadInputError, schema_json
-from feedsieve.schemas.catalog import Kind, WriterSchema, our_schema, versions_of
+from feedsieve.schemas.catalog import BY_ID, Kind, WriterSchema, our_schema, versions_of
 from feedsieve.schemas.codec import Codec
 from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.schemas.wire.conversion import version_of
@@ -35,8 +35,7 @@ class _UnusableAnswerError(UnavailableError):
 
 def schemas_to_register(settings: Settings) -> list[tuple[str, Kind, int]]:
     """Gives the subject, kind and version of all that we may ever write, in the order of registering."""
-    topics = topics_in_use(settings) if settings.schemas.registry_url else []
-    kinds = {_subject_of(settings, topic): TOPICS[topic].kind for topic in topics}
+    kinds = _kinds_by_subject(settings) if settings.schemas.registry_url else {}
     return [(subject, kind, one) for subject, kind in kinds.items() for one in _versions_written(settings, kind)]
 
 
@@ -51,8 +50,10 @@ def _first_alike(kind: Kind, version: int) -> int:
     return version_of(kind, our_schema(kind, version)) or version
 
 
-def _subject_of(settings: Settings, topic: str) -> str:
-    return f"{full_name(settings, topic)}-value"
+def _kinds_by_subject(settings: Settings) -> dict[str, Kind]:
+    kinds = {f"{full_name(settings, topic)}-value": TOPICS[topic].kind for topic in topics_in_use(settings)}
+    # As the latest schema of `candidates`, it would strip the whole candidates of a producer that writes with that.
+    return kinds | ({f"{full_name(settings, 'candidates')}-by-id-value": BY_ID} if settings.posts.enabled else {})
 
 
 class Registry:
@@ -80,7 +81,7 @@ class Registry:
     async def register(self) -> None:
         """Registers the first version of every schema. A later one waits until it is first written."""
         if self._settings.schemas.registry_url:
-            for kind in dict.fromkeys(topic.kind for topic in TOPICS.values()):
+            for kind in dict.fromkeys(_kinds_by_subject(self._settings).values()):
                 await self._register(kind, _versions_written(self._settings, kind)[0])
 
     async def require_later_versions(self) -> None:
@@ -90,9 +91,9 @@ class Registry:
                 await self._id_of(subject, kind, version)
 
     async def _register(self, kind: Kind, version: int) -> None:
-        """Under TOPIC-value for each topic of that kind. The codec then writes with its id."""
-        for name in (name for name in topics_in_use(self._settings) if TOPICS[name].kind == kind):
-            schema_id = await self._id_of(_subject_of(self._settings, name), kind, version)
+        """Under each subject of that kind. The codec then writes with its id."""
+        for subject in (subject for subject, one in _kinds_by_subject(self._settings).items() if one == kind):
+            schema_id = await self._id_of(subject, kind, version)
             self._codec.write_as(kind, version, schema_id)
             self._own_id = schema_id
 

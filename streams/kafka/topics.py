@@ -127,8 +127,9 @@ def spec_of(settings: Settings, name: str) -> TopicSpec:
     if topic.is_compacted:
         config |= {"cleanup.policy": "compact", "max.compaction.lag.ms": 7 * _DAY_MS, "segment.ms": _DAY_MS}
     if topic.hours:
-        config |= {"cleanup.policy": "compact,delete"} if topic.is_compacted else {}
         retention_ms = round(topic.hours(settings) * 3_600_000)
+        if topic.is_compacted:  # a table that is rebuilt needs its tombstones for as long as its rows
+            config |= {"cleanup.policy": "compact,delete", "delete.retention.ms": retention_ms}
         # Kafka deletes whole segments, so they must roll for the retention to hold on a quiet topic.
         config |= {"retention.ms": retention_ms, "segment.ms": max(retention_ms // 4, 60_000)}
     if topic.from_producers and kafka.compression == "none":

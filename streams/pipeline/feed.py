@@ -2,6 +2,7 @@
 
 from feedsieve.filters.engine.context import Context
 from feedsieve.schemas import Feed, FeedPost
+from feedsieve.schemas.catalog import STRING_IDS_SINCE
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.wire.candidate_table import cut
 
@@ -32,3 +33,10 @@ def feed_of(context: Context, page: Columns) -> Feed:
         "funnel": context.funnel,
         "cursor": context.next_cursor,
     }
+
+
+def version_for_stored_ids(context: Context, page: Columns) -> int:
+    """A request of numbers alone may name a post whose author has a string id."""
+    if context.candidates.filled_in and any(isinstance(one, str) for one in page.ids_as_spelt("author_id")):
+        return STRING_IDS_SINCE
+    return 1

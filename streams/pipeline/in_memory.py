@@ -52,6 +52,12 @@ class InMemoryPipeline:
     def add_relation(self, relation: Mapping[str, Any]) -> None:
         self._tables.apply(self._encoder.encode("relations", relation))
 
+    def add_post(self, post: Mapping[str, Any]) -> None:
+        self._tables.apply(self._encoder.encode("posts", post))
+
+    def delete_post(self, tweet_id: Id) -> None:
+        self._tables.apply(self._encoder.encode_row("posts", tweet_id, None))
+
     def put_viewer(self, user_id: Id, user_features: Mapping[str, Any]) -> None:
         if not self._reads_viewers:
             warnings.warn("viewers.enabled is false, so no feed will read these features", stacklevel=2)

@@ -13,7 +13,9 @@ from feedsieve.filters.engine.plugins import UsersFilter
 from feedsieve.filters.engine.runner import run_steps
 from feedsieve.filters.engine.steps import Step
 from feedsieve.filters.facts.candidates import Candidates
+from feedsieve.filters.hydrators.stored_posts import AddStoredPosts
 from feedsieve.filters.order import Order, build_order
+from feedsieve.filters.pre_scoring.not_filled_in import CORE_DATA
 from feedsieve.filters.refill import run_in_rounds
 from feedsieve.schemas import BadInputError, Feed, Request
 from feedsieve.schemas.codec import Codec, to_json_line
@@ -23,7 +25,7 @@ from feedsieve.schemas.model.errors import unknown_name
 from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.wire.versions import without_later_fields
 from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
-from feedsieve.streams.pipeline.feed import feed_of
+from feedsieve.streams.pipeline.feed import feed_of, version_for_stored_ids
 from feedsieve.streams.pipeline.hops import Handover, HopKind, add_lists
 from feedsieve.streams.pipeline.lookups import RequestLookups, Sources
 from feedsieve.streams.pipeline.messages import (
@@ -91,6 +93,8 @@ class Stages:
         """The kinds of query whose replies the hydrators of these stages rely on."""
         hydrators = [step.hydrator for order in self._orders.values() for step in _steps_in(order, names)]
         hydrators += [one for order in self._orders.values() for one in order.hydrators if PRE_SCORING in names]
+        if self._settings.posts.enabled and not set(MAIN_LINE).isdisjoint(names):
+            hydrators.append(AddStoredPosts(self._settings.limits))
         return {query for one in hydrators if one for query in one.reads()}
 
     def _users_own(self, names: Collection[str]) -> Iterator[tuple[str, object]]:
@@ -111,7 +115,7 @@ class Stages:
                 raise BadInputError(f"flags: {unknown_name('filter', name, self.about)}")
         if request.cursor:
             place_of(request)  # refuses one that is not ours
-        carried, posts = Carried(call=message.call), scanned.batch
+        carried = Carried(call=message.call)
         if not 0 <= message.timestamp_ms - request.requested_at_ms <= _SENDING_MS:
             carried.sent_at_ms = request.sent_at_ms = message.timestamp_ms
         if self._settings.has_stand_in:
@@ -119,18 +123,15 @@ class Stages:
 
         lookups = RequestLookups(self.sources, request, order.viewer_queries(request))
         told = message.attempt, message.traceparent, carried
-        context = Context(lookups, request, scanned, Candidates(posts), True, *told, [], [], [])
+        context = Context(lookups, request, scanned, Candidates(scanned.batch), True, *told, [], [], [])
         for hydrator in order.hydrators:
             if hydrator.applies_to(request):
-                await hydrator.hydrate(context, posts)
-        kept, reports = await run_steps(order.pre_scoring, context, posts)
+                await hydrator.hydrate(context, context.candidates.posts)
+        kept, reports = await run_steps(order.pre_scoring, context, context.candidates.posts, len(scanned.batch))
         return Outcome(context, Handover(self._codec, "request", context, kept), kept, reports)
 
     async def scorer(self, message: Incoming) -> Outcome:
-        # A baseline score depends on no string id and no text.
-        context, posts = self._arrive("request", message, thorough=self._scorer is not None)
-        if message.on_arrival:
-            await message.on_arrival(context)
+        context, posts = await self._arrive("request", message, is_for_baseline=not self._scorer)
         request, scores, failure = context.request, None, None
         if self._scorer:
             try:
@@ -142,24 +143,24 @@ class Stages:
                     raise ScorerFailedError(failure_from("stage_failed", error)) from None
                 failure = failure_from("filter_failed", error)
                 context.degraded.append(SCORER)
+        if (filled_in := context.candidates.filled_in) and filled_in.problem and CORE_DATA not in context.degraded:
+            context.degraded.append(CORE_DATA)
         if scores is None:
             scores = baseline_scores(request, posts)
-        if message.handover or SCORER in context.degraded:
+        if message.handover or SCORER in context.degraded or CORE_DATA in context.degraded:
             return Outcome(context, Handover(self._codec, "scored", context, posts, scores), posts, failure=failure)
         return Outcome(context, self._codec.encode("scored", {"request": message.value, "scores": scores}), posts)
 
     async def visibility(self, message: Incoming) -> Outcome:
-        context, posts = self._arrive("scored", message)
-        if message.on_arrival:
-            await message.on_arrival(context)
+        context, posts = await self._arrive("scored", message)
         order = self._order_for(context.request)
         context, kept, reports = await run_in_rounds(order, context, order.rank(context, posts))
         return Outcome(context, Handover(self._codec, "visible", context, kept), kept, reports)
 
     async def conversation(self, message: Incoming) -> Outcome:
-        context, posts = self._arrive("visible", message)
+        context, posts = await self._arrive("visible", message)
         page, reports = await run_steps(self._order_for(context.request).conversation, context, posts)
-        version = context.scanned.version
+        version = max(context.scanned.version, version_for_stored_ids(context, page))
         feed = feed_of(context, page)
         value = self._feed_message(feed, self._settings.kafka.feeds_version or version)
         return Outcome(context, value, page, reports, without_later_fields("feed", feed, version))
@@ -169,7 +170,7 @@ class Stages:
             return to_json_line(without_later_fields("feed", feed, version)).encode()
         return self._codec.encode_in("feed", feed, version)
 
-    def _arrive(self, kind: HopKind, message: Incoming, thorough: bool = True) -> tuple[Context, Columns]:
+    async def _arrive(self, kind: HopKind, message: Incoming, is_for_baseline: bool = False) -> tuple[Context, Columns]:
         """The context that the stage before has left, and the posts that it has kept."""
         if handover := message.handover:
             request = message.request = handover.context.request
@@ -179,16 +180,32 @@ class Stages:
             return handover.context.fork(RequestLookups(self.sources, request)), handover.posts
 
         record: Record = {"request": message.value} if kind == "request" else self._codec.decode(kind, message.value)
+        # A baseline score depends on no text, and on a string id only to find a stored post.
+        thorough = not is_for_baseline or self._settings.posts.enabled
         scanned = self._codec.scan_request(record["request"], from_producer=False, thorough=thorough)
         request = message.request = scanned.request()
         context = context_in(scanned, request, self._codec, RequestLookups(self.sources, request))
         # An outside scorer need not copy headers, so they also travel inside the request.
         message.attempt = context.attempt = max(context.attempt, message.attempt)
         message.traceparent, message.call = context.traceparent, context.carried.call
-        if thorough:
+        posts = scanned.batch
+        if context.carried.revisions is not None and not (is_for_baseline and posts.has("score").all()):
+            posts = await self._fill_in_again(context)
+        if not is_for_baseline:
             context.candidates.fill_in_authors()
-        add_lists(context, record.get("scores"), record.get("warnings"))  # last, so that a letter can name the request
-        return context, scanned.batch
+        add_lists(
+            context, posts, record.get("scores"), record.get("warnings")
+        )  # last, so a letter can name the request
+        if message.on_arrival:
+            await message.on_arrival(context)
+        return context, posts
+
+    async def _fill_in_again(self, context: Context) -> Columns:
+        """A message has its candidates as they were sent."""
+        if not self._settings.posts.enabled:
+            raise BadInputError("the request was filled in from the posts table, but posts.enabled is false here")
+        await AddStoredPosts(self._settings.limits).hydrate(context, context.scanned.batch)
+        return context.candidates.posts.select(context.scanned.batch.rows)
 
     def _order_for(self, request: Request) -> Order:
         if order := self._orders.get(request.profile or None):

@@ -51,6 +51,7 @@ from feedsieve.streams.kafka.session import KafkaSession, open_session
 from feedsieve.streams.kafka.topic_checks import check_topics
 from feedsieve.streams.kafka.topics import check_topic_names, full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.monitoring.post_cache import PostCacheMetrics
 from feedsieve.streams.monitoring.trouble import Trouble
 from feedsieve.streams.pipeline.messages import SCORER, VISIBILITY, Incoming
 from feedsieve.streams.pipeline.stages import Stages
@@ -132,6 +133,8 @@ class _Worker:
         self._stages = stages
         authors = self._stages.sources.authors
         self._metrics = Metrics(settings, list(stages.about), authors.counts if authors else Counter())
+        if settings.posts.enabled:
+            self._metrics.registry.register(PostCacheMetrics(tables.posts.cache))
         self._letters = DeadLetterWriter(session, self._metrics)
         self._traces = TraceSender(session, self._metrics)
         self._writers = MirrorWriters(session, tables, self._letters)

@@ -18,7 +18,7 @@ import avro.schema
 import numpy as np
 import pytest
 
-from feedsieve.filters.engine.queries import CachedFacts, Labels, Scrolled, Served, StoredFeatures
+from feedsieve.filters.engine.queries import CachedFacts, Labels, Scrolled, Served, StoredFeatures, StoredPosts
 from feedsieve.schemas import (
     Batch,
     CandidateDict,
@@ -31,6 +31,7 @@ from feedsieve.schemas import (
     id_hash,
 )
 from feedsieve.schemas.catalog import (
+    BY_ID,
     KINDS,
     VERSIONS,
     WriterSchema,
@@ -41,11 +42,14 @@ from feedsieve.schemas.catalog import (
     versions_of,
     with_versions_marked,
 )
+from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import bloom_words, in_bitmaps
 from feedsieve.schemas.model.ids import HashedIds, id_in_key
 from feedsieve.schemas.model.records import Rule
 from feedsieve.schemas.wire.candidate_table import CANDIDATE
+from feedsieve.schemas.wire.fill import joined
 from feedsieve.schemas.wire.plans import hashes_of
+from feedsieve.schemas.wire.post_rows import NO_ROW, head_of
 from feedsieve.schemas.wire.slow_scan import in_version
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.why import explain
@@ -75,7 +79,7 @@ def test_golden_bytes_open_whole(folder, kind):
     golden = (HERE / folder.name / f"{kind}.avro").read_bytes()
     expected = json.loads((HERE / folder.name / "records.json").read_text())[kind]
     codec = build_codec(settings_with())
-    if kind == "request":
+    if kind in ("request", BY_ID):
         scanned = codec.scan_request(golden, from_producer=True)
         posts = [{name: getattr(one, name) for name in one.__slots__} for one in scanned.batch.posts()]
         assert holds(expected, scanned.record | {"candidates": posts})
@@ -123,11 +127,19 @@ def records_in(schema):
 
 
 def test_every_field_has_a_doc_and_shared_records_agree():
-    by_name = {}
+    by_name, slim = {}, [definition(BY_ID), field_types(definition(BY_ID))["candidates"]["items"]]
     for record in records_in([definition(kind) for kind in KINDS]):
         assert all(field.get("doc") for field in record["fields"]), record["name"]
-        assert by_name.setdefault(record["name"], record) == record
+        assert record in slim or by_name.setdefault(record["name"], record) == record
     assert {"Candidate", "UserFeatures", "Check"} <= by_name.keys()
+
+
+def test_a_post_is_a_candidate_and_a_request_by_id_a_request():
+    whole, slim = field_types(definition("request")), field_types(definition(BY_ID))
+    candidate, bare = (list(field_types(one.pop("candidates")["items"]).items()) for one in (whole, slim))
+    assert list(field_types(definition("post")).items()) == candidate
+    assert bare == [one for one in candidate if one[0] in ("tweet_id", "score", "in_network", "tags")]
+    assert slim == {name: one for name, one in whole.items() if name != "progress"}
 
 
 def test_the_typed_dicts_have_every_field():
@@ -203,3 +215,13 @@ async def test_a_redis_dump_of_version_2_opens_whole(tables):
     assert await tables.redis.one("KEYS", f"{prefix}*{id_in_key(me)}*")
     await erase(tables, me)
     assert await tables.redis.one("KEYS", f"{prefix}*{id_in_key(me)}*") == []
+
+
+async def test_a_redis_dump_of_version_3_opens_whole(tables):
+    await restore("v3", tables)
+    *rows, missing = (await tables.answer(None, StoredPosts([POST, 5, 6, 7], True))).rows
+    post, deleted, refused = Columns.of_array(joined(rows, {}, 10**6)[0]).posts()
+    expected = json.loads((HERE / "v3/records.json").read_text())["post"] | {"score": None, "in_network": None}
+    assert holds(expected, {name: getattr(post, name) for name in post.__slots__})
+    assert (deleted.labels, refused.tweet_id, missing) == (["deleted"], 6, NO_ROW)
+    assert [(head.state, head[3:]) for head in map(head_of, rows)] == [(n, (2**50, NOW, 1, n)) for n in range(3)]

@@ -7,7 +7,15 @@ import numpy as np
 from feedsieve.filters.mutes import _words, search, words
 from feedsieve.filters.mutes.patterns import patterns_of
 from feedsieve.schemas import BadInputError
-from feedsieve.schemas.catalog import KINDS, VERSIONS, WriterSchema, definition, versions_of, with_versions_marked
+from feedsieve.schemas.catalog import (
+    BY_ID,
+    KINDS,
+    VERSIONS,
+    WriterSchema,
+    definition,
+    versions_of,
+    with_versions_marked,
+)
 from feedsieve.schemas.model.errors import NeedsLaterVersionError
 from feedsieve.schemas.model.ids import HashedIds, is_id_field
 from feedsieve.schemas.wire import _scan, slow_resolver, slow_scan
@@ -29,7 +37,8 @@ from tests import writers
 from tests.support import ROOT, cases, post, request, settings_with
 
 LIMITS = settings_with().limits
-FORMATS = [(kind, version) for version in VERSIONS for kind in KINDS if version in versions_of(kind)]
+# A request by id is read as another writer's.
+FORMATS = [(kind, version) for version in VERSIONS for kind in KINDS if version in versions_of(kind) and kind != BY_ID]
 PLANS = {key: [module.Plan(definition(*key), True) for module in (_scan, slow_scan)] for key in FORMATS}
 CANDIDATE_PLANS = {key: [module.Plan(schema) for module in (_scan, slow_scan)] for key, schema in CANDIDATE.items()}
 MARKED = {kind: [one.Plan(with_versions_marked(kind)) for one in (_scan, slow_scan)] for kind in KINDS}
@@ -40,7 +49,7 @@ WRITERS = {name: WriterSchema.from_json(json.dumps(schema)) for name, schema in 
 RESOLVERS = {
     (name, version): [module.Resolver(moves_for(writer, "request", version)) for module in (_scan, slow_resolver)]
     for name, writer in WRITERS.items()
-    for version in VERSIONS
+    for version in versions_of("request")
 }
 # The scan refuses these malformed encodings, and fastavro lets some of them through.
 STRICTER = ("out of range", "outside 64 bits", "outside 32 bits", "has no symbol", "claims -", "over the limit")
@@ -127,7 +136,7 @@ def outcome(work, *arguments):
 
 def check_resolving(name, data):
     """Returns whether the bytes started with a record in that writer's schema."""
-    for version in VERSIONS:
+    for version in versions_of("request"):
         compiled, expected = (outcome(resolver.convert, data, 0, 200) for resolver in RESOLVERS[name, version])
         assert compiled == expected
         if isinstance(compiled, tuple):
@@ -193,7 +202,7 @@ def check_text(data):
 
 
 TARGETS = [
-    *((check_scan, *key) for key in FORMATS + [("request", version) for version in VERSIONS] * 3),
+    *((check_scan, *key) for key in FORMATS + [("request", version) for version in versions_of("request")] * 3),
     *((check_resolving, name) for name in [*WRITERS] * 2),
     *((check_json, kind) for kind in [*["request"] * 6, "label", "scored"]),
     *[(check_text,)] * 4,

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from feedsieve.schemas.catalog import VERSIONS, definition
+from feedsieve.schemas.catalog import definition, versions_of
 from feedsieve.schemas.columns import idsets, rows
 from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.wire import slow_scan
@@ -105,7 +105,7 @@ def test_the_scan_equals_fastavro(kind, version, data):
     assert check_scan(kind, version, data.draw(ENCODINGS[kind, version]))
 
 
-@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("version", versions_of("request"))
 @settings(max_examples=30)
 @given(data=st.data())
 def test_cut_off_and_damaged_requests(version, data):

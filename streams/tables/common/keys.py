@@ -1,6 +1,7 @@
 """Reads a record's Kafka key as text, also where one of Kafka Connect's converters wrote it."""
 
 import json
+from functools import partial
 
 from feedsieve.schemas import BadInputError, Id
 from feedsieve.schemas.model.ids import as_id
@@ -36,14 +37,17 @@ def key_text(key: bytes | None, *fields: str) -> str:
     return text if text == text.encode(errors="replace").decode() else ""
 
 
-def viewer_key(user_id: Id) -> bytes:
+def key_of_id(row_id: Id, field: str) -> bytes:
     """The id as text, or as a JSON string where that text would be read as another id."""
-    text = str(checked_id(user_id, "user_id"))
-    return (text if key_text(text.encode(), "user_id") == text else json.dumps(text, ensure_ascii=False)).encode()
+    text = str(checked_id(row_id, field))
+    return (text if key_text(text.encode(), field) == text else json.dumps(text, ensure_ascii=False)).encode()
 
 
-def viewer_of_key(key: bytes | None) -> Id | None:
+def id_of_key(key: bytes | None, field: str) -> Id | None:
     try:
-        return as_id(key_text(key, "user_id"))
+        return as_id(key_text(key, field))
     except BadInputError:
         return None
+
+
+viewer_key, viewer_of_key = partial(key_of_id, field="user_id"), partial(id_of_key, field="user_id")

@@ -1,0 +1,296 @@
+# Part of _scan.pyx: makes whole candidates of bare ones and their stored rows. slow_fill.py is its twin.
+
+from feedsieve.schemas.wire import fill_rules
+from feedsieve.schemas.wire.candidate_table import COLUMN
+
+cdef enum:
+    # As in post_rows.py.
+    STORED, DELETED, REFUSED, CAME_WHOLE, MISSING
+    STATE_AT = 1
+    REVISION_AT = 2
+    EXPIRY_AT = 6
+    HEAD_BYTES = 34
+
+# A post as its fields' bytes, which lie elsewhere. A null field has the size 0.
+cdef struct Pieces:
+    const uint8_t* at[MAX_FIELDS]
+    int32_t size[MAX_FIELDS]
+
+
+cdef Node candidate_node(int version):
+    schema = catalog.field_types(catalog.with_echoed_ids_marked("request", version))["candidates"]["items"]
+    return Node(schema, "a stored post", False)
+
+
+cdef uint64_t bits_of(names):
+    return sum([1 << COLUMN[name] for name in names])
+
+
+cdef dict GIVEN = {version: candidate_node(version) for version in catalog.VERSIONS}
+cdef tuple POST_FIELDS = (<Node>GIVEN[catalog.LATEST]).fields
+cdef int WIDTH = len(POST_FIELDS), MAX_LINKS = fill_rules.MAX_LINKS
+cdef uint64_t NAMING = bits_of(fill_rules.NAMING), ADDED_UP = bits_of(fill_rules.ADDED_UP)
+cdef uint64_t SHOWN_IN_A_REPOST = bits_of(fill_rules.SHOWN_IN_A_REPOST)
+cdef int AUTHOR = COLUMN["author_id"], TEXT = COLUMN["text"], OTHER_TEXTS = COLUMN["other_texts"], TAGS = COLUMN["tags"]
+cdef int ORIGINAL = COLUMN["retweeted_tweet_id"], QUOTED = COLUMN["quoted_tweet_id"], QUOTED_TEXT = COLUMN["quoted_text"]
+cdef int PARENT = COLUMN["in_reply_to_tweet_id"], PARENT_USER = COLUMN["in_reply_to_user_id"]
+cdef int ANCESTORS = COLUMN["ancestors"], ANCESTOR_USERS = COLUMN["ancestor_user_ids"]
+
+
+cdef int pass_over(Cursor* c, Node node) except -1:
+    cdef int64_t number
+    if node.type == ID:
+        kind = read_branch(c, 2 + node.optional) + 1 - node.optional
+        if kind != NO_ID:
+            read_long(c, &number)
+        if kind == A_STRING:
+            take(c, number)
+    elif node.optional and not read_choice(c, 2):
+        pass
+    elif node.type == LONG or node.type == BOOLEAN:
+        read_long(c, &number)
+    elif node.type == STRING or node.type == BYTES:
+        read_long(c, &number)
+        take(c, number)
+    elif node.type == DOUBLE:
+        take(c, 8)
+    elif node.type == ARRAY:
+        while number := read_count(c, node, 0):
+            for _ in range(number):
+                pass_over(c, node.item)
+    else:
+        read_present(c, node)
+    return 0
+
+
+cdef uint64_t locate(Cursor* c, tuple fields, Pieces* post) except? 0:
+    """Gives a bit for each field that is not null."""
+    cdef uint64_t present = 0, word
+    cdef int column = 0, nulls, width = len(fields)
+    memset(post.size, 0, sizeof(int32_t) * WIDTH)
+    while column < width and c.at < c.end:
+        if column and not c.at[0]:
+            word = 0
+            memcpy(&word, c.at, 8) if c.end - c.at >= 8 else memcpy(&word, c.at, c.end - c.at)
+            nulls = min(trailing_zeros(word) // 8 if word else 8, width - column, c.end - c.at)
+            c.at, column = c.at + nulls, column + nulls
+            continue
+        post.at[column] = c.at
+        pass_over(c, <Node>fields[column])
+        post.size[column] = c.at - post.at[column]
+        present |= <uint64_t>1 << column
+        column += 1
+    return present
+
+
+cdef inline uint64_t locate_row(bytes row, Pieces* post) except? 0:
+    cdef Cursor c = cursor(row, HEAD_BYTES, len(row), INT32_MAX, INT32_MAX)
+    return locate(&c, POST_FIELDS, post)
+
+
+cdef inline bint is_empty(Pieces* post, int column) noexcept:
+    """Null, or else 0, false, an empty text or an empty list, which all have the same two bytes."""
+    return not post.size[column] or (post.size[column] == 2 and not post.at[column][1])
+
+
+cdef inline void copy_piece(Pieces* post, int column, Pieces* source, int source_column) noexcept:
+    post.at[column], post.size[column] = source.at[source_column], source.size[source_column]
+
+
+cdef object value_of(Pieces* post, int column, tuple fields):
+    if not post.size[column]:
+        return None
+    cdef Cursor c = Cursor(post.at[column], post.at[column], post.at[column] + post.size[column], 0, INT32_MAX, True)
+    return read_value(&c, <Node>fields[column])
+
+
+cdef int set_bytes(Pieces* post, int column, bytes piece, list held) except -1:
+    """`held` keeps the bytes alive."""
+    held.append(piece)
+    post.at[column], post.size[column] = <const uint8_t*>PyBytes_AS_STRING(piece), len(piece)
+    return 0
+
+
+cdef int set_value(Pieces* post, int column, value, list held) except -1:
+    cdef Output out = Output()
+    write_value(out, <Node>POST_FIELDS[column], value)
+    return set_bytes(post, column, written(out), held)
+
+
+cdef int add_up(Pieces* post, int column, Pieces* more, list held) except -1:
+    if not is_empty(more, column) and not is_empty(post, column):
+        # An Avro array is blocks and then a 0, so two join without the first one's end and the second one's branch.
+        both = post.at[column][: post.size[column] - 1] + more.at[column][1 : more.size[column]]
+        return set_bytes(post, column, both, held)
+    if not is_empty(more, column) or not post.size[column]:
+        copy_piece(post, column, more, column)
+    return 0
+
+
+cdef int write_pieces(Output out, Pieces* post) except -1:
+    cdef Py_ssize_t column, total = WIDTH
+    for column in range(WIDTH):
+        total += post.size[column]
+    cdef char* at = room(out, total)
+    for column in range(WIDTH):
+        if post.size[column]:
+            memcpy(at, post.at[column], post.size[column])
+            at += post.size[column]
+        else:
+            at[0] = 0
+            at += 1
+    out.size = at - out.start
+    return 0
+
+
+cdef inline const uint8_t* head_of(bytes row) except NULL:
+    if len(row) <= HEAD_BYTES:
+        raise ValueError("a post's row is cut off")
+    return <const uint8_t*>PyBytes_AS_STRING(row)
+
+
+def drop_expired(list rows not None, int64_t now_ms):
+    cdef int64_t expiry
+    cdef Py_ssize_t index
+    for index in range(len(rows)):
+        if rows[index] is not None and len(<bytes?>rows[index]):
+            memcpy(&expiry, head_of(rows[index]) + EXPIRY_AT, 8)
+            if expiry <= now_ms:
+                rows[index] = b""
+
+
+def overlaid(bytes message not None, int version, const int64_t[::1] spans, list rows not None):
+    """Each candidate of a message, over its row. One that came whole takes nothing but a deletion."""
+    if spans.shape[0] != len(rows):
+        raise ValueError("each candidate needs one row")
+    cdef tuple fields = (<Node>GIVEN[version]).fields
+    cdef list posts = [], held = []
+    cdef Output out = Output()
+    cdef Pieces given, post
+    cdef Cursor c
+    cdef Py_ssize_t index
+    cdef uint64_t present
+    cdef int column, state
+    cdef bint has_long_ids = version < STRING_IDS_SINCE
+    cdef Type kind
+    cdef bytes row
+    for index in range(len(rows)):
+        c = cursor(message, spans[index] >> 32, (spans[index] >> 32) + (spans[index] & 0xFFFFFFFFLL), 0, INT32_MAX)
+        present, row = locate(&c, fields, &given), rows[index]
+        state = head_of(row)[STATE_AT] if row else MISSING
+        # Nearly all give only their id, and spell it as the row does.
+        if row and present == 1 and (has_long_ids or starts_with(row, given.at[0], given.size[0])):
+            posts.append(row)
+            continue
+        if given.size[AUTHOR] and given.at[AUTHOR][0] != 2 and not value_of(&given, AUTHOR, fields):
+            given.size[AUTHOR], present = 0, present ^ <uint64_t>1 << AUTHOR  # the string "0"
+        if state == DELETED or (row and is_empty(&given, AUTHOR)):
+            locate_row(row, &post)
+        else:
+            memset(post.size, 0, sizeof(post.size))
+        while present:
+            column, present = trailing_zeros(present), present & (present - 1)
+            kind = (<Node>POST_FIELDS[column]).type
+            if has_long_ids and (not column or (kind == ARRAY and (<Node>POST_FIELDS[column]).item.type == ID)):
+                set_value(&given, column, value_of(&given, column, fields), held)
+            if ADDED_UP >> column & 1:
+                add_up(&post, column, &given, held)
+            elif not (column and is_empty(&given, column)) or kind in (BOOLEAN, LONG) or is_empty(&post, column):
+                copy_piece(&post, column, &given, column)
+        out.size = 0
+        memcpy(room(out, HEAD_BYTES), head_of(row), HEAD_BYTES) if row else memset(room(out, HEAD_BYTES), 0, HEAD_BYTES)
+        out.start[STATE_AT], out.size = state if is_empty(&given, AUTHOR) else CAME_WHOLE, HEAD_BYTES
+        write_pieces(out, &post)
+        posts.append(written(out))
+    return posts
+
+
+cdef inline bint starts_with(bytes row, const uint8_t* post_id, Py_ssize_t size) noexcept:
+    return len(row) - HEAD_BYTES >= size and not memcmp(PyBytes_AS_STRING(row) + HEAD_BYTES, post_id, size)
+
+
+def newly_named(list posts not None, dict known not None):
+    """What these repost, quote or reply to, apart from the known posts. They are added to those, with None."""
+    cdef list named = []
+    cdef Pieces post
+    cdef uint64_t naming
+    for row in posts:
+        naming = locate_row(<bytes?>row, &post) & NAMING
+        while naming:
+            value, naming = value_of(&post, trailing_zeros(naming), POST_FIELDS), naming & (naming - 1)
+            for one in <list>value if type(value) is list else [value]:
+                if one and one not in known:
+                    known[one] = None
+                    named.append(one)
+    return named
+
+
+def joined(list posts not None, dict known not None, Py_ssize_t max_bytes):
+    """An Avro array of the posts, each with what it takes from the known ones, and their states and revisions."""
+    heads = np.empty((2, len(posts)), np.int64)
+    cdef int64_t[:, ::1] columns = heads
+    cdef Output out = Output()
+    cdef list held = []
+    cdef Pieces post
+    cdef Cursor c
+    cdef Py_ssize_t index
+    cdef uint32_t revision
+    cdef uint64_t present
+    cdef bytes row
+    room(out, min(100 * len(posts), max_bytes))
+    if posts:
+        write_long(out, len(posts))
+    for index in range(len(posts)):
+        row = <bytes?>posts[index]
+        memcpy(&revision, head_of(row) + REVISION_AT, 4)
+        columns[0, index], columns[1, index] = head_of(row)[STATE_AT], revision
+        if locate_row(row, &post) & NAMING and columns[0, index] == STORED:
+            take_shown(&post, known, MAX_LINKS, held)
+            take_ancestors(&post, known, held)
+        write_pieces(out, &post)
+        if out.size > max_bytes:
+            raise BadInputError(fill_rules.TOO_LARGE.format(max_bytes))
+    write_long(out, 0)
+    return written(out), heads
+
+
+cdef bint locate_named(Pieces* post, int column, dict known, Pieces* named) except -1:
+    """`known` keeps its bytes alive."""
+    row = None if is_empty(post, column) else known.get(value_of(post, column, POST_FIELDS))
+    if row:
+        locate_row(<bytes?>row, named)
+    return bool(row)
+
+
+cdef int take_shown(Pieces* post, dict known, int depth, list held) except -1:
+    cdef Pieces shown
+    cdef int column
+    if depth and is_empty(post, TEXT) and locate_named(post, ORIGINAL, known, &shown):
+        take_shown(&shown, known, depth - 1, held)
+        for column in range(WIDTH):
+            if SHOWN_IN_A_REPOST >> column & 1 and is_empty(post, column):
+                copy_piece(post, column, &shown, column)
+        add_up(post, TAGS, &shown, held)
+    elif is_empty(post, QUOTED_TEXT) and locate_named(post, QUOTED, known, &shown):
+        copy_piece(post, QUOTED_TEXT, &shown, TEXT)
+        add_up(post, OTHER_TEXTS, &shown, held)
+    return 0
+
+
+cdef int take_ancestors(Pieces* post, dict known, list held) except -1:
+    if not is_empty(post, ANCESTORS) or is_empty(post, PARENT):
+        return 0
+    cdef Pieces above = post[0]
+    cdef list ids = [value_of(post, PARENT, POST_FIELDS)], users = []
+    for _ in range(MAX_LINKS):
+        if not (is_empty(&above, ANCESTORS) and locate_named(&above, PARENT, known, &above)):
+            break
+        ids += [value_of(&above, PARENT, POST_FIELDS), *(value_of(&above, ANCESTORS, POST_FIELDS) or ())]
+        users += [value_of(&above, AUTHOR, POST_FIELDS), value_of(&above, PARENT_USER, POST_FIELDS)]
+        users += value_of(&above, ANCESTOR_USERS, POST_FIELDS) or ()
+    ids = list({one: None for one in ids if one})
+    if len(ids) > 1:
+        set_value(post, ANCESTORS, ids, held)
+        if is_empty(post, ANCESTOR_USERS):
+            set_value(post, ANCESTOR_USERS, list({one: None for one in users if one}), held)
+    return 0

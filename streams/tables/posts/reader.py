@@ -1,0 +1,121 @@
+"""Reads posts through the cache, and the edit logs' news in the same round trip as the rows that it lacks."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from feedsieve.filters.engine.queries import PostRows, Staleness
+from feedsieve.schemas import Id
+from feedsieve.schemas.model.ids import id_in_key
+from feedsieve.schemas.wire.fill import drop_expired
+from feedsieve.schemas.wire.post_rows import NO_ROW, is_row
+from feedsieve.streams.errors import UnavailableError
+from feedsieve.streams.redis.buckets import Bucket
+from feedsieve.streams.redis.connection import Command, Redis
+from feedsieve.streams.tables.common.freshness import Freshness, worst
+from feedsieve.streams.tables.common.offsets import offsets_key
+from feedsieve.streams.tables.posts import edit_log
+from feedsieve.streams.tables.posts.cache import PostCache
+from feedsieve.streams.tables.posts.edit_log import LogPlace, written_since
+from feedsieve.streams.timing import now_ms
+
+# A log that was cut takes one more try, and one with a gap two.
+_TRIES = 6
+
+
+class PostReader:
+    """The cache is true as of its place in each log. So a row goes in only if it was read at that very place."""
+
+    def __init__(self, redis: Redis, cache: PostCache) -> None:
+        self._redis = redis
+        self._cache = cache
+        self._places: defaultdict[Bucket, LogPlace] = defaultdict(LogPlace)
+
+    async def read(self, ids: list[Id], is_first: bool, freshness: Freshness | None) -> PostRows:
+        """Where Redis does not answer, cached rows are given, and said to be stale."""
+        if freshness:
+            await freshness.until_informed()
+        stale: dict[Bucket, Staleness] = {}
+        for _ in range(_TRIES):
+            rows, lacking = self._cache.look_up(ids)
+            buckets = self._redis.buckets("targets") if is_first else []
+            if (written := await self._fetch(ids, rows, lacking, buckets, stale, freshness)) is None:
+                continue
+            if written and (outdated := written.intersection(ids)):
+                again = [at for at, one in enumerate(ids) if one in outdated]
+                await self._fetch(ids, rows, again, [], stale, freshness)
+            drop_expired(rows, now_ms())
+            if lost := {bucket for bucket, one in stale.items() if one.has_lost_rows}:
+                for at, row in enumerate(rows):
+                    if not row and self._redis.target_bucket(id_in_key(ids[at])) in lost:
+                        rows[at] = None
+            return PostRows(rows, worst(stale.values()))
+        raise UnavailableError("the posts table's log of edits keeps losing our place")
+
+    async def _fetch(
+        self,
+        ids: list[Id],
+        rows: list[bytes | None],
+        wanted: list[int],
+        buckets: list[Bucket],
+        stale: dict[Bucket, Staleness],
+        freshness: Freshness | None,
+    ) -> set[Id] | None:
+        """Reads the rows at some indexes, and the logs of their buckets and of `buckets`.
+
+        It gives the ids that were written since the cache was asked, or None if those are not known.
+        """
+        redis, asked = self._redis, list({ids[at]: None for at in wanted})
+        keys = dict(zip(redis.target_keys("post", asked), asked, strict=True))
+        if not (groups := {one: list[str]() for one in buckets} | redis.by_bucket(keys)):
+            return set()
+        places, commands = [self._places[bucket] for bucket in groups], list[Command]()
+        for (bucket, own), place in zip(groups.items(), places, strict=True):
+            # The log first, so that the rows are at least as new as it.
+            commands += edit_log.read_command(bucket, place), ("MGET", offsets_key(bucket, "posts"), *own)
+        replies = await redis.attempt(commands)
+
+        written, has_gap, offsets, found = set[Id](), False, {}, dict[Id, bytes]()
+        for (bucket, own), place, news, reply in zip(groups.items(), places, replies[::2], replies[1::2], strict=True):
+            if error := next((one for one in (news, reply) if isinstance(one, UnavailableError)), None):
+                stale[bucket] = Staleness(str(error), True)
+                continue
+            offsets[bucket], fresh = reply[0], _rows_in(map(keys.__getitem__, own), reply[1:])
+            if len(fresh) < len(own):
+                stale[bucket] = Staleness("a row of the posts table is unreadable", False)
+            found |= fresh
+            if (since := written_since(place, news)) is None:
+                has_gap = True
+                self._find_place_again(bucket, place, news)
+                continue
+            written.update(since)
+            if self._follow(bucket, place, news, since):
+                self._cache.put(fresh)
+        if freshness:
+            stale |= freshness.stale_buckets(offsets)
+        for at in wanted:
+            rows[at] = found.get(ids[at])
+        return None if has_gap else written.difference(found)
+
+    def _follow(self, bucket: Bucket, asked_from: LogPlace, news: bytes, since: list[Id]) -> bool:
+        """False if another request has meanwhile taken the cache past this news."""
+        place = self._places[bucket]
+        if (unseen := since if place == asked_from else written_since(place, news)) is None:
+            self._cache.drop(since)
+            return False
+        self._cache.drop(unseen)
+        self._places[bucket] = asked_from.after(news)
+        return True
+
+    def _find_place_again(self, bucket: Bucket, asked_from: LogPlace, news: bytes) -> None:
+        """A cut moves the mark, so the next try reads the whole log. If the mark was not even there, it is a gap."""
+        if self._places[bucket] != asked_from:
+            return
+        if asked_from.start:
+            self._places[bucket] = asked_from._replace(start=0)
+        else:
+            self._cache.empty()
+            self._places[bucket] = asked_from.after(news)
+
+
+def _rows_in(ids: Iterable[Id], values: list[bytes | None]) -> dict[Id, bytes]:
+    return {one: row or NO_ROW for one, row in zip(ids, values, strict=True) if not row or is_row(row)}
