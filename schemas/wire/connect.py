@@ -3,13 +3,30 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from feedsieve.schemas.catalog import Kind, branches, definition, field_types
 from feedsieve.schemas.model.errors import BadInputError, misspelling
+from feedsieve.schemas.model.ids import id_hash
 from feedsieve.schemas.model.times import TEXT_TIMES, divisor_for, time_in_text
 
 # Debezium can write a deleted row as it last stood, with this field set to "true". It must not count as a live one.
 DELETED_FIELD = "__deleted"
 DELETED_ROW = f"{DELETED_FIELD}: the row is deleted; have the connector write a tombstone instead"
+
+# What Debezium writes for a long value that an update left alone: in text, bytea, text[] and hstore, and in id lists.
+_UNAVAILABLE = "__debezium_unavailable_value"
+_PLACEHOLDERS = (_UNAVAILABLE, _UNAVAILABLE.encode(), [_UNAVAILABLE], {_UNAVAILABLE: _UNAVAILABLE})
+_PLACEHOLDER_IDS = (list(_UNAVAILABLE.encode()), [id_hash(_UNAVAILABLE)])
+
+
+def check_has_no_placeholder(record: Mapping[str, Any]) -> None:
+    """No muted word or block matches a placeholder, so it must not take the place of the real value."""
+    for name, value in record.items():
+        if value is None:
+            continue
+        if value.tolist() in _PLACEHOLDER_IDS if isinstance(value, np.ndarray) else value in _PLACEHOLDERS:
+            raise BadInputError(f"{name}: it is Debezium's placeholder; give the source table REPLICA IDENTITY FULL")
 
 
 def is_connects_row(record: dict[str, Any]) -> bool:

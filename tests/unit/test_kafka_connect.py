@@ -1,6 +1,7 @@
 """What Kafka Connect and Debezium write with their defaults, and times in other units."""
 
 import json
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +9,7 @@ from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import WriterSchema
 from feedsieve.schemas.wire import _scan, conversion, slow_resolver
 from feedsieve.streams.codecs import build_codec
+from feedsieve.streams.tables.posts.writer import PostWriter
 from tests.support import NOW, post, request, settings_with
 from tests.writers import ZONED, array, message_in, record, small
 
@@ -193,3 +195,35 @@ def test_a_number_that_means_never_is_no_wrong_unit(never):
 def test_a_viewers_row_whose_rule_ends_in_nanoseconds_is_still_read_from_its_topic():
     viewer = CODEC.decode("viewer", json.dumps(with_rule(NOW * 10**6)).encode())
     assert viewer["user_features"]["rules"][0]["expires_at_ms"] == NOW
+
+
+UNAVAILABLE = "__debezium_unavailable_value"
+
+
+def update_from(message):
+    record = SimpleNamespace(key=b"1", is_tombstone=False, origin=None, decoded=lambda: CODEC.decode("post", message))
+    return PostWriter(None, None, None).update_in(record)
+
+
+@pytest.mark.parametrize(
+    ("field", "placeholder"),
+    [
+        ("text", UNAVAILABLE),
+        ("payload", UNAVAILABLE),
+        ("labels", [UNAVAILABLE]),
+        ("mentioned_user_ids", list(UNAVAILABLE.encode())),
+        ("mentioned_user_ids", [UNAVAILABLE]),
+        ("attributes", {UNAVAILABLE: UNAVAILABLE}),
+    ],
+)
+def test_a_post_with_debeziums_placeholder_is_refused_in_any_encoding(field, placeholder):
+    row = post(1, **{field: placeholder})
+    in_json = [json.dumps(one).encode() for one in (row, {"schema": None, "payload": row})]
+    for message in (*in_json, CODEC.encode_document("post", row)[0]):
+        with pytest.raises(BadInputError, match=f"^{field}: .* REPLICA IDENTITY FULL"):
+            update_from(message)
+
+
+def test_a_post_may_speak_of_the_placeholder():
+    row = post(1, text=f"Why {UNAVAILABLE}?", mentioned_user_ids=[95, 95], ancestors=[])
+    assert update_from(json.dumps(row).encode()).post_id == 1

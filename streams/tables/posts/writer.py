@@ -5,6 +5,7 @@ from functools import partial
 
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.ids import as_id, id_in_key
+from feedsieve.schemas.wire.connect import check_has_no_placeholder
 from feedsieve.schemas.wire.post_rows import content_of, deletion_of, refusal_of
 from feedsieve.streams.tables.common.keys import id_of_key, key_of_id
 from feedsieve.streams.tables.common.mirroring import MirrorRecord, MirrorWriter
@@ -24,6 +25,7 @@ class PostWriter(MirrorWriter[PostUpdate]):
             return PostUpdate(record.origin, post_id, deletion_of(post_id))
         if as_id((post := record.decoded())["tweet_id"]) != post_id:
             raise BadInputError(f"tweet_id: it is {post['tweet_id']}, but the message's key is {post_id}")
+        check_has_no_placeholder(post)
         return PostUpdate(record.origin, post_id, content_of(post))
 
     async def changes_for(self, records: Sequence[tuple[MirrorRecord, PostUpdate | None]]) -> Changes:
