@@ -35,18 +35,15 @@ def command_of(name, services, prefix, hop_sizes):
     java = [find_java(), f"@{JAVA_FOLDER}/jvm.options", "-jar", f"{JAVA_FOLDER}/target/kafka-streams.jar"]
     java += [services.kafka_address, services.redis_url, prefix, REDIS_PREFIX, hops_of(name)]
     return {
-        "feedsieve": [sys.executable, "-m", "feedsieve.cli", "worker"],
-        "in_memory": [sys.executable, "-m", "feedsieve.cli", "worker"],
-        "same_work": [sys.executable, "-m", "feedsieve.cli", "worker"],
         "plain": [sys.executable, "-m", "benchmarks.plain"],
         "passthrough": [sys.executable, "-m", "benchmarks.pass_through", *map(str, hop_sizes)],
         "kafka_streams": java,
         "kafka_streams_in_memory": java,
-    }[name.partition("-")[0]]
+    }.get(name.partition("-")[0], [sys.executable, "-m", "feedsieve.cli", "worker"])
 
 
 class Contender:
-    def __init__(self, name, services, folder, hop_sizes=()):
+    def __init__(self, name, services, folder, hop_sizes=(), variables=()):
         self.name = name
         variables = services.variables() | {
             "FEEDSIEVE_KAFKA_TOPIC_PREFIX": f"{name}.",
@@ -56,11 +53,12 @@ class Contender:
             "FEEDSIEVE_API_ENABLED": "true",
             "FEEDSIEVE_WORKER_HOPS": hops_of(name),
             "FEEDSIEVE_TRACES_SAMPLE_RATE": "0" if name == "same_work" else "1",
+            **dict(variables),
         }
         self.settings = load_settings(environ=variables)
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("FEEDSIEVE_")}
         command = command_of(name, services, f"{name}.", hop_sizes)
-        self.process = Process(name, command, folder / f"{name}.log", inherited | variables)
+        self._new_process = lambda more: Process(name, command, folder / f"{name}.log", inherited | variables | more)
         self._waiting = {}
 
     async def open(self, stack):
@@ -70,14 +68,15 @@ class Contender:
             self._listen(await stack.enter_async_context(self.session.read("feeds", since_ms=None)))
         )
         stack.callback(listening.cancel)
-        stack.callback(self.process.stop, signal.SIGKILL)
+        stack.callback(lambda: self.process.stop(signal.SIGKILL))
         await self.start()
 
-    async def start(self):
+    async def start(self, **variables):
+        self.process = self._new_process(variables)
         self.process.launch()
         await asyncio.to_thread(self.process.wait_until, lambda: "ready: running" in self.process.output())
-        found = re.search(r"the API is at (\S+)", self.process.output())
-        self._feed_url = found and f"{found[1]}feed"
+        found = re.search(r"the API is at (\S+)/v1/", self.process.output())
+        self.url = found and found[1]
 
     def cpu_seconds(self):
         return sum(psutil.Process(self.process.pid).cpu_times()[:2])
@@ -122,7 +121,7 @@ class Contender:
         await asyncio.wait_for(feed, 60)
 
     async def over_http(self, _, message):
-        async with self._http.post(self._feed_url, data=message, raise_for_status=True) as response:
+        async with self._http.post(f"{self.url}/v1/feed", data=message, raise_for_status=True) as response:
             await response.read()
 
     async def latencies(self, requests, rate, ask=None):
