@@ -1,5 +1,8 @@
 """The benchmark's table, and the chart for the README."""
 
+from functools import reduce
+from operator import getitem
+
 from rich.console import Console
 from rich.table import Table
 
@@ -31,6 +34,11 @@ TARGETS = {
     "http_p50_vs_kafka_1500": (None, 1),
     "backlog_peak_mb": (None, 300),
     "redis_round_trips": (None, 4),
+    "by_id_kafka_kb.memory": (None, 60),
+    "by_id_kafka_kb.topics": (None, 160),
+    "by_id_vs_avro": (None, 1.1),
+    "by_id_redis_vs_avro": (None, 2),
+    "posts_per_cpu_second": (15_000, None),
 }
 
 
@@ -45,9 +53,10 @@ def print_report(result):
         latency.add_row(name, *(f"{value:.1f}" for value in figures.values()))
     targets = Table("figure", "measured", "target", "", box=None)
     for key, (least, most) in TARGETS.items():
-        met = result[key] >= least if least else result[key] <= most
+        value = reduce(getitem, key.split("."), result)
+        met = value >= least if least else value <= most
         targets.add_row(
-            key, f"{result[key]:.2f}", f"{least} or more" if least else f"{most} or less", "met" if met else "MISSED"
+            key, f"{value:.2f}", f"{least} or more" if least else f"{most} or less", "met" if met else "MISSED"
         )
     for table in (rates, latency, targets):
         Console().print(table, "")

@@ -10,7 +10,7 @@ from feedsieve.schemas.model.records import Record
 VIEWER = 42
 MUTED_POST_TEXT = "Get rich by Friday with #CryptoGiveaway"
 
-SETTINGS = {"FEEDSIEVE_SELECTION_MAX_PER_AUTHOR": "2"}
+SETTINGS = {"FEEDSIEVE_SELECTION_MAX_PER_AUTHOR": "2", "FEEDSIEVE_POSTS_ENABLED": "true"}
 
 _BLOCKED, _MUTED, _PROLIFIC, _FOLLOWED = 666, 667, 200, range(100, 110)
 _SUBJECTS = ["sourdough starter", "night train", "tomato plant", "chess opening", "garden shed", "old bicycle"]

@@ -46,3 +46,9 @@ class PatientTimeout:
             self._timer = self._loop.call_later(self._tick_seconds, self._tick, left - 1)
         else:
             self._timeout.reschedule(0)
+
+
+async def cancel_for_good(task: asyncio.Task[None]) -> None:
+    """redis-py uses asyncio.wait_for, which before Python 3.12 swallows a cancellation that meets its result."""
+    while task.cancel():
+        await asyncio.wait([task], timeout=0.1)

@@ -17,7 +17,7 @@ from feedsieve.config import Settings, load_settings
 from feedsieve.sandbox import InMemoryPipeline, WorkerProcess
 from feedsieve.sandbox.sample import MUTED_POST_TEXT, SETTINGS, VIEWER, next_page, sample_request
 from feedsieve.sandbox.services import local_services
-from feedsieve.sandbox.traffic import impressions_of, make_request
+from feedsieve.sandbox.traffic import by_id, impressions_of, make_request
 from feedsieve.schemas import Feed, Id
 from feedsieve.schemas.compiled import COMPILED, SLOW_PATH_NOTICE
 from feedsieve.schemas.model.records import Record
@@ -26,6 +26,7 @@ from feedsieve.streams.timing import now_ms
 from feedsieve.streams.why import explain, fates, read_traces
 
 _POSTS_READ = 8
+_TRIES = 300
 _WATCH_VIEWERS = 10
 _OF_THE_PAGE = ("FEEDSIEVE_WEB_PORT", "FEEDSIEVE_WEB_HOST", "FEEDSIEVE_WEB_TOKEN", "FEEDSIEVE_WEB_ALLOWED_HOSTS")
 _WATCH_SETTINGS = {"FEEDSIEVE_ANOMALIES_WINDOW_SECONDS": "2", "FEEDSIEVE_ANOMALIES_MIN_REQUESTS": "10"}
@@ -70,8 +71,7 @@ def command(watch: bool) -> None:
 async def _two_pages(settings: Settings) -> None:
     first = sample_request(now_ms())
     async with Client(settings) as client:
-        # Untimed, since a first request also pays for every connection on its way.
-        await client.request({"request_id": "warm-up", "user_id": VIEWER, "candidates": []})
+        await _store_posts(client, by_id(first)[1])
         feed = await _one_page(client, settings, first)
         await client.send_impressions(VIEWER, _read_by_viewer(feed))
         await asyncio.sleep(1)
@@ -81,12 +81,24 @@ async def _two_pages(settings: Settings) -> None:
     say(explain(first["request_id"], muted, await read_traces(settings, first["request_id"])))
 
 
+async def _store_posts(client: Client, posts: list[Record]) -> None:
+    """It asks until the worker has them all, which also opens every connection before a request is timed."""
+    await asyncio.gather(*map(client.send_post, posts))
+    candidates = [{"tweet_id": post["tweet_id"], "has_media": True} for post in posts]
+    for _ in range(_TRIES):
+        feed = await client.request({"request_id": "warm-up", "user_id": VIEWER + 1, "candidates": candidates})
+        if not any(count["removed"] for count in feed["funnel"] if count["filter"] == "core_data_hydration"):
+            return say(f"{len(posts)} posts are in the posts table, so a request need only name them.")
+        await asyncio.sleep(0.1)
+    raise UnavailableError("the worker has not stored the sample's posts")
+
+
 async def _one_page(client: Client, settings: Settings, request: Record) -> Feed:
     started = perf_counter()
-    feed = await client.request(request)
+    feed = await client.request(by_id(request)[0])
     milliseconds = 1000 * (perf_counter() - started)
     say()
-    say(f"{len(request['candidates'])} candidates went through Kafka, and came back in {milliseconds:.0f} ms.")
+    say(f"{len(request['candidates'])} ids went through Kafka, and came back in {milliseconds:.0f} ms.")
     show_feed(feed, request, list(fates(await read_traces(settings, request["request_id"]))))
     return feed
 
@@ -100,13 +112,15 @@ def _read_by_viewer(feed: Feed) -> list[Id]:
 
 
 def _without_services() -> None:
-    say("Here is the same sample as `feedsieve filter` runs it, in memory.")
+    say("Here is the same sample in memory.")
     say()
     pipeline, first = InMemoryPipeline(load_settings(environ=SETTINGS)), sample_request(now_ms())
-    result = pipeline.run(first)
+    for post in by_id(first)[1]:
+        pipeline.add_post(post)
+    result = pipeline.run(by_id(first)[0])
     show_feed(result.feed, first, result.removed)
     pipeline.add_impressions(VIEWER, _read_by_viewer(result.feed))
-    result = pipeline.run(second := next_page(first, result.feed))
+    result = pipeline.run(by_id(second := next_page(first, result.feed))[0])
     show_feed(result.feed, second, result.removed)
 
 

@@ -29,6 +29,9 @@ class Notices:
     def is_outdated(self, post_id: object) -> bool:
         return self.versions_of(post_id)[-1] != str(post_id)
 
+    def is_deleted(self, post_id: object) -> bool:
+        return any("deleted" in self.on_posts.get(one, ()) for one in self.versions_of(post_id))
+
     def apply_to(self, post: Record) -> None:
         """A notice on any version of a post holds for all its versions."""
         posts = [one for field in _POST_FIELDS if field in post for one in self.versions_of(post[field])]

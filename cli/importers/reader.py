@@ -22,6 +22,7 @@ class Reading:
     file: InputFile
     viewer_id: Id
     is_home: bool = False  # whether the file is the viewer's home timeline
+    is_for_table: bool = False  # its posts are stored, and not put in a request
     notices: Notices = field(default_factory=Notices)
     # What the user should know of some posts, and of how many. Each completes "3 posts: ...".
     remarks: Counter[str] = field(default_factory=Counter)

@@ -18,6 +18,7 @@ from feedsieve.streams.redis.link import Link
 from feedsieve.streams.redis.sentinel import WatchedPrimary
 from feedsieve.streams.redis.shards import Shards
 from feedsieve.streams.redis.waiting_calls import Command
+from feedsieve.streams.timing import cancel_for_good
 
 __all__ = ["Command", "Redis"]
 
@@ -50,9 +51,7 @@ class Redis:
                 raise UnavailableError(f"{error}; {advice}") from None
             self.is_cluster = isinstance(server, Shards)
             if not isinstance(server, Link):
-                following = asyncio.create_task(server.follow())
-                started.push_async_callback(asyncio.wait, [following])
-                started.callback(following.cancel)
+                started.push_async_callback(cancel_for_good, asyncio.create_task(server.follow()))
             self._started = started.pop_all()
         return self
 

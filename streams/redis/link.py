@@ -16,7 +16,7 @@ from redis.asyncio import ConnectionPool
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.monitoring.throttle import Throttle
 from feedsieve.streams.redis.waiting_calls import Call, Command, Part, Replies, WaitingCalls, pack
-from feedsieve.streams.timing import PatientTimeout
+from feedsieve.streams.timing import PatientTimeout, cancel_for_good
 
 log = logging.getLogger("feedsieve.redis")
 
@@ -72,8 +72,7 @@ class Link:
 
     async def close(self) -> None:
         self._fail(f"the connection to Redis at {self.address} is closed")
-        self._task.cancel()
-        await asyncio.wait([self._task])
+        await cancel_for_good(self._task)
         await self._connection.disconnect(nowait=True)
 
     async def _serve(self) -> None:

@@ -10,7 +10,8 @@ from feedsieve.sandbox import WorkerProcess
 from feedsieve.schemas.catalog import our_schema
 from feedsieve.streams.kafka.topics import full_name, spec_of
 from tests.e2e.topics import records
-from tests.support import ROOT, eventually, ids, post
+from tests.support import ROOT, cli, eventually, ids, post
+from tests.unit import test_import_bluesky as bluesky
 from tests.unit.test_posts_by_id import CAT, bare, repost
 from tests.web import call, get, metric, posted
 
@@ -84,6 +85,23 @@ async def test_a_lost_table_is_rebuilt_from_what_the_topic_still_has(client, ses
     feed = await client.request(bare(41, 42, post(43)))
     assert ids(feed) == [42] or feed["degraded"] == ["core_data_hydration"]
     await until_feed(client, [42], 41, 42, post(43))
+
+
+async def test_import_fills_the_table_from_captures(client, feedsieve_variables, tmp_path):
+    def send(*events, more=()):
+        (path := tmp_path / "capture.jsonl").write_text("\n".join(map(json.dumps, bluesky.capture(*events))))
+        result = cli("import", path, "--send-posts", *more, variables=feedsieve_variables)
+        return result.returncode, result.stdout, result.stderr
+
+    one, cat, gone = (bluesky.uri(key) for key in ("one", "cat", "gone"))
+    written = (bluesky.commit(key, bluesky.record(key)) for key in ("one", "cat", "gone"))
+    assert send(*written) == (0, "", "Posts sent: 3. Deleted: 0.\n")
+    reposts = (bluesky.repost(key, target) for key, target in enumerate((one, cat, gone)))
+    assert send(*reposts, bluesky.commit("gone")) == (0, "", "Posts sent: 3. Deleted: 1.\n")
+    asked = [{"tweet_id": bluesky.uri(key, bluesky.BOB, "repost")} for key in range(3)]
+    await until_feed(client, [asked[0]["tweet_id"]], *asked, user_features=CAT, requested_at_ms=bluesky.TIME_MS)
+    status, _, error = send(more=["--user-id", "1"])
+    assert status == 2 and "Stored posts are for every viewer" in error
 
 
 def test_the_topic_keeps_a_tombstone_as_long_as_a_post(feedsieve_settings):

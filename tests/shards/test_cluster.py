@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from feedsieve.config import SettingsError, load_settings
-from feedsieve.filters.engine.queries import CachedFacts, FactsToCache, Labels
+from feedsieve.filters.engine.queries import CachedFacts, FactsToCache, Labels, StoredPosts
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.processes import free_ports
 from feedsieve.sandbox.redis_cluster import RedisCluster, RedisNode
@@ -36,7 +36,7 @@ from tests.shards.support import (
     trace,
 )
 from tests.support import NOW, cli, eventually, ids, post, request
-from tests.tables import add_traces, erase, update_labels
+from tests.tables import add_traces, erase, texts_of, update_labels, update_posts
 from tests.web import metric
 
 
@@ -94,6 +94,29 @@ async def test_every_table_works_and_spreads_over_the_shards(tables, cluster):
     await asyncio.gather(*(erase(tables, user) for user in users))
     left_to_a_worker = {"erasing", "relations", "related"}
     assert kinds(keys_in(cluster)).keys() == {"erased", "trace-sizes", "labels", "author", *left_to_a_worker}
+
+
+async def test_posts_spread_over_the_shards_and_one_that_is_away_spoils_only_its_own(tables, cluster):
+    everyone = range(1, 301)
+    await update_posts(tables, *map(post, everyone))
+    assert await texts_of(tables, *everyone[:200]) == [f"post {one}" for one in everyone[:200]]
+    await update_posts(tables, *everyone[:100])
+    expected = ["deleted"] * 100 + [f"post {one}" for one in everyone[100:]]
+    assert await texts_of(tables, *everyone[:200]) == expected[:200]
+
+    away = cluster.primaries()[0]
+    lost = {int(key.rpartition(b":")[2]) for key in away.ask("KEYS", "*}post:*")}
+    assert 60 < len(lost) < 140
+    away.send_signal(signal.SIGSTOP)
+    try:
+        assert (await tables.answer(None, StoredPosts([1], True))).staleness.has_lost_rows
+        texts = await texts_of(tables, *everyone)
+    finally:
+        away.send_signal(signal.SIGCONT)
+    assert {one for one, text in zip(everyone, texts, strict=True) if text != expected[one - 1]} <= lost - {
+        *everyone[:200]
+    }
+    assert set(texts) - set(expected) <= {"unreadable"}
 
 
 async def test_traces_share_their_size_among_the_buckets(tables, cluster, feedsieve_variables):
@@ -315,6 +338,7 @@ async def test_a_copy_keeps_every_value_and_expiry_that_a_release_stored(cluster
     async with tables_at(feedsieve_variables | {"FEEDSIEVE_REDIS_URL": one_redis.url}) as old:
         await asyncio.gather(*(store_everything(old, user) for user in range(10, 310)))
         await erase(old, 309)
+        await update_posts(old, *map(post, range(1, 100)), 100)
         prefix = await restore("v1", old) + "v1:"  # last, or its old trace would make room
     one_redis.ask("SET", f"{prefix}offsets:labels", bytes(25))
     assert run() == (0, "")
@@ -326,6 +350,7 @@ async def test_a_copy_keeps_every_value_and_expiry_that_a_release_stored(cluster
         assert await new.answer(None, Labels([5], [6])) == {("post", 5): ("spam",), ("author", 6): ()}
         assert await new.answer(None, CachedFacts("country", [101])) == {101: b'"NZ"'}
         assert await new.traces.read("golden")
+        assert await texts_of(new, *range(1, 102)) == [*(f"post {one}" for one in range(1, 100)), "deleted", "missing"]
         assert await new.redis.one("PTTL", new.viewers.key(10)) == -1
         left = one_redis.ask("PTTL", f"{prefix}seen:10")
         assert await new.redis.one("PTTL", new.seen.key(10)) == pytest.approx(left, abs=30_000)

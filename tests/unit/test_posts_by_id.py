@@ -5,10 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from feedsieve.filters import Filter, Verdict
+from feedsieve.filters.engine.queries import PostRows, Staleness, StoredPosts
 from feedsieve.sandbox.traffic import by_id, make_request
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import our_schema
 from feedsieve.schemas.model.snowflake import time_in
+from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.pipeline.messages import Incoming
 from tests.support import NOW, ids, pipeline_with, post, request, with_ids_renamed
 from tests.unit.test_equals_reference import candidates, requests
@@ -264,3 +266,44 @@ def test_a_request_cannot_grow_without_bound():
     pipeline = holding(post(1, ancestors=list(range(2, 30))), 40, limits={"list_ids": 29})
     feed = pipeline.run(bare(1, 40, 41)).feed
     assert (ids(feed), feed["degraded"]) == ([40], ["core_data_hydration"])
+
+
+def with_trouble(pipeline, staleness, *unreadable):
+    read = pipeline._tables._methods[StoredPosts]
+
+    def read_with_trouble(request, query):
+        if not staleness:
+            raise UnavailableError("Redis is away")
+        rows = zip(query.post_ids, read(request, query).rows, strict=True)
+        return PostRows([None if one in unreadable else row for one, row in rows], staleness)
+
+    pipeline._tables._methods[StoredPosts] = read_with_trouble
+    return pipeline
+
+
+@EITHER_WAY
+@pytest.mark.parametrize(
+    ("staleness", "unreadable", "expected"),
+    [
+        (Staleness("it is behind", False), (), [1, 2, 3, 4, 5, 6]),
+        (Staleness("it lacks rows", True), (1, 7, 50), [5, 6]),
+        (None, (), [6]),
+    ],
+)
+def test_a_table_in_trouble_shows_in_the_feed_and_ends_no_scroll(hops, staleness, unreadable, expected):
+    posts = 1, repost(2, 50), post(3, in_reply_to_tweet_id=50), post(4, quoted_tweet_id=2), 5, 50
+    pipeline = with_trouble(
+        holding(*posts, hops=hops, filters={"dedup_conversation": {"enabled": False}}), staleness, *unreadable
+    )
+    feed = pipeline.run(bare(1, 2, 3, 4, 5, post(6, quoted_tweet_id=50), 7, cursor="")).feed
+    assert (ids(feed), feed["degraded"], bool(feed["cursor"])) == (expected, ["core_data_hydration"], True)
+
+
+@pytest.mark.parametrize("stage", ["scorer", "visibility", "conversation"])
+async def test_trouble_that_begins_in_a_later_stage_shows_too(stage):
+    pipeline = holding(1)
+    message, _ = pipeline._codec.encode_document("request", bare(1))
+    feed = await with_change_before(
+        stage, pipeline, message, lambda: with_trouble(pipeline, Staleness("behind", False))
+    )
+    assert (ids(feed), feed["degraded"]) == ([1], ["core_data_hydration"])

@@ -116,7 +116,7 @@ class JetstreamReader(Reader):
                 post = json.loads(stored)
                 if original := self._find(post.get("retweeted_tweet_id")):
                     post = as_repost(post, self._with_quote(original))
-                elif "retweeted_tweet_id" in post:
+                elif "retweeted_tweet_id" in post and not self._reading.is_for_table:
                     self._reading.remarks[_NO_ORIGINAL] += 1
                 else:
                     post = self._with_quote(post)

@@ -23,7 +23,10 @@ _TRIES = 6
 
 
 class PostReader:
-    """The cache is true as of its place in each log. So a row goes in only if it was read at that very place."""
+    """The cache is true as of its place in each log.
+
+    So a row stays out if another request has taken it past the news that came with that row.
+    """
 
     def __init__(self, redis: Redis, cache: PostCache) -> None:
         self._redis = redis
@@ -70,7 +73,6 @@ class PostReader:
             return set()
         places, commands = [self._places[bucket] for bucket in groups], list[Command]()
         for (bucket, own), place in zip(groups.items(), places, strict=True):
-            # The log first, so that the rows are at least as new as it.
             commands += edit_log.read_command(bucket, place), ("MGET", offsets_key(bucket, "posts"), *own)
         replies = await redis.attempt(commands)
 
@@ -88,23 +90,16 @@ class PostReader:
                 self._find_place_again(bucket, place, news)
                 continue
             written.update(since)
-            if self._follow(bucket, place, news, since):
+            if self._places[bucket] == place or written_since(self._places[bucket], news) is not None:
+                self._places[bucket] = place.after(news)
                 self._cache.put(fresh)
+            # Last, since a command that a cluster redirects may run after the one behind it.
+            self._cache.drop(since)
         if freshness:
             stale |= freshness.stale_buckets(offsets)
         for at in wanted:
             rows[at] = found.get(ids[at])
         return None if has_gap else written.difference(found)
-
-    def _follow(self, bucket: Bucket, asked_from: LogPlace, news: bytes, since: list[Id]) -> bool:
-        """False if another request has meanwhile taken the cache past this news."""
-        place = self._places[bucket]
-        if (unseen := since if place == asked_from else written_since(place, news)) is None:
-            self._cache.drop(since)
-            return False
-        self._cache.drop(unseen)
-        self._places[bucket] = asked_from.after(news)
-        return True
 
     def _find_place_again(self, bucket: Bucket, asked_from: LogPlace, news: bytes) -> None:
         """A cut moves the mark, so the next try reads the whole log. If the mark was not even there, it is a gap."""
