@@ -14,12 +14,14 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 from feedsieve.config import load_settings
 from feedsieve.filters.engine import runner
 from feedsieve.sandbox import InMemoryPipeline
-from feedsieve.sandbox.traffic import make_request
+from feedsieve.sandbox.traffic import by_id, make_request
+from feedsieve.schemas.catalog import BY_ID
 from feedsieve.schemas.codec import stored_form
 from feedsieve.streams.pipeline.messages import Incoming
 from feedsieve.streams.pipeline.tracing import encoded_trace
@@ -39,6 +41,7 @@ AUTHOR_GATE = {
     "filters": {"author_gate": {"min_followers": 100, "blocked_countries": ["AQ"], "min_x_score": 40}},
     "authors": {"source_class": "benchmarks.count:Authors"},
 }
+POSTS = {"posts": {"enabled": True}}
 # Each case's number of candidates, whether its hops are in memory, and its settings.
 CASES = {
     "60, in memory": (60, True, {}),
@@ -46,6 +49,8 @@ CASES = {
     "1,500, in memory": (1500, True, {}),
     "1,500, encoded": (1500, False, {}),
     "1,500, author gate": (1500, False, AUTHOR_GATE),
+    "by id, in memory": (1500, True, POSTS),
+    "by id, encoded": (1500, False, POSTS),
 }
 
 
@@ -93,11 +98,13 @@ async def through_stages(stages, value, in_memory, clock):
     return counts
 
 
-async def warmed_up(name, requests):
+async def warmed_up(name, requests, posts):
     """Only with the author gate on has it met the counted requests, whose authors are then in the cache."""
     _, in_memory, overrides = CASES[name]
     pipeline = InMemoryPipeline(load_settings(overrides=overrides, environ={}))
-    for value in requests if overrides else requests[:WARM_UP]:
+    for post in posts:
+        pipeline.add_post(post)
+    for value in requests if overrides is AUTHOR_GATE else requests[:WARM_UP]:
         await through_stages(pipeline._stages, value, in_memory, int)
     return pipeline._stages
 
@@ -105,11 +112,11 @@ async def warmed_up(name, requests):
 async def count_all(folder, names):
     author_facts.HOLD_SECONDS = math.inf  # under callgrind a minute passes in a few requests
     requests, counts = pickle.loads((folder / "requests").read_bytes()), {}
-    stages = {name: await warmed_up(name, requests[name]) for name in names}
+    stages = {name: await warmed_up(name, *requests[name]) for name in names}
     gc.disable()
     clock = InstructionClock(folder)
     for name in names:
-        totals, (_, in_memory, _), counted = Counter(), CASES[name], requests[name][WARM_UP:]
+        totals, (_, in_memory, _), counted = Counter(), CASES[name], requests[name][0][WARM_UP:]
         runner.perf_counter = int
         for value in counted:
             totals.update(await through_stages(stages[name], value, in_memory, clock))
@@ -123,17 +130,22 @@ async def count_all(folder, names):
     (folder / "counts").write_text(json.dumps(counts))
 
 
-def requests_of(candidates):
-    made = (make_request(number, NOW, candidates=candidates) for number in range(WARM_UP + COUNTED))
-    return [stored_form("request", request) for request in made]
+@cache
+def requests_of(candidates, is_by_id):
+    """The messages, and the posts that the table must have for them."""
+    made = [make_request(number, NOW, candidates=candidates) for number in range(WARM_UP + COUNTED)]
+    if not is_by_id:
+        return [stored_form("request", request) for request in made], []
+    requests, posts = zip(*map(by_id, made), strict=True)
+    return [stored_form(BY_ID, request) for request in requests], [post for own in posts for post in own]
 
 
 def under_callgrind(names):
     with tempfile.TemporaryDirectory() as made:
         folder, source = Path(made), Path(__file__).with_name("instruction_clock.c")
         subprocess.run(["cc", "-shared", "-fPIC", "-O", "-o", folder / "clock.so", source], check=True)
-        by_size = {size: requests_of(size) for size in {CASES[name][0] for name in names}}
-        (folder / "requests").write_bytes(pickle.dumps({name: by_size[CASES[name][0]] for name in names}))
+        requests = {name: requests_of(CASES[name][0], CASES[name][2] is POSTS) for name in names}
+        (folder / "requests").write_bytes(pickle.dumps(requests))
         callgrind = ["valgrind", "-q", "--tool=callgrind", "--instr-atstart=no", f"--callgrind-out-file={folder}/dump"]
         command = [*callgrind, sys.executable, "-m", "benchmarks.count", "--inside", folder, *names]
         subprocess.run(command, check=True, env=os.environ | STEADY)
