@@ -18,18 +18,26 @@ from time import monotonic
 from feedsieve.sandbox.services import local_services, start_clusters
 from tests.faults import cluster_faults
 from tests.faults.cluster_rig import open_cluster_rig
-from tests.faults.faults import FAULTS
+from tests.faults.faults import FAULTS, SCORER_FAULTS
 from tests.faults.rig import open_rig
 from tests.support import ROOT, eventually
 
 LOGS = ROOT / "build/chaos"
 
 
-def show(report, checker):
+def show(report, checker, outside):
     print(f"  {report}", *(f"  {problem}" for problem in (report.lost + report.wrong)[:10]), sep="\n")
     if report.lost or report.wrong:
-        (LOGS / "checker.pickle").write_bytes(pickle.dumps(checker))
-        print(f"  Every feed and letter is in {LOGS / 'checker.pickle'}")
+        (path := LOGS / f"checker-{'outside' if outside else 'baseline'}.pickle").write_bytes(pickle.dumps(checker))
+        print(f"  Every feed and letter is in {path}")
+
+
+def phases(plan, requests):
+    """The last quarter has an outside scorer, and so gets all of the scorer's faults."""
+    split = 3 * len(plan) // 4
+    first = [fault for fault in plan[:split] if fault not in SCORER_FAULTS]
+    second = [fault for at, fault in enumerate(plan) if at >= split or fault in SCORER_FAULTS]
+    return (False, first, 3 * requests // 4), (True, second, requests // 4)
 
 
 async def run_phase(services, outside, plan, requests, rate, rng):
@@ -47,15 +55,16 @@ async def run_phase(services, outside, plan, requests, rate, rng):
             print(f"  {fault.__name__:36} healthy again after {monotonic() - started:4.1f} s  {note or ''}", flush=True)
         await eventually(lambda: len(rig.checker.sent_at) >= requests, seconds=requests / 10)
         report = await rig.finish()
-    show(report, rig.checker)
+    show(report, rig.checker, outside)
     return len(rig.checker.sent_at), report
 
 
-async def run_on_clusters(clusters, plan, requests, rate, rng):
+async def run_on_clusters(clusters, outside, plan, requests, rate, rng):
     """It goes on after a fault whose own checks fail, since the run is long and its feeds still count."""
-    print("On three brokers and a Redis Cluster. Ctrl-C ends it after the present fault, with a report.")
+    print(f"On three brokers and a Redis Cluster, with {'an outside' if outside else 'the baseline'} scorer:")
+    print("  Ctrl-C ends the run after the present fault, with a report.")
     done, failed, stopping = 0, [], asyncio.Event()
-    async with open_cluster_rig(clusters, LOGS, rate) as rig:
+    async with open_cluster_rig(clusters, LOGS, rate, outside) as rig:
         asyncio.get_running_loop().add_signal_handler(signal.SIGINT, stopping.set)
         await rig.until_healthy()
         for fault in itertools.takewhile(lambda _: not stopping.is_set(), plan):
@@ -72,8 +81,8 @@ async def run_on_clusters(clusters, plan, requests, rate, rng):
         await eventually(lambda: len(rig.checker.sent_at) >= requests or stopping.is_set(), seconds=requests / 10)
         report = await rig.finish()
     print("  " + ", ".join(f"{count:,} {kind}" for kind, count in rig.traffic.items()))
-    show(report, rig.checker)
-    return [(len(rig.checker.sent_at), report)], done, failed
+    show(report, rig.checker, outside)
+    return (len(rig.checker.sent_at), report), done, failed, stopping.is_set()
 
 
 def main():
@@ -101,14 +110,15 @@ def main():
     if options.cluster:
         with tempfile.TemporaryDirectory(prefix="feedsieve-") as folder, contextlib.ExitStack() as started:
             clusters = start_clusters(Path(folder), started)
-            results, count, failed = asyncio.run(run_on_clusters(clusters, plan, requests, rate, rng))
+            results, count, failed = [], 0, []
+            for phase in phases(plan, requests):
+                result, done, names, is_stopped = asyncio.run(run_on_clusters(clusters, *phase, rate, rng))
+                results, count, failed = [*results, result], count + done, failed + names
+                if is_stopped:
+                    break
     else:
-        split, failed = 3 * count // 4, []
         with local_services() as services:
-            results = [
-                asyncio.run(run_phase(services, False, plan[:split], 3 * requests // 4, rate, rng)),
-                asyncio.run(run_phase(services, True, plan[split:], requests // 4, rate, rng)),
-            ]
+            results, failed = [asyncio.run(run_phase(services, *one, rate, rng)) for one in phases(plan, requests)], []
     lost, wrong = (sum(len(getattr(report, kind)) for _, report in results) for kind in ("lost", "wrong"))
     print(f"{sum(count for count, _ in results):,} requests, {count} faults: {lost} lost, {wrong} wrong")
     if failed:

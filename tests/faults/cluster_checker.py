@@ -29,8 +29,8 @@ class Scroll(NamedTuple):
 
 
 class ClusterChecker(Checker):
-    def __init__(self):
-        super().__init__(has_outside_scorer=False)
+    def __init__(self, has_outside_scorer=False):
+        super().__init__(has_outside_scorer)
         self.scrolls, self.unanswered, self.bad_answers = {}, set(), {}
         # Of calls by HTTP: those that we gave up on once, and which worker answered when.
         self.timed_out, self.answered_by, self.killed_at, self.unsent_letters = set(), {}, {}, set()
@@ -62,7 +62,13 @@ class ClusterChecker(Checker):
         first = self.scrolls[number].first if number in self.scrolls else number
         return world.as_string if first % 7 < 2 else world.as_number
 
-    def request(self, number):
+    def is_by_id(self, number):
+        return super().is_by_id(number) and number not in self.scrolls
+
+    def scorer_fault(self, number):
+        return None
+
+    def _own_request(self, number):
         """With numbers for ids, however it is sent."""
         first, pages, _ = self.scrolls.get(number, Scroll(number))
         request = world.make_small(first, self.generations[number], self.poisons.get(number))

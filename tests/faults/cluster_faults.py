@@ -195,5 +195,6 @@ WEIGHTS = {
     faults.a_filter_loops_for_ever: 2,
     a_request_kills_every_worker: 1,
     **dict.fromkeys(faults.SERVICE_FAULTS, 2),
+    **dict.fromkeys(faults.SCORER_FAULTS, 1),
 }
 FAULTS = [fault for fault, weight in WEIGHTS.items() for _ in range(weight)]

@@ -1,10 +1,12 @@
 """The rig on three brokers and a Redis Cluster: two workers, and requests by Kafka and by HTTP."""
 
 import asyncio
+import contextlib
 import random
 import signal
 from collections import Counter, deque
 from time import monotonic
+from urllib.parse import quote
 
 import aiohttp
 
@@ -13,7 +15,7 @@ from tests.faults import world
 from tests.faults.cluster_checker import ClusterChecker, Scroll
 from tests.faults.faults import LARGE
 from tests.faults.kafka_admin import Operator
-from tests.faults.rig import Rig, open_rig
+from tests.faults.rig import OUTSIDE_SCORER, Rig, open_rig
 from tests.support import eventually, with_ids_renamed
 
 # Unfinished requests, past which that way in waits. So a slow machine gets fewer, and no backlog outlasts a fault.
@@ -21,13 +23,15 @@ MOST_BY_KAFKA, MOST_BY_HTTP = 60, 16
 TICK_SECONDS = 0.05
 
 
-def open_cluster_rig(clusters, folder, rate):
+def open_cluster_rig(clusters, folder, rate, outside=False):
+    """With `outside`, the scorer is the user's own."""
     variables = {
         "FEEDSIEVE_REDIS_URL": clusters.redis.url_of_every_node,
         "FEEDSIEVE_API_ENABLED": "true",
         "FEEDSIEVE_TABLES_MAX_LAG_SECONDS": "3",
         "FEEDSIEVE_SERVED_MAX_IDS": "200",
         "FEEDSIEVE_TRACES_SAMPLE_RATE": "0.1",
+        **(OUTSIDE_SCORER if outside else {}),
     }
     return open_rig(clusters, folder, rate, kind=ClusterRig, **variables)
 
@@ -37,7 +41,7 @@ class ClusterRig(Rig):
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
-        self.checker = ClusterChecker()
+        self.checker = ClusterChecker(self.settings.has_stand_in)
         self.operator = Operator(self.variables)
         self.traffic = Counter()
         self._open_scrolls, self._urls = deque(), {}
@@ -79,6 +83,9 @@ class ClusterRig(Rig):
     async def mend(self):
         """Ends whatever a fault that failed has left behind."""
         self.user_services.fault = None
+        if self.settings.has_stand_in:
+            self.scorer.delay = None
+            self.scorer.is_running.set()
         for server in (*self.redis.servers, *self.kafka.servers, *self.workers):
             server.send_signal(signal.SIGCONT)
             if not server.is_running():
@@ -114,7 +121,22 @@ class ClusterRig(Rig):
         await super()._send(number)
 
     def _may_carry_poison(self, number):
-        return not (world.is_unreadable(number) or number in self._by_http or number in self.checker.scrolls)
+        is_plain = not (number in self._by_http or number in self.checker.scrolls or self.checker.is_by_id(number))
+        return is_plain and not world.is_unreadable(number)
+
+    async def _change_post(self, write):
+        """By HTTP, where a worker takes it. A change is its post's last, so one that lands twice does no harm."""
+        if urls := [url for worker in self.workers if (url := self._url_of(worker))]:
+            url = f"{random.choice(urls)}/v1/posts"
+            call = ("POST", url) if isinstance(write, dict) else ("DELETE", f"{url}/{quote(str(write), safe='')}")
+            body = write if isinstance(write, dict) else None
+            with contextlib.suppress(TimeoutError, aiohttp.ClientError):
+                async with self._http.request(*call, json=body, timeout=aiohttp.ClientTimeout(2)) as response:
+                    assert response.ok or response.status in (503, 504), await response.text()
+                    if response.ok:
+                        self.traffic["posts changed by HTTP"] += 1
+                        return
+        await self._write_post(write)
 
     async def _deliver(self, number, request):
         spell = self.checker.spelling(number)
@@ -131,9 +153,6 @@ class ClusterRig(Rig):
         self.checker.unanswered.remove(number)
         self._note_feed(number, feed | {"posts": [one | {"tweet_id": as_id(one["tweet_id"])} for one in feed["posts"]]})
 
-    def _encoded(self, request):
-        return self.session.codec.encode_document("request", request)[0]
-
     async def _post(self, number, request):
         if not (urls := [(worker.pid, url) for worker in self.workers if (url := self._url_of(worker))]):
             return None
@@ -145,7 +164,7 @@ class ClusterRig(Rig):
                     return await response.json()
                 if response.status == 504:
                     self.checker.timed_out.add(number)
-                elif response.status != 503:
+                elif response.status != 503 and not (response.status == 413 and self.checker.kafka_refused):
                     self.checker.bad_answers[number] = f"HTTP {response.status}: {await response.text()}"
         except TimeoutError:
             self.checker.timed_out.add(number)

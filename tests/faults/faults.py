@@ -7,7 +7,9 @@ from time import monotonic
 
 from feedsieve.streams.agents.stage_list import choose_stages
 from feedsieve.streams.tables.declared import MIRRORS
+from tests.faults import stored_posts
 from tests.faults.kafka_admin import Operator
+from tests.faults.posts_checker import HYDRATION
 from tests.support import eventually
 from tests.web import get
 
@@ -136,10 +138,14 @@ async def run_without_table_stages(rig):
     await rig.stop_worker(rig.workers[0], signal.SIGTERM)
 
 
+async def until_tables_are_marked(rig):
+    await rig.until_overdue(rig.generation + 1)
+    assert {name for feed in await rig.next_feeds() for name in feed["degraded"]} >= {"author_socialgraph", HYDRATION}
+
+
 async def table_stages_stop(rig, rng):
     await run_without_table_stages(rig)
-    await rig.until_overdue(rig.generation + 1)
-    assert any("author_socialgraph" in feed["degraded"] for feed in await rig.next_feeds())
+    await until_tables_are_marked(rig)
     await rig.add_worker()
     await rig.stop_worker(rig.workers[0], signal.SIGTERM)
 
@@ -147,12 +153,11 @@ async def table_stages_stop(rig, rng):
 async def a_transaction_holds_up_the_tables(rig, rng):
     operator = Operator(rig.variables)
     producer = await asyncio.to_thread(operator.in_transaction)
-    for topic in ("labels", "viewers"):
+    # If these were ever applied, viewer 1 would be erased, and a post that every request by id offers deleted.
+    for topic, key in (("labels", "1"), ("viewers", "1"), ("posts", str(stored_posts.FINE["tweet_id"]))):
         for partition in rig.session.partitions[topic]:
-            # If this were ever applied, viewer 1 would be erased.
-            await asyncio.to_thread(operator.send, topic, "1", None, producer, partition=partition)
-    await rig.until_overdue(rig.generation + 1)
-    assert any("author_socialgraph" in feed["degraded"] for feed in await rig.next_feeds())
+            await asyncio.to_thread(operator.send, topic, key, None, producer, partition=partition)
+    await until_tables_are_marked(rig)
     await asyncio.to_thread(producer.abort_transaction, 30)
 
 
@@ -189,6 +194,30 @@ def service_fault(fault):
     return cause
 
 
+async def the_scorer_stops(rig, rng):
+    rig.scorer.is_running.clear()
+    assert {"scorer" in feed["degraded"] for feed in await rig.next_feeds()} == {True}
+    rig.scorer.is_running.set()
+
+
+async def the_scorer_races_the_baseline(rig, rng):
+    rig.scorer.delay = lambda: rig.settings.scoring.outside_timeout_seconds * rng.triangular(0.7, 1.3)
+    assert {"scorer" in feed["degraded"] for feed in await rig.next_feeds(60)} == {True, False}
+    rig.scorer.delay = None
+
+
+async def the_scorer_stops_and_a_worker_is_killed(rig, rng):
+    """The late answers then come to a worker that never saw the first."""
+    rig.scorer.is_running.clear()
+    await rig.next_feeds()
+    await rig.stop_worker(rng.choice(rig.workers), signal.SIGKILL)
+    await rig.add_worker()
+    await rig.next_feeds()
+    rig.scorer.is_running.set()
+
+
+# These need a rig with an outside scorer.
+SCORER_FAULTS = [the_scorer_stops, the_scorer_races_the_baseline, the_scorer_stops_and_a_worker_is_killed]
 SERVICE_FAULTS = [service_fault(fault) for fault in ("hang", 429, 500, "partial")]
 TABLE_FAULTS = [redis_is_demoted, table_stages_stop, a_transaction_holds_up_the_tables]
 POISON_FAULTS = [a_filter_loops_for_ever, a_request_kills_every_worker]
@@ -216,4 +245,5 @@ FAULTS = [
     *SERVICE_FAULTS,
     *TABLE_FAULTS,
     *POISON_FAULTS,
+    *SCORER_FAULTS,
 ]

@@ -39,11 +39,27 @@ def verdict(post, asked):
     return {"action": "allow"}
 
 
-async def run_scorer(session, reader):
-    async for record in reader.follow():
+class Scorer:
+    def __init__(self, fault_of):
+        self.is_running = asyncio.Event()
+        self.is_running.set()
+        self.delay = None  # gives the seconds that one answer takes
+        self._fault_of = fault_of
+
+    async def run(self, session, reader):
+        """After a stop it answers all that has waited, as a scorer with a consumer group would."""
+        async with asyncio.TaskGroup() as tasks:
+            async for record in reader.follow():
+                await self.is_running.wait()
+                tasks.create_task(self._answer(session, record))
+
+    async def _answer(self, session, record):
+        await asyncio.sleep(self.delay() if self.delay else 0)
         batch = session.codec.scan_request(record.value, from_producer=False).batch
-        fault, scores = world.scorer_fault(int(record.key)), batch.score
+        fault, scores = self._fault_of(int(record.key)), world.outside_score(batch.score)
         if fault == "nan":
             scores = np.where(batch.tweet_id % 3, np.nan, scores)
-        scored = session.codec.encode("scored", {"request": record.value, "scores": [] if fault == "none" else scores})
+        if fault == "none":
+            scores = [] if len(scores) else [0.0]
+        scored = session.codec.encode("scored", {"request": record.value, "scores": scores})
         await session.publisher.send("scored", record.key, scored[:-40] if fault == "garbage" else scored)

@@ -7,26 +7,28 @@ import itertools
 import json
 import random
 import signal
+from collections import Counter
 from time import monotonic
 
 from feedsieve.config import load_settings
 from feedsieve.sandbox import WorkerProcess
-from feedsieve.schemas.wire.json_records import record_from_json
 from feedsieve.streams.client import Client, UnavailableError
+from feedsieve.streams.kafka.headers import read_headers
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.tables.labels.key import label_key
 from feedsieve.streams.tables.redis_tables import RedisTables
-from tests.faults import world
+from tests.faults import stored_posts, world
 from tests.faults.checker import Checker
 from tests.faults.kafka_admin import Operator
-from tests.faults.outside import UserServices, run_scorer
-from tests.support import ROOT, eventually, own_topics
+from tests.faults.outside import Scorer, UserServices
+from tests.support import ROOT, eventually, own_topics, with_ids_renamed
 from tests.web import get, serving
 
 PARTITIONS = 4
 # Past this many unfinished requests, traffic waits for workers that are catching up. So a slow machine gets fewer.
 MOST_BEHIND = 60
+OUTSIDE_SCORER = {"FEEDSIEVE_SCORER": "external", "FEEDSIEVE_SCORING_OUTSIDE_TIMEOUT_SECONDS": "2"}
 
 
 @contextlib.asynccontextmanager
@@ -41,10 +43,10 @@ async def open_rig(services, folder, rate=40, outside=False, kind=None, **more_v
             "FEEDSIEVE_CONFIG": str(ROOT / "tests/faults/settings.toml"),
             **own_topics(PARTITIONS),
             "FEEDSIEVE_AUTHORS_SOURCE_URL": url,
-            **({"FEEDSIEVE_SCORER": "external", "FEEDSIEVE_VISIBILITY_SERVICE_URL": url} if outside else {}),
+            **(OUTSIDE_SCORER | {"FEEDSIEVE_VISIBILITY_SERVICE_URL": url} if outside else {}),
             **more_variables,
         }
-        rig = (kind or Rig)(services, user_services, variables, folder, rate, outside)
+        rig = (kind or Rig)(services, user_services, variables, folder, rate)
         await rig.start(stack)
         yield rig
 
@@ -53,12 +55,12 @@ class Rig:
     # The forms of id in which every table is written.
     SPELLINGS = (world.as_number,)
 
-    def __init__(self, services, user_services, variables, folder, rate, outside):
+    def __init__(self, services, user_services, variables, folder, rate):
         self.kafka, self.redis, self.user_services = services.kafka, services.redis, user_services
         self.settings = load_settings(environ=variables)
-        self.checker = Checker(outside)
+        self.checker = Checker(self.settings.has_stand_in, bool(self.settings.visibility.service_url))
         self.workers = []
-        self.variables, self._folder, self._rate, self._outside = variables, folder, rate, outside
+        self.variables, self._folder, self._rate = variables, folder, rate
         self._numbers, self._worker_numbers = itertools.count(), itertools.count()
         self._sending, self._unfinished, self._last_ending_at = set(), set(), 0
         self._written_at = []  # of each generation
@@ -78,10 +80,10 @@ class Rig:
         await self.send_impressions()
 
         loops = [self._collect(await stack.enter_async_context(self.session.read("feeds", "dead-letters", since_ms=0)))]
-        if self._outside:
-            loops.append(
-                run_scorer(self.session, await stack.enter_async_context(self.session.read("scoring", since_ms=0)))
-            )
+        if self.settings.has_stand_in:
+            self.scorer = Scorer(self.checker.scorer_fault)
+            scoring = await stack.enter_async_context(self.session.read("scoring", since_ms=0))
+            loops.append(self.scorer.run(self.session, scoring))
         self._loops = [asyncio.create_task(loop) for loop in (*loops, self._keep_changing(), self._send_steadily())]
         stack.callback(lambda: [task.cancel() for task in (*self._loops, *self._sending)])
 
@@ -89,6 +91,7 @@ class Rig:
         log = self._folder / f"worker-{self.settings.kafka.topic_prefix}{next(self._worker_numbers)}.log"
         self.workers.append(worker := WorkerProcess(self.variables, log, stages))
         await asyncio.to_thread(worker.start)
+        self.checker.workers_changed_at.append(monotonic())
 
     @property
     def generation(self):
@@ -108,6 +111,7 @@ class Rig:
         return max(self.checker.poisons)
 
     async def stop_worker(self, worker, number):
+        self.checker.workers_changed_at.append(monotonic())
         status = await asyncio.to_thread(worker.stop, number)
         self.workers.remove(worker)
         return status
@@ -137,12 +141,16 @@ class Rig:
         return [self.checker.feeds[number][0][0] for number in numbers if number in self.checker.feeds]
 
     async def until_healthy(self):
-        async def is_healthy():
-            feeds = await self.next_feeds()
-            probes = [(await asyncio.to_thread(get, f"{worker.url}/readyz"))[0] for worker in self.workers]
-            return feeds and set(probes) == {200} and all(set(feed["degraded"]) <= {"explodes"} for feed in feeds)
+        deadline = monotonic() + 90
+        while ailments := await self._ailments():
+            assert monotonic() < deadline, f"still not healthy: {ailments}"
 
-        await eventually(is_healthy, 90)
+    async def _ailments(self):
+        feeds = [one for one in await self.next_feeds() if not self.checker.scorer_fault(int(one["request_id"]))]
+        probes = [await asyncio.to_thread(get, f"{worker.url}/readyz") for worker in self.workers]
+        marks = Counter(name for feed in feeds for name in feed["degraded"] if name != "explodes")
+        ailments = [f"{name} in {count} of {len(feeds)} feeds" for name, count in marks.items()]
+        return ailments + [text for status, text in probes if status != 200] + ["no feeds"] * (not feeds)
 
     async def go_through(self, faults):
         """Causes each fault in turn, waits until all is well after each, and gives the report."""
@@ -171,6 +179,9 @@ class Rig:
     async def _write_generation(self):
         """With the publisher, which waits out any outage."""
         generation, send, sends = self.generation + 1, self.session.publisher.send, []
+        await self._write_posts(stored_posts.written_ahead_in(generation), self._write_post)
+        self.checker.posts.begun_at[generation] = monotonic()
+        sends.append(self._write_posts([one.write for one in stored_posts.changes_in(generation)], self._change_post))
         for spell in self.SPELLINGS:
             label = world.label("author", world.suspended_in(generation), "author_suspended", spell)
             sends.append(send("labels", label_key(label), json.dumps(label).encode()))
@@ -179,6 +190,21 @@ class Rig:
                 sends.append(send("viewers", str(spell(viewer, False)).encode(), features.encode()))
         await asyncio.gather(*sends)
         self._written_at.append(monotonic())
+
+    async def _write_posts(self, writes, write):
+        spelt = [
+            spell(one, True) if isinstance(one, int) else with_ids_renamed(one, spell)
+            for one, spell in itertools.product(writes, self.SPELLINGS)
+        ]
+        await asyncio.gather(*map(write, spelt))
+
+    async def _write_post(self, write):
+        """Sends a post, or deletes an id."""
+        while True:
+            with contextlib.suppress(UnavailableError):
+                return await (self.client.send_post if isinstance(write, dict) else self.client.delete_post)(write)
+
+    _change_post = _write_post
 
     async def _keep_changing(self):
         while True:
@@ -200,10 +226,10 @@ class Rig:
         self.checker.generations[number] = self.overdue_generation()
         self.checker.sent_at[number] = monotonic()
         self._unfinished.add(number)
-        await self._deliver(number, self.checker.request(number))
+        await self._deliver(number, self.checker.request_to_send(number))
 
     def _may_carry_poison(self, number):
-        return not (world.is_unreadable(number) or world.scorer_fault(number))
+        return not (world.is_unreadable(number) or world.scorer_fault(number) or self.checker.is_by_id(number))
 
     async def _deliver(self, number, request):
         message = self._encoded(request)
@@ -212,13 +238,14 @@ class Rig:
         )
 
     def _encoded(self, request):
-        return self.session.codec.encode("request", record_from_json("request", request))
+        return self.session.codec.encode_document("request", request)[0]
 
     async def _collect(self, reader):
         async for record in reader.follow():
             number = int(record.key)
             if record.topic.endswith("feeds"):
-                self._note_feed(number, self.session.codec.decode("feed", record.value))
+                call = read_headers(record.headers)[3]
+                self._note_feed(number, self.session.codec.decode("feed", record.value) | {"call": call})
             else:
                 self.checker.letters[number].append(self.session.codec.decode("dead_letter", record.value))
             if self.checker.has_ended(number):

@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from feedsieve.sandbox.services import local_services
-from tests.faults import faults
+from tests.faults import faults, stored_posts
 from tests.faults.rig import open_rig
 from tests.support import eventually
 
@@ -17,6 +17,7 @@ RUNS = {
     "kafka": (False, faults.FAULTS[4:7]),
     "redis": (False, faults.FAULTS[7:12]),
     "outside services and scorer": (True, faults.SERVICE_FAULTS),
+    "late scorer": (True, faults.SCORER_FAULTS),
 }
 
 
@@ -66,6 +67,23 @@ async def test_the_checker_catches_a_table_that_is_wrong_and_looks_healthy(servi
         await rig.tables.redis.one("DEL", f"{rig.tables.redis.prefix}labels:author:105")
         await rig.next_feeds()
         assert (await rig.finish()).wrong
+
+
+async def test_the_checker_catches_a_cache_that_keeps_edited_and_deleted_posts(services, tmp_path):
+    async with open_rig(services, tmp_path, FEEDSIEVE_FILTERS_EXPLODES_PATH="tests.faults.stale_cache:Explodes") as rig:
+        await rig.next_feeds()
+        await rig.until_overdue(rig.generation + stored_posts.OFFERED_AHEAD)
+        await rig.next_feeds()
+        problems = " ".join(problem for _, problem in (await rig.finish()).wrong)
+    assert "a deleted post" in problems and "a post that was edited" in problems
+
+
+async def test_the_checker_catches_late_scores_that_make_a_second_feed(services, tmp_path):
+    variables = {"FEEDSIEVE_FILTERS_EXPLODES_PATH": "tests.faults.no_claims:Explodes"}
+    async with open_rig(services, tmp_path, outside=True, **variables) as rig:
+        await faults.the_scorer_stops(rig, random.Random(1))
+        await rig.next_feeds()
+        assert any("two different feeds" in problem for _, problem in (await rig.finish()).wrong)
 
 
 async def test_a_frozen_redis_costs_one_timeout_and_not_one_a_request(services, tmp_path):

@@ -50,6 +50,11 @@ def scorer_fault(number):
     return {3: "nan", 5: "none", 8: "garbage"}.get(number % 11)
 
 
+def outside_score(score):
+    """It reverses the baseline's order within each whole number, so probes stay on top."""
+    return 2 * (score // 1) + 1 - score
+
+
 def as_number(number, is_post):
     return number
 
