@@ -116,7 +116,7 @@ def build_order(settings: Settings, rules: Rules) -> Order:
         step("author_gate", AuthorGate(of["author_gate"]), CheckAuthors(of["author_gate"], has_source)),
     ]
     visibility = [
-        step("top_k", TopK()),
+        top_k := step("top_k", TopK()),
         step("vf", Visibility(of["vf"], settings.policy), safety_facts),
     ]
     conversation = [
@@ -145,6 +145,6 @@ def build_order(settings: Settings, rules: Rules) -> Order:
         # No flag lets a post through that was not judged. A stage that reads a message reads the table again.
         unjudged = Step(core_data.name, NotFilledIn(), _ALWAYS, is_recheck=True)
         pre_scoring.insert(pre_scoring.index(core_data) + 1, unjudged)
-        visibility.insert(0, unjudged)
+        visibility.insert(visibility[0] is top_k, unjudged)  # only the best are filled in, where no other is judged
         conversation.insert(0, unjudged)
     return Order(hydrators, pre_scoring, best_first, visibility, conversation, thinning, selection)

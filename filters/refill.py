@@ -1,5 +1,7 @@
 """Fills a page: raises top_k, round by round, until enough posts will get through the filters after it."""
 
+from collections.abc import Awaitable, Callable
+
 from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.runner import run_steps
 from feedsieve.filters.engine.steps import Report
@@ -9,8 +11,13 @@ from feedsieve.schemas.columns.columns import Columns
 
 _GROWTH = 3
 
+# Gives the same posts, of which at least the first so many have all their fields.
+FillIn = Callable[[Context, Columns, int | None], Awaitable[Columns]]
 
-async def run_in_rounds(order: Order, start: Context, ranked: Columns) -> tuple[Context, Columns, list[Report]]:
+
+async def run_in_rounds(
+    order: Order, start: Context, ranked: Columns, fill_in: FillIn
+) -> tuple[Context, Columns, list[Report]]:
     """Runs the visibility stage's steps. Each round starts from the top, so only the last leaves a record."""
     request, selection = start.request, order.selection
     count = max(selection.top_k, request.limit or 0)
@@ -23,7 +30,8 @@ async def run_in_rounds(order: Order, start: Context, ranked: Columns) -> tuple[
     while True:
         context = start.fork(start.lookups)
         context.top_k = count
-        kept, reports = await run_steps(order.visibility, context, ranked)
+        posts = await fill_in(context, ranked, count if order.visibility[0].work.makes_room else None)
+        kept, reports = await run_steps(order.visibility, context, posts)
         if count >= min(most, len(ranked)):
             return context, kept, reports
         page, rehearsal = await run_steps(order.thinning, context.fork(start.lookups), kept)

@@ -12,13 +12,15 @@ from feedsieve.filters.facts.filled_in import FilledIn
 from feedsieve.schemas import Id
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.limits import Limits, filled_in_bytes
-from feedsieve.schemas.model.records import NO_IDS
+from feedsieve.schemas.model.records import NO_IDS, Ids
 from feedsieve.schemas.wire.candidate_table import COLUMN
 from feedsieve.schemas.wire.fill import joined, newly_named, overlaid
-from feedsieve.schemas.wire.fill_rules import MAX_LINKS
+from feedsieve.schemas.wire.fill_rules import MAX_LINKS, NAMING
 from feedsieve.schemas.wire.plans import hashes_of
 
 _OWN_FIELDS = [name for name in COLUMN if name not in ("tweet_id", "score")]
+_FOR_BASELINE = ("retweeted_tweet_id",)  # for its engagement
+_TOO_MANY = Staleness("its request names too many posts (limits.list_ids)", has_lost_rows=False)
 
 
 class AddStoredPosts(Hydrator[None]):
@@ -32,22 +34,37 @@ class AddStoredPosts(Hydrator[None]):
         return [StoredPosts]
 
     async def hydrate(self, context: Context, sent: Columns) -> None:
-        ids, unreadable = sent.plain_ids(), list[Id]()
+        await self.fill_in(context)
+
+    async def fill_in(self, context: Context, wanted: Ids | None = None, for_baseline: bool = False) -> Columns:
+        """Gives the request's own candidates. With `wanted`, the bare ones at other places count as missing.
+
+        The baseline scorer reads only times and counts, so for it neither texts nor string ids are made ready.
+        """
+        sent, carried, unreadable = context.scanned.batch, context.carried, list[Id]()
+        has_own_fields = is_read = sent.has(*_OWN_FIELDS)
+        if wanted is not None:
+            (is_read := has_own_fields.copy())[wanted] = True
+        read = sent if wanted is None else sent.select(is_read)
+        ids, (message, spans) = read.plain_ids(), sent.message_spans()
         rows, staleness = await _ask(context, StoredPosts(ids, True), unreadable)
-        message, spans = sent.message_spans()
-        posts = latest = overlaid(message, context.scanned.version, spans, rows)
-        known: dict[Id, bytes | None] = dict(zip(reversed(ids), reversed(posts), strict=True))
+        if wanted is None:
+            posts = latest = overlaid(message, context.scanned.version, spans, rows)
+        else:
+            row_at = dict(zip(places := read.rows.tolist(), rows, strict=True))
+            posts = overlaid(message, context.scanned.version, spans, list(map(row_at.get, range(len(sent)))))
+            latest = list(map(posts.__getitem__, places))
+
+        known: dict[Id, bytes | None] = dict(zip(reversed(ids), reversed(latest), strict=True))
         # What a candidate names still counts where an earlier stage has left that one out.
-        named = list({one: None for post in context.carried.witnesses for one in post.post_ids() if one not in known})
+        witnesses, links = ((), _FOR_BASELINE) if for_baseline else (carried.witnesses, NAMING)
+        named = list({one: None for post in witnesses for one in post.post_ids() if one not in known})
         known.update(dict.fromkeys(named))
         for _ in range(MAX_LINKS):
-            if not (named := named + newly_named(latest, known)):
+            if not (named := named + newly_named(latest, known, links)):
                 break
             if len(known) > self._max_named:
-                unreadable, staleness = (
-                    unreadable + named,
-                    Staleness("they name too many posts (limits.list_ids)", False),
-                )
+                unreadable, staleness = unreadable + named, _TOO_MANY
                 break
             rows, later_staleness = await _ask(context, StoredPosts(named, False), unreadable)
             known.update(zip(named, rows, strict=True))
@@ -55,11 +72,12 @@ class AddStoredPosts(Hydrator[None]):
             posts, named = posts + latest, []
 
         array, (states, revisions) = joined(posts, known, self._max_bytes)
+        (filled := Columns.of_array(array, not for_baseline)).take_scores_of(sent)
+        has_own_fields = np.concatenate([has_own_fields, np.zeros(len(posts) - len(sent), np.bool_)])
         unread = hashes_of(unreadable) if unreadable else NO_IDS
-        has_own_fields = np.zeros(len(posts), np.bool_)
-        has_own_fields[: len(ids)] = sent.has(*_OWN_FIELDS)
-        filled_in, carried = FilledIn(has_own_fields, states, revisions, unread, *staleness or ()), context.carried
-        context.candidates = Candidates(Columns.of_array(array), carried.authors, carried.witnesses, filled_in)
+        filled_in = FilledIn(has_own_fields, states, revisions, unread, *staleness or ())
+        context.candidates = Candidates(filled, carried.authors, carried.witnesses, filled_in)
+        return filled.select(sent.rows)
 
 
 async def _ask(context: Context, query: StoredPosts, unreadable: list[Id]) -> PostRows:

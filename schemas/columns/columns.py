@@ -72,11 +72,10 @@ class Columns(Batch):
         return whole
 
     @classmethod
-    def of_array(cls, candidates: bytes) -> "Columns":
+    def of_array(cls, candidates: bytes, thorough: bool = True) -> "Columns":
         """Takes an Avro array of candidates in the latest version, whose sizes have been checked."""
-        return cls.of(
-            candidates, LATEST, _ARRAY_PLAN.scan(candidates, 0, len(candidates), len(candidates))[0]["candidates"]
-        )
+        record, _ = _ARRAY_PLAN.scan(candidates, 0, len(candidates), len(candidates), thorough)
+        return cls.of(candidates, LATEST, record["candidates"])
 
     def column(self, name: str) -> Ids:
         shared, column = self._shared, COLUMN[name]
@@ -170,6 +169,14 @@ class Columns(Batch):
         if strings:
             shared.texts = b"".join(texts)
             shared.string_ids = np.ascontiguousarray(np.hstack([shared.string_ids.reshape(3, -1), np.array(strings).T]))
+
+    def take_scores_of(self, first: "Columns") -> None:
+        """`first` is all the posts of another message, which are the first posts of this one."""
+        shared, theirs, column = self._shared, first._shared, COLUMN["score"]
+        if theirs.used >> column & 1:
+            shared.table[column][: len(first)] = theirs.table[column]
+            shared.table[PRESENT][: len(first)] |= theirs.table[PRESENT] & 1 << column
+            shared.used, shared.is_scored = shared.used | 1 << column, theirs.is_scored
 
     def set_scores(self, scores: Scores) -> None:
         """These must be all the posts that are still to be judged."""

@@ -7,9 +7,11 @@ cdef enum:
     # As in post_rows.py.
     STORED, DELETED, REFUSED, CAME_WHOLE, MISSING
     STATE_AT = 1
-    REVISION_AT = 2
-    EXPIRY_AT = 6
-    HEAD_BYTES = 34
+    WIDTH_AT = 2
+    NAMES_OTHERS_AT = 3
+    REVISION_AT = 4
+    EXPIRY_AT = 8
+    HEAD_BYTES = 36
 
 # A post as its fields' bytes, which lie elsewhere. A null field has the size 0.
 cdef struct Pieces:
@@ -34,7 +36,7 @@ cdef uint64_t SHOWN_IN_A_REPOST = bits_of(fill_rules.SHOWN_IN_A_REPOST)
 cdef int AUTHOR = COLUMN["author_id"], TEXT = COLUMN["text"], OTHER_TEXTS = COLUMN["other_texts"], TAGS = COLUMN["tags"]
 cdef int ORIGINAL = COLUMN["retweeted_tweet_id"], QUOTED = COLUMN["quoted_tweet_id"], QUOTED_TEXT = COLUMN["quoted_text"]
 cdef int PARENT = COLUMN["in_reply_to_tweet_id"], PARENT_USER = COLUMN["in_reply_to_user_id"]
-cdef int ANCESTORS = COLUMN["ancestors"], ANCESTOR_USERS = COLUMN["ancestor_user_ids"]
+cdef int SCORE = COLUMN["score"], ANCESTORS = COLUMN["ancestors"], ANCESTOR_USERS = COLUMN["ancestor_user_ids"]
 
 
 cdef int pass_over(Cursor* c, Node node) except -1:
@@ -70,8 +72,12 @@ cdef uint64_t locate(Cursor* c, tuple fields, Pieces* post) except? 0:
     memset(post.size, 0, sizeof(int32_t) * WIDTH)
     while column < width and c.at < c.end:
         if column and not c.at[0]:
-            word = 0
-            memcpy(&word, c.at, 8) if c.end - c.at >= 8 else memcpy(&word, c.at, c.end - c.at)
+            word = 1 << 8
+            if c.end - c.at >= 8:
+                memcpy(&word, c.at, 8)
+            elif c.end - c.start >= 8:
+                memcpy(&word, c.end - 8, 8)
+                word >>= 8 * (8 - (c.end - c.at))
             nulls = min(trailing_zeros(word) // 8 if word else 8, width - column, c.end - c.at)
             c.at, column = c.at + nulls, column + nulls
             continue
@@ -160,7 +166,7 @@ def drop_expired(list rows not None, int64_t now_ms):
 
 
 def overlaid(bytes message not None, int version, const int64_t[::1] spans, list rows not None):
-    """Each candidate of a message, over its row. One that came whole takes nothing but a deletion."""
+    """Each candidate of a message, over its row, and with no score. One that came whole takes only a deletion."""
     if spans.shape[0] != len(rows):
         raise ValueError("each candidate needs one row")
     cdef tuple fields = (<Node>GIVEN[version]).fields
@@ -169,25 +175,29 @@ def overlaid(bytes message not None, int version, const int64_t[::1] spans, list
     cdef Pieces given, post
     cdef Cursor c
     cdef Py_ssize_t index
-    cdef uint64_t present
+    cdef uint64_t present, naming
     cdef int column, state
     cdef bint has_long_ids = version < STRING_IDS_SINCE
     cdef Type kind
     cdef bytes row
     for index in range(len(rows)):
         c = cursor(message, spans[index] >> 32, (spans[index] >> 32) + (spans[index] & 0xFFFFFFFFLL), 0, INT32_MAX)
-        present, row = locate(&c, fields, &given), rows[index]
+        present, row = locate(&c, fields, &given) & ~(<uint64_t>1 << SCORE), rows[index]
         state = head_of(row)[STATE_AT] if row else MISSING
-        # Nearly all give only their id, and spell it as the row does.
-        if row and present == 1 and (has_long_ids or starts_with(row, given.at[0], given.size[0])):
+        # Nearly all give no more than their id, and spell it as the row does.
+        if present == 1 and row and (has_long_ids or starts_with(row, given.at[0], given.size[0])):
             posts.append(row)
+            continue
+        if present == 1 and not row:
+            posts.append(missing_post(given.at[0], given.size[0], has_long_ids))
             continue
         if given.size[AUTHOR] and given.at[AUTHOR][0] != 2 and not value_of(&given, AUTHOR, fields):
             given.size[AUTHOR], present = 0, present ^ <uint64_t>1 << AUTHOR  # the string "0"
         if state == DELETED or (row and is_empty(&given, AUTHOR)):
-            locate_row(row, &post)
+            naming = (locate_row(row, &post) | present) & NAMING
         else:
             memset(post.size, 0, sizeof(post.size))
+            naming = present & NAMING
         while present:
             column, present = trailing_zeros(present), present & (present - 1)
             kind = (<Node>POST_FIELDS[column]).type
@@ -200,22 +210,31 @@ def overlaid(bytes message not None, int version, const int64_t[::1] spans, list
         out.size = 0
         memcpy(room(out, HEAD_BYTES), head_of(row), HEAD_BYTES) if row else memset(room(out, HEAD_BYTES), 0, HEAD_BYTES)
         out.start[STATE_AT], out.size = state if is_empty(&given, AUTHOR) else CAME_WHOLE, HEAD_BYTES
+        out.start[WIDTH_AT], out.start[NAMES_OTHERS_AT] = WIDTH, naming != 0
         write_pieces(out, &post)
         posts.append(written(out))
     return posts
+
+
+cdef bytes missing_post(const uint8_t* post_id, Py_ssize_t size, bint lacks_branch):
+    cdef bytes post = PyBytes_FromStringAndSize(NULL, HEAD_BYTES + lacks_branch + size + WIDTH - 1)
+    cdef char* start = <char*>memset(PyBytes_AS_STRING(post), 0, len(post))
+    start[STATE_AT], start[WIDTH_AT] = MISSING, WIDTH
+    memcpy(start + HEAD_BYTES + lacks_branch, post_id, size)
+    return post
 
 
 cdef inline bint starts_with(bytes row, const uint8_t* post_id, Py_ssize_t size) noexcept:
     return len(row) - HEAD_BYTES >= size and not memcmp(PyBytes_AS_STRING(row) + HEAD_BYTES, post_id, size)
 
 
-def newly_named(list posts not None, dict known not None):
-    """What these repost, quote or reply to, apart from the known posts. They are added to those, with None."""
+def newly_named(list posts not None, dict known not None, links):
+    """The ids in some fields of these, apart from the known posts. They are added to those, with None."""
     cdef list named = []
     cdef Pieces post
-    cdef uint64_t naming
+    cdef uint64_t naming, wanted = bits_of(links)
     for row in posts:
-        naming = locate_row(<bytes?>row, &post) & NAMING
+        naming = locate_row(row, &post) & wanted if head_of(<bytes?>row)[NAMES_OTHERS_AT] else 0
         while naming:
             value, naming = value_of(&post, trailing_zeros(naming), POST_FIELDS), naming & (naming - 1)
             for one in <list>value if type(value) is list else [value]:
@@ -232,22 +251,28 @@ def joined(list posts not None, dict known not None, Py_ssize_t max_bytes):
     cdef Output out = Output()
     cdef list held = []
     cdef Pieces post
-    cdef Cursor c
-    cdef Py_ssize_t index
+    cdef Py_ssize_t index, total = 16
     cdef uint32_t revision
-    cdef uint64_t present
+    cdef const uint8_t* head
+    cdef bint differs
     cdef bytes row
-    room(out, min(100 * len(posts), max_bytes))
+    for row in posts:
+        total += len(row)
+    room(out, min(total, max_bytes) // 2)  # which makes twice that
     if posts:
         write_long(out, len(posts))
     for index in range(len(posts)):
         row = <bytes?>posts[index]
-        memcpy(&revision, head_of(row) + REVISION_AT, 4)
-        columns[0, index], columns[1, index] = head_of(row)[STATE_AT], revision
-        if locate_row(row, &post) & NAMING and columns[0, index] == STORED:
-            take_shown(&post, known, MAX_LINKS, held)
-            take_ancestors(&post, known, held)
-        write_pieces(out, &post)
+        head = head_of(row)
+        memcpy(&revision, head + REVISION_AT, 4)
+        columns[0, index], columns[1, index], differs = head[STATE_AT], revision, head[WIDTH_AT] != WIDTH
+        if head[NAMES_OTHERS_AT] and head[STATE_AT] == STORED:
+            locate_row(row, &post)
+            differs |= take_shown(&post, known, MAX_LINKS, held)
+            differs |= take_ancestors(&post, known, held)
+        elif differs:
+            locate_row(row, &post)
+        write_pieces(out, &post) if differs else write_raw(out, head + HEAD_BYTES, len(row) - HEAD_BYTES)
         if out.size > max_bytes:
             raise BadInputError(fill_rules.TOO_LARGE.format(max_bytes))
     write_long(out, 0)
@@ -262,7 +287,8 @@ cdef bint locate_named(Pieces* post, int column, dict known, Pieces* named) exce
     return bool(row)
 
 
-cdef int take_shown(Pieces* post, dict known, int depth, list held) except -1:
+cdef bint take_shown(Pieces* post, dict known, int depth, list held) except -1:
+    """Like take_ancestors(), it says whether it has changed the post."""
     cdef Pieces shown
     cdef int column
     if depth and is_empty(post, TEXT) and locate_named(post, ORIGINAL, known, &shown):
@@ -274,12 +300,14 @@ cdef int take_shown(Pieces* post, dict known, int depth, list held) except -1:
     elif is_empty(post, QUOTED_TEXT) and locate_named(post, QUOTED, known, &shown):
         copy_piece(post, QUOTED_TEXT, &shown, TEXT)
         add_up(post, OTHER_TEXTS, &shown, held)
-    return 0
+    else:
+        return False
+    return True
 
 
-cdef int take_ancestors(Pieces* post, dict known, list held) except -1:
+cdef bint take_ancestors(Pieces* post, dict known, list held) except -1:
     if not is_empty(post, ANCESTORS) or is_empty(post, PARENT):
-        return 0
+        return False
     cdef Pieces above = post[0]
     cdef list ids = [value_of(post, PARENT, POST_FIELDS)], users = []
     for _ in range(MAX_LINKS):
@@ -293,4 +321,4 @@ cdef int take_ancestors(Pieces* post, dict known, list held) except -1:
         set_value(post, ANCESTORS, ids, held)
         if is_empty(post, ANCESTOR_USERS):
             set_value(post, ANCESTOR_USERS, list({one: None for one in users if one}), held)
-    return 0
+    return len(ids) > 1

@@ -11,10 +11,12 @@ from typing import NamedTuple
 from feedsieve.schemas.catalog import LATEST, field_types, with_echoed_ids_marked
 from feedsieve.schemas.model.ids import Id, as_id
 from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.candidate_table import COLUMN
+from feedsieve.schemas.wire.fill_rules import NAMING
 from feedsieve.schemas.wire.plans import Plan
 
 CANDIDATE: Record = field_types(with_echoed_ids_marked("request", LATEST))["candidates"]["items"]
-HEAD = struct.Struct("<BBIqqiq")
+HEAD = struct.Struct("<BBB?Iqqiq")
 # In place of a row.
 NO_ROW = b""
 
@@ -37,6 +39,8 @@ class RowState(IntEnum):
 class Head(NamedTuple):
     format: int
     state: int
+    width: int  # how many fields it has
+    names_others: bool  # it may repost, quote or reply to a post
     revision: int  # a digest of all but the counts, which change often and hide nothing
     expires_at_ms: int
     # The stamp of its Kafka record.
@@ -47,17 +51,23 @@ class Head(NamedTuple):
 
 class Content(NamedTuple):
     state: RowState
+    names_others: bool
     revision: int
     candidate: bytes
 
     def as_row(self, expires_at_ms: int, stamp: tuple[int, int, int]) -> bytes:
-        return HEAD.pack(_FORMAT, self.state, self.revision, expires_at_ms, *stamp) + self.candidate
+        head = _FORMAT, self.state, len(COLUMN), self.names_others, self.revision, expires_at_ms, *stamp
+        return HEAD.pack(*head) + self.candidate
 
 
 def content_of(post: Record, state: RowState = RowState.STORED) -> Content:
     post = post | {"tweet_id": as_id(post["tweet_id"]), "score": None, "in_network": None}
     digest = blake2b(_write(post | _NO_COUNTS), digest_size=4).digest()
-    return Content(state, int.from_bytes(digest, "little"), _write(post))
+    return Content(state, names_others(post), int.from_bytes(digest, "little"), _write(post))
+
+
+def names_others(post: Record) -> bool:
+    return any(post.get(name) is not None for name in NAMING)
 
 
 def deletion_of(post_id: Id) -> Content:

@@ -13,8 +13,8 @@ from feedsieve.schemas.model.errors import BadInputError
 from feedsieve.schemas.model.ids import Id
 from feedsieve.schemas.model.records import Ids, Record
 from feedsieve.schemas.wire.candidate_table import COLUMN, cut
-from feedsieve.schemas.wire.fill_rules import ADDED_UP, MAX_LINKS, NAMING, SHOWN_IN_A_REPOST, TOO_LARGE
-from feedsieve.schemas.wire.post_rows import CANDIDATE, HEAD, NO_ROW, RowState, head_of
+from feedsieve.schemas.wire.fill_rules import ADDED_UP, MAX_LINKS, SHOWN_IN_A_REPOST, TOO_LARGE
+from feedsieve.schemas.wire.post_rows import CANDIDATE, HEAD, NO_ROW, RowState, head_of, names_others
 from feedsieve.schemas.wire.slow_scan import Plan
 
 _POST = Plan(CANDIDATE)
@@ -28,10 +28,10 @@ def drop_expired(rows: list[bytes | None], now_ms: int) -> None:
 
 
 def overlaid(message: bytes, version: int, spans: Ids, rows: Sequence[bytes | None]) -> list[bytes]:
-    """Each candidate of a message, over its row. One that came whole takes nothing but a deletion."""
+    """Each candidate of a message, over its row, and with no score. One that came whole takes only a deletion."""
     posts = []
     for span, row in zip(spans.tolist(), rows, strict=True):
-        given = _GIVEN[version].read(candidate := cut(message, span), 0, len(candidate))
+        given = _GIVEN[version].read(candidate := cut(message, span), 0, len(candidate)) | {"score": None}
         head = bytearray(row[: HEAD.size] if row else HEAD.size)
         takes_row = row and (head[1] == RowState.DELETED or not given["author_id"])
         post = _fields_of(row) if row and takes_row else dict.fromkeys(COLUMN)
@@ -41,15 +41,16 @@ def overlaid(message: bytes, version: int, spans: Ids, rows: Sequence[bytes | No
             elif value or (value is not None and (name in _PLAIN or not post[name])):
                 post[name] = value
         head[1] = RowState.CAME_WHOLE if given["author_id"] else head[1] if row else RowState.MISSING
+        head[2:4] = len(COLUMN), names_others(post)
         posts.append(_POST.write(post, bytes(head)))
     return posts
 
 
-def newly_named(posts: Sequence[bytes], known: dict[Id, bytes | None]) -> list[Id]:
-    """What these repost, quote or reply to, apart from the known posts. They are added to those, with None."""
+def newly_named(posts: Sequence[bytes], known: dict[Id, bytes | None], links: Sequence[str]) -> list[Id]:
+    """The ids in some fields of these, apart from the known posts. They are added to those, with None."""
     named: dict[Id, None] = {}
     for post in map(_fields_of, posts):
-        for value in map(post.get, NAMING):
+        for value in map(post.get, links):
             named |= {one: None for one in (value if isinstance(value, list) else [value]) if one and one not in known}
     known |= named
     return list(named)

@@ -33,8 +33,9 @@ class Handover(NamedTuple):
         return codec.encode(kind, {"request": request, "scores": posts.score, "warnings": warnings})
 
 
-def add_lists(context: Context, posts: Columns, scores: Scores | None, warnings: list[str | None] | None) -> None:
+def add_lists(context: Context, scores: Scores | None, warnings: list[str | None] | None) -> None:
     """Adds the lists that a message has beside its request, which another program may have written."""
+    posts = context.candidates.posts
     if scores is not None:
         if len(scores) != len(posts):
             raise BadInputError(f"scores: the scorer gave {len(scores)} for {len(posts)} candidates")

@@ -64,6 +64,7 @@ class Stages:
         self.about: dict[str, str] = {}  # each filter in a line, by its name, in their order
         for step in (step for of_stage in by_stage for steps in of_stage for step in steps):
             self.about.setdefault(step.name, step.about)
+        self._stored_posts = AddStoredPosts(settings.limits)
         self._scorer = build_scorer(settings)
         self._opened: contextlib.AsyncExitStack | None = None
         self._opening = asyncio.Lock()
@@ -94,7 +95,7 @@ class Stages:
         hydrators = [step.hydrator for order in self._orders.values() for step in _steps_in(order, names)]
         hydrators += [one for order in self._orders.values() for one in order.hydrators if PRE_SCORING in names]
         if self._settings.posts.enabled and not set(MAIN_LINE).isdisjoint(names):
-            hydrators.append(AddStoredPosts(self._settings.limits))
+            hydrators.append(self._stored_posts)
         return {query for one in hydrators if one for query in one.reads()}
 
     def _users_own(self, names: Collection[str]) -> Iterator[tuple[str, object]]:
@@ -134,6 +135,7 @@ class Stages:
         context, posts = await self._arrive("request", message, is_for_baseline=not self._scorer)
         request, scores, failure = context.request, None, None
         if self._scorer:
+            posts = await self._fill_in_again(context, posts)
             try:
                 scores = await scores_by(
                     self._scorer, request, posts.as_batch(), self._settings.scoring.timeout_seconds
@@ -143,10 +145,11 @@ class Stages:
                     raise ScorerFailedError(failure_from("stage_failed", error)) from None
                 failure = failure_from("filter_failed", error)
                 context.degraded.append(SCORER)
+        if scores is None:
+            bare = _came_by_id(context) and not posts.has("score").all()
+            scores = baseline_scores(request, await self._stored_posts.fill_in(context, None, True) if bare else posts)
         if (filled_in := context.candidates.filled_in) and filled_in.problem and CORE_DATA not in context.degraded:
             context.degraded.append(CORE_DATA)
-        if scores is None:
-            scores = baseline_scores(request, posts)
         if message.handover or SCORER in context.degraded or CORE_DATA in context.degraded:
             return Outcome(context, Handover(self._codec, "scored", context, posts, scores), posts, failure=failure)
         return Outcome(context, self._codec.encode("scored", {"request": message.value, "scores": scores}), posts)
@@ -154,11 +157,12 @@ class Stages:
     async def visibility(self, message: Incoming) -> Outcome:
         context, posts = await self._arrive("scored", message)
         order = self._order_for(context.request)
-        context, kept, reports = await run_in_rounds(order, context, order.rank(context, posts))
+        context, kept, reports = await run_in_rounds(order, context, order.rank(context, posts), self._fill_in_again)
         return Outcome(context, Handover(self._codec, "visible", context, kept), kept, reports)
 
     async def conversation(self, message: Incoming) -> Outcome:
         context, posts = await self._arrive("visible", message)
+        posts = await self._fill_in_again(context, posts)
         page, reports = await run_steps(self._order_for(context.request).conversation, context, posts)
         version = max(context.scanned.version, version_for_stored_ids(context, page))
         feed = feed_of(context, page)
@@ -188,29 +192,32 @@ class Stages:
         # An outside scorer need not copy headers, so they also travel inside the request.
         message.attempt = context.attempt = max(context.attempt, message.attempt)
         message.traceparent, message.call = context.traceparent, context.carried.call
-        posts = scanned.batch
-        if context.carried.revisions is not None and not (is_for_baseline and posts.has("score").all()):
-            posts = await self._fill_in_again(context)
-        if not is_for_baseline:
+        if context.carried.revisions is not None and not self._settings.posts.enabled:
+            raise BadInputError("the request was filled in from the posts table, but posts.enabled is false here")
+        if thorough:
             context.candidates.fill_in_authors()
-        add_lists(
-            context, posts, record.get("scores"), record.get("warnings")
-        )  # last, so a letter can name the request
+        add_lists(context, record.get("scores"), record.get("warnings"))  # last, so that a letter can name the request
         if message.on_arrival:
             await message.on_arrival(context)
-        return context, posts
+        return context, scanned.batch
 
-    async def _fill_in_again(self, context: Context) -> Columns:
-        """A message has its candidates as they were sent."""
-        if not self._settings.posts.enabled:
-            raise BadInputError("the request was filled in from the posts table, but posts.enabled is false here")
-        await AddStoredPosts(self._settings.limits).hydrate(context, context.scanned.batch)
-        return context.candidates.posts.select(context.scanned.batch.rows)
+    async def _fill_in_again(self, context: Context, posts: Columns, count: int | None = None) -> Columns:
+        """A message has its candidates as they were sent. Of these posts, it fills in at least the first `count`."""
+        if not _came_by_id(context):
+            return posts
+        filled = await self._stored_posts.fill_in(context, None if count is None else posts.rows[:count])
+        context.candidates.fill_in_authors()
+        return filled.select(posts.rows)
 
     def _order_for(self, request: Request) -> Order:
         if order := self._orders.get(request.profile or None):
             return order
         raise BadInputError(f"profile: {unknown_name('profile', request.profile or '', filter(None, self._orders))}")
+
+
+def _came_by_id(context: Context) -> bool:
+    """Whether its candidates were filled in before its message was written, and are not now."""
+    return context.carried.revisions is not None and not context.candidates.filled_in
 
 
 def _steps_in(order: Order, stages: Collection[str]) -> list[Step]:

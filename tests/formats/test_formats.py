@@ -224,4 +224,4 @@ async def test_a_redis_dump_of_version_3_opens_whole(tables):
     expected = json.loads((HERE / "v3/records.json").read_text())["post"] | {"score": None, "in_network": None}
     assert holds(expected, {name: getattr(post, name) for name in post.__slots__})
     assert (deleted.labels, refused.tweet_id, missing) == (["deleted"], 6, NO_ROW)
-    assert [(head.state, head[3:]) for head in map(head_of, rows)] == [(n, (2**50, NOW, 1, n)) for n in range(3)]
+    assert [(head.state, head[-4:]) for head in map(head_of, rows)] == [(n, (2**50, NOW, 1, n)) for n in range(3)]

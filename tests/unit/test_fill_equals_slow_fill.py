@@ -8,6 +8,7 @@ from feedsieve.schemas import BadInputError
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.ids import as_id
 from feedsieve.schemas.wire import _scan, slow_fill
+from feedsieve.schemas.wire.fill_rules import NAMING
 from feedsieve.schemas.wire.post_rows import HEAD, NO_ROW, content_of, deletion_of, refusal_of
 from feedsieve.streams.codecs import build_codec
 from tests.support import post, request, settings_with
@@ -49,7 +50,7 @@ def filled(twin, scanned, table):
     message, spans = scanned.batch.message_spans()
     posts = latest = twin.overlaid(message, scanned.version, spans, rows)
     known, rounds = dict(zip(ids, posts, strict=True)), []
-    while named := twin.newly_named(latest, known):
+    while named := twin.newly_named(latest, known, NAMING):
         rounds.append(named)
         known |= {one: table.get(one) for one in named}
         posts = posts + (latest := [known[one] for one in named if known[one]])
@@ -76,7 +77,7 @@ def test_a_damaged_row_is_never_read_past_its_end(at, junk, is_cut):
     row = content_of(record).as_row(51, (1, 2, 3))
     row = row[: HEAD.size + at] + junk + (b"" if is_cut else row[HEAD.size + at + len(junk) :])
     try:
-        _scan.newly_named([row], {})
+        _scan.newly_named([row], {}, NAMING)
         array, _ = _scan.joined([row], {1: row}, 10**6)
     except (BadInputError, ValueError):
         return
@@ -87,4 +88,7 @@ def test_a_damaged_row_is_never_read_past_its_end(at, junk, is_cut):
 def test_a_row_with_fewer_or_more_fields_opens(twin):
     """As one of an earlier or a later version has."""
     row = content_of(CODEC.encode_document("post", post(1))[1]).as_row(51, (1, 2, 3))
-    assert len({twin.joined([one], {}, 1000)[0] for one in (row, row[:-3], row + b"\2\2")}) == 1
+    fewer, more = (
+        row[:2] + bytes([row[2] + change]) + rest for change, rest in ((-3, row[3:-3]), (1, row[3:] + b"\2\2"))
+    )
+    assert len({twin.joined([one], {}, 1000)[0] for one in (row, fewer, more)}) == 1
