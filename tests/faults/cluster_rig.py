@@ -49,7 +49,10 @@ class ClusterRig(Rig):
         self._hopping = None
 
     async def start(self, stack):
-        http = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(15), connector=aiohttp.TCPConnector(limit=64))
+        # With an outside scorer a call waits behind Kafka's lane, and on a slow machine every try would end too late.
+        self._call_seconds = 40 if self.settings.has_stand_in else 10
+        timeout = aiohttp.ClientTimeout(self._call_seconds + 5)
+        http = aiohttp.ClientSession(timeout=timeout, connector=aiohttp.TCPConnector(limit=64))
         self._http = await stack.enter_async_context(http)
         await super().start(stack)
         await self.add_worker()
@@ -157,8 +160,9 @@ class ClusterRig(Rig):
         if not (urls := [(worker.pid, url) for worker in self.workers if (url := self._url_of(worker))]):
             return None
         pid, url = random.choice(urls)
+        url += f"/v1/feed?timeout_ms={1000 * self._call_seconds}"
         try:
-            async with self._http.post(f"{url}/v1/feed?timeout_ms=10000", json=request) as response:
+            async with self._http.post(url, json=request) as response:
                 if response.status == 200:
                     self.checker.answered_by[number] = pid, monotonic()
                     return await response.json()
