@@ -33,6 +33,7 @@ class Carried(Struct, omit_defaults=True):
     call: str = ""  # the request's feedsieve-call header
     tried_at_ms: int = 0  # the request's Kafka time, only if the baseline may stand in for an outside scorer
     revisions: str | None = None  # with posts by id: those of the rows that were judged, as uint32 in base64
+    baseline: bytes = b""  # and their baseline scores, as doubles, which spares that stage the table
 
 
 class Lookups(Protocol):

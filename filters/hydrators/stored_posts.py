@@ -15,11 +15,10 @@ from feedsieve.schemas.model.limits import Limits, filled_in_bytes
 from feedsieve.schemas.model.records import NO_IDS, Ids
 from feedsieve.schemas.wire.candidate_table import COLUMN
 from feedsieve.schemas.wire.fill import joined, newly_named, overlaid
-from feedsieve.schemas.wire.fill_rules import MAX_LINKS, NAMING
+from feedsieve.schemas.wire.fill_rules import MAX_LINKS
 from feedsieve.schemas.wire.plans import hashes_of
 
 _OWN_FIELDS = [name for name in COLUMN if name not in ("tweet_id", "score")]
-_FOR_BASELINE = ("retweeted_tweet_id",)  # for its engagement
 _TOO_MANY = Staleness("its request names too many posts (limits.list_ids)", has_lost_rows=False)
 
 
@@ -36,11 +35,8 @@ class AddStoredPosts(Hydrator[None]):
     async def hydrate(self, context: Context, sent: Columns) -> None:
         await self.fill_in(context)
 
-    async def fill_in(self, context: Context, wanted: Ids | None = None, for_baseline: bool = False) -> Columns:
-        """Gives the request's own candidates. With `wanted`, the bare ones at other places count as missing.
-
-        The baseline scorer reads only times and counts, so for it neither texts nor string ids are made ready.
-        """
+    async def fill_in(self, context: Context, wanted: Ids | None = None) -> Columns:
+        """Gives the request's own candidates. With `wanted`, the bare ones at other places count as missing."""
         sent, carried, unreadable = context.scanned.batch, context.carried, list[Id]()
         has_own_fields = is_read = sent.has(*_OWN_FIELDS)
         if wanted is not None:
@@ -57,11 +53,10 @@ class AddStoredPosts(Hydrator[None]):
 
         known: dict[Id, bytes | None] = dict(zip(reversed(ids), reversed(latest), strict=True))
         # What a candidate names still counts where an earlier stage has left that one out.
-        witnesses, links = ((), _FOR_BASELINE) if for_baseline else (carried.witnesses, NAMING)
-        named = list({one: None for post in witnesses for one in post.post_ids() if one not in known})
+        named = list({one: None for post in carried.witnesses for one in post.post_ids() if one not in known})
         known.update(dict.fromkeys(named))
         for _ in range(MAX_LINKS):
-            if not (named := named + newly_named(latest, known, links)):
+            if not (named := named + newly_named(latest, known)):
                 break
             if len(known) > self._max_named:
                 unreadable, staleness = unreadable + named, _TOO_MANY
@@ -72,7 +67,7 @@ class AddStoredPosts(Hydrator[None]):
             posts, named = posts + latest, []
 
         array, (states, revisions) = joined(posts, known, self._max_bytes)
-        (filled := Columns.of_array(array, not for_baseline)).take_scores_of(sent)
+        (filled := Columns.of_array(array)).take_scores_of(sent)
         has_own_fields = np.concatenate([has_own_fields, np.zeros(len(posts) - len(sent), np.bool_)])
         unread = hashes_of(unreadable) if unreadable else NO_IDS
         filled_in = FilledIn(has_own_fields, states, revisions, unread, *staleness or ())

@@ -72,9 +72,9 @@ class Columns(Batch):
         return whole
 
     @classmethod
-    def of_array(cls, candidates: bytes, thorough: bool = True) -> "Columns":
+    def of_array(cls, candidates: bytes) -> "Columns":
         """Takes an Avro array of candidates in the latest version, whose sizes have been checked."""
-        record, _ = _ARRAY_PLAN.scan(candidates, 0, len(candidates), len(candidates), thorough)
+        record, _ = _ARRAY_PLAN.scan(candidates, 0, len(candidates), len(candidates))
         return cls.of(candidates, LATEST, record["candidates"])
 
     def column(self, name: str) -> Ids:

@@ -32,6 +32,7 @@ cdef dict GIVEN = {version: candidate_node(version) for version in catalog.VERSI
 cdef tuple POST_FIELDS = (<Node>GIVEN[catalog.LATEST]).fields
 cdef int WIDTH = len(POST_FIELDS), MAX_LINKS = fill_rules.MAX_LINKS
 cdef uint64_t NAMING = bits_of(fill_rules.NAMING), ADDED_UP = bits_of(fill_rules.ADDED_UP)
+cdef int NAMING_WIDTH = 1 + max([COLUMN[name] for name in fill_rules.NAMING])
 cdef uint64_t SHOWN_IN_A_REPOST = bits_of(fill_rules.SHOWN_IN_A_REPOST)
 cdef int AUTHOR = COLUMN["author_id"], TEXT = COLUMN["text"], OTHER_TEXTS = COLUMN["other_texts"], TAGS = COLUMN["tags"]
 cdef int ORIGINAL = COLUMN["retweeted_tweet_id"], QUOTED = COLUMN["quoted_tweet_id"], QUOTED_TEXT = COLUMN["quoted_text"]
@@ -65,10 +66,12 @@ cdef int pass_over(Cursor* c, Node node) except -1:
     return 0
 
 
-cdef uint64_t locate(Cursor* c, tuple fields, Pieces* post) except? 0:
-    """Gives a bit for each field that is not null."""
+cdef uint64_t locate(Cursor* c, tuple fields, int width, Pieces* post) except? 0:
+    """Finds the first `width` fields, and gives a bit for each that is not null."""
     cdef uint64_t present = 0, word
-    cdef int column = 0, nulls, width = len(fields)
+    cdef const uint8_t* after
+    cdef int64_t number
+    cdef int column = 0, nulls
     memset(post.size, 0, sizeof(int32_t) * WIDTH)
     while column < width and c.at < c.end:
         if column and not c.at[0]:
@@ -81,17 +84,25 @@ cdef uint64_t locate(Cursor* c, tuple fields, Pieces* post) except? 0:
             nulls = min(trailing_zeros(word) // 8 if word else 8, width - column, c.end - c.at)
             c.at, column = c.at + nulls, column + nulls
             continue
-        post.at[column] = c.at
-        pass_over(c, <Node>fields[column])
+        post.at[column], after = c.at, NULL
+        if c.end - c.at >= 10 and (<Node>fields[column]).type in (ID, LONG):
+            if not column and (<Node>fields[0]).type == LONG:
+                after = short_long(c.at, &number)
+            elif c.at[0] == (2 if column else 0):  # the union's branch for a number
+                after = short_long(c.at + 1, &number)
+        if after == NULL:
+            pass_over(c, <Node>fields[column])
+        else:
+            c.at = after
         post.size[column] = c.at - post.at[column]
         present |= <uint64_t>1 << column
         column += 1
     return present
 
 
-cdef inline uint64_t locate_row(bytes row, Pieces* post) except? 0:
+cdef inline uint64_t locate_row(bytes row, Pieces* post, int width=MAX_FIELDS) except? 0:
     cdef Cursor c = cursor(row, HEAD_BYTES, len(row), INT32_MAX, INT32_MAX)
-    return locate(&c, POST_FIELDS, post)
+    return locate(&c, POST_FIELDS, min(width, WIDTH), post)
 
 
 cdef inline bint is_empty(Pieces* post, int column) noexcept:
@@ -182,7 +193,7 @@ def overlaid(bytes message not None, int version, const int64_t[::1] spans, list
     cdef bytes row
     for index in range(len(rows)):
         c = cursor(message, spans[index] >> 32, (spans[index] >> 32) + (spans[index] & 0xFFFFFFFFLL), 0, INT32_MAX)
-        present, row = locate(&c, fields, &given) & ~(<uint64_t>1 << SCORE), rows[index]
+        present, row = locate(&c, fields, len(fields), &given) & ~(<uint64_t>1 << SCORE), rows[index]
         state = head_of(row)[STATE_AT] if row else MISSING
         # Nearly all give no more than their id, and spell it as the row does.
         if present == 1 and row and (has_long_ids or starts_with(row, given.at[0], given.size[0])):
@@ -228,13 +239,13 @@ cdef inline bint starts_with(bytes row, const uint8_t* post_id, Py_ssize_t size)
     return len(row) - HEAD_BYTES >= size and not memcmp(PyBytes_AS_STRING(row) + HEAD_BYTES, post_id, size)
 
 
-def newly_named(list posts not None, dict known not None, links):
-    """The ids in some fields of these, apart from the known posts. They are added to those, with None."""
+def newly_named(list posts not None, dict known not None):
+    """What these repost, quote or reply to, apart from the known posts. They are added to those, with None."""
     cdef list named = []
     cdef Pieces post
-    cdef uint64_t naming, wanted = bits_of(links)
+    cdef uint64_t naming
     for row in posts:
-        naming = locate_row(row, &post) & wanted if head_of(<bytes?>row)[NAMES_OTHERS_AT] else 0
+        naming = locate_row(row, &post, NAMING_WIDTH) & NAMING if head_of(<bytes?>row)[NAMES_OTHERS_AT] else 0
         while naming:
             value, naming = value_of(&post, trailing_zeros(naming), POST_FIELDS), naming & (naming - 1)
             for one in <list>value if type(value) is list else [value]:

@@ -23,6 +23,7 @@ cdef class Resolver:
     cdef list parts
     cdef tuple symbols
     cdef Py_ssize_t place
+    cdef bint is_in_order  # a record whose fields come as ours do
     cdef int absent  # for a union, the byte that says "null" where that gives a zero byte; else -1
 
     def __init__(self, move, dict made=None):
@@ -34,6 +35,8 @@ cdef class Resolver:
         self.parts = [made.get(part) or Resolver(part, made) for part in move.parts]
         nulls = [2 * n for n, part in enumerate(move.parts[:64]) if part.op == NOTHING and part.prefix == b"\0"]
         self.absent = nulls[0] if self.op == CHOICE and nulls else -1
+        places = [part.place for part in move.parts if 0 <= part.place < len(self.defaults)]
+        self.is_in_order = places == sorted(set(places))
 
     def convert(self, bytes data not None, Py_ssize_t start, int64_t max_candidates):
         """The record at `start` in our schema, and where it ended."""
@@ -44,7 +47,30 @@ cdef class Resolver:
         return written(out), c.at - c.start
 
 
-cdef int follow(Cursor* c, Output out, Resolver move, int depth, int64_t* fuel) except -1:
+cdef inline int follow(Cursor* c, Output out, Resolver move, int depth, int64_t* fuel) except -1:
+    """Takes a short way for a plain number, also in a union, since most values are ids."""
+    cdef PyObject* part = <PyObject*>move
+    cdef const uint8_t* at = c.at
+    cdef const uint8_t* after
+    cdef int64_t number
+    if c.end - at >= 10 and fuel[0] > 1 and depth < MAX_DEPTH:
+        if move.op == CHOICE and at[0] < 128 and not at[0] & 1 and at[0] >> 1 < len(move.parts):
+            part, at = PyList_GET_ITEM(move.parts, at[0] >> 1), at + 1
+        after = short_long(at, &number) if (<Resolver>part).op == NUMBER and (<Resolver>part).number == 1 else NULL
+        if after != NULL:
+            fuel[0] -= 1 + (at > c.at)
+            if len((<Resolver>part).prefix):
+                write_raw(out, PyBytes_AS_STRING((<Resolver>part).prefix), len((<Resolver>part).prefix))
+            c.at = after
+            if after - at > 1 and not at[after - at - 1]:  # it is longer than it need be
+                return write_long(out, number)
+            memcpy(room(out, 9), at, 9)
+            out.size += after - at
+            return 0
+    return follow_any(c, out, move, depth, fuel)
+
+
+cdef int follow_any(Cursor* c, Output out, Resolver move, int depth, int64_t* fuel) except -1:
     cdef int64_t number, length
     cdef const uint8_t* text
     cdef float single
@@ -123,12 +149,14 @@ cdef int write_uuid(Output out, const uint8_t* uuid) except -1:
 
 
 cdef int follow_fields(Cursor* c, Output out, Resolver move, int depth, int64_t* fuel) except -1:
-    """Writes the fields as they come, and then puts them in our order."""
+    """Writes the fields as they come, and then puts them in our order unless they are in it."""
     cdef Py_ssize_t starts[MAX_FIELDS]
     cdef Py_ssize_t lengths[MAX_FIELDS]
     cdef Py_ssize_t index, place, before, first = out.size, count = len(move.defaults)
     cdef const char* defaults = PyBytes_AS_STRING(move.defaults)
-    memset(lengths, 0, count * sizeof(Py_ssize_t))
+    cdef Py_ssize_t done = 0
+    if not move.is_in_order:
+        memset(lengths, 0, count * sizeof(Py_ssize_t))
     for index in range(len(move.parts)):
         before, place = out.size, (<Resolver>move.parts[index]).place
         # Most fields are null, and their default says the same.
@@ -137,11 +165,17 @@ cdef int follow_fields(Cursor* c, Output out, Resolver move, int depth, int64_t*
                 c.at += 1
                 fuel[0] -= 2
                 continue
+        if move.is_in_order and done < place < count:
+            write_raw(out, defaults + done, place - done)
+            before, done = out.size, place
         follow(c, out, <Resolver>move.parts[index], depth + 1, fuel)
         if 0 <= place < count:
             starts[place], lengths[place] = before, out.size - before
+            done += out.size > before
         else:
             out.size = before
+    if move.is_in_order:
+        return write_raw(out, defaults + done, count - done)
     cdef char* ordered = room(out, out.size - first + count)
     cdef char* at = ordered
     for place in range(count):

@@ -13,7 +13,7 @@ from feedsieve.schemas.model.errors import BadInputError
 from feedsieve.schemas.model.ids import Id
 from feedsieve.schemas.model.records import Ids, Record
 from feedsieve.schemas.wire.candidate_table import COLUMN, cut
-from feedsieve.schemas.wire.fill_rules import ADDED_UP, MAX_LINKS, SHOWN_IN_A_REPOST, TOO_LARGE
+from feedsieve.schemas.wire.fill_rules import ADDED_UP, MAX_LINKS, NAMING, SHOWN_IN_A_REPOST, TOO_LARGE
 from feedsieve.schemas.wire.post_rows import CANDIDATE, HEAD, NO_ROW, RowState, head_of, names_others
 from feedsieve.schemas.wire.slow_scan import Plan
 
@@ -46,11 +46,11 @@ def overlaid(message: bytes, version: int, spans: Ids, rows: Sequence[bytes | No
     return posts
 
 
-def newly_named(posts: Sequence[bytes], known: dict[Id, bytes | None], links: Sequence[str]) -> list[Id]:
-    """The ids in some fields of these, apart from the known posts. They are added to those, with None."""
+def newly_named(posts: Sequence[bytes], known: dict[Id, bytes | None]) -> list[Id]:
+    """What these repost, quote or reply to, apart from the known posts. They are added to those, with None."""
     named: dict[Id, None] = {}
     for post in map(_fields_of, posts):
-        for value in map(post.get, links):
+        for value in map(post.get, NAMING):
             named |= {one: None for one in (value if isinstance(value, list) else [value]) if one and one not in known}
     known |= named
     return list(named)

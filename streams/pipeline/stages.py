@@ -5,6 +5,8 @@ import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Collection, Iterator
 
+import numpy as np
+
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.notices import idle_settings
 from feedsieve.filters.engine.context import Carried, Context
@@ -48,6 +50,7 @@ Stage = Callable[[Incoming], Awaitable[Outcome]]
 
 # A producer's own time usually says well enough when a request was sent, and then nothing need be carried.
 _SENDING_MS = 1000
+_DOUBLE = np.dtype("<f8")
 
 
 class Stages:
@@ -65,6 +68,7 @@ class Stages:
         for step in (step for of_stage in by_stage for steps in of_stage for step in steps):
             self.about.setdefault(step.name, step.about)
         self._stored_posts = AddStoredPosts(settings.limits)
+        self._carries_baseline = settings.scorer == "baseline" and settings.worker.hops == "topics"
         self._scorer = build_scorer(settings)
         self._opened: contextlib.AsyncExitStack | None = None
         self._opening = asyncio.Lock()
@@ -129,28 +133,33 @@ class Stages:
             if hydrator.applies_to(request):
                 await hydrator.hydrate(context, context.candidates.posts)
         kept, reports = await run_steps(order.pre_scoring, context, context.candidates.posts, len(scanned.batch))
+        if context.candidates.filled_in and self._carries_baseline and not scanned.batch.has("score").all():
+            context.carried.baseline = baseline_scores(request, kept).astype(_DOUBLE).tobytes()
         return Outcome(context, Handover(self._codec, "request", context, kept), kept, reports)
 
     async def scorer(self, message: Incoming) -> Outcome:
-        context, posts = await self._arrive("request", message, is_for_baseline=not self._scorer)
-        request, scores, failure = context.request, None, None
+        # A baseline score depends on no text, and on a string id only to find a stored post.
+        context, posts = await self._arrive("request", message, bool(self._scorer) or self._settings.posts.enabled)
+        scores, failure, degraded = None, None, [*context.degraded]
         if self._scorer:
             posts = await self._fill_in_again(context, posts)
             try:
-                scores = await scores_by(
-                    self._scorer, request, posts.as_batch(), self._settings.scoring.timeout_seconds
-                )
+                seconds = self._settings.scoring.timeout_seconds
+                scores = await scores_by(self._scorer, context.request, posts.as_batch(), seconds)
             except Exception as error:
                 if self._settings.scoring.on_error == "fail":
                     raise ScorerFailedError(failure_from("stage_failed", error)) from None
                 failure = failure_from("filter_failed", error)
                 context.degraded.append(SCORER)
-        if scores is None:
-            bare = _came_by_id(context) and not posts.has("score").all()
-            scores = baseline_scores(request, await self._stored_posts.fill_in(context, None, True) if bare else posts)
-        if (filled_in := context.candidates.filled_in) and filled_in.problem and CORE_DATA not in context.degraded:
+        carried, context.carried.baseline = context.carried.baseline, b""
+        if scores is None and len(carried) == _DOUBLE.itemsize * len(posts):
+            scores = np.frombuffer(carried, _DOUBLE)
+        elif scores is None:
+            is_bare = _came_by_id(context) and not posts.has("score").all()
+            scores = baseline_scores(context.request, await self._fill_in_again(context, posts) if is_bare else posts)
+        if (filled_in := context.candidates.filled_in) and filled_in.problem and CORE_DATA not in degraded:
             context.degraded.append(CORE_DATA)
-        if message.handover or SCORER in context.degraded or CORE_DATA in context.degraded:
+        if message.handover or carried or SCORER in context.degraded or context.degraded != degraded:
             return Outcome(context, Handover(self._codec, "scored", context, posts, scores), posts, failure=failure)
         return Outcome(context, self._codec.encode("scored", {"request": message.value, "scores": scores}), posts)
 
@@ -174,7 +183,7 @@ class Stages:
             return to_json_line(without_later_fields("feed", feed, version)).encode()
         return self._codec.encode_in("feed", feed, version)
 
-    async def _arrive(self, kind: HopKind, message: Incoming, is_for_baseline: bool = False) -> tuple[Context, Columns]:
+    async def _arrive(self, kind: HopKind, message: Incoming, thorough: bool = True) -> tuple[Context, Columns]:
         """The context that the stage before has left, and the posts that it has kept."""
         if handover := message.handover:
             request = message.request = handover.context.request
@@ -184,8 +193,6 @@ class Stages:
             return handover.context.fork(RequestLookups(self.sources, request)), handover.posts
 
         record: Record = {"request": message.value} if kind == "request" else self._codec.decode(kind, message.value)
-        # A baseline score depends on no text, and on a string id only to find a stored post.
-        thorough = not is_for_baseline or self._settings.posts.enabled
         scanned = self._codec.scan_request(record["request"], from_producer=False, thorough=thorough)
         request = message.request = scanned.request()
         context = context_in(scanned, request, self._codec, RequestLookups(self.sources, request))

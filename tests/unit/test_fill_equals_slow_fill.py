@@ -8,7 +8,6 @@ from feedsieve.schemas import BadInputError
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.ids import as_id
 from feedsieve.schemas.wire import _scan, slow_fill
-from feedsieve.schemas.wire.fill_rules import NAMING
 from feedsieve.schemas.wire.post_rows import HEAD, NO_ROW, content_of, deletion_of, refusal_of
 from feedsieve.streams.codecs import build_codec
 from tests.support import post, request, settings_with
@@ -50,7 +49,7 @@ def filled(twin, scanned, table):
     message, spans = scanned.batch.message_spans()
     posts = latest = twin.overlaid(message, scanned.version, spans, rows)
     known, rounds = dict(zip(ids, posts, strict=True)), []
-    while named := twin.newly_named(latest, known, NAMING):
+    while named := twin.newly_named(latest, known):
         rounds.append(named)
         known |= {one: table.get(one) for one in named}
         posts = posts + (latest := [known[one] for one in named if known[one]])
@@ -77,7 +76,7 @@ def test_a_damaged_row_is_never_read_past_its_end(at, junk, is_cut):
     row = content_of(record).as_row(51, (1, 2, 3))
     row = row[: HEAD.size + at] + junk + (b"" if is_cut else row[HEAD.size + at + len(junk) :])
     try:
-        _scan.newly_named([row], {}, NAMING)
+        _scan.newly_named([row], {})
         array, _ = _scan.joined([row], {1: row}, 10**6)
     except (BadInputError, ValueError):
         return

@@ -307,3 +307,22 @@ async def test_trouble_that_begins_in_a_later_stage_shows_too(stage):
         stage, pipeline, message, lambda: with_trouble(pipeline, Staleness("behind", False))
     )
     assert (ids(feed), feed["degraded"]) == ([1], ["core_data_hydration"])
+
+
+class ByEngagement:
+    def score(self, request, batch):
+        return batch.engagement_count
+
+
+@EITHER_WAY
+@pytest.mark.parametrize("scorer", ["baseline", "external", f"{__name__}:ByEngagement"])
+def test_every_scorer_sees_the_stored_posts(hops, scorer):
+    posts = post(1, engagement_count=1), repost(2, 50), post(3, engagement_count=5), post(50, engagement_count=9)
+    asked = bare(*({"tweet_id": one} for one in (1, 2, 3)))
+    assert ids(holding(*posts, hops=hops, scorer=scorer).run(asked).feed) == [2, 3, 1]
+
+
+@EITHER_WAY
+def test_each_round_that_fills_a_page_judges_whole_posts(hops):
+    posts = [post(one, labels=["spam"] * (one % 50 != 0)) for one in range(1, 301)]
+    assert ids(holding(*posts, hops=hops).run(bare(*range(1, 301))).feed) == [50, 100, 150, 200, 250, 300]
