@@ -16,7 +16,7 @@ from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.kafka.topics import create_missing_topics, full_name
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.trouble import Trouble
-from feedsieve.streams.tables.common.freshness import Freshness
+from feedsieve.streams.tables.common.freshness import Freshness, Sighting
 from feedsieve.streams.tables.common.offsets import Changes, Place, pack_places
 from tests.support import NOW, eventually, settings_with
 
@@ -216,3 +216,15 @@ async def test_offsets_with_no_event_do_not_leave_it_behind(labels, kafka):
     kafka.abort(labels.topic, 3)
     await sleep(MAX_LAG + 1)
     assert (labels.state, labels.redis.places[0].offset, labels.redis.rows) == ("fresh", 6, [1, 2])
+
+
+async def test_a_reply_that_a_later_one_has_passed_is_no_loss_of_rows(clock):
+    """On a cluster a lookup waits for its slowest shard."""
+    freshness, now = Freshness("labels", MAX_LAG), asyncio.get_running_loop().time
+    freshness.note(Sighting(now(), b"t" * 16, {0: 5}))
+    earlier, later = ({"": pack_places({0: Place(b"t" * 16, offset, True)})} for offset in (5, 6))
+    asked_at = now()
+    await sleep(0.1)
+    assert freshness.stale_buckets(later, now()) == freshness.stale_buckets(earlier, asked_at) == {}
+    await sleep(0.1)
+    assert freshness.stale_buckets(earlier, now())[""].has_lost_rows

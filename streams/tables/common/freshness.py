@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from time import monotonic
@@ -32,6 +33,7 @@ class Freshness:
         self._has_news = asyncio.Event()
         # The last verdict on each bucket, with its offsets then, and what they were all held against.
         self._verdicts: dict[Bucket, tuple[bytes | None, Staleness | None]] = {}
+        self._changed_at: dict[Bucket, float] = {}
         self._standard: object = None
 
     def note(self, sighting: Sighting | None) -> None:
@@ -69,16 +71,24 @@ class Freshness:
     def staleness(self, bucket: Bucket, offsets: bytes | None) -> Staleness | None:
         return self.stale_buckets({bucket: offsets}).get(bucket)
 
-    def stale_buckets(self, stored: Mapping[Bucket, bytes | None]) -> dict[Bucket, Staleness]:
-        """Call it as each reply comes, since offsets that go back mean that rows were lost."""
+    def stale_buckets(
+        self, stored: Mapping[Bucket, bytes | None], asked_at: float = math.inf
+    ) -> dict[Bucket, Staleness]:
+        """Offsets that go back mean lost rows. So call it as each reply comes, or say when that was asked for."""
         due, is_blind, stale = self.due(), self._is_blind(), {}
         if (standard := (due and (due.topic_id, due.ends), is_blind)) != self._standard:
             self._standard, self._verdicts = standard, {}
         for bucket, offsets in stored.items():
-            if not (last := self._verdicts.get(bucket)) or last[0] != offsets:
-                last = self._verdicts[bucket] = offsets, self._judge(self._highest[bucket], offsets, due, is_blind)
-            if last[1]:
-                stale[bucket] = last[1]
+            if (last := self._verdicts.get(bucket)) and last[0] == offsets:
+                verdict = last[1]
+            elif self._changed_at.get(bucket, 0) > asked_at:
+                # It has waited for another shard, and a later reply has passed it.
+                verdict = self._judge({}, offsets, due, is_blind) or (last and last[1])
+            else:
+                verdict = self._judge(self._highest[bucket], offsets, due, is_blind)
+                self._verdicts[bucket], self._changed_at[bucket] = (offsets, verdict), monotonic()
+            if verdict:
+                stale[bucket] = verdict
         return stale
 
     def _is_blind(self) -> bool:

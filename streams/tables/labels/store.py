@@ -5,6 +5,7 @@ no label has, is each label's stamp, shaped like an inactive label.
 """
 
 from collections.abc import Sequence
+from time import monotonic
 from typing import Any, NamedTuple
 
 import msgspec
@@ -83,6 +84,7 @@ class LabelTable(RedisStore):
         groups = redis.by_bucket(keys) or {redis.buckets("targets")[0]: []}
         if self.freshness:
             await self.freshness.until_informed()
+        asked_at = monotonic()
         replies = await redis.attempt([("MGET", offsets_key(one, "labels"), *own) for one, own in groups.items()])
         offsets, rows, stale = {}, dict[str, bytes](), {}
         for (bucket, own), reply in zip(groups.items(), replies, strict=True):
@@ -95,7 +97,7 @@ class LabelTable(RedisStore):
         if not offsets:
             raise replies[0]
         if self.freshness:
-            stale |= self.freshness.stale_buckets(offsets)
+            stale |= self.freshness.stale_buckets(offsets, asked_at)
 
         now = now_ms()
         targets = dict(zip(keys, targets_of(query), strict=True)) if rows or stale else {}

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from time import monotonic
 
 from feedsieve.filters.engine.queries import PostRows, Staleness
 from feedsieve.schemas import Id
@@ -74,6 +75,7 @@ class PostReader:
         places, commands = [self._places[bucket] for bucket in groups], list[Command]()
         for (bucket, own), place in zip(groups.items(), places, strict=True):
             commands += edit_log.read_command(bucket, place), ("MGET", offsets_key(bucket, "posts"), *own)
+        asked_at = monotonic()
         replies = await redis.attempt(commands)
 
         written, has_gap, offsets, found = set[Id](), False, {}, dict[Id, bytes]()
@@ -92,11 +94,11 @@ class PostReader:
             written.update(since)
             if self._places[bucket] == place or written_since(self._places[bucket], news) is not None:
                 self._places[bucket] = place.after(news)
-                self._cache.put(fresh)
+                self._cache.put(list(fresh), list(fresh.values()))
             # Last, since a command that a cluster redirects may run after the one behind it.
             self._cache.drop(since)
         if freshness:
-            stale |= freshness.stale_buckets(offsets)
+            stale |= freshness.stale_buckets(offsets, asked_at)
         for at in wanted:
             rows[at] = found.get(ids[at])
         return None if has_gap else written.difference(found)
