@@ -33,20 +33,34 @@ async def check_topics(kafka: Cluster, settings: Settings) -> None:
         except RefusedError:
             unchecked.append(name)
             continue
-        if _deletes_rows(topic, config) and _protects_viewers(settings, topic):
-            refusals.append(f"{name} has cleanup.policy={config['cleanup.policy']}")
+        if protects_viewers(settings, topic) and (changes := _changes_to_keep_rows(settings, topic, config)):
+            has, wanted = (", ".join(f"{key}={of[key]}" for key in changes) for of in (config, changes))
+            refusals.append(f"{name} has {has}, so Kafka would delete rows that protect viewers; set {wanted}")
         for advice in (*_advice(settings, topic, config), *replica_advice(replicas.get(name, 1), config)):
             log.warning("%s %s", name, advice)
     if unchecked:
         log.info("cannot check the settings of %s without DescribeConfigs on them", ", ".join(unchecked))
     if refusals:
-        raise SettingsError(
-            f"{' and '.join(refusals)}, so Kafka would delete rows that protect viewers; set cleanup.policy=compact"
-        )
+        raise SettingsError(". ".join(refusals))
 
 
-def _protects_viewers(settings: Settings, topic: str) -> bool:
+def protects_viewers(settings: Settings, topic: str) -> bool:
     return topic in MIRRORS and MIRRORS[topic].is_read(settings)
+
+
+def _changes_to_keep_rows(settings: Settings, topic: str, config: Mapping[str, str]) -> dict[str, object]:
+    """A table that is rebuilt needs each row, and each deletion, for as long as Redis would have kept it."""
+    if not TOPICS[topic].hours:
+        return {"cleanup.policy": "compact"} if _deletes_rows(topic, config) else {}
+    keep_ms, policy = int(spec_of(settings, topic).config["retention.ms"]), config.get("cleanup.policy", "")
+    changes: dict[str, object] = {}
+    if "delete" in policy and 0 <= int(config.get("retention.ms", -1)) < keep_ms:
+        changes["retention.ms"] = keep_ms
+    if "delete" in policy and int(config.get("retention.bytes", -1)) >= 0:
+        changes["retention.bytes"] = -1
+    if "compact" in policy and int(config.get("delete.retention.ms", keep_ms)) < keep_ms:
+        changes["delete.retention.ms"] = keep_ms
+    return changes
 
 
 def _deletes_rows(topic: str, config: Mapping[str, str]) -> bool:
@@ -62,5 +76,7 @@ def _advice(settings: Settings, topic: str, config: Mapping[str, str]) -> Iterat
     if TOPICS[topic].hours:
         if policy and "compact" in policy and not TOPICS[topic].is_compacted:
             yield "is compacted, which drops unread messages that share a key; set cleanup.policy=delete"
-    elif policy not in (None, "compact") and not (_deletes_rows(topic, config) and _protects_viewers(settings, topic)):
+        elif policy == "compact":
+            yield "keeps its rows for ever, long after they have expired; set cleanup.policy=compact,delete"
+    elif policy not in (None, "compact") and not (_deletes_rows(topic, config) and protects_viewers(settings, topic)):
         yield f"has cleanup.policy={policy}; set cleanup.policy=compact"

@@ -69,3 +69,49 @@ async def test_a_table_of_the_first_release_is_not_taken_for_that_of_a_renamed_t
     redis = mock.AsyncMock(is_cluster=False)
     await upgrade_table("labels", kafka, redis, settings_with(kafka={"topics": {"labels": "safety"}}))
     redis.one.assert_not_called()
+
+
+DAY, WEEK = 86_400_000, 7 * 86_400_000
+
+
+async def check_posts_with(kafka, config, days=7):
+    await create_missing_topics(kafka, settings_with(posts={"enabled": True}))
+    kafka.alter("feedsieve.posts", **config)
+    await check_topics(kafka, settings_with(posts={"enabled": True, "days": days}))
+
+
+@pytest.mark.parametrize(
+    ("config", "days", "remedy"),
+    [
+        ({"retention_ms": WEEK - 1}, 7, f"retention.ms={WEEK}"),
+        ({"cleanup_policy": "delete", "retention_ms": 0, "delete_retention_ms": 0}, 7, f"retention.ms={WEEK}"),
+        ({"retention_bytes": 10**9}, 7, "retention.bytes=-1"),
+        ({"delete_retention_ms": DAY}, 7, f"delete.retention.ms={WEEK}"),
+        ({"cleanup_policy": "compact", "delete_retention_ms": DAY}, 7, f"delete.retention.ms={WEEK}"),
+        ({}, 14, f"retention.ms={2 * WEEK}, delete.retention.ms={2 * WEEK}"),
+    ],
+)
+async def test_a_posts_topic_that_forgets_a_post_or_its_deletion_early_is_refused(kafka, config, days, remedy):
+    with pytest.raises(SettingsError, match=rf"^feedsieve\.posts has .* protect viewers; set {remedy}$"):
+        await check_posts_with(kafka, config, days)
+
+
+@pytest.mark.parametrize(
+    ("config", "is_warned_of"),
+    [
+        ({}, False),
+        ({"retention_ms": -1, "retention_bytes": -1}, False),
+        ({"cleanup_policy": "delete", "delete_retention_ms": DAY}, False),
+        ({"cleanup_policy": "compact", "retention_ms": DAY, "retention_bytes": 1}, True),
+    ],
+)
+async def test_a_limit_that_the_topics_policy_does_not_apply_is_no_fault(kafka, caplog, config, is_warned_of):
+    await check_posts_with(kafka, config)
+    assert ("set cleanup.policy=compact,delete" in caplog.text) == ("WARNING" in caplog.text) == is_warned_of
+
+
+async def test_each_refused_topic_is_named_with_its_own_remedy(kafka):
+    await create_missing_topics(kafka, settings_with())
+    kafka.alter("feedsieve.labels", cleanup_policy="delete")
+    with pytest.raises(SettingsError, match=r"labels has cleanup.policy=delete, .*=compact\. .*posts has retention"):
+        await check_posts_with(kafka, {"retention_ms": DAY})
