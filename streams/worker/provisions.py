@@ -8,6 +8,7 @@ from feedsieve.config.toml_files import unknown_key
 from feedsieve.streams.agents.stage_list import choose_stages, input_of
 from feedsieve.streams.kafka.interface import TopicSpec
 from feedsieve.streams.kafka.replicas import with_safe_minimum
+from feedsieve.streams.kafka.topic_checks import protects_viewers
 from feedsieve.streams.kafka.topics import TOPICS, full_name, group_name, spec_of, topics_in_use
 from feedsieve.streams.pipeline.messages import SCORER
 
@@ -29,6 +30,9 @@ def worker_grants(settings: Settings, principal: str) -> Iterator[Grant]:
     """A worker also writes to the topics that it reads: repairs, erasures, and what comes over HTTP."""
     topics = topics_in_use(settings)
     yield _on_topics(settings, principal, topics, "Read", "Write")
+    # The script changes no topic that exists, so only the worker's check can find one that deletes rows.
+    if checked := [topic for topic in topics if protects_viewers(settings, topic)]:
+        yield _on_topics(settings, principal, checked, "DescribeConfigs")
     stages = [stage for stage in choose_stages(settings, ()) if input_of(stage) in topics]
     yield Grant(principal, ("Read",), "group", [group_name(settings, stage) for stage in stages])
 
@@ -50,7 +54,7 @@ def client_grants(settings: Settings, principal: str) -> Iterator[Grant]:
 def scorer_grants(settings: Settings, principal: str) -> Iterator[Grant]:
     if settings.scorer != "external":
         raise SettingsError('--scorer: these settings have no outside scorer; set scorer = "external"')
-    yield _on_topics(settings, principal, ["scoring"], "Read")
+    yield _on_topics(settings, principal, ["scoring", *["posts"] * settings.posts.enabled], "Read")
     yield _on_topics(settings, principal, ["scored"], "Write")
     yield Grant(principal, ("Read",), "group", [group_name(settings, SCORER)])
 

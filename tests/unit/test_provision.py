@@ -47,6 +47,22 @@ def test_an_outside_scorer_gets_its_two_topics_and_its_group_from_the_worker():
     assert [one["principal"] for one in acls if one["name"] == "feedsieve.scorer"] == ["User:s"]
 
 
+def names_of(acls, principal, operation):
+    return {one["name"] for one in acls if (one["principal"], one["operation"]) == (principal, operation)}
+
+
+def test_an_outside_scorer_may_read_the_posts_that_requests_only_name():
+    acls = printed("acl", "--scorer", "User:s", SCORER="external", POSTS_ENABLED="true")
+    assert names_of(acls, "User:s", "Read") == {"feedsieve.scoring", "feedsieve.posts", "feedsieve.scorer"}
+
+
+def test_a_worker_may_check_the_topics_that_protect_viewers_and_join_the_stand_ins_group():
+    acls = printed("acl", SCORER="external", SCORING_OUTSIDE_TIMEOUT_SECONDS="1", POSTS_ENABLED="true")
+    assert names_of(acls, "User:w", "DescribeConfigs") == {"feedsieve.labels", "feedsieve.posts"}
+    groups = names_of([one for one in acls if one["resource"] == "group"], "User:w", "Read")
+    assert groups >= {"feedsieve.stand-in", "feedsieve.posts"}
+
+
 def test_schemas_are_printed_only_for_a_registry():
     assert printed("schema") == []
     schemas = printed("schema", SCHEMAS_REGISTRY_URL="http://127.0.0.1:1", KAFKA_TOPICS_FEEDS="ours")
