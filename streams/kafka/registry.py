@@ -25,8 +25,10 @@ _PROBLEM_SECONDS = 2 * _TIMEOUT_SECONDS
 _NOT_FOUND_CODE = re.compile(rb'"error_code"\s*:\s*404\d\d')
 # Confluent's API takes a Java int, and answers a larger id as it does a wrong URL.
 _LARGEST_ID = 2**31 - 1
+# It means an incompatible schema, or Apicurio's read-only storage.
+_CONFLICT = 409
 # How a write is refused to a reader, by a proxy that lets only GET through, and in Confluent's READONLY mode.
-_READ_ONLY_STATUSES = (401, 403, 405, 422)
+_READ_ONLY_STATUSES = (401, 403, 405, 422, _CONFLICT)
 
 
 class _UnusableAnswerError(UnavailableError):
@@ -107,7 +109,7 @@ class Registry:
             if error.may_pass:
                 raise
             problem = f"schemas.registry_url: cannot register {subject}: {error}"
-            if error.status not in _READ_ONLY_STATUSES:
+            if (status := error.status) not in _READ_ONLY_STATUSES:
                 raise SettingsError(problem) from None
         try:
             self._found[subject] = await self._our_ids_in(subject, kind)
@@ -116,6 +118,8 @@ class Registry:
                 raise
             raise SettingsError(problem) from None
         if wanted not in self._found[subject]:
+            if status == _CONFLICT:  # an administrator may well be refused too
+                raise SettingsError(problem)
             advice = "`feedsieve provision` prints what an administrator must register"
             raise SettingsError(f"{problem}, and does not hold format version {wanted} there; {advice}")
         return self._found[subject][wanted]

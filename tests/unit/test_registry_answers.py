@@ -133,7 +133,7 @@ async def started_on(stand_in):
             return [await registry.with_schemas(lambda n=n: codec.header("feed", n)) for n in (1, 2)]
 
 
-@pytest.mark.parametrize("refusal", [401, 403, 405, 422])
+@pytest.mark.parametrize("refusal", [401, 403, 405, 409, 422])
 async def test_a_reader_writes_with_the_ids_that_the_registry_holds(refusal):
     first = 100 * list((stand_in := ReadOnly(refusal)).subjects).index("feedsieve.feeds-value")
     assert await started_on(stand_in) == [b"\0" + (first + n).to_bytes(4) for n in (1, 2)]
@@ -149,4 +149,11 @@ async def test_a_reader_tells_a_missing_schema_from_an_outage():
         await started_on(stand_in)
     stand_in.reads = 503
     with pytest.raises(UnavailableError, match="503"):
+        await started_on(stand_in)
+
+
+async def test_a_conflict_over_a_schema_that_the_subject_lacks_is_a_wrong_setting():
+    stand_in = ReadOnly(409)
+    del stand_in.subjects["feedsieve.labels-value"][1:]
+    with pytest.raises(SettingsError, match=r"labels-value: .* answered 409$"):
         await started_on(stand_in)
