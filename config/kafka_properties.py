@@ -18,6 +18,9 @@ _REFUSED = {
     ),
     "a stage with no commit must start at the beginning, or it would skip messages": "auto.offset.reset",
     "records of aborted transactions must not be applied": "isolation.level",
+    "Kafka's old protocol has no headers, and shows the records of aborted transactions": (
+        "api.version.request api.version.fallback.ms broker.version.fallback"
+    ),
     "a damaged record must not be applied": "check.crcs",
     "a stage must learn where a partition ends": "enable.partition.eof",
     "each stage has a group of its own, named by kafka.topic_prefix": "group.id",

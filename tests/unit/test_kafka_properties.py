@@ -75,6 +75,8 @@ def test_a_property_and_its_alias_are_refused_alike():
         ({"topic": {"auto": {"offset": {"reset": "latest"}}}}, "topic.auto.offset.reset is refused: .* skip messages"),
         ({"enable.idempotence": True}, "enable.idempotence is refused"),
         ({"enable.auto.commit": False}, "enable.auto.commit is refused"),
+        ({"api.version.request": False}, "api.version.request is refused: .* no headers"),
+        ({"broker.version.fallback": "0.9.0"}, "broker.version.fallback is refused"),
         ({"group.instance.id": "a"}, "group.instance.id is refused"),
         ({"sasl.password": "hush"}, "sasl.password is refused: set kafka.sasl_username and kafka.sasl_password"),
         ({"acks\0": "hush"}, "expected a string"),
