@@ -18,7 +18,7 @@ from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.model.records import DeadLetter
 from feedsieve.streams.agents.stage_list import STAGES
 from feedsieve.streams.kafka.publisher import RefusedError
-from feedsieve.streams.kafka.replay import Selection, destination_of, read_letters, reason_to_skip, replay, run_of
+from feedsieve.streams.kafka.replay import Selection, destination_of, letters_to_replay, read_letters, replay, run_of
 from feedsieve.streams.kafka.session import open_session
 from feedsieve.streams.timing import now_ms
 
@@ -147,10 +147,10 @@ async def _replay(settings: Settings, selection: Selection, dry_run: bool, inclu
     """Returns how many Kafka refused."""
     sent, skipped, refused = set[object](), 0, 0
     async with open_session(settings) as session:
-        async for letter_id, letter in read_letters(session, selection):
+        async for letter_id, letter, own_reason in letters_to_replay(session, selection, **include):
             name = f"{letter_id} ({letter['request_id'] or letter['stage']})"
             source = run_of(letter)
-            reason = "an earlier letter covers it" if source in sent else reason_to_skip(letter, settings, **include)
+            reason = "an earlier letter covers it" if source in sent else own_reason
             if reason:
                 say(f"skipped {name}: {reason}")
                 skipped += 1

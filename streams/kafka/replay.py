@@ -9,6 +9,7 @@ from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.kafka.headers import write_headers
 from feedsieve.streams.kafka.interface import RefusedError
+from feedsieve.streams.kafka.replaced_rows import replaces_a_row, with_later_records
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.kafka.topics import TOPICS, full_name, short_name
 from feedsieve.streams.timing import now_ms
@@ -51,7 +52,23 @@ async def read_letters(session: KafkaSession, selection: Selection) -> AsyncIter
                     yield letter_id, letter
 
 
-def reason_to_skip(letter: DeadLetter, settings: Settings, include_degraded: bool, include_old: bool) -> str | None:
+async def letters_to_replay(
+    session: KafkaSession, selection: Selection, include_degraded: bool, include_old: bool
+) -> AsyncIterator[tuple[str, DeadLetter, str | None]]:
+    """Each with its id, and any reason to skip it. Those that replace a row come last, just after their check."""
+    of_rows: dict[str, DeadLetter] = {}
+    async for letter_id, letter in read_letters(session, selection):
+        reason = _reason_to_skip(letter, session.settings, include_degraded, include_old)
+        if not reason and replaces_a_row(letter, session.settings):
+            of_rows[letter_id] = letter
+        else:
+            yield letter_id, letter, reason
+    replaced = await with_later_records(session, of_rows)
+    for letter_id, letter in of_rows.items():
+        yield letter_id, letter, "its row has been written or deleted since" if letter_id in replaced else None
+
+
+def _reason_to_skip(letter: DeadLetter, settings: Settings, include_degraded: bool, include_old: bool) -> str | None:
     if letter["original"] is None:
         return "it carries no message"
     if not (topic := TOPICS.get(short_name(settings, letter["topic"]) or "")):
