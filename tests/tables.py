@@ -5,7 +5,7 @@ from itertools import count
 from feedsieve.filters.engine.queries import StoredPosts
 from feedsieve.schemas.codec import stored_form
 from feedsieve.schemas.columns.columns import Columns
-from feedsieve.schemas.wire.fill import joined
+from feedsieve.schemas.wire.fill import RowMap, joined
 from feedsieve.schemas.wire.post_rows import content_of, deletion_of
 from feedsieve.streams.tables.common.offsets import write_with_offsets
 from feedsieve.streams.tables.common.stamps import Origin
@@ -54,5 +54,5 @@ async def update_posts(tables, *posts, time_ms=None, partition=0):
 async def texts_of(tables, *post_ids):
     """Each post's text, or else "deleted", "missing" or "unreadable"."""
     rows = (await tables.answer(None, StoredPosts(list(post_ids), True))).rows
-    stored = iter(Columns.of_array(joined([row for row in rows if row], {}, 10**8)[0]).strings())
+    stored = iter(Columns.of_array(joined([row for row in rows if row], RowMap(), 10**8)[0]).strings())
     return [(next(stored) or "deleted") if row else "unreadable" if row is None else "missing" for row in rows]

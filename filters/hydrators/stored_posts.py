@@ -14,9 +14,10 @@ from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.limits import Limits, filled_in_bytes
 from feedsieve.schemas.model.records import NO_IDS, Ids
 from feedsieve.schemas.wire.candidate_table import COLUMN
-from feedsieve.schemas.wire.fill import joined, newly_named, overlaid
+from feedsieve.schemas.wire.fill import RowMap, joined, newly_named, overlaid
 from feedsieve.schemas.wire.fill_rules import MAX_LINKS
 from feedsieve.schemas.wire.plans import hashes_of
+from feedsieve.schemas.wire.post_rows import NO_ROW
 
 _OWN_FIELDS = [name for name in COLUMN if name not in ("tweet_id", "score")]
 _TOO_MANY = Staleness("its request names too many posts (limits.list_ids)", has_lost_rows=False)
@@ -47,22 +48,26 @@ class AddStoredPosts(Hydrator[None]):
         if wanted is None:
             posts = latest = overlaid(message, context.scanned.version, spans, rows)
         else:
-            row_at = dict(zip(places := read.rows.tolist(), rows, strict=True))
-            posts = overlaid(message, context.scanned.version, spans, list(map(row_at.get, range(len(sent)))))
+            in_place: list[bytes | None] = [None] * len(sent)
+            for place, row in zip(places := read.rows.tolist(), rows, strict=True):
+                in_place[place] = row
+            posts = overlaid(message, context.scanned.version, spans, in_place)
             latest = list(map(posts.__getitem__, places))
 
-        known: dict[Id, bytes | None] = dict(zip(reversed(ids), reversed(latest), strict=True))
+        known, count = RowMap(), len(ids)
+        known.put(ids[::-1], latest[::-1])
         # What a candidate names still counts where an earlier stage has left that one out.
-        named = list({one: None for post in carried.witnesses for one in post.post_ids() if one not in known})
-        known.update(dict.fromkeys(named))
+        named = list({one: None for post in carried.witnesses for one in post.post_ids()})
+        named = [named[at] for at in known.find(named)[1]]
+        known.put(named, [NO_ROW] * len(named))
         for _ in range(MAX_LINKS):
             if not (named := named + newly_named(latest, known)):
                 break
-            if len(known) > self._max_named:
+            if (count := count + len(named)) > self._max_named:
                 unreadable, staleness = unreadable + named, _TOO_MANY
                 break
             rows, later_staleness = await _ask(context, StoredPosts(named, False), unreadable)
-            known.update(zip(named, rows, strict=True))
+            known.put(named, rows)
             latest, staleness = list(filter(None, rows)), staleness or later_staleness
             posts, named = posts + latest, []
 

@@ -6,6 +6,7 @@ from feedsieve.schemas.wire.candidate_table import COLUMN
 cdef enum:
     # As in post_rows.py.
     STORED, DELETED, REFUSED, CAME_WHOLE, MISSING
+    TAKES_FROM_THEM = 2
     STATE_AT = 1
     WIDTH_AT = 2
     NAMES_OTHERS_AT = 3
@@ -100,6 +101,18 @@ cdef uint64_t locate(Cursor* c, tuple fields, int width, Pieces* post) except? 0
     return present
 
 
+cdef inline uint64_t locate_given(Cursor* c, tuple fields, Pieces* post) except? 0:
+    """For a candidate that has been scanned, in which a field that is not null takes two bytes or more."""
+    cdef const uint8_t* id_end = c.end - (len(fields) - 1)
+    cdef const uint8_t* at = c.at + ((<Node>fields[0]).type == ID)
+    while at < id_end and at[0] & 0x80:
+        at += 1
+    if at + 1 != id_end or ((<Node>fields[0]).type == ID and c.at[0]):
+        return locate(c, fields, len(fields), post)
+    post.at[0], post.size[0] = c.at, id_end - c.at  # a number, and nothing else
+    return 1
+
+
 cdef inline uint64_t locate_row(bytes row, Pieces* post, int width=MAX_FIELDS) except? 0:
     cdef Cursor c = cursor(row, HEAD_BYTES, len(row), INT32_MAX, INT32_MAX)
     return locate(&c, POST_FIELDS, min(width, WIDTH), post)
@@ -114,10 +127,14 @@ cdef inline void copy_piece(Pieces* post, int column, Pieces* source, int source
     post.at[column], post.size[column] = source.at[source_column], source.size[source_column]
 
 
+cdef inline Cursor cursor_at(Pieces* post, int column) noexcept:
+    return Cursor(post.at[column], post.at[column], post.at[column] + post.size[column], 0, INT32_MAX, True)
+
+
 cdef object value_of(Pieces* post, int column, tuple fields):
     if not post.size[column]:
         return None
-    cdef Cursor c = Cursor(post.at[column], post.at[column], post.at[column] + post.size[column], 0, INT32_MAX, True)
+    cdef Cursor c = cursor_at(post, column)
     return read_value(&c, <Node>fields[column])
 
 
@@ -166,10 +183,17 @@ cdef inline const uint8_t* head_of(bytes row) except NULL:
     return <const uint8_t*>PyBytes_AS_STRING(row)
 
 
+cdef inline void fetch_ahead(list rows, Py_ssize_t index) noexcept:
+    """Cached rows lie all over memory, and other requests have run since this one last read them."""
+    if index + 8 < len(rows):
+        prefetch_row(PyList_GET_ITEM(rows, index + 8))
+
+
 def drop_expired(list rows not None, int64_t now_ms):
     cdef int64_t expiry
     cdef Py_ssize_t index
     for index in range(len(rows)):
+        fetch_ahead(rows, index)
         if rows[index] is not None and len(<bytes?>rows[index]):
             memcpy(&expiry, head_of(rows[index]) + EXPIRY_AT, 8)
             if expiry <= now_ms:
@@ -193,7 +217,7 @@ def overlaid(bytes message not None, int version, const int64_t[::1] spans, list
     cdef bytes row
     for index in range(len(rows)):
         c = cursor(message, spans[index] >> 32, (spans[index] >> 32) + (spans[index] & 0xFFFFFFFFLL), 0, INT32_MAX)
-        present, row = locate(&c, fields, len(fields), &given) & ~(<uint64_t>1 << SCORE), rows[index]
+        present, row = locate_given(&c, fields, &given) & ~(<uint64_t>1 << SCORE), rows[index]
         state = head_of(row)[STATE_AT] if row else MISSING
         # Nearly all give no more than their id, and spell it as the row does.
         if present == 1 and row and (has_long_ids or starts_with(row, given.at[0], given.size[0])):
@@ -202,7 +226,9 @@ def overlaid(bytes message not None, int version, const int64_t[::1] spans, list
         if present == 1 and not row:
             posts.append(missing_post(given.at[0], given.size[0], has_long_ids))
             continue
-        if given.size[AUTHOR] and given.at[AUTHOR][0] != 2 and not value_of(&given, AUTHOR, fields):
+        if not present >> AUTHOR & 1:
+            given.size[AUTHOR] = 0
+        elif given.at[AUTHOR][0] != 2 and not value_of(&given, AUTHOR, fields):
             given.size[AUTHOR], present = 0, present ^ <uint64_t>1 << AUTHOR  # the string "0"
         if state == DELETED or (row and is_empty(&given, AUTHOR)):
             naming = (locate_row(row, &post) | present) & NAMING
@@ -221,7 +247,7 @@ def overlaid(bytes message not None, int version, const int64_t[::1] spans, list
         out.size = 0
         memcpy(room(out, HEAD_BYTES), head_of(row), HEAD_BYTES) if row else memset(room(out, HEAD_BYTES), 0, HEAD_BYTES)
         out.start[STATE_AT], out.size = state if is_empty(&given, AUTHOR) else CAME_WHOLE, HEAD_BYTES
-        out.start[WIDTH_AT], out.start[NAMES_OTHERS_AT] = WIDTH, naming != 0
+        out.start[WIDTH_AT], out.start[NAMES_OTHERS_AT] = WIDTH, TAKES_FROM_THEM if naming else 0
         write_pieces(out, &post)
         posts.append(written(out))
     return posts
@@ -239,23 +265,48 @@ cdef inline bint starts_with(bytes row, const uint8_t* post_id, Py_ssize_t size)
     return len(row) - HEAD_BYTES >= size and not memcmp(PyBytes_AS_STRING(row) + HEAD_BYTES, post_id, size)
 
 
-def newly_named(list posts not None, dict known not None):
-    """What these repost, quote or reply to, apart from the known posts. They are added to those, with None."""
+def newly_named(list posts not None, RowMap known not None):
+    """What these repost, quote or reply to, apart from the known posts. They are added to those, with no row."""
     cdef list named = []
     cdef Pieces post
+    cdef Cursor c
     cdef uint64_t naming
+    cdef int64_t count
+    cdef int column
+    cdef Node field
     for row in posts:
         naming = locate_row(row, &post, NAMING_WIDTH) & NAMING if head_of(<bytes?>row)[NAMES_OTHERS_AT] else 0
         while naming:
-            value, naming = value_of(&post, trailing_zeros(naming), POST_FIELDS), naming & (naming - 1)
-            for one in <list>value if type(value) is list else [value]:
-                if one and one not in known:
-                    known[one] = None
-                    named.append(one)
+            column, naming = trailing_zeros(naming), naming & (naming - 1)
+            c, field = cursor_at(&post, column), <Node>POST_FIELDS[column]
+            if field.type == ID:
+                add_if_new(&c, field, known, named)
+                continue
+            c.at += 1
+            while count := read_count(&c, field, 0):
+                for _ in range(count):
+                    add_if_new(&c, field.item, known, named)
     return named
 
 
-def joined(list posts not None, dict known not None, Py_ssize_t max_bytes):
+cdef inline int add_if_new(Cursor* c, Node node, RowMap known, list named) except -1:
+    cdef int64_t number, span
+    one = None
+    if read_id(c, node, &number, &span) == A_STRING:
+        one = PyUnicode_DecodeUTF8(<const char*>c.start + (span >> 32), span & 0xFFFFFFFFLL, NULL)
+    elif not number:
+        return 0
+    cdef uint64_t mixed = mixed_number(number) if one is None else mixed_of(one)
+    if 3 * (known.used + 1) > 2 * known.mask:
+        known.make_room(1)
+    cdef Slot* slot = known.slot_of(one, mixed)
+    if not slot.row:
+        known.fill(slot, one, mixed, b"")
+        named.append(number if one is None else one)
+    return 0
+
+
+def joined(list posts not None, RowMap known not None, Py_ssize_t max_bytes):
     """An Avro array of the posts, each with what it takes from the known ones, and their states and revisions."""
     heads = np.empty((2, len(posts)), np.int64)
     cdef int64_t[:, ::1] columns = heads
@@ -267,8 +318,9 @@ def joined(list posts not None, dict known not None, Py_ssize_t max_bytes):
     cdef const uint8_t* head
     cdef bint differs
     cdef bytes row
-    for row in posts:
-        total += len(row)
+    for index in range(len(posts)):
+        fetch_ahead(posts, index)
+        total += len(<bytes?>posts[index])
     room(out, min(total, max_bytes) // 2)  # which makes twice that
     if posts:
         write_long(out, len(posts))
@@ -277,7 +329,7 @@ def joined(list posts not None, dict known not None, Py_ssize_t max_bytes):
         head = head_of(row)
         memcpy(&revision, head + REVISION_AT, 4)
         columns[0, index], columns[1, index], differs = head[STATE_AT], revision, head[WIDTH_AT] != WIDTH
-        if head[NAMES_OTHERS_AT] and head[STATE_AT] == STORED:
+        if head[NAMES_OTHERS_AT] == TAKES_FROM_THEM and head[STATE_AT] == STORED:
             locate_row(row, &post)
             differs |= take_shown(&post, known, MAX_LINKS, held)
             differs |= take_ancestors(&post, known, held)
@@ -290,15 +342,19 @@ def joined(list posts not None, dict known not None, Py_ssize_t max_bytes):
     return written(out), heads
 
 
-cdef bint locate_named(Pieces* post, int column, dict known, Pieces* named) except -1:
+cdef bint locate_named(Pieces* post, int column, RowMap known, Pieces* named) except -1:
     """`known` keeps its bytes alive."""
-    row = None if is_empty(post, column) else known.get(value_of(post, column, POST_FIELDS))
-    if row:
-        locate_row(<bytes?>row, named)
-    return bool(row)
+    if is_empty(post, column):
+        return False
+    one = value_of(post, column, POST_FIELDS)
+    cdef PyObject* row = known.slot_of(one, mixed_of(one)).row
+    if row == NULL or not len(<bytes>row):
+        return False
+    locate_row(<bytes>row, named)
+    return True
 
 
-cdef bint take_shown(Pieces* post, dict known, int depth, list held) except -1:
+cdef bint take_shown(Pieces* post, RowMap known, int depth, list held) except -1:
     """Like take_ancestors(), it says whether it has changed the post."""
     cdef Pieces shown
     cdef int column
@@ -316,7 +372,7 @@ cdef bint take_shown(Pieces* post, dict known, int depth, list held) except -1:
     return True
 
 
-cdef bint take_ancestors(Pieces* post, dict known, list held) except -1:
+cdef bint take_ancestors(Pieces* post, RowMap known, list held) except -1:
     if not is_empty(post, ANCESTORS) or is_empty(post, PARENT):
         return False
     cdef Pieces above = post[0]

@@ -5,6 +5,7 @@ from feedsieve.schemas.wire.slow_fill import joined as joined
 from feedsieve.schemas.wire.slow_fill import newly_named as newly_named
 from feedsieve.schemas.wire.slow_fill import overlaid as overlaid
 from feedsieve.schemas.wire.slow_resolver import Resolver as Resolver
+from feedsieve.schemas.wire.slow_row_map import RowMap as RowMap
 from feedsieve.schemas.wire.slow_scan import DocumentWriter as DocumentWriter
 from feedsieve.schemas.wire.slow_scan import Plan as Plan
 from feedsieve.schemas.wire.slow_scan import splice as splice

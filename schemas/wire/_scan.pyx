@@ -7,8 +7,8 @@ cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.list cimport PyList_GET_ITEM
 from cpython.long cimport PyLong_AsLongLongAndOverflow
-from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from cpython.object cimport PyObject
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Realloc
+from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
 from cpython.unicode cimport Py_UNICODE_ISSPACE, PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
 from libc.stdint cimport INT32_MAX, INT32_MIN, INT64_MIN, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset
@@ -31,6 +31,7 @@ if sys.byteorder != "little":
 
 cdef extern from *:
     int trailing_zeros "__builtin_ctzll"(unsigned long long)
+    void prefetch "__builtin_prefetch"(const void*)
 
 cdef enum Type:
     BOOLEAN, INT, LONG, DOUBLE, STRING, BYTES, ENUM, ARRAY, MAP, RECORD, ID, ATTRIBUTE, NUMBERS, CANDIDATES
@@ -100,6 +101,7 @@ include "_columns.pxi"
 include "_documents.pxi"
 include "_resolve.pxi"
 include "_author_checks.pxi"
+include "_row_map.pxi"
 include "_fill.pxi"
 
 

@@ -4,6 +4,7 @@ This is a stored format. A later version only adds fields to the candidate's end
 """
 
 import struct
+from collections.abc import Sized
 from enum import IntEnum
 from hashlib import blake2b
 from typing import NamedTuple
@@ -16,12 +17,13 @@ from feedsieve.schemas.wire.fill_rules import NAMING
 from feedsieve.schemas.wire.plans import Plan
 
 CANDIDATE: Record = field_types(with_echoed_ids_marked("request", LATEST))["candidates"]["items"]
-HEAD = struct.Struct("<BBB?Iqqiq")
+HEAD = struct.Struct("<BBBBIqqiq")
 # In place of a row.
 NO_ROW = b""
 
 _FORMAT = 3
 _write = Plan(CANDIDATE, True).write
+_COPY_OF = {"retweeted_tweet_id": "text", "quoted_tweet_id": "quoted_text", "in_reply_to_tweet_id": "ancestors"}
 _NO_COUNTS = dict.fromkeys(("engagement_count", "author_followers"))
 
 
@@ -36,11 +38,19 @@ class RowState(IntEnum):
     MISSING = 4
 
 
+class Links(IntEnum):
+    """What may have to be done for a post. Most need nothing, and are copied unread."""
+
+    NONE = 0
+    NAMES_OTHERS = 1
+    TAKES_FROM_THEM = 2
+
+
 class Head(NamedTuple):
     format: int
     state: int
     width: int  # how many fields it has
-    names_others: bool  # it may repost, quote or reply to a post
+    links: int
     revision: int  # a digest of all but the counts, which change often and hide nothing
     expires_at_ms: int
     # The stamp of its Kafka record.
@@ -51,23 +61,33 @@ class Head(NamedTuple):
 
 class Content(NamedTuple):
     state: RowState
-    names_others: bool
+    links: Links
     revision: int
     candidate: bytes
 
     def as_row(self, expires_at_ms: int, stamp: tuple[int, int, int]) -> bytes:
-        head = _FORMAT, self.state, len(COLUMN), self.names_others, self.revision, expires_at_ms, *stamp
+        head = _FORMAT, self.state, len(COLUMN), self.links, self.revision, expires_at_ms, *stamp
         return HEAD.pack(*head) + self.candidate
 
 
 def content_of(post: Record, state: RowState = RowState.STORED) -> Content:
     post = post | {"tweet_id": as_id(post["tweet_id"]), "score": None, "in_network": None}
     digest = blake2b(_write(post | _NO_COUNTS), digest_size=4).digest()
-    return Content(state, names_others(post), int.from_bytes(digest, "little"), _write(post))
+    return Content(state, links_of(post), int.from_bytes(digest, "little"), _write(post))
 
 
-def names_others(post: Record) -> bool:
-    return any(post.get(name) is not None for name in NAMING)
+def links_of(post: Record) -> Links:
+    links = Links.NONE
+    for name in NAMING:
+        if post.get(name) is not None:
+            if name in _COPY_OF and not _has(post.get(_COPY_OF[name])):
+                return Links.TAKES_FROM_THEM
+            links = Links.NAMES_OTHERS
+    return links
+
+
+def _has(value: Sized | None) -> bool:
+    return value is not None and len(value) > 0
 
 
 def deletion_of(post_id: Id) -> Content:

@@ -3,7 +3,7 @@
 A post is a row as post_rows.py has it, also after the request's own fields have been laid over it.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from feedsieve.schemas.model.ids import Id
 from feedsieve.schemas.model.records import Ids, Record
 from feedsieve.schemas.wire.candidate_table import COLUMN, cut
 from feedsieve.schemas.wire.fill_rules import ADDED_UP, MAX_LINKS, NAMING, SHOWN_IN_A_REPOST, TOO_LARGE
-from feedsieve.schemas.wire.post_rows import CANDIDATE, HEAD, NO_ROW, RowState, head_of, names_others
+from feedsieve.schemas.wire.post_rows import CANDIDATE, HEAD, NO_ROW, RowState, head_of, links_of
+from feedsieve.schemas.wire.slow_row_map import RowMap
 from feedsieve.schemas.wire.slow_scan import Plan
 
 _POST = Plan(CANDIDATE)
@@ -41,22 +42,21 @@ def overlaid(message: bytes, version: int, spans: Ids, rows: Sequence[bytes | No
             elif value or (value is not None and (name in _PLAIN or not post[name])):
                 post[name] = value
         head[1] = RowState.CAME_WHOLE if given["author_id"] else head[1] if row else RowState.MISSING
-        head[2:4] = len(COLUMN), names_others(post)
+        head[2:4] = len(COLUMN), links_of(post)
         posts.append(_POST.write(post, bytes(head)))
     return posts
 
 
-def newly_named(posts: Sequence[bytes], known: dict[Id, bytes | None]) -> list[Id]:
-    """What these repost, quote or reply to, apart from the known posts. They are added to those, with None."""
-    named: dict[Id, None] = {}
-    for post in map(_fields_of, posts):
-        for value in map(post.get, NAMING):
-            named |= {one: None for one in (value if isinstance(value, list) else [value]) if one and one not in known}
-    known |= named
-    return list(named)
+def newly_named(posts: Sequence[bytes], known: RowMap) -> list[Id]:
+    """What these repost, quote or reply to, apart from the known posts. They are added to those, with no row."""
+    values = (post[name] for post in map(_fields_of, posts) for name in NAMING)
+    ids = list({one: None for value in values for one in (value if isinstance(value, list) else [value]) if one})
+    named = [ids[at] for at in known.find(ids)[1]]
+    known.put(named, [NO_ROW] * len(named))
+    return named
 
 
-def joined(posts: Sequence[bytes], known: Mapping[Id, bytes | None], max_bytes: int) -> tuple[bytes, Ids]:
+def joined(posts: Sequence[bytes], known: RowMap, max_bytes: int) -> tuple[bytes, Ids]:
     """An Avro array of the posts, each with what it takes from the known ones, and their states and revisions."""
     heads, parts = list(map(head_of, posts)), [Plan("long").write(len(posts)) if posts else b""]
     size = len(parts[0])
@@ -82,12 +82,12 @@ def _add(post: Record, name: str, more: list[Any] | None) -> None:
         post[name] = post[name] + more if post[name] else more
 
 
-def _named(post: Record, name: str, known: Mapping[Id, bytes | None]) -> Record | None:
-    row = known.get(post[name]) if post[name] else None
+def _named(post: Record, name: str, known: RowMap) -> Record | None:
+    row = known.find([post[name]])[0][0] if post[name] else None
     return _fields_of(row) if row else None
 
 
-def _take_shown(post: Record, known: Mapping[Id, bytes | None], depth: int) -> None:
+def _take_shown(post: Record, known: RowMap, depth: int) -> None:
     if depth and not post["text"] and (original := _named(post, "retweeted_tweet_id", known)):
         _take_shown(original, known, depth - 1)
         post |= {name: original[name] for name in SHOWN_IN_A_REPOST if not post[name]}
@@ -97,7 +97,7 @@ def _take_shown(post: Record, known: Mapping[Id, bytes | None], depth: int) -> N
         _add(post, "other_texts", quoted["other_texts"])
 
 
-def _take_ancestors(post: Record, known: Mapping[Id, bytes | None]) -> None:
+def _take_ancestors(post: Record, known: RowMap) -> None:
     if post["ancestors"] or not post["in_reply_to_tweet_id"]:
         return
     ids, users = [post["in_reply_to_tweet_id"]], []
@@ -109,7 +109,7 @@ def _take_ancestors(post: Record, known: Mapping[Id, bytes | None]) -> None:
         post["ancestor_user_ids"] = post["ancestor_user_ids"] or [*{one: None for one in users if one}]
 
 
-def _walk_up(post: Record, known: Mapping[Id, bytes | None]) -> Iterator[Record]:
+def _walk_up(post: Record, known: RowMap) -> Iterator[Record]:
     for _ in range(MAX_LINKS):
         if post["ancestors"] or not (above := _named(post, "in_reply_to_tweet_id", known)):
             return

@@ -47,7 +47,7 @@ from feedsieve.schemas.columns.idsets import bloom_words, in_bitmaps
 from feedsieve.schemas.model.ids import HashedIds, id_in_key
 from feedsieve.schemas.model.records import Rule
 from feedsieve.schemas.wire.candidate_table import CANDIDATE
-from feedsieve.schemas.wire.fill import joined
+from feedsieve.schemas.wire.fill import RowMap, joined
 from feedsieve.schemas.wire.plans import hashes_of
 from feedsieve.schemas.wire.post_rows import NO_ROW, head_of
 from feedsieve.schemas.wire.slow_scan import in_version
@@ -220,7 +220,7 @@ async def test_a_redis_dump_of_version_2_opens_whole(tables):
 async def test_a_redis_dump_of_version_3_opens_whole(tables):
     await restore("v3", tables)
     *rows, missing = (await tables.answer(None, StoredPosts([POST, 5, 6, 7], True))).rows
-    post, deleted, refused = Columns.of_array(joined(rows, {}, 10**6)[0]).posts()
+    post, deleted, refused = Columns.of_array(joined(rows, RowMap(), 10**6)[0]).posts()
     expected = json.loads((HERE / "v3/records.json").read_text())["post"] | {"score": None, "in_network": None}
     assert holds(expected, {name: getattr(post, name) for name in post.__slots__})
     assert (deleted.labels, refused.tweet_id, missing) == (["deleted"], 6, NO_ROW)

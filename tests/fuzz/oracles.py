@@ -1,5 +1,6 @@
 """What must hold between the compiled modules and their twins, for any bytes at all."""
 
+import contextlib
 import json
 
 import numpy as np
@@ -32,6 +33,7 @@ from feedsieve.schemas.wire.candidate_table import (
 )
 from feedsieve.schemas.wire.json_records import FieldError
 from feedsieve.schemas.wire.json_text import parse_message, parse_message_slowly
+from feedsieve.schemas.wire.post_rows import HEAD, content_of
 from feedsieve.schemas.wire.resolution import moves_for
 from tests import writers
 from tests.support import ROOT, cases, post, request, settings_with
@@ -201,11 +203,25 @@ def check_text(data):
     return True
 
 
+def check_fill(data):
+    """As a stored row, and as a request's candidate. Redis is trusted, so only memory errors count."""
+    row = content_of({"tweet_id": 1, "quoted_tweet_id": 1}).as_row(1, (0, 0, 0))[: HEAD.size] + data
+    with contextlib.suppress(ValueError):
+        named = _scan.newly_named([row], known := _scan.RowMap())
+        known.put(named, [row] * len(named))
+        _scan.joined([row], known, 10**6)
+        for version in versions_of("request"):
+            _scan.overlaid(data, version, np.array([len(data)] * 2), [row, None])
+        return True
+    return False
+
+
 TARGETS = [
     *((check_scan, *key) for key in FORMATS + [("request", version) for version in versions_of("request")] * 3),
     *((check_resolving, name) for name in [*WRITERS] * 2),
     *((check_json, kind) for kind in [*["request"] * 6, "label", "scored"]),
     *[(check_text,)] * 4,
+    *[(check_fill,)] * 3,
 ]
 
 
@@ -221,6 +237,8 @@ def seeds():
 
     for kind, version in FORMATS:
         yield seed((ROOT / f"tests/formats/v{version}/{kind}.avro").read_bytes()[10:], check_scan, kind, version)
+    named = post(1, text=None, retweeted_tweet_id=1, quoted_tweet_id=1, in_reply_to_tweet_id=1)
+    yield seed(content_of(named).candidate, check_fill)
     tree = {"size": b"ab", "below": [{"size": b"cd", "below": []}]}
     extras = {"tree": tree, "by": {"a": 1.5}, "nothing": [None], "tags": ["a"], "attributes": {"a": 1, "b": None}}
     for name, schema in writers.SCHEMAS.items():

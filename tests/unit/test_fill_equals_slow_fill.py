@@ -48,11 +48,12 @@ def filled(twin, scanned, table):
     twin.drop_expired(rows := [table.get(one, NO_ROW) for one in ids], 50)
     message, spans = scanned.batch.message_spans()
     posts = latest = twin.overlaid(message, scanned.version, spans, rows)
-    known, rounds = dict(zip(ids, posts, strict=True)), []
+    known, rounds = twin.RowMap(), []
+    known.put(ids, posts)
     while named := twin.newly_named(latest, known):
         rounds.append(named)
-        known |= {one: table.get(one) for one in named}
-        posts = posts + (latest := [known[one] for one in named if known[one]])
+        known.put(named, rows := list(map(table.get, named)))
+        posts = posts + (latest := list(filter(None, rows)))
     array, heads = twin.joined(posts, known, 10**6)
     columns = Columns.of_array(array)
     return columns.posts(), columns.ids_as_spelt("tweet_id"), columns.ids_as_spelt("author_id"), heads.tolist(), rounds
@@ -76,8 +77,9 @@ def test_a_damaged_row_is_never_read_past_its_end(at, junk, is_cut):
     row = content_of(record).as_row(51, (1, 2, 3))
     row = row[: HEAD.size + at] + junk + (b"" if is_cut else row[HEAD.size + at + len(junk) :])
     try:
-        _scan.newly_named([row], {})
-        array, _ = _scan.joined([row], {1: row}, 10**6)
+        (known := _scan.RowMap()).put([1], [row])
+        _scan.newly_named([row], known)
+        array, _ = _scan.joined([row], known, 10**6)
     except (BadInputError, ValueError):
         return
     assert len(array) < 4 * len(row)
@@ -90,4 +92,4 @@ def test_a_row_with_fewer_or_more_fields_opens(twin):
     fewer, more = (
         row[:2] + bytes([row[2] + change]) + rest for change, rest in ((-3, row[3:-3]), (1, row[3:] + b"\2\2"))
     )
-    assert len({twin.joined([one], {}, 1000)[0] for one in (row, fewer, more)}) == 1
+    assert len({twin.joined([one], twin.RowMap(), 1000)[0] for one in (row, fewer, more)}) == 1

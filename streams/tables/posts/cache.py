@@ -3,7 +3,7 @@
 from collections import Counter
 
 from feedsieve.schemas import Id
-from feedsieve.schemas.columns.row_map import RowMap
+from feedsieve.schemas.wire.fill import RowMap
 
 # What a bytes object and its place in a map take beside its contents, and what a string does.
 _ENTRY_BYTES, _STRING_BYTES = 120, 60

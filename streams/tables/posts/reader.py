@@ -38,10 +38,9 @@ class PostReader:
         """Where Redis does not answer, cached rows are given, and said to be stale."""
         if freshness:
             await freshness.until_informed()
-        stale: dict[Bucket, Staleness] = {}
+        stale, buckets = dict[Bucket, Staleness](), self._logs_to_read(ids, is_first)
         for _ in range(_TRIES):
             rows, lacking = self._cache.look_up(ids)
-            buckets = self._redis.buckets("targets") if is_first else []
             if (written := await self._fetch(ids, rows, lacking, buckets, stale, freshness)) is None:
                 continue
             if written and (outdated := written.intersection(ids)):
@@ -54,6 +53,15 @@ class PostReader:
                         rows[at] = None
             return PostRows(rows, worst(stale.values()))
         raise UnavailableError("the posts table's log of edits keeps losing our place")
+
+    def _logs_to_read(self, ids: list[Id], is_first: bool) -> list[Bucket]:
+        """On a cluster each log costs two commands, so a few ids ask only for their own."""
+        redis = self._redis
+        if not redis.is_cluster:
+            return [redis.prefix] * is_first
+        if len(ids) > 2 * redis.bucket_count("targets"):
+            return redis.buckets("targets")
+        return list({redis.target_bucket(id_in_key(one)) for one in ids})
 
     async def _fetch(
         self,

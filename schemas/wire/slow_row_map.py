@@ -1,12 +1,11 @@
-"""A map from ids to rows that is asked for many at once. _row_map.pyx has the same, with fewer waits for memory."""
+"""A map from ids to rows that is asked for many at once. _row_map.pxi is its compiled twin."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
-from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.model.ids import Id
 
 
-class PlainRowMap:
+class RowMap:
     def __init__(self) -> None:
         self._rows: dict[Id, bytes] = {}
 
@@ -15,14 +14,10 @@ class PlainRowMap:
         rows = list(map(self._rows.get, ids))
         return rows, [index for index, row in enumerate(rows) if row is None]
 
-    def put(self, ids: list[Id], rows: list[bytes]) -> None:
-        self._rows.update(zip(ids, rows, strict=True))
+    def put(self, ids: list[Id], rows: Sequence[bytes | None]) -> None:
+        """A None changes nothing."""
+        self._rows.update((one, row) for one, row in zip(ids, rows, strict=True) if row is not None)
 
     def drop(self, ids: list[Id]) -> None:
         for one in ids:
             self._rows.pop(one, None)
-
-
-RowMap = PlainRowMap
-if COMPILED and not TYPE_CHECKING:
-    from feedsieve.schemas.columns._row_map import RowMap  # noqa: F401

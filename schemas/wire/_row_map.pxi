@@ -1,24 +1,14 @@
-"""The RowMap of row_map.py. It asks the CPU for the slots and rows of all ids before it needs the first."""
-
-cimport cython
-from cpython.long cimport PyLong_AsLongLong
-from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
-from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
-from libc.stdint cimport int64_t, uint64_t
+# Part of _scan.pyx: the twin of slow_row_map.py. It asks the CPU for slots and rows before it needs them.
 
 import secrets
 
-cdef extern from *:
-    void prefetch "__builtin_prefetch"(const void*)
-
 cdef enum:
     AHEAD = 16  # ids between asking for a slot and reading it
-    LINE_BYTES = 64
 
 # Chosen at start, so that no list of ids can be made to collide.
 cdef uint64_t SEED = secrets.randbits(64)
 # The name of every slot whose id is a number.
-cdef object A_NUMBER = object()
+cdef object NUMBER_NAME = object()
 
 cdef struct Slot:
     uint64_t mixed  # of the number, one to one, or of the string's hash
@@ -26,11 +16,21 @@ cdef struct Slot:
     PyObject* row  # NULL once it is dropped
 
 
-cdef inline uint64_t mixed_of(one) except? 0:
-    cdef uint64_t z = SEED + <uint64_t>(<int64_t>hash(one) if isinstance(one, str) else PyLong_AsLongLong(one))
+cdef inline uint64_t mixed_number(int64_t number) noexcept:
+    cdef uint64_t z = SEED + <uint64_t>number
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
     z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
     return z ^ (z >> 31)
+
+
+cdef inline uint64_t mixed_of(one) except? 0:
+    return mixed_number(<int64_t>hash(one) if isinstance(one, str) else <int64_t>one)
+
+
+cdef inline void prefetch_row(PyObject* row) noexcept:
+    cdef int line
+    for line in range(5):  # a usual post
+        prefetch(<char*>row + 64 * line)
 
 
 @cython.final
@@ -69,11 +69,11 @@ cdef class RowMap:
         return 0
 
     cdef inline Slot* slot_of(self, one, uint64_t mixed) except NULL:
-        """Its own, or else an unused one."""
+        """Its own, or else an unused one. For a number, `one` may be anything but a string."""
         cdef uint64_t at = mixed & self.mask
         while self.slots[at].name:
             if self.slots[at].mixed == mixed:
-                if <object>self.slots[at].name == one if isinstance(one, str) else self.slots[at].name == <PyObject*>A_NUMBER:
+                if <object>self.slots[at].name == one if isinstance(one, str) else self.slots[at].name == <PyObject*>NUMBER_NAME:
                     break
             at = (at + 1) & self.mask
         return self.slots + at
@@ -89,21 +89,22 @@ cdef class RowMap:
     def find(self, list ids not None):
         """The rows, and the indexes of those that it lacks, which are None."""
         cdef uint64_t coming[AHEAD]
-        cdef Py_ssize_t index, line, count = len(ids)
-        cdef PyObject** found = <PyObject**>PyMem_Malloc(count * sizeof(PyObject*) + 1)
+        cdef Py_ssize_t index, count = len(ids)
+        cdef PyObject** found = <PyObject**>PyMem_Realloc(NULL, count * sizeof(PyObject*) + 1)
         if found == NULL:
             raise MemoryError
         try:
             for index in range(count):
                 found[index] = self.next_slot(ids, index, coming).row
-                for line in range(5 if found[index] else 0):  # a usual post
-                    prefetch(<char*>found[index] + line * LINE_BYTES)
+                if found[index]:
+                    prefetch_row(found[index])
             rows = [<object>found[index] if found[index] else None for index in range(count)]
             return rows, [index for index in range(count) if not found[index]]
         finally:
             PyMem_Free(found)
 
     def put(self, list ids not None, list rows not None):
+        """A None changes nothing."""
         if len(ids) != len(rows):
             raise ValueError("each id needs one row")
         cdef uint64_t coming[AHEAD]
@@ -111,15 +112,19 @@ cdef class RowMap:
         cdef Slot* slot
         self.make_room(len(ids))
         for index in range(len(ids)):
-            slot, row = self.next_slot(ids, index, coming), <bytes?>rows[index]
-            if not slot.name:
-                name = ids[index] if isinstance(ids[index], str) else A_NUMBER
-                Py_INCREF(name)
-                slot.mixed, slot.name = coming[index % AHEAD], <PyObject*>name
-                self.used += 1
-            Py_INCREF(row)
-            Py_XDECREF(slot.row)
-            slot.row = <PyObject*>row
+            slot = self.next_slot(ids, index, coming)
+            if rows[index] is not None:
+                self.fill(slot, ids[index], coming[index % AHEAD], <bytes?>rows[index])
+
+    cdef inline void fill(self, Slot* slot, one, uint64_t mixed, bytes row) noexcept:
+        if not slot.name:
+            name = one if isinstance(one, str) else NUMBER_NAME
+            Py_INCREF(name)
+            slot.mixed, slot.name = mixed, <PyObject*>name
+            self.used += 1
+        Py_INCREF(row)
+        Py_XDECREF(slot.row)
+        slot.row = <PyObject*>row
 
     def drop(self, list ids not None):
         cdef uint64_t coming[AHEAD]
