@@ -4,18 +4,26 @@ import asyncio
 import contextlib
 import random
 import tracemalloc
+from time import monotonic
 
 import pytest
 
 from feedsieve.config import load_settings
 from feedsieve.filters.engine.queries import StoredPosts
+from feedsieve.schemas.wire.post_rows import NO_ROW, RowState, deletion_of, head_of
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.redis.connection import Redis
+from feedsieve.streams.tables.common.freshness import Freshness, Sighting
+from feedsieve.streams.tables.common.offsets import Place, write_with_offsets
+from feedsieve.streams.tables.common.stamps import Origin
 from feedsieve.streams.tables.posts import edit_log, reader
+from feedsieve.streams.tables.posts.store import PostUpdate
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.timing import now_ms
 from tests.support import HOUR, own_topics, post
 from tests.tables import texts_of, update_posts
+
+TOPIC_ID = b"t" * 16
 
 
 @pytest.fixture
@@ -104,6 +112,48 @@ async def test_no_read_is_older_than_the_writes_before_it(tables, other_worker, 
     writing = asyncio.gather(write(range(1, 7)), write(range(7, 13)))
     await asyncio.gather(writing, *(read() for _ in range(5)))
     assert other.posts.cache.counts["hit"] > 20
+
+
+async def caught_up(tables, *updates):
+    """Writes as the posts stage does, which leaves the table at the offset that `expect_one_record` asks for."""
+    moves = {0: (Place(), Place(TOPIC_ID, 1, True))}
+    assert await write_with_offsets(tables.redis, "posts", moves, await tables.posts.changes_for(updates))
+
+
+def expect_one_record(tables):
+    tables.posts.freshness = Freshness("posts", 600)
+    tables.posts.freshness.note(Sighting(monotonic(), TOPIC_ID, {0: 1}))
+
+
+async def test_a_table_that_catches_up_during_a_read_makes_no_cached_post_fresh(tables, other_worker):
+    """Redis may run another client's script between two commands of one round trip."""
+    other = await other_worker()
+    await update_posts(tables, post(1))
+    assert await texts_of(other, 1) == ["post 1"]
+    expect_one_record(other)
+    attempt = other.redis.attempt
+
+    async def with_a_deletion_in_between(commands):
+        other.redis.attempt, first = attempt, await attempt(commands[:1])
+        await caught_up(tables, PostUpdate(Origin(now_ms() + 1, 1, 0), 1, deletion_of(1)))
+        return first + await attempt(commands[1:])
+
+    other.redis.attempt = with_a_deletion_in_between
+    reply = await other.answer(None, StoredPosts([1], True))
+    assert reply.staleness or head_of(reply.rows[0]).state == RowState.DELETED
+
+
+async def test_a_named_post_stays_unread_for_as_long_as_the_table_lacks_rows(tables):
+    await update_posts(tables, post(1, quoted_tweet_id=2))
+    expect_one_record(tables)
+
+    async def rows_of_named():
+        await tables.answer(None, StoredPosts([1], True))
+        return (await tables.answer(None, StoredPosts([2], False))).rows
+
+    assert [await rows_of_named(), await rows_of_named()] == [[None], [None]]
+    await caught_up(tables)
+    assert await rows_of_named() == [NO_ROW]
 
 
 async def test_the_later_record_stands_whatever_its_partition(tables):

@@ -33,12 +33,15 @@ class PostReader:
         self._redis = redis
         self._cache = cache
         self._places: defaultdict[Bucket, LogPlace] = defaultdict(LogPlace)
+        # As of the latest first reading. A later one that the cache answers alone learns nothing from Redis.
+        self._lost: dict[Bucket, Staleness] = {}
 
     async def read(self, ids: list[Id], is_first: bool, freshness: Freshness | None) -> PostRows:
         """Where Redis does not answer, cached rows are given, and said to be stale."""
         if freshness:
             await freshness.until_informed()
-        stale, buckets = dict[Bucket, Staleness](), self._logs_to_read(ids, is_first)
+        buckets = self._logs_to_read(ids, is_first)
+        stale = {} if is_first or buckets else {**self._lost}
         for _ in range(_TRIES):
             rows, lacking = self._cache.look_up(ids)
             if (written := await self._fetch(ids, rows, lacking, buckets, stale, freshness)) is None:
@@ -47,7 +50,10 @@ class PostReader:
                 again = [at for at, one in enumerate(ids) if one in outdated]
                 await self._fetch(ids, rows, again, [], stale, freshness)
             drop_expired(rows, now_ms())
-            if lost := {bucket for bucket, one in stale.items() if one.has_lost_rows}:
+            lost = {bucket: one for bucket, one in stale.items() if one.has_lost_rows}
+            if is_first:
+                self._lost = lost
+            if lost:
                 for at, row in enumerate(rows):
                     if not row and self._redis.target_bucket(id_in_key(ids[at])) in lost:
                         rows[at] = None
@@ -82,12 +88,13 @@ class PostReader:
             return set()
         places, commands = [self._places[bucket] for bucket in groups], list[Command]()
         for (bucket, own), place in zip(groups.items(), places, strict=True):
-            commands += edit_log.read_command(bucket, place), ("MGET", offsets_key(bucket, "posts"), *own)
+            # The log comes second, so that the cache is never older than the offsets by which it is judged.
+            commands += ("MGET", offsets_key(bucket, "posts"), *own), edit_log.read_command(bucket, place)
         asked_at = monotonic()
         replies = await redis.attempt(commands)
 
         written, has_gap, offsets, found = set[Id](), False, {}, dict[Id, bytes]()
-        for (bucket, own), place, news, reply in zip(groups.items(), places, replies[::2], replies[1::2], strict=True):
+        for (bucket, own), place, reply, news in zip(groups.items(), places, replies[::2], replies[1::2], strict=True):
             if error := next((one for one in (news, reply) if isinstance(one, UnavailableError)), None):
                 stale[bucket] = Staleness(str(error), True)
                 continue
@@ -103,7 +110,7 @@ class PostReader:
             if self._places[bucket] == place or written_since(self._places[bucket], news) is not None:
                 self._places[bucket] = place.after(news)
                 self._cache.put(list(fresh), list(fresh.values()))
-            # Last, since a command that a cluster redirects may run after the one behind it.
+            # Last, since a row may have been written between the two commands.
             self._cache.drop(since)
         if freshness:
             stale |= freshness.stale_buckets(offsets, asked_at)
