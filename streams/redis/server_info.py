@@ -21,5 +21,7 @@ async def eviction_warning(redis: Redis) -> str | None:
     # In the alphabet's order, those that put every key at risk come first.
     if not (policy := min(filter(None, policies), default="")):
         return "cannot check Redis's maxmemory-policy without INFO; it must be noeviction, or labels may go unnoticed"
-    at_risk = "safety labels and viewers' block lists" if policy.startswith("allkeys") else "seen and served posts"
+    at_risk = "seen and served posts, stored posts and their deletions"
+    if policy.startswith("allkeys"):
+        at_risk = "safety labels and viewers' block lists"
     return f"Redis has maxmemory-policy {policy}, so it may drop {at_risk} unnoticed; set it to noeviction"
