@@ -34,6 +34,7 @@ class Carried(Struct, omit_defaults=True):
     tried_at_ms: int = 0  # the request's Kafka time, only if the baseline may stand in for an outside scorer
     revisions: str | None = None  # with posts by id: those of the rows that were judged, as uint32 in base64
     baseline: bytes = b""  # and their baseline scores, as doubles, which spares that stage the table
+    lenders: list[tuple[Id, bytes]] = []  # removed candidates, as they were sent, that filling in the kept ones needs
 
 
 class Lookups(Protocol):

@@ -6,9 +6,11 @@ from feedsieve.schemas.model.records import Ids, Mask
 
 
 class FilledIn(NamedTuple):
-    """The request's own candidates come first. After them are the stored posts that they name, which no feed gets."""
+    """The request's own candidates come first. After them are the lenders, and then the stored posts that any of those
+    name. No feed gets either kind.
+    """
 
-    has_own_fields: Mask  # the request said more of it than its id and its score
+    has_own_fields: Mask  # the request said more of it, or of a copy, than its id and its score
     states: Ids  # each one's RowState
     revisions: Ids  # of each one's row, or 0
     unreadable: Ids  # the ids of which it is not known whether they have a row

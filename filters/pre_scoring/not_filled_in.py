@@ -48,7 +48,7 @@ class NotFilledIn(MaskFilter):
                 yield is_stored & _naming(candidates, refused, posts), _NAMES + "whose latest record is a dead letter"
         if not context.has_all_candidates and len(edited := _edited(context, filled_in)):
             reason = Withheld("it, or a post that it shows, was edited after it had been judged")
-            yield is_stored & (candidates.nearest_among(edited, posts.tweet_id) >= ZERO), reason
+            yield candidates.nearest_among(edited, posts.tweet_id) >= ZERO, reason
 
 
 def revisions_of(candidates: Candidates, filled_in: FilledIn, kept: Columns) -> str:

@@ -15,6 +15,7 @@ from feedsieve.filters.engine.queries import Relations
 from feedsieve.filters.facts.candidates import Candidates
 from feedsieve.filters.facts.fields import ABOVE_FIELDS, SHOWN_FIELDS
 from feedsieve.filters.facts.witnesses import testimony_for
+from feedsieve.filters.hydrators.stored_posts import lenders_to
 from feedsieve.filters.pre_scoring.not_filled_in import revisions_of
 from feedsieve.schemas import BadInputError, Request
 from feedsieve.schemas.codec import Codec, stored_form
@@ -47,6 +48,7 @@ def changed_fields(context: Context, kept: Columns, is_for_vf: bool) -> Record:
     # The scorer stage passes on what pre-scoring has judged, whatever it read itself.
     if (filled_in := context.candidates.filled_in) and (context.has_all_candidates or not is_for_vf):
         carried.revisions = revisions_of(context.candidates, filled_in, kept)
+        carried.lenders = lenders_to(context, filled_in, kept)
     if not is_for_vf:
         named = kept.ids_in(*SHOWN_FIELDS, *ABOVE_FIELDS)
         carried.authors, carried.labels, carried.witnesses = [one for one in carried.authors if one[0] in named], [], []

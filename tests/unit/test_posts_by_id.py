@@ -162,6 +162,43 @@ def test_a_stored_post_counts_through_a_whole_candidate_that_was_removed(hops):
 
 
 @EITHER_WAY
+@pytest.mark.parametrize("gone", [{"created_at_ms": 1}, {"score": -9.0}], ids=["before_scoring", "after_scoring"])
+class TestWhatAStoredPostTakesFromARemovedCandidate:
+    """Only the request has that candidate's fields, so they must reach the later stages."""
+
+    def pipeline(self, hops, *posts):
+        selection = {"top_k": 2, "refill_up_to": 2, "feed_size": 2}
+        return holding(*posts, 4, hops=hops, selection=selection)
+
+    def test_the_posts_above_a_parent_count(self, hops, gone):
+        pipeline = self.pipeline(hops, post(1, in_reply_to_tweet_id=2))
+        pipeline.add_label({"target": "post", "target_id": 3, "label": "spam"})
+        assert ids(pipeline.run(bare(1, post(2, in_reply_to_tweet_id=3, **gone), 4)).feed) == [4]
+
+    @pytest.mark.parametrize("showing", [repost(1, 2), post(1, quoted_tweet_id=2)])
+    def test_a_shown_text_gets_its_warning(self, hops, gone, showing):
+        features = {"rules": [{"name": "cats", "words": ["cat"], "action": "warn"}]}
+        asked = bare(1, post(2, text="a cat", **gone), 4, user_features=features)
+        feed = self.pipeline(hops, showing).run(asked | {"flags": {"retweet_deduplication": False}}).feed
+        assert [(one["tweet_id"], one["warning"]) for one in feed["posts"]] == [(1, "cats"), (4, None)]
+
+    @pytest.mark.parametrize("quote", [1, post(1, quoted_tweet_id=2, score=0.0)])
+    def test_an_older_row_does_not_take_its_place(self, hops, gone, quote):
+        pipeline = self.pipeline(hops, post(1, quoted_tweet_id=2), post(2, labels=["spam"], quoted_tweet_id=3), 3)
+        assert ids(pipeline.run(bare(quote, post(2, **gone), 4)).feed) == [1, 4]
+
+
+@EITHER_WAY
+@pytest.mark.parametrize("drops_duplicates", [True, False])
+@pytest.mark.parametrize("stored", [post(1, labels=["spam"]), post(1, quoted_tweet_id=50)])
+def test_a_whole_candidate_answers_for_its_bare_copy(hops, drops_duplicates, stored):
+    selection = {"top_k": 2, "refill_up_to": 2, "feed_size": 2}
+    pipeline = holding(stored, post(50, labels=["spam"]), 2, hops=hops, selection=selection)
+    asked = bare(post(1, score=0.0), 2, {"tweet_id": 1, "score": -9.0}, flags={"drop_duplicates": drops_duplicates})
+    assert ids(pipeline.run(asked).feed) == [2]
+
+
+@EITHER_WAY
 def test_a_missing_post_hides_nothing_and_loops_end(hops):
     loop = repost(4, 5), repost(5, 4), post(6, in_reply_to_tweet_id=6, quoted_tweet_id=6)
     pipeline = holding(repost(1, 70), post(2, quoted_tweet_id=71), post(3, in_reply_to_tweet_id=72), *loop, hops=hops)
@@ -200,6 +237,19 @@ async def test_an_edit_between_two_stages_escapes_no_mute(stage):
     message, _ = pipeline._codec.encode_document("request", bare(*range(1, 9), user_features=CAT))
     feed = await with_change_before(stage, pipeline, message, edit)
     assert (ids(feed), feed["degraded"]) == ([6, 7, 8], [])
+
+
+@pytest.mark.parametrize("stage", ["scorer", "visibility", "conversation"])
+async def test_an_edit_of_what_a_whole_candidate_shows_escapes_no_mute(stage):
+    pipeline = holding(2, 50)
+
+    def edit():
+        for one in (2, 50):
+            pipeline.add_post(post(one, text="a cat"))
+
+    asked = bare(post(1, quoted_tweet_id=50), post(2), user_features=CAT)
+    feed = await with_change_before(stage, pipeline, pipeline._codec.encode_document("request", asked)[0], edit)
+    assert ids(feed) == [2]
 
 
 async def test_the_inner_topics_carry_candidates_as_they_were_sent():
