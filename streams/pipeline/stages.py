@@ -5,8 +5,6 @@ import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Collection, Iterator
 
-import numpy as np
-
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.notices import idle_settings
 from feedsieve.filters.engine.context import Carried, Context
@@ -15,9 +13,7 @@ from feedsieve.filters.engine.plugins import UsersFilter
 from feedsieve.filters.engine.runner import run_steps
 from feedsieve.filters.engine.steps import Step
 from feedsieve.filters.facts.candidates import Candidates
-from feedsieve.filters.hydrators.stored_posts import AddStoredPosts
 from feedsieve.filters.order import Order, build_order
-from feedsieve.filters.pre_scoring.not_filled_in import CORE_DATA
 from feedsieve.filters.refill import run_in_rounds
 from feedsieve.schemas import BadInputError, Feed, Request
 from feedsieve.schemas.codec import Codec, to_json_line
@@ -26,7 +22,7 @@ from feedsieve.schemas.model.cursors import place_of
 from feedsieve.schemas.model.errors import unknown_name
 from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.wire.versions import without_later_fields
-from feedsieve.streams.pipeline.baseline_scorer import baseline_scores
+from feedsieve.streams.pipeline.by_id import LaterReadings
 from feedsieve.streams.pipeline.feed import feed_of, version_for_stored_ids
 from feedsieve.streams.pipeline.hops import Handover, HopKind, add_lists
 from feedsieve.streams.pipeline.lookups import RequestLookups, Sources
@@ -50,7 +46,6 @@ Stage = Callable[[Incoming], Awaitable[Outcome]]
 
 # A producer's own time usually says well enough when a request was sent, and then nothing need be carried.
 _SENDING_MS = 1000
-_DOUBLE = np.dtype("<f8")
 
 
 class Stages:
@@ -67,8 +62,7 @@ class Stages:
         self.about: dict[str, str] = {}  # each filter in a line, by its name, in their order
         for step in (step for of_stage in by_stage for steps in of_stage for step in steps):
             self.about.setdefault(step.name, step.about)
-        self._stored_posts = AddStoredPosts(settings.limits)
-        self._carries_baseline = settings.scorer == "baseline" and settings.worker.hops == "topics"
+        self._by_id = LaterReadings(settings)
         self._scorer = build_scorer(settings)
         self._opened: contextlib.AsyncExitStack | None = None
         self._opening = asyncio.Lock()
@@ -98,8 +92,7 @@ class Stages:
         """The kinds of query whose replies the hydrators of these stages rely on."""
         hydrators = [step.hydrator for order in self._orders.values() for step in _steps_in(order, names)]
         hydrators += [one for order in self._orders.values() for one in order.hydrators if PRE_SCORING in names]
-        if self._settings.posts.enabled and not set(MAIN_LINE).isdisjoint(names):
-            hydrators.append(self._stored_posts)
+        hydrators += [self._by_id.hydrator for name in names if name in MAIN_LINE]
         return {query for one in hydrators if one for query in one.reads()}
 
     def _users_own(self, names: Collection[str]) -> Iterator[tuple[str, object]]:
@@ -133,16 +126,15 @@ class Stages:
             if hydrator.applies_to(request):
                 await hydrator.hydrate(context, context.candidates.posts)
         kept, reports = await run_steps(order.pre_scoring, context, context.candidates.posts, len(scanned.batch))
-        if context.candidates.filled_in and self._carries_baseline and not scanned.batch.has("score").all():
-            context.carried.baseline = baseline_scores(request, kept).astype(_DOUBLE).tobytes()
+        self._by_id.carry_baseline(context, kept)
         return Outcome(context, Handover(self._codec, "request", context, kept), kept, reports)
 
     async def scorer(self, message: Incoming) -> Outcome:
         # A baseline score depends on no text, and on a string id only to find a stored post.
         context, posts = await self._arrive("request", message, bool(self._scorer) or self._settings.posts.enabled)
-        scores, failure, degraded = None, None, [*context.degraded]
+        scores, failure = None, None
         if self._scorer:
-            posts = await self._fill_in_again(context, posts)
+            posts = await self._by_id.fill_in_to_score(context, posts)
             try:
                 seconds = self._settings.scoring.timeout_seconds
                 scores = await scores_by(self._scorer, context.request, posts.as_batch(), seconds)
@@ -151,27 +143,22 @@ class Stages:
                     raise ScorerFailedError(failure_from("stage_failed", error)) from None
                 failure = failure_from("filter_failed", error)
                 context.degraded.append(SCORER)
-        carried, context.carried.baseline = context.carried.baseline, b""
-        if scores is None and len(carried) == _DOUBLE.itemsize * len(posts):
-            scores = np.frombuffer(carried, _DOUBLE)
-        elif scores is None:
-            is_bare = _came_by_id(context) and not posts.has("score").all()
-            scores = baseline_scores(context.request, await self._fill_in_again(context, posts) if is_bare else posts)
-        if (filled_in := context.candidates.filled_in) and filled_in.problem and CORE_DATA not in degraded:
-            context.degraded.append(CORE_DATA)
-        if message.handover or carried or SCORER in context.degraded or context.degraded != degraded:
+        if scores is None:
+            scores = await self._by_id.baseline(context, posts)
+        # Otherwise its context is unchanged, and the request can go on as it came.
+        if message.handover or SCORER in context.degraded or context.carried.revisions is not None:
             return Outcome(context, Handover(self._codec, "scored", context, posts, scores), posts, failure=failure)
         return Outcome(context, self._codec.encode("scored", {"request": message.value, "scores": scores}), posts)
 
     async def visibility(self, message: Incoming) -> Outcome:
         context, posts = await self._arrive("scored", message)
         order = self._order_for(context.request)
-        context, kept, reports = await run_in_rounds(order, context, order.rank(context, posts), self._fill_in_again)
+        context, kept, reports = await run_in_rounds(order, context, order.rank(context, posts), self._by_id.fill_in)
         return Outcome(context, Handover(self._codec, "visible", context, kept), kept, reports)
 
     async def conversation(self, message: Incoming) -> Outcome:
         context, posts = await self._arrive("visible", message)
-        posts = await self._fill_in_again(context, posts)
+        posts = await self._by_id.fill_in(context, posts)
         page, reports = await run_steps(self._order_for(context.request).conversation, context, posts)
         version = max(context.scanned.version, version_for_stored_ids(context, page))
         feed = feed_of(context, page)
@@ -199,8 +186,6 @@ class Stages:
         # An outside scorer need not copy headers, so they also travel inside the request.
         message.attempt = context.attempt = max(context.attempt, message.attempt)
         message.traceparent, message.call = context.traceparent, context.carried.call
-        if context.carried.revisions is not None and not self._settings.posts.enabled:
-            raise BadInputError("the request was filled in from the posts table, but posts.enabled is false here")
         if thorough:
             context.candidates.fill_in_authors()
         add_lists(context, record.get("scores"), record.get("warnings"))  # last, so that a letter can name the request
@@ -208,23 +193,10 @@ class Stages:
             await message.on_arrival(context)
         return context, scanned.batch
 
-    async def _fill_in_again(self, context: Context, posts: Columns, count: int | None = None) -> Columns:
-        """A message has its candidates as they were sent. Of these posts, it fills in at least the first `count`."""
-        if not _came_by_id(context):
-            return posts
-        filled = await self._stored_posts.fill_in(context, None if count is None else posts.rows[:count])
-        context.candidates.fill_in_authors()
-        return filled.select(posts.rows)
-
     def _order_for(self, request: Request) -> Order:
         if order := self._orders.get(request.profile or None):
             return order
         raise BadInputError(f"profile: {unknown_name('profile', request.profile or '', filter(None, self._orders))}")
-
-
-def _came_by_id(context: Context) -> bool:
-    """Whether its candidates were filled in before its message was written, and are not now."""
-    return context.carried.revisions is not None and not context.candidates.filled_in
 
 
 def _steps_in(order: Order, stages: Collection[str]) -> list[Step]:

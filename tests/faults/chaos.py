@@ -91,13 +91,14 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--faults", type=int, help="by default three rounds")
     parser.add_argument("--only", default="", help="a regular expression for the names of the faults")
-    parser.add_argument("--requests", type=int, help="at least this many: 20,000, or 100,000 on a cluster")
-    parser.add_argument("--rate", type=float, help="the most requests a second: 80, or 70 on a cluster")
+    parser.add_argument("--requests", type=int, help="at least this many: 20,000, or 25,000 on a cluster")
+    parser.add_argument("--rate", type=float, help="the most requests a second: 80, or 25 on a cluster")
     options = parser.parse_args()
     logging.disable(logging.ERROR)  # the rig's own clients complain of every fault
     LOGS.mkdir(parents=True, exist_ok=True)
 
-    faults, requests, rate = (cluster_faults.FAULTS, 100_000, 70) if options.cluster else (FAULTS, 20_000, 80)
+    # On two cores, more would saturate the workers. Calls then go first, and each check by Kafka waits for a minute.
+    faults, requests, rate = (cluster_faults.FAULTS, 25_000, 25) if options.cluster else (FAULTS, 20_000, 80)
     if not (faults := [fault for fault in faults if re.search(options.only, fault.__name__)]):
         parser.error("--only matches no fault")
     count, requests, rate, rng = (
