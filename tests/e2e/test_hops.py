@@ -31,7 +31,8 @@ async def test_feeds_are_the_same_with_no_inner_topic(worker, client, session, f
     assert [metric(worker, "feedsieve_messages_total", stage=stage) for stage in MAIN_LINE] == [10] * 4
     names = {topic: full_name(feedsieve_settings, topic) for topic in TOPICS}
     found = await session.kafka.partitions(list(names.values()))
-    assert [topic for topic in names if names[topic] not in found] == ["scoring", "scored", "visible", "relations"]
+    absent = [topic for topic in names if names[topic] not in found]
+    assert absent == ["scoring", "scored", "visible", "posts", "relations"]
     assert get(f"{worker.url}/v1/openapi.json")[0] == 404
 
 

@@ -16,7 +16,8 @@ from feedsieve.streams.kafka import registry as registry_module
 from tests.interop.librdkafka import Topics
 from tests.interop.registry import Gateway
 from tests.interop.support import EXPECTED_IDS, sample_request, wait_for
-from tests.support import cli, ids, own_topics
+from tests.support import cli, eventually, ids, own_topics, post
+from tests.unit.test_posts_by_id import bare
 from tests.web import get
 
 UNAVAILABLE = (503, {"error_code": 50003, "message": "Error while forwarding the request to the leader"})
@@ -263,3 +264,26 @@ def test_a_worker_that_starts_in_an_outage_waits_for_the_registry(registry, apic
         assert topics.receive("scoring", "early")["request_id"] == "early"
     finally:
         worker.stop()
+
+
+async def test_posts_and_requests_by_id_go_through_the_registry(apicurio, variables, tmp_path):
+    variables = variables | own_topics() | {"FEEDSIEVE_POSTS_ENABLED": "true"}
+    with WorkerProcess(variables, tmp_path / "worker.log"):
+        topics = ConfluentTopics(variables, apicurio)
+        topics.write("posts", "1", topics.serialize("posts", schema_json("post"), post(1)))
+        async with Client(load_settings(environ=variables)) as client:
+            await client.send_post(post(2))
+
+            async def is_filled_in():
+                return ids(await client.request(bare(1, 2, 3, request_id="ours"))) == [1, 2]
+
+            await eventually(is_filled_in)
+        assert topics.receive("candidates", "ours")["candidates"][0].keys() == {
+            "tweet_id",
+            "score",
+            "in_network",
+            "tags",
+        }
+        assert topics._registry.get_versions(f"{topics.prefix}candidates-value") == [1]
+        topics.send(bare(2, 1, request_id="theirs"), schema_json("request_by_id"))
+        assert ids(topics.receive("feeds", "theirs")) == [1, 2]

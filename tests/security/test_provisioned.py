@@ -40,6 +40,7 @@ def as_worker(kafka, variables, registry):
         "FEEDSIEVE_KAFKA_TOPICS_LABELS": f"safety-{variables['FEEDSIEVE_KAFKA_TOPIC_PREFIX']}v1",
         "FEEDSIEVE_VIEWERS_ENABLED": "true",
         "FEEDSIEVE_RELATIONS_ENABLED": "true",
+        "FEEDSIEVE_POSTS_ENABLED": "true",
     }
 
 
@@ -101,6 +102,7 @@ async def test_the_printed_script_is_all_that_a_worker_and_a_client_need(
                 return (ids(feed), feed["degraded"]) == ([1], [])
 
             await eventually(is_filtered)
+            assert (await client.request(request({"tweet_id": 4}), timeout=60))["degraded"] == []
             with pytest.raises(RequestFailedError, match="profile"):
                 await client.request(request(1, profile="unknown"))
             with pytest.raises(BadInputError, match="TopicAuthorizationFailed"):
