@@ -206,12 +206,14 @@ def check_text(data):
 def check_fill(data):
     """As a stored row, and as a request's candidate. Redis is trusted, so only memory errors count."""
     row = content_of({"tweet_id": 1, "quoted_tweet_id": 1}).as_row(1, (0, 0, 0))[: HEAD.size] + data
+    spans = np.array([len(data)] * 2)
+    with contextlib.suppress(ValueError):
+        _scan.overlaid(data, 1, spans, [row, None])
     with contextlib.suppress(ValueError):
         named = _scan.newly_named([row], known := _scan.RowMap())
         known.put(named, [row] * len(named))
         _scan.joined([row], known, 10**6)
-        for version in versions_of("request"):
-            _scan.overlaid(data, version, np.array([len(data)] * 2), [row, None])
+        _scan.overlaid(data, VERSIONS[-1], spans, [row, None])
         return True
     return False
 

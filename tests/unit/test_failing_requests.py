@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from feedsieve.cli.main import main
-from feedsieve.streams.pipeline import stages
+from feedsieve.streams.pipeline import by_id
 from tests.importing import lines
 from tests.support import json_lines, request
 
@@ -57,8 +57,8 @@ def test_many_failures_in_a_row_do_not_end_the_file(run, monkeypatch):
 
 
 def test_any_other_error_of_one_request(run, monkeypatch):
-    scores = stages.baseline_scores
-    monkeypatch.setattr(stages, "baseline_scores", lambda one, batch: {"b": scores(one, batch)}[one.request_id])
+    scores = by_id.baseline_scores
+    monkeypatch.setattr(by_id, "baseline_scores", lambda one, batch: {"b": scores(one, batch)}[one.request_id])
     status, done, (line,) = run([scored("a"), scored("b")], "")
     assert (status, done) == (1, ["b"])
     assert "line 1: KeyError at test_failing_requests.py" in line
