@@ -25,7 +25,7 @@ COPY --from=build /opt/feedsieve /opt/feedsieve
 ENV PATH=/opt/feedsieve/bin:$PATH FEEDSIEVE_WEB_HOST=0.0.0.0
 USER 10001:10001
 # An install goes on when a module does not compile. This image must not.
-RUN python -c 'from feedsieve.schemas.compiled import COMPILED; import feedsieve.schemas.wire._scan; assert COMPILED'
+RUN python -c 'import feedsieve.schemas.wire._scan, feedsieve.schemas.columns._rows, feedsieve.schemas.columns._idsets, feedsieve.filters.mutes._words'
 EXPOSE 8066
 HEALTHCHECK --interval=10s --timeout=5s --start-period=90s \
   CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8066); c.request('GET', '/readyz'); r = c.getresponse(); print(r.read().decode()); exit(r.status != 200)"]

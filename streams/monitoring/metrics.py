@@ -88,9 +88,8 @@ class Metrics(Collector):
         self.outside_scores = Counter(
             "feedsieve_outside_scores", "Answers under the scorer's timeout.", ["source", "fate"], registry=registry
         )
-        if settings.has_stand_in:
-            for labels in product(("scorer", "baseline"), ("used", "dropped")):
-                self.outside_scores.labels(*labels)
+        for labels in product(("scorer", "baseline"), ("used", "dropped")):
+            self.outside_scores.labels(*labels)
         self.traces_dropped = Counter(
             "feedsieve_traces_dropped", "Traces that could not be published.", registry=registry
         )

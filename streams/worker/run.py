@@ -133,8 +133,7 @@ class _Worker:
         self._stages = stages
         authors = self._stages.sources.authors
         self._metrics = Metrics(settings, list(stages.about), authors.counts if authors else Counter())
-        if settings.posts.enabled:
-            self._metrics.registry.register(PostCacheMetrics(tables.posts.cache))
+        self._metrics.registry.register(PostCacheMetrics(tables.posts.cache))
         self._letters = DeadLetterWriter(session, self._metrics)
         self._traces = TraceSender(session, self._metrics)
         self._writers = MirrorWriters(session, tables, self._letters)
