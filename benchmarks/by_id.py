@@ -109,7 +109,7 @@ async def empty_cache(redis):
 
 
 async def small_cache_growth_mb(contender, requests):
-    """How much a worker grows while it meets over ten times more posts than its cache holds."""
+    """How much a worker grows while it meets far more posts than its cache holds."""
     await asyncio.to_thread(contender.process.stop)
     await contender.start(FEEDSIEVE_POSTS_CACHE_MEGABYTES=str(SMALL_CACHE_MB))
     sizes = []

@@ -187,7 +187,7 @@ async def test_a_foreign_value_spoils_only_its_own_post_until_that_is_written(ta
 async def test_memory_stays_bounded_with_ten_times_more_posts_than_fit(tables, other_worker):
     other, batches = (
         await other_worker(cache_megabytes=1),
-        [range(at, at + 250) for at in range(2**60, 2**60 + 25_000, 250)],
+        [range(at, at + 250) for at in range(2**60, 2**60 + 30_000, 250)],
     )
     for batch in batches:
         await update_posts(tables, *(post(one, text="a" * 200) for one in batch))
