@@ -109,7 +109,8 @@ async def test_posts_spread_over_the_shards_and_one_that_is_away_spoils_only_its
     assert 60 < len(lost) < 140
     away.send_signal(signal.SIGSTOP)
     try:
-        assert (await tables.answer(None, StoredPosts([1], True))).staleness.has_lost_rows
+        assert (await tables.answer(None, StoredPosts([min(lost)], True))).staleness.has_lost_rows
+        assert not (await tables.answer(None, StoredPosts([min({*everyone} - lost)], True))).staleness
         texts = await texts_of(tables, *everyone)
     finally:
         away.send_signal(signal.SIGCONT)
