@@ -26,6 +26,26 @@ _BRIEF_SECONDS = 2
 _NO_ID = bytes(16)
 
 
+async def watch_topic(freshness: Freshness, kafka: Cluster, settings: Settings) -> None:
+    """Keeps `freshness` informed of where its table's topic ends, until it is cancelled."""
+    topic = full_name(settings, freshness.table)
+    # Before Kafka 2.8 every topic's id is zeros, and offsets of the earlier topic must not count in a renamed one.
+    of_name = hashlib.blake2b(topic.encode(), digest_size=len(_NO_ID)).digest()
+    id_if_none = of_name if is_renamed(settings, freshness.table) else _NO_ID
+    while True:
+        asked_at, sighting = monotonic(), None
+        with contextlib.suppress(UnavailableError):
+            if state := (await kafka.describe([topic])).get(topic):
+                ends = await kafka.ends({topic: state.partitions})
+                sighting = Sighting(asked_at, id_if_none if state.id == _NO_ID else state.id, ends[topic])
+        freshness.note(sighting)
+        await asyncio.sleep(asked_at + _look_seconds(settings) - monotonic())
+
+
+def _look_seconds(settings: Settings) -> float:
+    return min(_LOOK_SECONDS, settings.tables.max_lag_seconds / 4)
+
+
 class TableWatch:
     def __init__(
         self, freshness: Freshness, kafka: Cluster, redis: Redis, settings: Settings, metrics: Metrics
@@ -35,11 +55,8 @@ class TableWatch:
         self._family = MIRRORS[freshness.table].family
         self._kafka = kafka
         self._redis = redis
-        self._topic = full_name(settings, freshness.table)
-        # Before Kafka 2.8 every topic's id is zeros, and offsets of the earlier topic must not count in a renamed one.
-        of_name = hashlib.blake2b(self._topic.encode(), digest_size=len(_NO_ID)).digest()
-        self._id_if_none = of_name if is_renamed(settings, freshness.table) else _NO_ID
-        self._seconds = min(_LOOK_SECONDS, settings.tables.max_lag_seconds / 4)
+        self._settings = settings
+        self._seconds = _look_seconds(settings)
         self._stale_since = monotonic()
         self._is_logged = False
         self._reconnects = Throttle(seconds=5)
@@ -52,19 +69,8 @@ class TableWatch:
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._watch_kafka())
+            tasks.create_task(watch_topic(self._freshness, self._kafka, self._settings))
             tasks.create_task(self._watch_redis())
-
-    async def _watch_kafka(self) -> None:
-        while True:
-            asked_at, sighting = monotonic(), None
-            with contextlib.suppress(UnavailableError):
-                if state := (await self._kafka.describe([self._topic])).get(self._topic):
-                    ends = await self._kafka.ends({self._topic: state.partitions})
-                    topic_id = self._id_if_none if state.id == _NO_ID else state.id
-                    sighting = Sighting(asked_at, topic_id, ends[self._topic])
-            self._freshness.note(sighting)
-            await asyncio.sleep(asked_at + self._seconds - monotonic())
 
     async def _watch_redis(self) -> None:
         while True:
