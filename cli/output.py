@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 from time import monotonic
 
 from rich.console import Console
@@ -21,6 +22,11 @@ def say(line: str = "", style: str = "") -> None:
 
 def complain(line: str) -> None:
     print(f"feedsieve: {printable(line)}", file=sys.stderr, flush=True)
+
+
+def clock(time_ms: int) -> str:
+    """The time in UTC."""
+    return datetime.fromtimestamp(time_ms / 1000, UTC).strftime("%Y-%m-%d %H:%M:%S")
 
 
 def exit_status(error: SettingsError | UnavailableError) -> int:

@@ -3,16 +3,14 @@
 import asyncio
 import base64
 import functools
-import re
 import sys
 from collections.abc import Callable
-from datetime import UTC, datetime
 from typing import Any
 
 import click
 
-from feedsieve.cli.options import json_option, settings_option
-from feedsieve.cli.output import complain, print_table, say
+from feedsieve.cli.options import TIME, json_option, settings_option
+from feedsieve.cli.output import clock, complain, print_table, say
 from feedsieve.config import Settings
 from feedsieve.schemas.codec import to_json_line
 from feedsieve.schemas.model.records import DeadLetter
@@ -20,30 +18,16 @@ from feedsieve.streams.agents.stage_list import STAGES
 from feedsieve.streams.kafka.publisher import RefusedError
 from feedsieve.streams.kafka.replay import Selection, destination_of, letters_to_replay, read_letters, replay, run_of
 from feedsieve.streams.kafka.session import open_session
-from feedsieve.streams.timing import now_ms
 
-_UNIT_MS = {"s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _PREVIEW_BYTES = 600
-
-
-def _time_ms(context: click.Context, _: click.Parameter, text: str | None) -> int | None:
-    if text is None:
-        return None
-    if ago := re.fullmatch(r"(\d{1,9})([smhd])", text):
-        return now_ms() - int(ago[1]) * _UNIT_MS[ago[2]]
-    try:
-        time = datetime.fromisoformat(text)
-    except ValueError:
-        raise click.BadParameter("expected an age such as 30m, 2h or 1d, or a time such as 2026-01-31T12:00") from None
-    return round((time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp() * 1000)
 
 
 def _selecting(function: Callable[..., None]) -> Callable[..., None]:
     @click.argument("ids", nargs=-1, metavar="[ID]...")
     @click.option("--stage", type=click.Choice(STAGES), metavar="NAME", help="Only those of this stage.")
     @click.option("--filter", "filter_name", metavar="NAME", help="Only those of this filter.")
-    @click.option("--since", callback=_time_ms, metavar="TIME", help="An age (30m, 2h, 1d) or an ISO time, in UTC.")
-    @click.option("--until", callback=_time_ms, metavar="TIME", help="The same.")
+    @click.option("--since", type=TIME, help="An age (30m, 2h, 1d) or an ISO time, in UTC.")
+    @click.option("--until", type=TIME, help="The same.")
     @settings_option
     @functools.wraps(function)
     def with_selection(
@@ -82,7 +66,7 @@ def list_letters(selection: Selection, settings: Settings, as_json: bool) -> Non
             (
                 (
                     letter_id,
-                    _clock(letter["failed_at_ms"]),
+                    clock(letter["failed_at_ms"]),
                     letter["stage"],
                     letter["kind"],
                     (letter["request_id"] or "")[:36],
@@ -114,7 +98,7 @@ def show(selection: Selection, settings: Settings, as_json: bool, original: bool
         elif as_json:
             print(to_json_line({"id": letter_id, **fields, "original_base64": base64.b64encode(body).decode()}))
         else:
-            fields |= {"failed_at_ms": f"{letter['failed_at_ms']} ({_clock(letter['failed_at_ms'])} UTC)"}
+            fields |= {"failed_at_ms": f"{letter['failed_at_ms']} ({clock(letter['failed_at_ms'])} UTC)"}
             preview = f"{len(body):,} bytes: {body[:_PREVIEW_BYTES]!r}" if body else "none"
             print_table(["id", letter_id], [*fields.items(), ("original", preview)])
             say()
@@ -167,7 +151,3 @@ async def _replay(settings: Settings, selection: Selection, dry_run: bool, inclu
             say(f"{'would send' if dry_run else 'sent'} {name} to {topic} as attempt {letter['attempt'] + 1}")
     say(f"{len(sent)} {'would be replayed' if dry_run else 'replayed'}, {skipped} skipped.", "bold")
     return refused
-
-
-def _clock(time_ms: int) -> str:
-    return datetime.fromtimestamp(time_ms / 1000, UTC).strftime("%Y-%m-%d %H:%M:%S")
