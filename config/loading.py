@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from feedsieve.config.policy import load_policy
 from feedsieve.config.redis_url import without_password
-from feedsieve.config.rules import BUILT_IN, DEFAULTS, PluginSettings, check_rules
+from feedsieve.config.rules import BUILT_IN, DEFAULTS, PluginSettings, Rules, check_rules
 from feedsieve.config.service_links import service_link_variables
 from feedsieve.config.settings import Settings
+from feedsieve.config.shares import arms_of
 from feedsieve.config.toml_files import SettingsError, read_toml, unknown_key, validate
 
 _PREFIX = "FEEDSIEVE_"
@@ -47,13 +47,23 @@ def load_settings(
         if key != "scorer" and not isinstance(value, dict):
             raise SettingsError(f"{key}: expected a [{key}] section")
 
-    base = {"selection": tree.pop("selection"), "filters": tree.pop("filters")}
-    rules: dict[str | None, Any] = {None: check_rules(base, "")}
-    for name, profile in tree.pop("profiles").items():
+    base = _inherited(tree)
+    outside = check_rules(base, "")
+    rules: dict[str | None, Rules] = {None: outside}
+    for name, profile in tree["profiles"].items():
         if not isinstance(profile, dict):
             raise SettingsError(f"profiles.{name}: expected a [profiles.{name}] section")
-        rules[name] = check_rules(merged(base, profile), f"profiles.{name}.")
-    return validate(Settings, {**tree, "rules": rules, "policy": load_policy(str(tree["visibility"]["policy"]))})
+        rules[name] = check_rules(merged(base, profile), f"profiles.{name}.", outside)
+    arms_of(rules)
+    rest = {key: value for key, value in tree.items() if key not in ("selection", "filters", "profiles")}
+    return validate(Settings, {**rest, "rules": rules, "policy": outside.policy})
+
+
+def _inherited(tree: Tree) -> Tree:
+    """What a profile takes over from outside it."""
+    visibility = tree["visibility"]
+    policy = {"policy": visibility["policy"]} if isinstance(visibility, dict) else {}
+    return {"selection": tree["selection"], "filters": tree["filters"], "visibility": policy}
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> Tree:
@@ -76,8 +86,9 @@ def _overlaid(tree: Tree, layer: Mapping[str, Any]) -> Tree:
 def _read_file(path: Path) -> Tree:
     """Paths in a file are relative to that file."""
     tree = read_toml(path)
-    for name, key in _PATHS:
-        section = tree.get(name)
+    places = [(tree.get(name), key) for name, key in _PATHS]
+    places += [(profile.get("visibility"), "policy") for profile in _tables_in(tree.get("profiles")).values()]
+    for section, key in places:
         if isinstance(section, dict) and isinstance(section.get(key), str) and section[key]:
             section[key] = str(path.parent / section[key])
     return tree
@@ -120,7 +131,7 @@ def _as_in_toml(variable: str, text: str) -> Any:
 def _settable_keys(tree: Tree) -> Iterator[tuple[tuple[str, ...], Any]]:
     """The path of each key, and its value so far. A profile has every key that it inherits."""
     yield from _leaves(_with_every_filter_key({key: one for key, one in tree.items() if key != "profiles"}), ())
-    base = {"selection": tree["selection"], "filters": tree["filters"]}
+    base = _inherited(tree) | {"share": None, "share_from": None}
     for name, profile in _tables_in(tree["profiles"]).items():
         yield from _leaves(_with_every_filter_key(merged(base, profile)), ("profiles", name))
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from feedsieve.config.rules import DEFAULTS, Rules
+from feedsieve.config.rules import DEFAULTS, Rules, operators_rules
 from feedsieve.config.settings import Settings
 from feedsieve.config.toml_files import read_toml
 
@@ -19,6 +19,14 @@ def idle_settings(settings: Settings) -> list[str]:
     gates: list[Any] = [rules.filters["author_gate"] for rules in settings.rules.values()]
     if has_source and not any(gate.blocked_countries or gate.min_x_score is not None for gate in gates):
         notices.append("authors: the source is never asked, since no author_gate sets blocked_countries or min_x_score")
+    if settings.visibility.service_url:
+        notices += [
+            f"profiles.{name}.visibility.policy: it is not used, since visibility.service_url is set"
+            for name, rules in settings.rules.items()
+            if rules.policy_file != settings.visibility.policy
+        ]
+    if settings.decisions.enabled and not settings.decisions.sample_rate:
+        notices.append("decisions.enabled: nothing is recorded, since sample_rate is 0")
     if (timeout := settings.scoring.outside_timeout_seconds) and not settings.has_stand_in:
         notices.append('scoring.outside_timeout_seconds: nothing is timed, since scorer is not "external"')
     elif settings.api.enabled and timeout >= settings.api.timeout_seconds:
@@ -44,9 +52,13 @@ def _idle_in(rules: Rules, has_source: bool, defaults: dict[str, Any]) -> Iterat
             yield "filters.age.popular_max_age_hours: no post counts as popular, since popular_engagement is not set"
     elif age.popular_max_age_hours <= age.max_age_hours:
         yield "filters.age.popular_engagement: popular posts live no longer, as max_age_hours is at least their limit"
-    for rule in getattr(filters["feed_rules"], "rules", ()):
+    for rule in operators_rules(rules):
         if rule.expires_at_ms is not None and rule.expires_at_ms <= time.time() * 1000:
             yield f"filters.feed_rules.rules: the rule {rule.name!r} has expired"
+    if operators_rules(rules) and not filters["feed_rules"].enabled:
+        yield "filters.feed_rules.rules: no rule runs unless a request's flags switch them on, as enabled = false"
+    if rules.share_from and not rules.share:
+        yield "share_from: the profile takes no viewers, since its share is 0"
     for name, one in filters.items():
         if one.shadow and not one.enabled:
             yield f"filters.{name}.shadow: it records nothing unless a request's flags switch it on, as enabled = false"

@@ -1,4 +1,4 @@
-"""The settings that a profile may override: selection and filters."""
+"""The settings that a profile may override, and that a running worker takes up: selection, filters and the policy."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from feedsieve.config.policy import Policy, load_policy
 from feedsieve.config.toml_files import Section, SettingsError, read_toml, unknown_key, validate
 
 
@@ -58,6 +59,7 @@ class FeedRule(Section):
     unless_tags: list[str] = Field(default_factory=list)
     action: Literal["drop", "warn"] = "drop"
     expires_at_ms: int | None = None
+    shadow: bool = False
 
     @model_validator(mode="after")
     def _can_hit(self) -> "FeedRule":
@@ -72,6 +74,10 @@ class FeedRule(Section):
 
 class FeedRulesSettings(FilterSettings):
     rules: list[FeedRule] = Field(default_factory=list)
+    extra_rules: list[FeedRule] = Field(default_factory=list)
+
+    def in_force(self) -> list[FeedRule]:
+        return [*self.rules, *self.extra_rules]
 
 
 class RetweetSettings(FilterSettings):
@@ -120,18 +126,38 @@ BUILT_IN: dict[str, type[FilterSettings]] = dict.fromkeys(_DEFAULT_FILTERS, Filt
 }
 
 
+class _OwnPolicy(Section):
+    policy: str
+
+
 class _UncheckedRules(Section):
     selection: Selection
     filters: dict[str, dict[str, Any]]
+    visibility: _OwnPolicy
+    share: float = Field(default=0, ge=0, le=1)
+    share_from: float = Field(default=0, ge=0, le=1)
 
 
 class Rules(Section):
     selection: Selection
     filters: dict[str, FilterSettings]
+    policy: Policy
+    policy_file: str  # "" for the default one
+    share: float
+    share_from: float
 
 
-def check_rules(given: dict[str, Any], where: str) -> Rules:
+def operators_rules(rules: Rules) -> list[FeedRule]:
+    """A user's own filter may have the name feed_rules, and then there are none."""
+    own = rules.filters["feed_rules"]
+    return own.in_force() if isinstance(own, FeedRulesSettings) else []
+
+
+def check_rules(given: dict[str, Any], where: str, base: Rules | None = None) -> Rules:
+    """`base` is what holds outside any profile, if this is a profile."""
     unchecked = validate(_UncheckedRules, given, where)
+    if not base and "extra_rules" in unchecked.filters.get("feed_rules", ()):
+        raise SettingsError("filters.feed_rules.extra_rules: only a profile has these; here, add to rules")
     filters = {}
     for name, values in unchecked.filters.items():
         if name == "author_cap" and "path" not in values:
@@ -144,4 +170,12 @@ def check_rules(given: dict[str, Any], where: str) -> Rules:
         # A built-in name that comes with no defaults may be one that a user's filter had first.
         is_users_own = name not in BUILT_IN or ("path" in values and not _DEFAULT_FILTERS[name])
         filters[name] = validate(PluginSettings if is_users_own else BUILT_IN[name], values, f"{where}filters.{name}.")
-    return Rules(selection=unchecked.selection, filters=filters)
+    file = unchecked.visibility.policy
+    return Rules(
+        selection=unchecked.selection,
+        filters=filters,
+        policy=base.policy if base and base.policy_file == file else load_policy(file),
+        policy_file=file,
+        share=unchecked.share,
+        share_from=unchecked.share_from,
+    )

@@ -1,12 +1,15 @@
 """The shape of the settings. default.toml holds their defaults and says what they mean."""
 
+import json
 import re
+from hashlib import blake2b
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
     Field,
     NonNegativeFloat,
@@ -74,6 +77,7 @@ class Retention(Section):
     feeds: PositiveFloat
     impressions: PositiveFloat
     traces: PositiveFloat
+    decisions: PositiveFloat
     dead_letters: PositiveFloat
 
 
@@ -212,6 +216,11 @@ class TraceSettings(Section):
     max_megabytes: PositiveFloat
 
 
+class DecisionSettings(Section):
+    enabled: bool
+    sample_rate: float = Field(ge=0, le=1)
+
+
 class TableSettings(Section):
     max_lag_seconds: PositiveFloat
 
@@ -289,6 +298,7 @@ class Settings(Section):
     logging: LoggingSettings
     anomalies: AnomalySettings
     traces: TraceSettings
+    decisions: DecisionSettings
     tables: TableSettings
     viewers: ViewerSettings
     relations: RelationSettings
@@ -299,7 +309,7 @@ class Settings(Section):
     authors: AuthorSettings
     limits: LimitSettings
     sandbox: SandboxSettings
-    # Made by load_settings: [selection] and [filters] for each profile, with None for no profile.
+    # Made by load_settings: the rules of each profile, with None for no profile, and the policy outside them.
     rules: dict[str | None, Rules]
     policy: Policy
 
@@ -307,3 +317,24 @@ class Settings(Section):
     def has_stand_in(self) -> bool:
         """The baseline stands in for an outside scorer that is late."""
         return self.scorer == "external" and self.scoring.outside_timeout_seconds > 0
+
+    @property
+    def policy_files(self) -> list[Path]:
+        return [Path(file) for file in dict.fromkeys(one.policy_file for one in self.rules.values()) if file]
+
+    @property
+    def digest(self) -> str:
+        """Names all that a running worker can take up. Comments, layout and the files' paths do not count."""
+        # Users' filters run in the order in which they are written.
+        in_force = {
+            name or "": [list(one.filters), vars(one) | {"policy_file": ""}] for name, one in self.rules.items()
+        }
+        text = json.dumps(_plain(in_force), sort_keys=True, default=repr)
+        return blake2b(text.encode(), digest_size=6).hexdigest()
+
+
+def _plain(value: object) -> object:
+    """A filter's options may hold anything, under keys of any type."""
+    if isinstance(value, BaseModel | dict):
+        return {str(key): _plain(one) for key, one in (value if isinstance(value, dict) else vars(value)).items()}
+    return [_plain(one) for one in value] if isinstance(value, list) else value

@@ -14,7 +14,7 @@ from feedsieve.filters.conversation.warning_rules import WarningRules
 from feedsieve.filters.effects.record_scroll import RecordScroll
 from feedsieve.filters.effects.record_served import RecordServed
 from feedsieve.filters.engine.context import Context
-from feedsieve.filters.engine.plugins import insert_plugins
+from feedsieve.filters.engine.plugins import BuildFilter, insert_plugins
 from feedsieve.filters.engine.queries import Query, Seen, Served
 from feedsieve.filters.engine.roles import Facts, Hydrator, LookupFilter, MaskFilter, Selector, ViewerLookup
 from feedsieve.filters.engine.steps import Step
@@ -73,7 +73,7 @@ class Order(NamedTuple):
         return asked
 
 
-def build_order(settings: Settings, rules: Rules) -> Order:
+def build_order(settings: Settings, rules: Rules, build_own: BuildFilter) -> Order:
     # A user's own filter may have a name that a built-in one took later, which then has its default settings.
     of: dict[str, Any] = {
         name: BUILT_IN[name]() if isinstance(rules.filters[name], PluginSettings) else rules.filters[name]
@@ -117,14 +117,14 @@ def build_order(settings: Settings, rules: Rules) -> Order:
     ]
     visibility = [
         top_k := step("top_k", TopK()),
-        step("vf", Visibility(of["vf"], settings.policy), safety_facts),
+        step("vf", Visibility(of["vf"], rules.policy), safety_facts),
     ]
     conversation = [
         dedup := step("dedup_conversation", DedupConversation()),
         step("author_cap", AuthorCap(selection.max_per_author)),
         step("feed_size", FeedSize(selection)),
     ]
-    insert_plugins([pre_scoring, visibility, conversation], rules)
+    insert_plugins([pre_scoring, visibility, conversation], rules, build_own)
 
     # The rest share a name with a step above, so they come in once users' filters have found their places.
     *thinning, cut = conversation

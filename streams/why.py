@@ -7,6 +7,7 @@ from typing import Literal, TypedDict
 
 from feedsieve.config import Settings
 from feedsieve.filters.engine.findings import spell_reason
+from feedsieve.filters.facts.reasons import WOULD_WARN
 from feedsieve.schemas import Id
 from feedsieve.schemas.model.records import Check, Trace, unpack_ids
 from feedsieve.schemas.wire.plans import by_hash
@@ -96,7 +97,8 @@ def explain(request_id: str, tweet_id: Id, traces: list[Trace]) -> str:
     if copies:
         sentences.append(f"drop_duplicates removed {len(copies)} later {'copy' if len(copies) == 1 else 'copies'}.")
     sentences += [
-        f"{fate['filter']}, in shadow, would have removed it: {fate['reason']}."
+        f"{fate['filter']}, in shadow, would have "
+        f"{'given it' if fate['reason'].startswith(WOULD_WARN) else 'removed it:'} {fate['reason']}."
         for fate in mine
         if fate["fate"] == "shadowed"
     ]

@@ -1,8 +1,9 @@
 """The rules of feed_rules that warn, for the selected posts. A warning that a post already has stays."""
 
 from feedsieve.filters.engine.context import Context
-from feedsieve.filters.engine.findings import Findings, WarnsOf
+from feedsieve.filters.engine.findings import Findings
 from feedsieve.filters.engine.roles import LookupFilter
+from feedsieve.filters.facts.reasons import WarnsOf
 from feedsieve.filters.facts.rule_hits import RuleJudge
 from feedsieve.filters.pre_scoring.feed_rules import LiveRules, RulesWithMatches
 from feedsieve.schemas import Request
@@ -16,11 +17,11 @@ class WarningRules(LookupFilter[RulesWithMatches]):
         self._rules = rules
 
     def applies_to(self, request: Request) -> bool:
-        return "warn" in [rule["action"] for rule in self._rules.of(request)]
+        return "warn" in [one.rule["action"] for one in self._rules.of(request)]
 
     def judge(self, context: Context, posts: Columns, rules: RulesWithMatches) -> Findings:
         judge = RuleJudge(context.request, context.candidates, posts)
-        for rule, matches in rules:
+        for (rule, cause, is_shadow), matches in rules:
             yield None
             for hit in judge.hits(rule, matches, posts.alive):
-                yield hit.posts, WarnsOf(rule["name"])
+                yield hit.posts, WarnsOf.of(cause, rule["name"], is_shadow)

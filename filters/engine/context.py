@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,6 +15,23 @@ from feedsieve.filters.facts.texts import Matches
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.columns.scanned_request import ScannedRequest
 from feedsieve.schemas.model.records import FilterCount, Record
+
+
+class Entry(Struct, array_like=True):
+    """Posts with one fate, by one filter, for one cause."""
+
+    fate: Literal["removed", "shadowed", "warned"]
+    filter: str
+    cause: str
+    posts: bytes  # their ids and then their authors, as in columns
+
+
+class Ledger(Struct, omit_defaults=True):
+    """What the stages so far have decided."""
+
+    entries: list[Entry] = []
+    string_ids: list[bytes] = []  # those among the entries, as Avro arrays
+    authors: bytes = b""  # of the message's candidates, where a later stage fills in only the best
 
 
 class Carried(Struct, omit_defaults=True):
@@ -35,6 +52,9 @@ class Carried(Struct, omit_defaults=True):
     revisions: str | None = None  # with posts by id: those of the rows that were judged, as uint32 in base64
     baseline: bytes = b""  # and their baseline scores, as doubles, which spares that stage the table
     lenders: list[tuple[Id, bytes]] = []  # removed candidates, as they were sent, that filling in the kept ones needs
+    settings: str = ""  # the digest of those under which pre-scoring ran
+    profile: str = ""  # the one that the request named, or its viewer's arm
+    ledger: Ledger | None = None  # only if the request gets a decision
 
 
 class Lookups(Protocol):

@@ -20,14 +20,6 @@ Group = tuple[Ids, str, Ids | None]
 _MAX_REASON_CHARS = 500
 
 
-class Withheld(str):
-    """The reason for a post that goes only for want of data. A scroll does not end while there is such a post."""
-
-
-class WarnsOf(str):
-    """In place of a reason: the posts stay, with this as their warning."""
-
-
 def rows_by_reason(reasons: Iterable[tuple[int, str | None]]) -> Iterator[tuple[Ids, str]]:
     """Makes findings of rows that each have a reason of their own, or None."""
     rows: dict[str, list[int]] = {}

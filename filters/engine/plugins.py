@@ -1,7 +1,7 @@
 """Loads users' own filters, and puts each in its place."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from feedsieve.config import SettingsError
@@ -16,6 +16,9 @@ from feedsieve.filters.engine.users import Filter, PostFilter
 from feedsieve.filters.engine.verdict import Verdict, checked_mask
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns
+
+# It gives the user's filter of that name and those settings.
+BuildFilter = Callable[[str, PluginSettings], Filter]
 
 
 class UsersFilter(Hydrator[object], LookupFilter[object]):
@@ -43,13 +46,13 @@ class UsersFilter(Hydrator[object], LookupFilter[object]):
         return facts.groups
 
 
-def insert_plugins(stages: Sequence[list[Step]], rules: Rules) -> None:
+def insert_plugins(stages: Sequence[list[Step]], rules: Rules, build: BuildFilter) -> None:
     """Filters that ask for the same place run in the order of the settings."""
     last_after: dict[str, str] = {}
     for name, settings in rules.filters.items():
         if not isinstance(settings, PluginSettings):
             continue
-        work = UsersFilter(_build(name, settings), settings.timeout_seconds)
+        work = UsersFilter(build(name, settings), settings.timeout_seconds)
         step = Step(name, work, settings, work, about=type(work.own).__doc__ or " ")
         if settings.after == "feed_size":
             raise SettingsError(f'filters.{name}.after: nothing runs after feed_size; use before = "feed_size"')
@@ -78,7 +81,7 @@ def _find(stages: Sequence[list[Step]], name: str, setting: str) -> tuple[list[S
     return places[name]
 
 
-def _build(name: str, settings: PluginSettings) -> Filter:
+def build_filter(name: str, settings: PluginSettings) -> Filter:
     found = import_class(settings.path, f"filters.{name}.path")
     if not (isinstance(found, type) and issubclass(found, Filter)):
         raise SettingsError(f"filters.{name}.path: {settings.path} is not a subclass of Filter or PostFilter")

@@ -9,13 +9,14 @@ import numpy as np
 
 from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.failures import Failure, failure_from
-from feedsieve.filters.engine.findings import Findings, Group, WarnsOf, Withheld
+from feedsieve.filters.engine.findings import Findings, Group
 from feedsieve.filters.engine.roles import Effect, Selector
-from feedsieve.filters.engine.steps import Report, Step
+from feedsieve.filters.engine.steps import Found, Report, Step
+from feedsieve.filters.facts.reasons import WOULD_WARN, Reason, WarnsOf, Withheld
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.columns.rows import all_true, strike
-from feedsieve.schemas.model.records import FilterCount, Mask
+from feedsieve.schemas.model.records import FilterCount, Ids, Mask
 
 
 async def run_steps(
@@ -36,6 +37,7 @@ async def run_steps(
             continue
         judged = posts
         groups: list[Group] = []
+        found = Found(groups)
         context.failure, context.lacks_data = None, False
         try:
             is_in_doubt = doubtful and not doubtful.isdisjoint(work.features_for(request))
@@ -44,52 +46,57 @@ async def run_steps(
             if work.needs_selection:
                 judged = posts.still_alive(left)
             if applies and (left or isinstance(work, Effect)):
-                await _run(step, context, judged, groups)
+                await _run(step, context, judged, found)
             if is_in_doubt:
                 _hold_back(step, context, judged, groups)
         except Exception as error:
             context.failure = failure_from("filter_failed", error)
             _revive(judged, groups)
-            groups = []
+            found = Found(groups := [])
             if settings.on_error == "drop":
                 _remove(judged, judged.alive, Withheld('the filter failed, and its on_error is "drop"'), groups)
 
-        rejected = 0
-        for rows, reason, _ in groups:
-            rejected += len(rows)
-            if type(reason) is Withheld and not settings.shadow:
-                context.carried.has_withheld = True
-        removed = 0 if settings.shadow else rejected
-        if rejected != removed:
+        removed = shadowed = 0
+        if settings.shadow:
             _revive(judged, groups)
-        elif removed and judged is not posts:
+            found = Found([], [*groups, *found.shadowed])
+        for rows, reason, _ in found.removed:
+            removed += len(rows)
+            if type(reason) is Withheld:
+                context.carried.has_withheld = True
+        if found.shadowed:
+            shadowed = _count_spared(judged, found.shadowed)
+        if removed and judged is not posts:
             posts.alive[posts.alive.nonzero()[0]] = judged.alive
         ended = perf_counter()
-        if (
+        is_in_funnel = (
             not step.is_recheck
             or groups
             or context.failure
             or (context.lacks_data and step.name not in context.degraded)
-        ):
+        )
+        if is_in_funnel or found.shadowed or found.warned:
             counts: FilterCount = {
                 "filter": step.name,
                 "received": left,
                 "kept": left - removed,
                 "removed": removed,
-                "shadowed": rejected - removed,
+                "shadowed": shadowed,
             }
             is_degraded = context.lacks_data or context.failure is not None
-            reports.append(Report(step, judged, groups, counts, context.failure, is_degraded, ended - started))
-            context.funnel.append(counts)
+            reports.append(Report(step, judged, found, counts, context.failure, is_degraded, ended - started))
+            if is_in_funnel:
+                context.funnel.append(counts)
             if is_degraded and step.name not in context.degraded:
                 context.degraded.append(step.name)
         left, started = left - removed, ended
     return posts.still_alive(left), reports
 
 
-async def _run(step: Step, context: Context, posts: Columns, groups: list[Group]) -> None:
-    """Takes the posts of each finding out of `posts.alive`, and adds those that were still there to `groups`."""
+async def _run(step: Step, context: Context, posts: Columns, found: Found) -> None:
+    """Takes the posts of each finding out of `posts.alive`, and adds those that were still there to `found`."""
     work: Any = step.work
+    groups = found.removed
     findings: Findings
     if step.hydrator:
         findings = work.judge(context, posts, await step.hydrator.hydrate(context, posts))
@@ -110,9 +117,9 @@ async def _run(step: Step, context: Context, posts: Columns, groups: list[Group]
             continue
         which, reason = finding[0], finding[1]
         evidence: Any = finding[-1] if len(finding) == 3 else None
-        if type(reason) is WarnsOf:
-            if not step.settings.shadow:
-                context.warnings = dict.fromkeys(posts.rows[which].tolist(), str(reason)) | context.warnings
+        if isinstance(reason, Reason) and (reason.is_shadow or type(reason) is WarnsOf):
+            if struck := strike(removable.copy(), which, evidence):
+                _note(step, context, posts, found, struck[0], reason, struck[1])
             continue
         if struck := strike(removable, which, evidence):
             groups.append((struck[0], reason, struck[1]))
@@ -124,6 +131,27 @@ async def _run(step: Step, context: Context, posts: Columns, groups: list[Group]
         for group in context.candidates.heirs_of(hidden, alive):
             alive[group[0]] = False
             groups.append(group)
+
+
+def _note(
+    step: Step, context: Context, posts: Columns, found: Found, rows: Ids, reason: Reason, evidence: Ids | None
+) -> None:
+    """This is for a finding that removes nothing: a warning, or one in shadow."""
+    if type(reason) is not WarnsOf:
+        found.shadowed = [*found.shadowed, (rows, reason, evidence)]
+    elif reason.is_shadow:
+        found.shadowed = [*found.shadowed, (rows, WarnsOf.of(reason.cause, WOULD_WARN + reason), None)]
+    elif not step.settings.shadow:
+        found.warned = [*found.warned, (rows, reason, None)]
+        context.warnings = dict.fromkeys(posts.rows[rows].tolist(), str(reason)) | context.warnings
+
+
+def _count_spared(posts: Columns, shadowed: Sequence[Group]) -> int:
+    """How many posts stay only because what would remove them is in shadow."""
+    is_named = np.zeros(len(posts), np.bool_)
+    for rows, reason, _ in shadowed:
+        is_named[rows] |= type(reason) is not WarnsOf
+    return int(np.count_nonzero(is_named & posts.alive))
 
 
 def _hold_back(step: Step, context: Context, posts: Columns, groups: list[Group]) -> None:

@@ -1,8 +1,9 @@
 """A step is a piece of work in its place in the order, and a report is what it did to one request."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -40,23 +41,37 @@ class Step:
 
 
 @dataclass(slots=True)
+class Found:
+    """What a step found, by what follows from it."""
+
+    removed: list[Group]
+    shadowed: Sequence[Group] = ()
+    warned: Sequence[Group] = ()
+
+
+@dataclass(slots=True)
 class Report:
     step: Step
     posts: Columns  # to which the groups' indexes refer
-    groups: list[Group]
+    found: Found
     counts: FilterCount
     failure: Failure | None
     is_degraded: bool
     seconds: float
 
-    def reasons(self) -> Iterator[tuple[Id, str]]:
-        """Each rejected post's id and reason, in the posts' order."""
-        by_row = {}
-        for rows, reason, evidence in self.groups:
+    def cause_of(self, reason: str) -> str:
+        return as_recorded(getattr(reason, "cause", None) or self.step.name)
+
+    def reasons(self, groups: Sequence[Group]) -> Iterator[tuple[Id, str]]:
+        """The id and the reason of each post in these groups, in the posts' order."""
+        named = []
+        for rows, reason, evidence in groups:
             string_ids = {} if evidence is None else by_hash(self.posts.string_ids_among(evidence))
             reason = as_recorded(reason)
             for index, row in enumerate(rows.tolist()):
-                by_row[row] = spell_reason(reason, None if evidence is None else int(evidence[index]), string_ids)
-        rejected = sorted(by_row)
-        ids = self.posts.select(np.array(rejected, np.int64)).plain_ids()
-        return ((one, by_row[row]) for one, row in zip(ids, rejected, strict=True))
+                named.append(
+                    (row, spell_reason(reason, None if evidence is None else int(evidence[index]), string_ids))
+                )
+        named.sort(key=itemgetter(0))
+        ids = self.posts.select(np.array([row for row, _ in named], np.int64)).plain_ids()
+        return zip(ids, map(itemgetter(1), named), strict=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from feedsieve.filters.facts.fields import ABOVE_AUTHOR_FIELDS, ABOVE_FIELDS, SHOWN_FIELDS
 from feedsieve.filters.facts.filled_in import FilledIn
+from feedsieve.filters.facts.reasons import prefixed
 from feedsieve.schemas import Id
 from feedsieve.schemas.columns.columns import Columns, Ties
 from feedsieve.schemas.columns.idsets import among, index_in, nearest_roots, repeats
@@ -150,7 +151,7 @@ class Candidates:
         groups: dict[str, list[tuple[int, int | None]]] = {}
         for row, own_id, root in zip(rows.tolist(), self.ids[rows].tolist(), nearest[heirs].tolist(), strict=True):
             reason, evidence = causes[root]
-            reason = type(reason)((_COPY_IS_HIDDEN if own_id in hidden_ids else SHOWS_HIDDEN) + reason)
+            reason = prefixed(_COPY_IS_HIDDEN if own_id in hidden_ids else SHOWS_HIDDEN, reason)
             groups.setdefault(reason, []).append((row, evidence))
         for reason, pairs in groups.items():
             own, values = zip(*pairs, strict=True)

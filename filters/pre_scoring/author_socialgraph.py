@@ -4,17 +4,25 @@ from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.findings import Findings
 from feedsieve.filters.engine.roles import MaskFilter
 from feedsieve.filters.facts.fields import SHOWN_AUTHOR_FIELDS
+from feedsieve.filters.facts.reasons import Reason
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.model.records import Ids
 
-_ROLES = ("its author", "the reposted author", "the quoted author")
 _RELATIONS = {
-    "blocked_user_ids": "is blocked",
-    "muted_user_ids": "is muted",
-    "blocked_by_user_ids": "blocks the viewer",
+    "blocked_user_ids": ("blocked", "is blocked"),
+    "muted_user_ids": ("muted", "is muted"),
+    "blocked_by_user_ids": ("blocked_by", "blocks the viewer"),
 }
+_TIES = (
+    "its author, {},",
+    "the reposted author, {},",
+    "the quoted author, {},",
+    "it replies to {}, who",
+    "it mentions {}, who",
+)
+_REASONS = {name: [Reason.of(cause, f"{tie} {said}") for tie in _TIES] for name, (cause, said) in _RELATIONS.items()}
 
 
 class AuthorSocialgraph(MaskFilter):
@@ -31,14 +39,14 @@ class AuthorSocialgraph(MaskFilter):
         )
         replied_to = context.candidates.authors_replied_to(posts, judged)
         for feature, listed in hidden.items():
-            relation = _RELATIONS[feature]
+            *by_shown, by_reply, by_mention = _REASONS[feature]
             for field, rows, ids in shown.by_field(among(shown.ids, listed)):
-                yield rows, f"{_ROLES[field]}, {{}}, {relation}", ids
+                yield rows, by_shown[field], ids
             rows, ids = replied_to.among(listed)
-            yield rows, f"it replies to {{}}, who {relation}", ids
+            yield rows, by_reply, ids
             if len(mentioned.ids) and feature != "blocked_by_user_ids":
                 rows, ids = mentioned.among(listed)
-                yield rows, f"it mentions {{}}, who {relation}", ids
+                yield rows, by_mention, ids
 
 
 def hidden_authors(request: Request) -> dict[str, Ids]:

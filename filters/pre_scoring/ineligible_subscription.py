@@ -1,8 +1,9 @@
 """Removes subscriber-only posts of authors to whom the viewer does not subscribe."""
 
 from feedsieve.filters.engine.context import Context
-from feedsieve.filters.engine.findings import Findings, Withheld
+from feedsieve.filters.engine.findings import Findings
 from feedsieve.filters.engine.roles import MaskFilter
+from feedsieve.filters.facts.reasons import Withheld
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.columns.rows import pick

@@ -4,6 +4,7 @@ from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.findings import Findings
 from feedsieve.filters.engine.roles import MaskFilter
 from feedsieve.filters.facts.fields import SHOWN_FIELDS, TEXT_FIELDS, is_viewers_own
+from feedsieve.filters.facts.reasons import Reason
 from feedsieve.filters.facts.texts import match_words
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.records import Mask
@@ -19,7 +20,7 @@ class MutedKeyword(MaskFilter):
             matches = context.mute_matches or match_words([mutes], posts, judged)[0]
             if len(matches.rows):
                 for where, word, rows in matches.by_word(~is_viewers_own(context.request, posts)):
-                    yield rows, f'{where} matches the muted word "{word}"'
+                    yield rows, Reason.of("muted_word", f'{where} matches the muted word "{word}"')
 
     def at_risk(self, context: Context, posts: Columns) -> Mask:
         return posts.has_text(*TEXT_FIELDS) | posts.has(*SHOWN_FIELDS)

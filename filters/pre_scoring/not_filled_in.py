@@ -6,11 +6,12 @@ import numpy as np
 
 from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.failures import Failure
-from feedsieve.filters.engine.findings import Findings, Withheld
+from feedsieve.filters.engine.findings import Findings
 from feedsieve.filters.engine.roles import MaskFilter
 from feedsieve.filters.facts.candidates import Candidates
 from feedsieve.filters.facts.fields import ABOVE_FIELDS, SHOWN_FIELDS
 from feedsieve.filters.facts.filled_in import FilledIn
+from feedsieve.filters.facts.reasons import Reason, Withheld
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.columns.rows import pick
@@ -42,7 +43,7 @@ class NotFilledIn(MaskFilter):
             )
         if np.count_nonzero(filled_in.states):
             yield states == RowState.MISSING.value, _UNKNOWN
-            yield states == RowState.DELETED.value, "it was deleted"
+            yield states == RowState.DELETED.value, Reason.of("label:deleted", "it was deleted")
             if len(refused := pick(candidates.ids, filled_in.states == RowState.REFUSED.value)):
                 yield states == RowState.REFUSED.value, "its latest record on posts is a dead letter"
                 yield is_stored & _naming(candidates, refused, posts), _NAMES + "whose latest record is a dead letter"

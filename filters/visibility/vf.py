@@ -7,10 +7,11 @@ import numpy as np
 from feedsieve.config.policy import LEVELS, RECOMMENDATIONS, Level, Policy
 from feedsieve.config.rules import VisibilityFilterSettings
 from feedsieve.filters.engine.context import Context
-from feedsieve.filters.engine.findings import Findings, WarnsOf, Withheld, rows_by_reason
+from feedsieve.filters.engine.findings import Findings, rows_by_reason
 from feedsieve.filters.engine.queries import Decision, Subject
 from feedsieve.filters.engine.roles import LookupFilter
 from feedsieve.filters.facts.candidates import SHOWS_HIDDEN
+from feedsieve.filters.facts.reasons import Reason, WarnsOf, Withheld, prefixed
 from feedsieve.filters.pre_scoring.core_data_hydration import NO_ID
 from feedsieve.filters.visibility.questions import CASES_PER_TURN, Case, Questions
 from feedsieve.filters.visibility.safety_facts import SafetyFacts
@@ -38,7 +39,9 @@ class Visibility(LookupFilter[SafetyFacts | None]):
         if facts:
             by_policy, questions = self._by_policy(context.request, facts), facts.questions
             drops, warnings, unanswered = yield from _findings(questions, _judge_by(facts, by_policy), by_policy)
-            drops = {case: SHOWS_HIDDEN + reason for case, reason in questions.passed_up(drops).items()} | drops
+            drops = {
+                case: prefixed(SHOWS_HIDDEN, reason) for case, reason in questions.passed_up(drops).items()
+            } | drops
             warnings, unanswered = questions.passed_up(warnings), questions.passed_up(unanswered)
             is_guess = not set(context.unknown_features).isdisjoint(self.needs_features)
             reasons: list[tuple[int, str]] = []
@@ -49,7 +52,7 @@ class Visibility(LookupFilter[SafetyFacts | None]):
                 elif case in unanswered and case[1] in _DROPPED_UNANSWERED[self._on_lookup_error]:
                     reasons.append((row, Withheld(_UNANSWERED.format(self._on_lookup_error))))
                 elif case in warnings:
-                    yield np.array([row]), WarnsOf(warnings[case])
+                    yield np.array([row]), warnings[case]
             yield from rows_by_reason(reasons)
 
     def at_risk(self, context: Context, posts: Columns) -> None:
@@ -109,18 +112,20 @@ def _findings(
             if verdicts := questions.upstream.get(subject.tweet_id):
                 kind = verdicts[0]["kind"] or "unspecified"
                 if verdicts[0]["action"] != "interstitial":
-                    drops[case] = f"{_named(who, subject).replace('the post', 'it')} was dropped upstream as {kind}"
+                    said = f"{_named(who, subject).replace('the post', 'it')} was dropped upstream as {kind}"
+                    drops[case] = Reason.of(f"upstream:{kind}", said)
                     break
                 if is_shown:
-                    warnings.setdefault(case, kind)
+                    warnings.setdefault(case, WarnsOf.of(f"upstream:{kind}", kind))
             if (decision := judge(subject, level)) is None:
                 unanswered[case], decision = who, by_what_is_held(subject, level)
             if decision.action == "drop":
                 whose = "the author of " if decision.on_author else ""
-                drops[case] = f"{whose}{_named(who, subject)} has the label {decision.label}, which {level} drops"
+                said = f"{whose}{_named(who, subject)} has the label {decision.label}, which {level} drops"
+                drops[case] = Reason.of(f"label:{decision.label}", said)
                 break
             if decision.action == "warn" and is_shown:
-                warnings.setdefault(case, decision.label)
+                warnings.setdefault(case, WarnsOf.of(f"label:{decision.label}", decision.label))
     return drops, warnings, unanswered
 
 

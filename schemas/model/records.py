@@ -106,6 +106,8 @@ class Feed(TypedDict):
     degraded: list[str]
     funnel: list[FilterCount]
     cursor: NotRequired[str | None]  # not in version 1
+    profile: NotRequired[str | None]  # not before version 3
+    settings: NotRequired[str | None]
 
 
 class Label(TypedDict):

@@ -101,6 +101,7 @@ include "_columns.pxi"
 include "_documents.pxi"
 include "_resolve.pxi"
 include "_author_checks.pxi"
+include "_decision_posts.pxi"
 include "_row_map.pxi"
 include "_fill.pxi"
 

@@ -8,9 +8,11 @@ from feedsieve.schemas.model.errors import SchemaNeededError
 from feedsieve.streams.agents.cpu_turns import CpuTurns
 from feedsieve.streams.agents.stage_list import MAIN_LINE_TOPICS
 from feedsieve.streams.agents.trace_sender import TraceSender
-from feedsieve.streams.kafka.headers import write_headers
+from feedsieve.streams.kafka.headers import feed_header, write_headers
+from feedsieve.streams.kafka.interface import RefusedError
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.monitoring.throttle import Throttle
 from feedsieve.streams.pipeline.messages import Incoming, Outcome
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.pipeline.time_limit import check_deadline
@@ -41,6 +43,7 @@ class MainLine:
         self._turns = turns
         self._send = send
         self._write_letter = write_letter
+        self._refusals = Throttle(10)
 
     async def run(self, route: Sequence[str], message: Incoming) -> Outcome:
         """Only the last stage publishes. A dead letter holds `message`, to redo them all."""
@@ -56,9 +59,23 @@ class MainLine:
         if message.judged:
             message.judged.set()
         headers = write_headers(message.attempt, message.traceparent, message.call)
-        await self._send(MAIN_LINE_TOPICS[last][1], outcome.request.request_id.encode(), value, headers)
+        if message.call and outcome.feed:
+            headers.append(feed_header(outcome.feed))
+        key = outcome.request.request_id.encode()
+        await self._send(MAIN_LINE_TOPICS[last][1], key, value, headers)
         self._observe(last, message, outcome)
+        if outcome.decision:
+            await self._send_decision(key, outcome.decision)
         return outcome
+
+    async def _send_decision(self, key: bytes, decision: bytes) -> None:
+        """After its feed, which it must not delay. A refusal cannot fail a request that has been answered."""
+        try:
+            await self._send("decisions", key, decision, [])
+        except RefusedError as error:
+            self._metrics.decisions_lost.inc()
+            if self._refusals.allows("decision"):
+                log.error("a decision is lost: %s", error)
 
     async def _judge(self, name: str, handed: Incoming, message: Incoming) -> Outcome:
         message.stage = name

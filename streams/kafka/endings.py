@@ -12,7 +12,7 @@ from feedsieve.schemas.catalog import Kind
 from feedsieve.schemas.model.ids import as_id
 from feedsieve.schemas.model.records import DEGRADING_KINDS, DeadLetter
 from feedsieve.streams.errors import RequestFailedError, UnavailableError
-from feedsieve.streams.kafka.headers import read_headers
+from feedsieve.streams.kafka.headers import read_headers, with_every_field
 from feedsieve.streams.kafka.reader import Reader
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.kafka.topics import full_name
@@ -27,8 +27,10 @@ class Waiter(NamedTuple):
 
 
 class Endings:
-    def __init__(self, session: KafkaSession) -> None:
+    def __init__(self, session: KafkaSession, gives_every_field: bool = False) -> None:
+        """By default a feed has the fields of the version that it has on the topic."""
         self._session = session
+        self._gives_every_field = gives_every_field
         self._waiters: dict[bytes, list[Waiter]] = {}
         self._listener: asyncio.Task[None] | None = None
         self._is_listening: asyncio.Future[None]
@@ -79,7 +81,7 @@ class Endings:
                 continue
             viewer = as_id(ending["user_id"]) if is_feed else await viewer_of(ending, self._session)
             if (waiter := self._waiter(record.key, viewer, read_headers(record.headers)[3])) and is_feed:
-                waiter.set_result(ending)
+                waiter.set_result(with_every_field(ending, record.headers) if self._gives_every_field else ending)
             elif waiter:
                 waiter.set_exception(RequestFailedError(ending))
 

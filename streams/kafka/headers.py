@@ -1,12 +1,18 @@
 """The Kafka headers that travel with a request."""
 
+import json
 import re
 from collections.abc import Iterable
+from typing import cast
+
+from feedsieve.schemas import Feed
 
 ATTEMPT = "feedsieve-attempt"
 TRACEPARENT = "traceparent"
 # On a request whose sender waits, and on its feed or dead letter. It tells apart two tries under one request id.
 CALL = "feedsieve-call"
+# On the feed of such a request: as JSON, the fields that its version may lack, for an answer over HTTP.
+LATER_FIELDS = "feedsieve-later-fields"
 # On a trace: when its request was sent, in milliseconds.
 SENT_AT = "feedsieve-sent-at"
 # On a relation's tombstone: it removes only what was sent until this time, when its user was erased.
@@ -15,6 +21,7 @@ ERASED_AT = "feedsieve-erased-at"
 # this, as TIME:PARTITION:OFFSET.
 REPAIRS = "feedsieve-repairs"
 
+_LATER = ("profile", "settings")
 _TRACEPARENT = re.compile(rb"[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}")
 _CALL = re.compile(rb"[0-9a-f]{16}")
 
@@ -26,6 +33,16 @@ def write_headers(attempt: int, traceparent: str | None, call: str = "") -> Head
     if call:
         headers.append((CALL, call.encode()))
     return [*headers, (TRACEPARENT, traceparent.encode())] if traceparent else headers
+
+
+def feed_header(feed: Feed) -> tuple[str, bytes]:
+    return LATER_FIELDS, json.dumps({name: feed.get(name) for name in _LATER}).encode()
+
+
+def with_every_field(feed: Feed, headers: Iterable[tuple[str, bytes | None]]) -> Feed:
+    """A worker of release 0.2 writes no such header, and then they are null."""
+    later = json.loads(dict(headers).get(LATER_FIELDS) or "{}")
+    return cast(Feed, {**feed, **{name: feed.get(name, later.get(name)) for name in ("cursor", *_LATER)}})
 
 
 def read_headers(headers: Iterable[tuple[str, bytes | None]]) -> tuple[int, str | None, int | None, str]:

@@ -37,6 +37,7 @@ TOPICS = {
     "scored": _of_requests("scored"),
     "visible": _of_requests("visible"),
     "feeds": Topic("feed", attrgetter("kafka.retention_hours.feeds")),
+    "decisions": Topic("decision", attrgetter("kafka.retention_hours.decisions")),
     **{
         name: Topic(one.kind, one.hours, is_from_producers(one.kind), bool(one.mirror), one.holds_block_lists)
         for name, one in TABLE_TOPICS.items()
@@ -83,6 +84,8 @@ def check_topic_names(settings: Settings) -> None:
 
 def topics_in_use(settings: Settings) -> list[str]:
     unused = {name for name, topic in TABLE_TOPICS.items() if not topic.is_on(settings)}
+    if not settings.decisions.enabled:
+        unused.add("decisions")
     if settings.worker.hops == "memory":
         unused |= {"visible"} if settings.scorer == "external" else {"scoring", "scored", "visible"}
     return [name for name in TOPICS if name not in unused]

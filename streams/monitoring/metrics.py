@@ -17,6 +17,7 @@ from prometheus_client.utils import floatToGoString
 from feedsieve.config import Settings
 from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.steps import Report
+from feedsieve.filters.facts.reasons import RULE
 from feedsieve.schemas import Feed
 from feedsieve.schemas.compiled import COMPILED
 from feedsieve.schemas.model.records import FailureKind
@@ -93,6 +94,8 @@ class Metrics(Collector):
         self.traces_dropped = Counter(
             "feedsieve_traces_dropped", "Traces that could not be published.", registry=registry
         )
+        self.decisions_lost = Counter("feedsieve_decisions_lost", "Decisions that Kafka refused.", registry=registry)
+        self.rule_hits: Tally[tuple[str, str]] = Tally()
         self.api_calls = Counter("feedsieve_api_calls", "HTTP calls answered.", ["route", "status"], registry=registry)
         self.api_seconds = Histogram(
             "feedsieve_api_seconds", "An HTTP call's time.", ["route"], buckets=_REQUEST_SECONDS, registry=registry
@@ -120,6 +123,8 @@ class Metrics(Collector):
         now = monotonic()
         for report in reports:
             self.filters[report.step.name].add(report, now)
+            if report.step.name == "feed_rules":
+                self._count_rule_hits(report)
         if context.author_report:
             self._author_checks += context.author_report.tally()
         if feed:
@@ -131,6 +136,13 @@ class Metrics(Collector):
                 self.empty_feeds.inc()
             if feed["degraded"]:
                 self.degraded_feeds.inc()
+
+    def _count_rule_hits(self, report: Report) -> None:
+        found = report.found
+        for mode, groups in (("live", (*found.removed, *found.warned)), ("shadow", found.shadowed)):
+            for rows, reason, _ in groups:
+                if (cause := report.cause_of(reason)).startswith(RULE):
+                    self.rule_hits[cause.removeprefix(RULE), mode] += len(rows)
 
     def collect(self) -> Iterator[Metric]:
         by_filter = ["filter"]
@@ -162,7 +174,8 @@ class Metrics(Collector):
         lookups = CounterMetricFamily(
             "feedsieve_author_lookups", "Facts on authors, by origin.", labels=["fact", "result"]
         )
-        for family, tally in ((checks, self._author_checks), (lookups, self._author_lookups)):
+        hits = CounterMetricFamily("feedsieve_rule_hits", "Posts that an operator's rule hit.", labels=["rule", "mode"])
+        for family, tally in ((checks, self._author_checks), (lookups, self._author_lookups), (hits, self.rule_hits)):
             for labels, count in tally.items():
                 family.add_metric(labels, count)
-        yield from (seconds, received, kept, removed, shadowed, failures, anomaly, checks, lookups)
+        yield from (seconds, received, kept, removed, shadowed, failures, anomaly, checks, lookups, hits)

@@ -32,6 +32,8 @@ def feed_of(context: Context, page: Columns) -> Feed:
         "degraded": context.degraded,
         "funnel": context.funnel,
         "cursor": context.next_cursor,
+        "profile": context.carried.profile or None,
+        "settings": context.carried.settings,
     }
 
 

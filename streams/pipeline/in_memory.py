@@ -2,11 +2,12 @@
 
 import asyncio
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from feedsieve.config import Settings, load_settings
+from feedsieve.filters.engine.findings import Group
 from feedsieve.filters.engine.steps import Report
 from feedsieve.schemas import Feed, Id
 from feedsieve.streams.codecs import build_codec
@@ -27,7 +28,7 @@ class Removed(TypedDict):
 class Result:
     feed: Feed
     removed: list[Removed]
-    shadowed: list[Removed]  # what filters in shadow would have removed
+    shadowed: list[Removed]  # what filters and rules in shadow would have removed, or warned of
     errors: dict[str, str]  # by filter
 
 
@@ -90,8 +91,8 @@ class InMemoryPipeline:
         assert outcome.feed
         return Result(
             outcome.feed,
-            _removals(one for one in reports if not one.step.settings.shadow),
-            _removals(one for one in reports if one.step.settings.shadow),
+            [one for report in reports for one in _removals(report, report.found.removed)],
+            [one for report in reports for one in _removals(report, report.found.shadowed)],
             errors,
         )
 
@@ -100,9 +101,6 @@ class InMemoryPipeline:
         await self._stages.close()
 
 
-def _removals(reports: Iterable[Report]) -> list[Removed]:
-    return [
-        {"tweet_id": tweet_id, "filter": report.step.name, "reason": reason}
-        for report in reports
-        for tweet_id, reason in report.reasons()
-    ]
+def _removals(report: Report, groups: Sequence[Group]) -> list[Removed]:
+    reasons = report.reasons(groups) if groups else ()
+    return [{"tweet_id": tweet_id, "filter": report.step.name, "reason": reason} for tweet_id, reason in reasons]

@@ -48,8 +48,9 @@ class Outcome:
     output: bytes | Handover
     kept: Columns
     reports: Sequence[Report] = ()
-    feed: Feed | None = None
+    feed: Feed | None = None  # with every field, whatever the version of its message
     failure: Failure | None = None  # of a user's scorer, for which the baseline stood in
+    decision: bytes | None = None  # the message for the `decisions` topic
 
     @property
     def request(self) -> Request:

@@ -98,6 +98,7 @@ def carried_in(progress: Progress) -> tuple[Carried, list[str]]:
 def context_in(scanned: ScannedRequest, request: Request, codec: Codec, lookups: Lookups) -> Context:
     """The context that an earlier stage left in a message."""
     carried, unknown = carried_in(progress := scanned.progress)
+    request.profile = carried.profile or request.profile
     request.sent_at_ms = carried.sent_at_ms or request.sent_at_ms
     request.user_features.rules = cast(list[Rule], carried.rules) or request.user_features.rules
     if carried.features:

@@ -29,13 +29,15 @@ def _trace_of(stage: str, attempt: int, outcome: Outcome) -> Trace:
     removals: list[Removal] = [
         {
             "filter": report.step.name,
-            "shadow": report.step.settings.shadow,
+            "shadow": is_shadow,
             "reason": as_recorded(reason),
             "tweet_ids": pack_ids(pick(report.posts.tweet_id, rows)),
             "evidence": b"" if evidence is None else pack_ids(evidence),
         }
         for report in outcome.reports
-        for rows, reason, evidence in report.groups
+        if report.found.removed or report.found.shadowed
+        for is_shadow, groups in ((True, report.found.shadowed), (False, report.found.removed))
+        for rows, reason, evidence in groups
     ]
     request, kept = outcome.context.request, outcome.kept
     served = pack_ids(kept.tweet_id) if outcome.feed else None

@@ -42,7 +42,7 @@ from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.http.access import check_api_settings
 from feedsieve.streams.http.api.routes import Api
 from feedsieve.streams.http.page.routes import page_routes
-from feedsieve.streams.http.page.views import funnel_view
+from feedsieve.streams.http.page.views import funnel_view, rules_view
 from feedsieve.streams.http.server import serving
 from feedsieve.streams.kafka.connection import workers_own_properties
 from feedsieve.streams.kafka.interface import Cluster
@@ -226,7 +226,9 @@ class _Worker:
 
     def _overview(self) -> Record:
         stale = {table: watch.staleness for table, watch in self._watches.items() if watch in self._needed}
-        return funnel_view(self._metrics, self._stages.about, stale) | {"problems": self._health.not_ready()}
+        rules = rules_view(self._metrics, self._stages.rulebooks.current.settings)
+        more = {"problems": self._health.not_ready(), "rules": rules}
+        return funnel_view(self._metrics, self._stages.about, stale) | more
 
     async def _await_registry(self) -> None:
         while not self._stopping.is_set():

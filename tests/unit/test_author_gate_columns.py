@@ -75,7 +75,7 @@ async def test_each_author_is_reported_with_their_posts_and_checks():
         "ann": ([3, 6], [skip, ("reject", "7", False)]),
         300: ([5], [skip, skip, ("reject", "AQ", True)]),
     }
-    assert dict(step.reasons()) == {
+    assert dict(step.reasons(step.found.removed)) == {
         **dict.fromkeys([1, 4], "x_score: author 500 scores 86.2, under 90"),
         **dict.fromkeys([3, 6], "min_followers: author ann has 7 followers, under 100"),
         5: "country: author 300 is in AQ, a blocked country",
@@ -86,7 +86,7 @@ async def test_each_author_is_reported_with_their_posts_and_checks():
 async def test_posts_are_judged_as_columns_and_go_in_one_group_for_each_value(monkeypatch):
     monkeypatch.delattr(Batch, "posts")
     step, _ = await gate_step({"min_followers": 2}, *(post(n, author_followers=n % 3) for n in range(1, 301)))
-    assert (step.failure, [len(rows) for rows, _, _ in step.groups]) == (None, [100, 100])
+    assert (step.failure, [len(rows) for rows, _, _ in step.found.removed]) == (None, [100, 100])
 
 
 async def test_a_trace_spells_any_count_of_followers():

@@ -1,5 +1,6 @@
 """Requests in other writers' Avro schemas."""
 
+import asyncio
 import io
 import json
 import uuid
@@ -12,6 +13,7 @@ from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import WriterSchema
 from feedsieve.schemas.wire import slow_scan
 from feedsieve.streams.codecs import build_codec
+from tests.deciding import Line
 from tests.support import NOW, cli, ids, json_lines, pipeline_with, post, request, settings_with
 from tests.writers import EVERY_NEW_FIELD, TREE, array, changed, message_in, record, small
 
@@ -22,8 +24,8 @@ BLOCKS_101 = {"blocked_user_ids": [101]}
 def run(tmp_path):
     def with_schema(schema, body, edit=bytes, **settings):
         (tmp_path / "theirs.avsc").write_text(json.dumps(schema))
-        pipeline = pipeline_with(schemas={"folder": str(tmp_path)}, **settings)
-        return pipeline.run(edit(message_in(schema, body))).feed
+        line = Line(schemas={"folder": str(tmp_path)}, **settings)
+        return asyncio.run(line.on_feeds(edit(message_in(schema, body))))
 
     return with_schema
 
@@ -69,7 +71,7 @@ def test_a_schema_that_uses_nothing_new_is_answered_in_version_1(run, schema):
 def test_every_new_field_in_another_order(run):
     body = EVERY_NEW_FIELD | {"candidates": [one | {"payload": b"1"} for one in EVERY_NEW_FIELD["candidates"]]}
     schema = changed(lambda fields: [one.reverse() for one in fields.values()], version=2)
-    assert run(schema, body) == pipeline_with().run(body).feed
+    assert run(schema, body) == asyncio.run(Line().on_feeds(body))
 
 
 @pytest.mark.parametrize(("start", "version"), [("", 1), ("id-", 2)])

@@ -92,8 +92,7 @@ def test_a_scroll_takes_one_round_a_page_where_refill_is_off(monkeypatch):
 class RemovesTheBest(Filter):
     is_open = False
 
-    def __init__(self, fails):
-        self.fails = fails
+    fails = False
 
     async def __aenter__(self):
         self.is_open = True
@@ -107,12 +106,13 @@ class RemovesTheBest(Filter):
 
 
 @pytest.mark.parametrize("fails_in", ["", "visibility"])
-async def test_a_page_is_full_where_a_users_last_filter_runs_on_another_worker(fails_in):
+async def test_a_page_is_full_where_a_users_last_filter_runs_on_another_worker(fails_in, monkeypatch):
     body = request(*range(1, 101))
     message = Incoming(pipeline_with()._codec.encode_document("request", body)[0], NOW)
     for name in MAIN_LINE:
         own = {"path": f"{__name__}:RemovesTheBest", "after": "dedup_conversation"}
-        stages = pipeline_with(filters={"own": own | {"options": {"fails": name == fails_in}}})._stages
+        monkeypatch.setattr(RemovesTheBest, "fails", name == fails_in)
+        stages = pipeline_with(filters={"own": own})._stages
         await stages.open([name])
         outcome = await stages.by_name[name](message)
         message = Incoming(outcome.value, NOW)

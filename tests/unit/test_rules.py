@@ -8,6 +8,7 @@ import pytest
 
 from feedsieve.config import SettingsError
 from feedsieve.filters.facts import texts
+from tests.deciding import Line
 from tests.reference.pipeline import shown
 from tests.support import NOW, ROOT, ids, pipeline_with, post, request
 
@@ -142,11 +143,11 @@ def test_all_dropping_words_take_one_pass(feedsieve_pipeline, monkeypatch):
     assert len(passes) == 1
 
 
-def test_stored_rules_hold_for_a_request_in_version_1():
-    pipeline = pipeline_with(viewers={"enabled": True})
+async def test_stored_rules_hold_for_a_request_in_version_1():
+    line = Line(viewers={"enabled": True})
     rules = [{"name": "drop", "author_ids": [101, "did:plc:x"]}, {"name": "warn", "user_ids": [103], "action": "warn"}]
-    pipeline.put_viewer(9, {"rules": rules, "blocked_user_ids": ["did:plc:x", 104]})
-    feed = pipeline.run(request(1, post(2, in_reply_to_tweet_id=3), post(3, text=""), 4, 5)).feed
+    line.put_viewer(9, {"rules": rules, "blocked_user_ids": ["did:plc:x", 104]})
+    feed = await line.on_feeds(request(1, post(2, in_reply_to_tweet_id=3), post(3, text=""), 4, 5))
     assert shown(feed["posts"]) == [(2, "warn"), (5, None)]
     assert "cursor" not in feed
 

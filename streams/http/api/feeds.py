@@ -34,7 +34,7 @@ _NOWHERE = -1
 
 class Feeds:
     def __init__(self, session: KafkaSession, line: MainLine, outbox: Outbox, sender: Sender, metrics: Metrics) -> None:
-        self.endings = Endings(session)
+        self.endings = Endings(session, gives_every_field=True)
         self._session = session
         self._line = line
         self._outbox = outbox

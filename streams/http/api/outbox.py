@@ -20,7 +20,7 @@ class Outbox:
     def __init__(self, publisher: Publisher, letters: DeadLetterWriter, metrics: Metrics) -> None:
         self._publisher = publisher
         self._letters = letters
-        self._unsent = {topic: metrics.api_unsent.labels(topic) for topic in ("feeds", "dead-letters")}
+        self._unsent = {topic: metrics.api_unsent.labels(topic) for topic in ("feeds", "decisions", "dead-letters")}
         self._waiting: set[asyncio.Future[object]] = set()
         self._bytes = dict.fromkeys(self._unsent, 0)
 

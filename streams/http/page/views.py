@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from feedsieve.config import Settings
+from feedsieve.config.rules import operators_rules
 from feedsieve.filters.engine.queries import Staleness
 from feedsieve.schemas.model.records import Record, Trace
 from feedsieve.streams.monitoring.metrics import Metrics
@@ -45,6 +47,25 @@ def funnel_view(metrics: Metrics, about: Mapping[str, str], stale: Mapping[str, 
     times = sorted(metrics.recent_ms)
     latency = {f"p{share}_ms": times[len(times) * share // 100] if times else None for share in (50, 99)}
     return {"filters": rows, "tables": tables, **totals, **latency}
+
+
+def rules_view(metrics: Metrics, settings: Settings) -> list[Record]:
+    """The operator's rules, one for each name, action and mode."""
+    profiles: dict[tuple[str, str, bool], dict[str | None, None]] = {}
+    for profile, rules in settings.rules.items():
+        for rule in operators_rules(rules):
+            is_shadow = rule.shadow or rules.filters["feed_rules"].shadow
+            profiles.setdefault((rule.name, rule.action, is_shadow), {})[profile] = None
+    return [
+        {
+            "name": name,
+            "profiles": list(own),
+            "action": action,
+            "shadow": is_shadow,
+            "hits": metrics.rule_hits[name, "shadow" if is_shadow else "live"],
+        }
+        for (name, action, is_shadow), own in profiles.items()
+    ]
 
 
 def request_summary(traces: list[Trace]) -> Record:

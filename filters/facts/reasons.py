@@ -1,0 +1,35 @@
+"""Why a step names a post.
+
+A reason is for people, and may quote the viewer. Its cause is a stable code for programs, by default the step's name.
+"""
+
+from typing import Self
+
+# What starts the cause of an operator's rule, and the reason of a warning in shadow.
+RULE, WOULD_WARN = "rule:", "a warning: "
+
+
+class Reason(str):
+    """A reason that says more than a plain string does."""
+
+    cause: str | None = None
+    is_shadow = False  # the posts are only noted, and each such finding notes all that it names
+
+    @classmethod
+    def of(cls, cause: str | None, text: str, is_shadow: bool = False) -> Self:
+        reason = cls(text)
+        reason.cause, reason.is_shadow = cause, is_shadow
+        return reason
+
+
+class Withheld(Reason):
+    """The reason for a post that goes only for want of data. A scroll does not end while there is such a post."""
+
+
+class WarnsOf(Reason):
+    """In place of a reason: the posts stay, with this as their warning."""
+
+
+def prefixed(prefix: str, reason: str) -> str:
+    """The same kind of reason, with the same cause."""
+    return reason.of(reason.cause, prefix + reason) if isinstance(reason, Reason) else prefix + reason
