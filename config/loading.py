@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from feedsieve.config.redis_url import without_password
-from feedsieve.config.rules import BUILT_IN, DEFAULTS, PluginSettings, Rules, check_rules
+from feedsieve.config.rules import BUILT_IN, DEFAULTS, PluginSettings, Rules, check_rules, with_every_filter
 from feedsieve.config.service_links import service_link_variables
 from feedsieve.config.settings import Settings
 from feedsieve.config.shares import arms_of
@@ -138,7 +138,7 @@ def _settable_keys(tree: Tree) -> Iterator[tuple[tuple[str, ...], Any]]:
 
 def _with_every_filter_key(tree: Tree) -> Tree:
     filters = {}
-    for name, given in _tables_in(tree["filters"]).items():
+    for name, given in with_every_filter(_tables_in(tree["filters"])).items():
         model = PluginSettings if "path" in given else BUILT_IN.get(name, PluginSettings)
         filters[name] = dict.fromkeys(model.model_fields) | given
     return tree | {"filters": filters}

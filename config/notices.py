@@ -2,11 +2,18 @@
 
 import time
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from typing import Any
 
 from feedsieve.config.rules import DEFAULTS, Rules, operators_rules
 from feedsieve.config.settings import Settings
-from feedsieve.config.toml_files import read_toml
+from feedsieve.config.toml_files import read_toml, unknown_key
+
+# Those that follow from a post's fields, and the one that the importers give.
+KNOWN_TAGS = (
+    *("has:media", "is:by_stranger", "is:out_of_network", "is:quote", "is:reply", "is:reply_to_stranger", "is:repost"),
+    "has:poll",
+)
 
 
 def idle_settings(settings: Settings) -> list[str]:
@@ -55,6 +62,7 @@ def _idle_in(rules: Rules, has_source: bool, defaults: dict[str, Any]) -> Iterat
     for rule in operators_rules(rules):
         if rule.expires_at_ms is not None and rule.expires_at_ms <= time.time() * 1000:
             yield f"filters.feed_rules.rules: the rule {rule.name!r} has expired"
+        yield from (f"filters.feed_rules.rules: in the rule {rule.name!r}, {one}" for one in _odd_tags(rule.all_tags()))
     if operators_rules(rules) and not filters["feed_rules"].enabled:
         yield "filters.feed_rules.rules: no rule runs unless a request's flags switch them on, as enabled = false"
     if rules.share_from and not rules.share:
@@ -62,3 +70,12 @@ def _idle_in(rules: Rules, has_source: bool, defaults: dict[str, Any]) -> Iterat
     for name, one in filters.items():
         if one.shadow and not one.enabled:
             yield f"filters.{name}.shadow: it records nothing unless a request's flags switch it on, as enabled = false"
+
+
+def _odd_tags(tags: list[str]) -> Iterator[str]:
+    """It tells only the first of each kind, since a rule may have thousands."""
+    if tag := next((one for one in tags if one.count("*") > 1), None):
+        yield f"{tag!r} has several stars; one stands for anything only if it is the only one or the last character"
+    of_facts = (one for one in map(str.casefold, tags) if one.startswith(("is:", "has:")))
+    if tag := next((one for one in of_facts if not any(fnmatchcase(known, one) for known in KNOWN_TAGS)), None):
+        yield f"only a producer could give a post the {unknown_key(tag, KNOWN_TAGS, 'tag')}"

@@ -37,18 +37,50 @@ class Rule(_Uniform):
     timeline_home_recommendations: BySensitiveMedia
 
 
+_ALLOW, _DROP = Rule.model_validate("allow"), Rule.model_validate("drop")
+_BY_STRICTNESS = get_args(Action)
+_AT_LEAST: dict[str, Action] = {"show": "allow", "warn": "warn", "hide": "drop"}
+# A shared list counts only for those who chose it, also under a policy that was copied before there were any.
+_LISTS = "list:"
+
+
 class Policy(Section):
     version: Literal[1] = 1
     withheld_prefix: str = Field("withheld:", min_length=1)
     labels: dict[str, Rule]
     unknown: Rule
+    _by_prefix: list[tuple[str, Rule | None]]  # longest first; None is for what is withheld in a country
 
-    def action(self, label: str, level: Level, sensitive_media: str, country_code: str | None) -> Action:
-        if label not in self.labels and label.startswith(self.withheld_prefix):
-            withheld_in = label.removeprefix(self.withheld_prefix).upper()
-            return "drop" if country_code and withheld_in == country_code.upper() else "allow"
-        action: Action = getattr(getattr(self.labels.get(label, self.unknown), level), sensitive_media)
+    def action(
+        self,
+        label: str,
+        level: Level,
+        sensitive_media: str,
+        country_code: str | None,
+        choice: str | None = None,
+        is_restricted: bool = False,
+    ) -> Action:
+        """`choice` is the viewer's own for this label: "hide", "warn" or "show"."""
+        by_media: BySensitiveMedia = getattr(self._rule_for(label, country_code), level)
+        action: Action = getattr(by_media, "hide" if is_restricted else choice or sensitive_media)
+        if choice and (is_restricted or by_media.hide == by_media.warn == by_media.show):
+            return max(action, _AT_LEAST[choice], key=_BY_STRICTNESS.index)
         return action
+
+    def _rule_for(self, label: str, country_code: str | None) -> Rule:
+        """An exact name wins, and then the longest prefix."""
+        if rule := self.labels.get(label):
+            return rule
+        for prefix, rule in self._by_prefix:
+            if label.startswith(prefix):
+                is_here = country_code and label.removeprefix(prefix).upper() == country_code.upper()
+                return rule or (_DROP if is_here else _ALLOW)
+        return self.unknown
+
+    def model_post_init(self, context: Any) -> None:
+        named = {name[:-1]: rule for name, rule in self.labels.items() if name.endswith("*")}
+        by_prefix = {_LISTS: _ALLOW, self.withheld_prefix: None} | named
+        self._by_prefix = sorted(by_prefix.items(), key=lambda pair: -len(pair[0]))
 
 
 def load_policy(path: str) -> Policy:

@@ -23,6 +23,7 @@ class Selection(Section):
     feed_size: PositiveInt
     refill_up_to: NonNegativeInt
     max_per_author: NonNegativeInt
+    order: Literal["score", "newest"]
 
 
 class FilterSettings(Section):
@@ -57,15 +58,21 @@ class FeedRule(Section):
     post_ids: list[_Id] = Field(default_factory=list)
     tags: list[str] = Field(default_factory=list)
     unless_tags: list[str] = Field(default_factory=list)
+    any_tags: list[str] = Field(default_factory=list, max_length=10_000)
     action: Literal["drop", "warn"] = "drop"
     expires_at_ms: int | None = None
     shadow: bool = False
 
+    def all_tags(self) -> list[str]:
+        return [*self.tags, *self.unless_tags, *self.any_tags]
+
     @model_validator(mode="after")
     def _can_hit(self) -> "FeedRule":
-        if not (self.words or self.author_ids or self.user_ids or self.post_ids or self.tags or self.unless_tags):
-            raise ValueError("it has no condition; give words, author_ids, user_ids, post_ids, tags or unless_tags")
-        if not all(text.strip() for text in (*self.words, *self.tags, *self.unless_tags)):
+        if not (self.words or self.author_ids or self.user_ids or self.post_ids or self.all_tags()):
+            raise ValueError(
+                "it has no condition; give words, author_ids, user_ids, post_ids, tags, unless_tags or any_tags"
+            )
+        if not all(text.strip() for text in (*self.words, *self.all_tags())):
             raise ValueError("a word or a tag is blank")
         if self.expires_at_ms is not None and not 10**10 <= self.expires_at_ms < 10**15:
             raise ValueError("expires_at_ms: give Unix milliseconds")
@@ -99,8 +106,13 @@ class VisibilityFilterSettings(FilterSettings):
     on_lookup_error: Literal["drop_out_of_network", "drop", "keep"]
 
 
+class DedupContentSettings(FilterSettings):
+    enabled: bool = False
+
+
 class PluginSettings(FilterSettings):
     path: str
+    in_check: bool = False
     before: str = ""
     after: str = ""
     timeout_seconds: float = Field(default=5.0, gt=0, le=86_400)
@@ -123,6 +135,8 @@ BUILT_IN: dict[str, type[FilterSettings]] = dict.fromkeys(_DEFAULT_FILTERS, Filt
     "previously_served_posts": ServedSettings,
     "author_gate": AuthorGateSettings,
     "vf": VisibilityFilterSettings,
+    # It has no section there, which would give a user's own filter of that name its defaults and its place.
+    "dedup_content": DedupContentSettings,
 }
 
 
@@ -147,6 +161,10 @@ class Rules(Section):
     share_from: float
 
 
+def with_every_filter(given: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    return given | {name: {} for name in BUILT_IN if name not in given}
+
+
 def operators_rules(rules: Rules) -> list[FeedRule]:
     """A user's own filter may have the name feed_rules, and then there are none."""
     own = rules.filters["feed_rules"]
@@ -159,7 +177,7 @@ def check_rules(given: dict[str, Any], where: str, base: Rules | None = None) ->
     if not base and "extra_rules" in unchecked.filters.get("feed_rules", ()):
         raise SettingsError("filters.feed_rules.extra_rules: only a profile has these; here, add to rules")
     filters = {}
-    for name, values in unchecked.filters.items():
+    for name, values in with_every_filter(unchecked.filters).items():
         if name == "author_cap" and "path" not in values:
             raise SettingsError(f"{where}filters.{name}: set it as max_per_author under [selection]")
         if name in ("top_k", "feed_size"):
@@ -168,7 +186,7 @@ def check_rules(given: dict[str, Any], where: str, base: Rules | None = None) ->
             problem = unknown_key(name, BUILT_IN, "filter")
             raise SettingsError(f'{where}filters: {problem} (a filter of your own needs path = "module:Class")')
         # A built-in name that comes with no defaults may be one that a user's filter had first.
-        is_users_own = name not in BUILT_IN or ("path" in values and not _DEFAULT_FILTERS[name])
+        is_users_own = name not in BUILT_IN or ("path" in values and not _DEFAULT_FILTERS.get(name))
         filters[name] = validate(PluginSettings if is_users_own else BUILT_IN[name], values, f"{where}filters.{name}.")
     file = unchecked.visibility.policy
     return Rules(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, overload
 from feedsieve.config import Settings
 from feedsieve.config.rules import BUILT_IN, FilterSettings, PluginSettings, Rules, Selection
 from feedsieve.filters.conversation.author_cap import AuthorCap
+from feedsieve.filters.conversation.dedup_content import DedupContent, ReadScrolledContent
 from feedsieve.filters.conversation.dedup_conversation import DedupConversation
 from feedsieve.filters.conversation.warning_rules import WarningRules
 from feedsieve.filters.effects.record_scroll import RecordScroll
@@ -26,7 +27,7 @@ from feedsieve.filters.hydrators.viewer_row import AddViewerRow
 from feedsieve.filters.pre_scoring.age import Age
 from feedsieve.filters.pre_scoring.author_gate import AuthorGate, CheckAuthors
 from feedsieve.filters.pre_scoring.author_socialgraph import AuthorSocialgraph
-from feedsieve.filters.pre_scoring.core_data_hydration import CoreDataHydration
+from feedsieve.filters.pre_scoring.core_data_hydration import CoreDataHydration, Unidentified
 from feedsieve.filters.pre_scoring.drop_duplicates import DropDuplicates
 from feedsieve.filters.pre_scoring.earlier_in_scroll import EarlierInScroll, ReadScroll
 from feedsieve.filters.pre_scoring.feed_rules import DroppingRules, LiveRules
@@ -38,7 +39,7 @@ from feedsieve.filters.pre_scoring.previously_served_posts import PreviouslyServ
 from feedsieve.filters.pre_scoring.retweet_deduplication import FindCopies, RetweetDeduplication
 from feedsieve.filters.pre_scoring.self_tweet import SelfTweet
 from feedsieve.filters.selectors.feed_size import FeedSize
-from feedsieve.filters.selectors.ranking import best_first
+from feedsieve.filters.selectors.ranking import best_first, newest_first
 from feedsieve.filters.selectors.top_k import TopK
 from feedsieve.filters.visibility.safety_facts import AskVisibilityService, ReadLabels
 from feedsieve.filters.visibility.vf import Visibility
@@ -46,6 +47,7 @@ from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns
 
 _ALWAYS = FilterSettings(allow_flag_off=False)
+_IN_CHECK = ("feed_rules", "ineligible_subscription", "muted_keyword", "author_socialgraph", "vf")
 
 
 class Order(NamedTuple):
@@ -58,12 +60,14 @@ class Order(NamedTuple):
     conversation: list[Step]
     # The filters of `conversation`. Each judges a post by itself and by better ones, so refill can rehearse them.
     thinning: list[Step]
+    # Those of them all that say whether the viewer may see a post at all.
+    check: list[Step]
     selection: Selection
 
-    def viewer_queries(self, request: Request) -> list[Query[Any]]:
-        """The queries about the viewer that this request's hydrators will ask before scoring."""
+    def viewer_queries(self, request: Request, steps: list[Step]) -> list[Query[Any]]:
+        """The queries about the viewer that this request's hydrators will ask, with those of these steps."""
         asked = [one.viewer_query for one in self.hydrators if one.viewer_query and one.applies_to(request)]
-        for step in self.pre_scoring:
+        for step in steps:
             if (
                 (query := step.hydrator and step.hydrator.viewer_query)
                 and step.is_on(request)
@@ -80,6 +84,8 @@ def build_order(settings: Settings, rules: Rules, build_own: BuildFilter) -> Ord
         for name in BUILT_IN
     }
     selection, has_service = rules.selection, bool(settings.visibility.service_url)
+    is_by_time = selection.order == "newest"
+    has_dedup_content = not isinstance(rules.filters["dedup_content"], PluginSettings)
     has_source = bool(settings.authors.source_url or settings.authors.source_class)
     dropping, warning = LiveRules(of["feed_rules"], warn=False), LiveRules(of["feed_rules"], warn=True)
     safety_facts = AskVisibilityService(of["vf"]) if has_service else ReadLabels(of["vf"])
@@ -121,6 +127,8 @@ def build_order(settings: Settings, rules: Rules, build_own: BuildFilter) -> Ord
     ]
     conversation = [
         dedup := step("dedup_conversation", DedupConversation()),
+        # A user's own filter of that name keeps it for itself.
+        *[content := step("dedup_content", DedupContent(), ReadScrolledContent())] * has_dedup_content,
         step("author_cap", AuthorCap(selection.max_per_author)),
         step("feed_size", FeedSize(selection)),
     ]
@@ -132,14 +140,19 @@ def build_order(settings: Settings, rules: Rules, build_own: BuildFilter) -> Ord
     on_error = "keep" if served.settings.shadow else served.settings.on_error
     claiming = FilterSettings(on_error=on_error, allow_flag_off=False)
     warn_only = of["feed_rules"].model_copy(update={"on_error": "keep"})
-    pre_scoring.append(Step(served.name, EarlierInScroll(dedup), _ALWAYS, ReadScroll()))
+    scrolling = RecordScroll(served, dedup, content if has_dedup_content else None, making_room, is_by_time)
+    pre_scoring.append(Step(served.name, EarlierInScroll(dedup, is_by_time), _ALWAYS, ReadScroll()))
     conversation = [
         *thinning,
         # Right before the cut, so that what is recorded as served is exactly the feed.
         Step(served.name, RecordServed(served, selection), claiming, is_recheck=True),
         cut,
-        Step(served.name, RecordScroll(served, dedup, making_room), _ALWAYS, is_recheck=True),
+        Step(served.name, scrolling, _ALWAYS, is_recheck=True),
         Step("feed_rules", WarningRules(warning), warn_only, warning, is_recheck=True),
+    ]
+    check = [
+        Step(core_data.name, Unidentified(), _ALWAYS),
+        *(one for one in pre_scoring + visibility + conversation if _is_in_check(one)),
     ]
     if settings.posts.enabled:
         # No flag lets a post through that was not judged. A stage that reads a message reads the table again.
@@ -147,4 +160,9 @@ def build_order(settings: Settings, rules: Rules, build_own: BuildFilter) -> Ord
         pre_scoring.insert(pre_scoring.index(core_data) + 1, unjudged)
         visibility.insert(visibility[0] is top_k, unjudged)  # only the best are filled in, where no other is judged
         conversation.insert(0, unjudged)
-    return Order(hydrators, pre_scoring, best_first, visibility, conversation, thinning, selection)
+    rank = newest_first if is_by_time else best_first
+    return Order(hydrators, pre_scoring, rank, visibility, conversation, thinning, check, selection)
+
+
+def _is_in_check(step: Step) -> bool:
+    return step.settings.in_check if isinstance(step.settings, PluginSettings) else step.name in _IN_CHECK

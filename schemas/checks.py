@@ -9,6 +9,7 @@ from feedsieve.schemas.model.errors import BadInputError
 from feedsieve.schemas.model.ids import as_id
 from feedsieve.schemas.model.limits import LIKE_MICROSECONDS, LIKE_NANOSECONDS, LIKE_SECONDS, Limits, check_limit
 from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.model.tag_patterns import TagList
 from feedsieve.schemas.model.times import WRONG_UNITS, check_is_milliseconds
 from feedsieve.schemas.wire.candidate_table import (
     COLUMN,
@@ -26,6 +27,8 @@ MAX_REQUEST_ID_CHARS = 256
 MAX_PAGE = 500
 MAX_RULES = 200
 MAX_RULE_NAME_CHARS = 200
+MAX_ANY_TAGS = 10_000
+MAX_LABEL_CHOICES = 10_000
 
 _TIMES = [name for name in COLUMN if name.endswith("_ms")]
 _TEXT_LISTS = list(filter(is_text_field, LIST_FIELDS))
@@ -35,7 +38,7 @@ _LIMIT_OF = dict.fromkeys(filter(is_text_field, SPAN_FIELDS), "text_bytes") | di
 
 _RULE = next(field_types(one) for one in records_in(definition("viewer")) if one["name"] == "Rule")
 _CONDITIONS = [name for name, one in _RULE.items() if "items" in branches(one)[0]]
-_TAG_CONDITIONS = [name for name in _CONDITIONS if name.endswith("tags")]
+_TAG_CONDITIONS = ("tags", "unless_tags")
 
 
 def check_record(kind: Kind, record: Record, limits: Limits) -> None:
@@ -125,6 +128,8 @@ def _check_candidates(columns: CandidateTable, limits: Limits) -> None:
 
 def _check_features(features: Record, limits: Limits) -> None:
     words, where = features.get("muted_keywords") or [], "user_features.muted_keywords"
+    if (count := len(features.get("label_choices") or ())) > MAX_LABEL_CHOICES:
+        raise BadInputError(f"user_features.label_choices: {count:,} is over the limit of {MAX_LABEL_CHOICES:,}")
     if rules := features.get("rules"):
         _check_rules(rules, limits)
         words, where = words + [word for rule in rules for word in rule["words"] or ()], f"{where} and rules"
@@ -142,7 +147,11 @@ def _check_rules(rules: list[Record], limits: Limits) -> None:
             raise BadInputError(f"{where}.name: must have 1 to {MAX_RULE_NAME_CHARS} characters")
         if not any(map(rule.get, _CONDITIONS)):
             raise BadInputError(f"{where}: it has no condition; give one of {', '.join(_CONDITIONS)}")
-        if not all(text.strip() for name in ("words", *_TAG_CONDITIONS) for text in rule.get(name) or ()):
+        any_tags = TagList.of(rule.get("any_tags") or ())
+        if len(any_tags) > MAX_ANY_TAGS:
+            raise BadInputError(f"{where}.any_tags: {len(any_tags):,} is over the limit of {MAX_ANY_TAGS:,}")
+        texts = (text for name in ("words", *_TAG_CONDITIONS) for text in rule.get(name) or ())
+        if (any_tags and any_tags.has_a_blank) or not all(map(str.strip, texts)):
             raise BadInputError(f"{where}: a word or a tag is blank")
         check_is_milliseconds(rule["expires_at_ms"], f"{where}.expires_at_ms")
         if rule["expires_at_ms"] == 0:

@@ -24,4 +24,4 @@ class WarningRules(LookupFilter[RulesWithMatches]):
         for (rule, cause, is_shadow), matches in rules:
             yield None
             for hit in judge.hits(rule, matches, posts.alive):
-                yield hit.posts, WarnsOf.of(cause, rule["name"], is_shadow)
+                yield hit.posts, WarnsOf.of(cause, rule["name"], hit.on, is_shadow)

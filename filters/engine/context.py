@@ -55,6 +55,8 @@ class Carried(Struct, omit_defaults=True):
     settings: str = ""  # the digest of those under which pre-scoring ran
     profile: str = ""  # the one that the request named, or its viewer's arm
     ledger: Ledger | None = None  # only if the request gets a decision
+    cut_off_ms: int | None = None  # of a scroll by time, after its first page
+    more_warnings: list[tuple[int, list[str]]] = []  # those after a post's first, by its place in the message
 
 
 class Lookups(Protocol):
@@ -83,10 +85,11 @@ class Context:
     unknown_features: list[str]  # the fields of user_features that a failed lookup left unknown
     funnel: list[FilterCount]
     degraded: list[str]
-    warnings: dict[int, str] = field(default_factory=dict)  # by a post's row in the message
+    warnings: dict[int, list[str]] = field(default_factory=dict)  # by a post's row in the message
     relations: Relations | None = None  # those that were added to the request's features
 
     # These hold for one stage.
+    lists_every_cause: bool = False  # as `check` does; a feed needs only a post's first
     mute_matches: Matches | None = None
     author_report: AuthorReport | None = None
     top_k: int = 0  # how many of the best posts this round judges

@@ -1,6 +1,6 @@
 """What hydrators and effects may ask for. Each table's declaration in streams/tables/ answers its own queries."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, TypeVar
 
@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from feedsieve.config.policy import Action, Level
 from feedsieve.schemas import Id
-from feedsieve.schemas.model.records import Ids, Mask, Record, SensitiveMedia
+from feedsieve.schemas.model.records import Ids, LabelChoice, Mask, Record, SensitiveMedia
 
 Reply = TypeVar("Reply", covariant=True)
 Target = tuple[Literal["post", "author"], Id]
@@ -138,6 +138,16 @@ class Decision(NamedTuple):
     action: Action
     label: str = ""
     on_author: bool = False
+    is_chosen: bool = False  # by the viewer, where the policy alone says otherwise
+
+
+class Choices(NamedTuple):
+    """The viewer's, with the strictest in place of any that could not be read."""
+
+    sensitive_media: SensitiveMedia
+    by_label: Mapping[str, LabelChoice]
+    restricted: bool
+    otherwise: LabelChoice | None = None  # for a label that is not in `by_label`
 
 
 @dataclass(frozen=True)
@@ -155,7 +165,7 @@ class Decisions(Query[dict[tuple[Level, Id], Decision]]):
     """The reply has a decision for each level and post that the visibility service judged."""
 
     subjects: dict[Level, list[Subject]]
-    sensitive_media: SensitiveMedia
+    choices: Choices
 
 
 class Found(NamedTuple):

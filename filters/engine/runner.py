@@ -48,7 +48,7 @@ async def run_steps(
             if applies and (left or isinstance(work, Effect)):
                 await _run(step, context, judged, found)
             if is_in_doubt:
-                _hold_back(step, context, judged, groups)
+                hold_back(step, context, judged, groups)
         except Exception as error:
             context.failure = failure_from("filter_failed", error)
             _revive(judged, groups)
@@ -93,10 +93,8 @@ async def run_steps(
     return posts.still_alive(left), reports
 
 
-async def _run(step: Step, context: Context, posts: Columns, found: Found) -> None:
-    """Takes the posts of each finding out of `posts.alive`, and adds those that were still there to `found`."""
+async def findings_of(step: Step, context: Context, posts: Columns) -> Findings:
     work: Any = step.work
-    groups = found.removed
     findings: Findings
     if step.hydrator:
         findings = work.judge(context, posts, await step.hydrator.hydrate(context, posts))
@@ -105,7 +103,12 @@ async def _run(step: Step, context: Context, posts: Columns, found: Found) -> No
         findings = [(rows[room:], reason, np.arange(room + 1, max(room, len(rows)) + 1))]
     else:
         findings = await work.write(context, posts) if isinstance(work, Effect) else work.judge(context, posts)
+    return findings
 
+
+async def _run(step: Step, context: Context, posts: Columns, found: Found) -> None:
+    """Takes the posts of each finding out of `posts.alive`, and adds those that were still there to `found`."""
+    work, groups, findings = step.work, found.removed, await findings_of(step, context, posts)
     removable = alive = posts.alive
     if work.spares_repeated_page and context.carried.again:
         removable = alive & ~among(posts.tweet_id, np.array(context.carried.again))
@@ -143,7 +146,9 @@ def _note(
         found.shadowed = [*found.shadowed, (rows, WarnsOf.of(reason.cause, WOULD_WARN + reason), None)]
     elif not step.settings.shadow:
         found.warned = [*found.warned, (rows, reason, None)]
-        context.warnings = dict.fromkeys(posts.rows[rows].tolist(), str(reason)) | context.warnings
+        for row in posts.rows[rows].tolist():
+            if reason not in (known := context.warnings.get(row, ())):
+                context.warnings[row] = [*known, str(reason)]  # a new list, since a fork shares the old one
 
 
 def _count_spared(posts: Columns, shadowed: Sequence[Group]) -> int:
@@ -154,7 +159,7 @@ def _count_spared(posts: Columns, shadowed: Sequence[Group]) -> int:
     return int(np.count_nonzero(is_named & posts.alive))
 
 
-def _hold_back(step: Step, context: Context, posts: Columns, groups: list[Group]) -> None:
+def hold_back(step: Step, context: Context, posts: Columns, groups: list[Group]) -> None:
     """This is for a step that read features which are old, or which could not be read at all."""
     context.lacks_data = True
     unknown = [name for name in step.work.features_for(context.request) if name in context.unknown_features]

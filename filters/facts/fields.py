@@ -5,7 +5,7 @@ import numpy as np
 from feedsieve.schemas import Request, id_hash
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
-from feedsieve.schemas.model.records import Mask
+from feedsieve.schemas.model.records import Ids, Mask
 
 RELATED_FIELDS = ("tweet_id", "retweeted_tweet_id", "in_reply_to_tweet_id")
 THREAD_FIELDS = (*RELATED_FIELDS, "ancestors", "conversation_id")
@@ -18,10 +18,29 @@ MARK_FIELDS = ("labels", "visibility_reason")
 
 
 def is_in_network(request: Request, posts: Columns) -> Mask:
-    followed = among(posts.author_id, request.user_features.followed_user_ids)
-    if not posts.uses("in_network"):
-        return followed
-    return np.where(posts.has("in_network"), posts.is_true("in_network"), followed)
+    """The viewer's own posts are, but their repost of a stranger's is not, or reposting would open any post."""
+    found = among(posts.author_id, request.user_features.followed_user_ids)
+    if posts.uses("in_network"):
+        found = np.where(posts.has("in_network"), posts.is_true("in_network"), found)
+    if np.count_nonzero(is_own := is_viewers_own(request, posts)):
+        found |= is_own & (~is_repost(posts) | is_known(request, posts.retweeted_user_id))
+    return found
+
+
+def is_known(request: Request, user_ids: Ids) -> Mask:
+    """Which of these are the viewer, or someone whom the viewer follows."""
+    known = among(user_ids, request.user_features.followed_user_ids) | (user_ids == id_hash(request.user_id))
+    return np.asarray(np.logical_and(known, user_ids))
+
+
+def is_repost(posts: Columns) -> Mask:
+    return np.logical_or(posts.retweeted_tweet_id, posts.retweeted_user_id)
+
+
+def is_written_by_viewer(request: Request, posts: Columns) -> Mask:
+    """A repost is not, since its fields are its original's."""
+    is_own = is_viewers_own(request, posts)
+    return is_own & ~is_repost(posts) if np.count_nonzero(is_own) else is_own
 
 
 def is_viewers_own(request: Request, posts: Columns) -> Mask:

@@ -5,20 +5,25 @@ A reason is for people, and may quote the viewer. Its cause is a stable code for
 
 from typing import Self
 
+from feedsieve.schemas.model.records import On
+
 # What starts the cause of an operator's rule, and the reason of a warning in shadow.
 RULE, WOULD_WARN = "rule:", "a warning: "
+# The cause of any rule of a viewer's, whose name is their own words.
+VIEWER_RULE = "viewer_rule"
 
 
 class Reason(str):
     """A reason that says more than a plain string does."""
 
     cause: str | None = None
+    on: On = "post"
     is_shadow = False  # the posts are only noted, and each such finding notes all that it names
 
     @classmethod
-    def of(cls, cause: str | None, text: str, is_shadow: bool = False) -> Self:
+    def of(cls, cause: str | None, text: str, on: On = "post", is_shadow: bool = False) -> Self:
         reason = cls(text)
-        reason.cause, reason.is_shadow = cause, is_shadow
+        reason.cause, reason.on, reason.is_shadow = cause, on, is_shadow
         return reason
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from feedsieve.filters.facts.candidates import Candidates
 from feedsieve.filters.facts.fields import SHOWN_AUTHOR_FIELDS, THREAD_FIELDS, is_viewers_own
-from feedsieve.filters.facts.tags import Tags
+from feedsieve.filters.facts.tags import Tags, Wanted, needed_by
 from feedsieve.filters.facts.texts import Matches
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns, Ties
-from feedsieve.schemas.model.records import Ids, Mask, Rule
+from feedsieve.schemas.model.records import Ids, Mask, On, Rule
 from feedsieve.schemas.wire.plans import hashes_of
 
 _ID_CONDITIONS: dict[Literal["author_ids", "user_ids", "post_ids"], tuple[str, str]] = {
@@ -21,12 +21,14 @@ _ID_CONDITIONS: dict[Literal["author_ids", "user_ids", "post_ids"], tuple[str, s
     "user_ids": ("it is by, shows or replies to {}", "it is by, shows or replies to someone listed"),
     "post_ids": ("it is, quotes or shares a thread with {}", "it is, quotes or shares a thread with a listed post"),
 }
+_POST: On = "post"
 
 
 class _Hit(NamedTuple):
     posts: Mask
     what: str
     evidence: Ids | None
+    on: On
 
 
 class RuleJudge:
@@ -41,16 +43,16 @@ class RuleJudge:
     def hits(self, rule: Rule, words: Matches | None, posts: Mask) -> Iterator[_Hit]:
         """Among these posts. `words` is for a rule that has some."""
         posts, said, evidence = self._by_ids(rule, posts & self._is_by_others)
-        for tag in rule["tags"] or ():
-            posts = posts & self._tags.has(tag)
+        for wanted in (needed := needed_by(rule)):
+            posts = posts & self._tags.has(wanted)
         for tag in rule["unless_tags"] or ():
             posts = posts & ~self._tags.has(tag)
         if not posts.any():
             return
-        for match, matched in [("", posts)] if words is None else self._by_words(words, posts):
-            for tags, tagged in self._by_tags(rule, matched):
+        for match, on, matched in [("", _POST, posts)] if words is None else self._by_words(words, posts):
+            for tags, tagged in self._by_tags(rule, needed, matched):
                 parts = [literal(match, evidence), *said, literal(tags, evidence)]
-                yield _Hit(tagged, ", and ".join(filter(None, parts)), evidence)
+                yield _Hit(tagged, ", and ".join(filter(None, parts)), evidence, on)
 
     def _by_ids(self, rule: Rule, posts: Mask) -> tuple[Mask, list[str], Ids | None]:
         said, evidence = [], None
@@ -62,19 +64,19 @@ class RuleJudge:
                 evidence = found if evidence is None else evidence
         return posts, said, evidence
 
-    def _by_words(self, matches: Matches, posts: Mask) -> Iterator[tuple[str, Mask]]:
-        for where, word, indexes in matches.by_word(posts):
+    def _by_words(self, matches: Matches, posts: Mask) -> Iterator[tuple[str, On, Mask]]:
+        for where, on, word, indexes in matches.by_word(posts):
             matched = np.zeros(len(posts), np.bool_)
             matched[indexes] = True
-            yield f'{where} matches "{word}"', matched
+            yield f'{where} matches "{word}"', on, matched
 
-    def _by_tags(self, rule: Rule, posts: Mask) -> Iterator[tuple[str, Mask]]:
+    def _by_tags(self, rule: Rule, needed: list[Wanted], posts: Mask) -> Iterator[tuple[str, Mask]]:
         """Says the tags of posts that the rule hits."""
         unless = [f"it is not tagged {' or '.join(rule['unless_tags'])}"] if rule["unless_tags"] else []
-        if not rule["tags"]:
+        if not needed:
             yield "".join(unless), posts
             return
-        first, *others = rule["tags"]
+        first, others = needed[0], list(map(str, needed[1:]))
         for name, tagged in self._tags.named(first, posts):
             yield ", and ".join([f"it is tagged {' and '.join([name, *others])}", *unless]), tagged
 

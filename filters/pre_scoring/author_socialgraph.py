@@ -3,26 +3,29 @@
 from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.findings import Findings
 from feedsieve.filters.engine.roles import MaskFilter
-from feedsieve.filters.facts.fields import SHOWN_AUTHOR_FIELDS
+from feedsieve.filters.facts.fields import SHOWN_AUTHOR_FIELDS, is_written_by_viewer
 from feedsieve.filters.facts.reasons import Reason
-from feedsieve.schemas import Request
+from feedsieve.schemas import Request, id_hash
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
-from feedsieve.schemas.model.records import Ids
+from feedsieve.schemas.model.records import Ids, On
 
 _RELATIONS = {
     "blocked_user_ids": ("blocked", "is blocked"),
     "muted_user_ids": ("muted", "is muted"),
     "blocked_by_user_ids": ("blocked_by", "blocks the viewer"),
 }
-_TIES = (
-    "its author, {},",
-    "the reposted author, {},",
-    "the quoted author, {},",
-    "it replies to {}, who",
-    "it mentions {}, who",
-)
-_REASONS = {name: [Reason.of(cause, f"{tie} {said}") for tie in _TIES] for name, (cause, said) in _RELATIONS.items()}
+_TIES: dict[On, str] = {
+    "post": "its author, {},",
+    "original": "the reposted author, {},",
+    "quoted": "the quoted author, {},",
+    "parent": "it replies to {}, who",
+    "mention": "it mentions {}, who",
+}
+_REASONS = {
+    name: [Reason.of(cause, f"{tie} {said}", on) for on, tie in _TIES.items()]
+    for name, (cause, said) in _RELATIONS.items()
+}
 
 
 class AuthorSocialgraph(MaskFilter):
@@ -33,14 +36,15 @@ class AuthorSocialgraph(MaskFilter):
         if not (hidden := hidden_authors(context.request)):
             return
         judged = context.candidates.with_shown(posts.alive)
-        shown, mentioned = (
-            posts.ties(*SHOWN_AUTHOR_FIELDS, under=judged),
-            posts.ties("mentioned_user_ids", under=judged),
-        )
+        shown = posts.ties(*SHOWN_AUTHOR_FIELDS, under=judged)
+        # The viewer's own posts are spared, but what they show is not.
+        judged &= ~is_written_by_viewer(context.request, posts)
+        mentioned = posts.ties("mentioned_user_ids", under=judged)
         replied_to = context.candidates.authors_replied_to(posts, judged)
+        is_other = shown.ids != id_hash(context.request.user_id)
         for feature, listed in hidden.items():
             *by_shown, by_reply, by_mention = _REASONS[feature]
-            for field, rows, ids in shown.by_field(among(shown.ids, listed)):
+            for field, rows, ids in shown.by_field(among(shown.ids, listed) & is_other):
                 yield rows, by_shown[field], ids
             rows, ids = replied_to.among(listed)
             yield rows, by_reply, ids

@@ -13,11 +13,18 @@ from feedsieve.schemas.wire.post_rows import RowState
 NO_ID = "its id is 0, which stands for no post"
 
 
-class CoreDataHydration(NotFilledIn):
+class Unidentified(NotFilledIn):
+    """Names the posts that no filter can judge."""
+
     def judge(self, context: Context, posts: Columns) -> Findings:
         yield np.logical_not(posts.tweet_id), NO_ID
         yield from super().judge(context, posts)
         yield np.logical_not(posts.author_id), "it has no author"
+
+
+class CoreDataHydration(Unidentified):
+    def judge(self, context: Context, posts: Columns) -> Findings:
+        yield from super().judge(context, posts)
         has_content = posts.has_text(*TEXT_FIELDS) | np.logical_or(posts.column("has_media"), posts.quoted_tweet_id)
         if filled_in := context.candidates.filled_in:  # a stored repost need not have a copy of its original
             is_stored = filled_in.states.take(posts.rows) == RowState.STORED.value

@@ -15,8 +15,8 @@ from feedsieve.schemas.columns.columns import Columns, Ties
 class EarlierInScroll(LookupFilter[Scroll | None]):
     needs_selection = True
 
-    def __init__(self, dedup_conversation: Step) -> None:
-        self._dedup = dedup_conversation
+    def __init__(self, dedup_conversation: Step, is_by_time: bool) -> None:
+        self._dedup, self._is_by_time = dedup_conversation, is_by_time
 
     def applies_to(self, request: Request) -> bool:
         return request.cursor is not None
@@ -27,6 +27,9 @@ class EarlierInScroll(LookupFilter[Scroll | None]):
         found = once_in_a_scroll(self._dedup, request, posts).first_among(shown, len(posts))
         yield (found != 0) & (found == posts.tweet_id), "it, or its thread, was on an earlier page"
         yield found != 0, "post {}, or its thread, was on an earlier page", found
+        if self._is_by_time and (cut_off_ms := context.carried.cut_off_ms) is not None:
+            times, has_time = posts.posted_at()
+            yield has_time & (times > cut_off_ms), "it is newer than the scroll's first page, and waits for a refresh"
 
 
 class ReadScroll(Hydrator[Scroll | None]):

@@ -1,25 +1,24 @@
 """Drops the posts that one of the operator's rules, or the viewer's, hits."""
 
-from typing import Literal, NamedTuple, cast
+from typing import NamedTuple, cast
 
 from feedsieve.config.rules import FeedRulesSettings
 from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.findings import Findings
 from feedsieve.filters.engine.roles import Hydrator, LookupFilter
-from feedsieve.filters.facts.reasons import RULE, Reason, Withheld
+from feedsieve.filters.facts.reasons import RULE, VIEWER_RULE, Reason, Withheld
 from feedsieve.filters.facts.rule_hits import RuleJudge, literal
-from feedsieve.filters.facts.tags import depends_on_follows
+from feedsieve.filters.facts.tags import depends_on_follows, needed_by
 from feedsieve.filters.facts.texts import Matches, match_words
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.records import Mask, Rule
-
-_TAG_LISTS: tuple[Literal["tags", "unless_tags"], ...] = ("tags", "unless_tags")
+from feedsieve.schemas.model.tag_patterns import TagList
 
 
 class RuleInForce(NamedTuple):
     rule: Rule
-    cause: str = "viewer_rule"  # which keeps the viewer's own words out of decisions
+    cause: str = VIEWER_RULE
     is_shadow: bool = False
 
 
@@ -32,7 +31,10 @@ class LiveRules(Hydrator[RulesWithMatches]):
 
     def __init__(self, settings: FeedRulesSettings, warn: bool) -> None:
         self._operators = [
-            RuleInForce(cast(Rule, rule.model_dump()), RULE + rule.name, rule.shadow) for rule in settings.in_force()
+            RuleInForce(
+                cast(Rule, rule.model_dump() | {"any_tags": TagList(rule.any_tags)}), RULE + rule.name, rule.shadow
+            )
+            for rule in settings.in_force()
         ]
         self._warn = warn
 
@@ -46,14 +48,14 @@ class LiveRules(Hydrator[RulesWithMatches]):
         rules = [one for one in self.of(context.request) if (one.rule["action"] == "warn") == self._warn]
         groups, matches = [one.rule["words"] for one in rules if one.rule["words"]], []
         if groups and self._warn:
-            matches = match_words(groups, posts, posts.alive)
+            matches = match_words(groups, posts, posts.alive, context.lists_every_cause)
         elif groups:
             # The texts are read only once, so the muted words are looked for here too.
             mutes, judged = (
                 context.request.user_features.muted_keywords,
                 context.candidates.with_shown(posts.alive),
             )
-            *matches, context.mute_matches = match_words([*groups, mutes], posts, judged)
+            *matches, context.mute_matches = match_words([*groups, mutes], posts, judged, context.lists_every_cause)
         return [(one, matches.pop(0) if one.rule["words"] else None) for one in rules]
 
 
@@ -65,19 +67,21 @@ class DroppingRules(LookupFilter[RulesWithMatches]):
         return bool(self._rules.of(request))
 
     def features_for(self, request: Request) -> tuple[str, ...]:
-        by_follows = any(depends_on_follows(rule[name]) for rule in self._acting(request) for name in _TAG_LISTS)
+        by_follows = any(
+            depends_on_follows([*needed_by(one), *(one["unless_tags"] or ())]) for one in self._acting(request)
+        )
         return ("rules", "followed_user_ids") if by_follows else ("rules",)
 
     def judge(self, context: Context, posts: Columns, rules: RulesWithMatches) -> Findings:
         judge = RuleJudge(context.request, context.candidates, posts)
         for (rule, cause, is_shadow), matches in rules:
             yield None
-            is_guess = "followed_user_ids" in context.unknown_features and depends_on_follows(rule["tags"])
-            for hit, what, evidence in judge.hits(rule, matches, posts.alive):
+            is_guess = "followed_user_ids" in context.unknown_features and depends_on_follows(needed_by(rule))
+            for hit, what, evidence, on in judge.hits(rule, matches, posts.alive):
                 reason = f'the rule "{literal(rule["name"], evidence)}" hit: {what}'
                 if is_guess:
                     reason += ", judged without the viewer's follows, which could not be read"
-                yield hit, (Withheld if is_guess else Reason).of(cause, reason, is_shadow), evidence
+                yield hit, (Withheld if is_guess else Reason).of(cause, reason, on, is_shadow), evidence
 
     def at_risk(self, context: Context, posts: Columns) -> Mask | None:
         """With follows missing, a rule on strangers already hits all that it could. One that spares them does not."""

@@ -17,10 +17,10 @@ class MutedKeyword(MaskFilter):
     def judge(self, context: Context, posts: Columns) -> Findings:
         if mutes := context.request.user_features.muted_keywords:
             judged = context.candidates.with_shown(posts.alive)
-            matches = context.mute_matches or match_words([mutes], posts, judged)[0]
+            matches = context.mute_matches or match_words([mutes], posts, judged, context.lists_every_cause)[0]
             if len(matches.rows):
-                for where, word, rows in matches.by_word(~is_viewers_own(context.request, posts)):
-                    yield rows, Reason.of("muted_word", f'{where} matches the muted word "{word}"')
+                for where, on, word, rows in matches.by_word(~is_viewers_own(context.request, posts)):
+                    yield rows, Reason.of("muted_word", f'{where} matches the muted word "{word}"', on)
 
     def at_risk(self, context: Context, posts: Columns) -> Mask:
         return posts.has_text(*TEXT_FIELDS) | posts.has(*SHOWN_FIELDS)

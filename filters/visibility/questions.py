@@ -7,10 +7,11 @@ from typing import NamedTuple
 from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level
 from feedsieve.filters.engine.queries import Subject
 from feedsieve.filters.facts.candidates import Witness
+from feedsieve.filters.facts.reasons import Reason
 from feedsieve.filters.facts.witnesses import Surroundings
 from feedsieve.schemas import Id, Request, id_hash
 from feedsieve.schemas.columns.columns import Columns
-from feedsieve.schemas.model.records import VisibilityReason
+from feedsieve.schemas.model.records import On, VisibilityReason
 
 # A post, and the level at which it is judged.
 Case = tuple[Id, Level]
@@ -22,7 +23,12 @@ class Question(NamedTuple):
     who: str  # for a reason, with {} for the subject's id
     subject: Subject
     level: Level
-    is_shown: bool  # else it is only replied to, and its warning does not count
+    on: On
+
+    @property
+    def is_shown(self) -> bool:
+        """Otherwise it is only replied to, and its warning does not count."""
+        return self.on != "parent"
 
 
 class Questions:
@@ -45,7 +51,7 @@ class Questions:
             verdicts.sort(key=lambda verdict: verdict["action"] == "interstitial")
 
         self.of: dict[Case, list[Question]] = {}
-        self.shows: dict[Case, list[Case]] = {}
+        self.shows: dict[Case, list[tuple[Case, On]]] = {}
 
     async def ask_about(self, cases: Iterable[Case], pause: Callable[[], Awaitable[None]]) -> None:
         queue = list(cases)
@@ -54,26 +60,26 @@ class Questions:
                 await pause()
             if case not in self.of:
                 self.of[case] = questions = list(self._ask(*case))
-                shown = [(one.subject.tweet_id, one.level) for one in questions if one.is_shown]
-                self.shows[case] = [one for one in shown if one != case and one[0] and self._is_candidate(one[0])]
-                queue += self.shows[case]
+                shown = [((one.subject.tweet_id, one.level), one.on) for one in questions if one.is_shown]
+                self.shows[case] = [(one, on) for one, on in shown if one != case and self._is_candidate(one[0])]
+                queue += [one for one, _ in self.shows[case]]
 
     def _is_candidate(self, tweet_id: Id) -> bool:
-        return tweet_id in self._copies or tweet_id in self._authors
+        return bool(tweet_id) and (tweet_id in self._copies or tweet_id in self._authors)
 
     def _ask(self, tweet_id: Id, level: Level) -> Iterator[Question]:
         copies = self._copies.get(tweet_id, ())
         for author in _given(self._authors.get(tweet_id), *(copy.author_id for copy in copies)) or [None]:
-            yield Question("the post", self._subject(tweet_id, author), level, True)
+            yield Question("the post", self._subject(tweet_id, author), level, "post")
         for copy in copies:
             yield from self._of_others(copy, level)
 
     def _of_others(self, post: Witness, level: Level) -> Iterator[Question]:
         if post.retweeted_tweet_id or post.retweeted_user_id:
             original = self._subject(post.retweeted_tweet_id, post.retweeted_user_id)
-            yield Question("the original {}", original, level, True)
+            yield Question("the original {}", original, level, "original")
         if post.quoted_tweet_id or post.quoted_user_id:
-            yield self._at_own_level("the quoted post {}", post.quoted_tweet_id, post.quoted_user_id, is_shown=True)
+            yield self._at_own_level("the quoted post {}", post.quoted_tweet_id, post.quoted_user_id, "quoted")
         parent, ancestors, authors = post.in_reply_to_tweet_id or 0, post.ancestors, post.ancestor_user_ids
         if parent or post.in_reply_to_user_id:
             for author in _given(post.in_reply_to_user_id, self._authors.get(parent)) or [None]:
@@ -90,30 +96,43 @@ class Questions:
     def _subject(self, tweet_id: Id | None, author: Id | None) -> Subject:
         return Subject(tweet_id or 0, author or None, self._labels.get(tweet_id, ()) if tweet_id else ())
 
-    def _at_own_level(self, who: str, tweet_id: Id | None, author: Id | None, is_shown: bool = False) -> Question:
+    def _at_own_level(self, who: str, tweet_id: Id | None, author: Id | None, on: On = "parent") -> Question:
         in_network = self._in_network.get(tweet_id) if tweet_id else None
-        if in_network is None and author:
-            in_network = id_hash(author) in self._followed
-        return Question(who, self._subject(tweet_id, author), HOME if in_network else RECOMMENDATIONS, is_shown)
+        if author and (in_network is None or author == self._request.user_id):
+            in_network = id_hash(author) in self._known
+        return Question(who, self._subject(tweet_id, author), HOME if in_network else RECOMMENDATIONS, on)
+
+    def is_by_someone_known(self, subject: Subject) -> bool:
+        """Whether its author is the viewer, or someone whom the viewer follows."""
+        if subject.author_id and id_hash(subject.author_id) in self._known:
+            return True
+        copies = self._copies.get(subject.tweet_id, ())
+        return any(copy.in_network and copy.author_id == subject.author_id for copy in copies)
 
     @cached_property
-    def _followed(self) -> set[int]:
-        return set(self._request.user_features.followed_user_ids.tolist())
+    def _known(self) -> set[int]:
+        return {id_hash(self._request.user_id), *self._request.user_features.followed_user_ids.tolist()}
 
-    def passed_up(self, found: dict[Case, str]) -> dict[Case, str]:
-        """Gives each case what was found of it, or else of the nearest post that it shows. Loops end."""
+    def passed_up(self, found: dict[Case, list[Reason]], most: int, prefix: str = "") -> dict[Case, list[Reason]]:
+        """Gives each case what was found of it, and then of the posts that it shows, the nearest first. Loops end."""
         if not found:
             return found
         shown_by: dict[Case, list[Case]] = {}
         for case, shown in self.shows.items():
-            for one in shown:
+            for one, _ in shown:
                 shown_by.setdefault(one, []).append(case)
-        found, latest = dict(found), set(found)
+        known = {case: {(one.cause, one.on): one for one in reasons} for case, reasons in found.items()}
+        latest = found
         while latest:
-            heirs = {case for one in latest for case in shown_by.get(one, ()) if case not in found}
-            found |= {case: next(found[one] for one in self.shows[case] if one in latest) for case in heirs}
-            latest = heirs
-        return found
+            passed, latest = latest, {}
+            for case in {case for one in passed for case in shown_by.get(one, ())}:
+                own = known.setdefault(case, {})
+                for reason, on in ((reason, on) for one, on in self.shows[case] for reason in passed.get(one, ())):
+                    if len(own) < most and (reason.cause, on) not in own:
+                        own[reason.cause, on] = reason.of(reason.cause, prefix + reason, on)
+                        latest.setdefault(case, []).append(own[reason.cause, on])
+            prefix = ""
+        return {case: list(reasons.values()) for case, reasons in known.items()}
 
 
 def _given(*ids: Id | None) -> list[Id | None]:

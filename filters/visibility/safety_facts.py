@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 from feedsieve.config.policy import HOME, RECOMMENDATIONS, Level
 from feedsieve.config.rules import VisibilityFilterSettings
 from feedsieve.filters.engine.context import Context
-from feedsieve.filters.engine.queries import Decision, Decisions, Labels, Query, StoredLabels, Subject
+from feedsieve.filters.engine.queries import Choices, Decision, Decisions, Labels, Query, StoredLabels, Subject
 from feedsieve.filters.engine.roles import Hydrator
 from feedsieve.filters.facts.fields import is_in_network
 from feedsieve.filters.facts.witnesses import Surroundings
 from feedsieve.filters.visibility.questions import Case, Questions
 from feedsieve.schemas import Id
 from feedsieve.schemas.columns.columns import Columns
-from feedsieve.schemas.model.records import SensitiveMedia
+from feedsieve.schemas.model.records import LabelChoice
 
 _NO_LABELS = StoredLabels()
 
@@ -24,7 +24,7 @@ class SafetyFacts(NamedTuple):
     rows: list[int]
     cases: list[Case]
     questions: Questions
-    media: SensitiveMedia
+    choices: Choices
     stored: StoredLabels
     is_whole: bool = False  # `stored` has all the labels, but for those of its `lost_only`
     decisions: dict[tuple[Level, Id], Decision] | None = None  # of the service
@@ -43,12 +43,16 @@ class _GatherFacts(Hydrator[SafetyFacts | None]):
         request, judged = context.request, posts.select(rows)
         levels = [HOME if in_network else RECOMMENDATIONS for in_network in is_in_network(request, judged).tolist()]
         cases = list(zip(judged.ids(), levels, strict=True))
-        # A choice that could not be read counts as the strictest.
-        is_unknown = "sensitive_media" in context.unknown_features and self._settings.on_error == "drop"
-        media = "hide" if is_unknown else request.user_features.sensitive_media
         questions = Questions(request, around, judged, marked)
         await questions.ask_about(cases, context.lookups.pause)
-        return SafetyFacts(rows.tolist(), cases, questions, media, _NO_LABELS)
+        return SafetyFacts(rows.tolist(), cases, questions, self._choices(context), _NO_LABELS)
+
+    def _choices(self, context: Context) -> Choices:
+        features, unknown = context.request.user_features, context.unknown_features
+        unknown = unknown if self._settings.on_error == "drop" else []
+        media = "hide" if "sensitive_media" in unknown else features.sensitive_media
+        otherwise: LabelChoice | None = "hide" if "label_choices" in unknown else None
+        return Choices(media, features.label_choices, features.restricted, otherwise)
 
 
 class ReadLabels(_GatherFacts):
@@ -77,5 +81,5 @@ class AskVisibilityService(_GatherFacts):
                 # A post that is both a candidate and shown by one is sent once, with all that is known of it.
                 known = by_level.setdefault(level, {}).get(subject.tweet_id, subject)
                 by_level[level][subject.tweet_id] = known._replace(author_id=known.author_id or subject.author_id)
-        query = Decisions({level: list(subjects.values()) for level, subjects in by_level.items()}, facts.media)
+        query = Decisions({level: list(subjects.values()) for level, subjects in by_level.items()}, facts.choices)
         return facts._replace(decisions=await context.ask(query) or {})

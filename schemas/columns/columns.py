@@ -9,8 +9,10 @@ from feedsieve.schemas.catalog import LATEST, definition
 from feedsieve.schemas.columns.batch import Batch, Shared
 from feedsieve.schemas.columns.idsets import among, index_in, repeats
 from feedsieve.schemas.columns.rows import all_true, gather, pick, split, take
+from feedsieve.schemas.columns.tag_index import tags_like
 from feedsieve.schemas.model.ids import Id, StringId
 from feedsieve.schemas.model.records import NO_IDS, Ids, Mask, Scores
+from feedsieve.schemas.model.tag_patterns import TagPatterns
 from feedsieve.schemas.wire.candidate_table import (
     CANDIDATE,
     COLUMN,
@@ -109,10 +111,12 @@ class Columns(Batch):
         """Where these posts lie, or else those at other places of the message."""
         return self._shared.message, take(self._shared.table, SPAN, self.rows if rows is None else rows)
 
-    def first_tags(self, tag: str) -> tuple[list[str], Ids]:
+    def first_tags(self, tag: str | TagPatterns) -> tuple[list[str], Ids]:
         """The message's folded tags in order, and for each post the index of its first that fits `tag`, or -1."""
         index = self._tags()
-        return index.in_order, index.first_fitting(tag, self._shared.table.shape[1]).take(self.rows)
+        return index.in_order, index.first_among(tags_like(tag, index.in_order), self._shared.table.shape[1]).take(
+            self.rows
+        )
 
     def ids_as_spelt(self, name: str) -> list[Id]:
         """As plain_ids(), for a feed: there a post or an author "007" is not 7."""

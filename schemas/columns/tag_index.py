@@ -1,11 +1,14 @@
 """Finds the posts of a message that have a tag."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 
 import numpy as np
 
 from feedsieve.schemas.columns.idsets import distinct_texts
+from feedsieve.schemas.columns.rows import flatten
 from feedsieve.schemas.model.records import Ids
+from feedsieve.schemas.model.tag_patterns import TagPatterns, ends_of
 
 
 class TagIndex:
@@ -23,19 +26,30 @@ class TagIndex:
         self._starts: Ids = np.concatenate([[0], np.bincount(codes, minlength=len(order))[order].cumsum()])
 
     def rows_with(self, tag: str) -> Ids:
-        first, end = tags_like(tag, self.in_order)
-        return self._rows[self._starts[first] : self._starts[end]]
+        places = tags_like(tag, self.in_order)
+        if isinstance(places, range):
+            return self._rows[self._starts[places.start] : self._starts[places.stop]]
+        return self._at(places)[0]
 
-    def first_fitting(self, tag: str, row_count: int) -> Ids:
-        """For each row, the place in `in_order` of its first tag that `tag` stands for, or -1."""
-        first, end = tags_like(tag, self.in_order)
-        starts, places = self._starts[first : end + 1], np.full(row_count, -1)
-        places[self._rows[starts[0] : starts[-1]][::-1]] = np.arange(first, end).repeat(np.diff(starts))[::-1]
-        return places
+    def first_among(self, places: Sequence[int], row_count: int) -> Ids:
+        """For each row, the first of these places in `in_order` that has one of its tags, or -1."""
+        (rows, of_rows), first = self._at(places), np.full(row_count, -1)
+        first[rows[::-1]] = of_rows[::-1]
+        return first
+
+    def _at(self, places: Sequence[int]) -> tuple[Ids, Ids]:
+        """The rows that have the tags at these places, and for each of them that place."""
+        at = np.array(places, np.int64)
+        starts = self._starts[at]
+        owners, rows = flatten(starts << 32 | self._starts[at + 1] - starts, self._rows)
+        return rows, at[owners]
 
 
-def tags_like(wanted: str, in_order: list[str]) -> tuple[int, int]:
-    """Where in a sorted list of folded tags those start and end that it stands for."""
-    start = wanted.casefold().removesuffix("*")
-    key = (lambda tag: tag[: len(start)]) if wanted.endswith("*") else str
-    return bisect_left(in_order, start), bisect_right(in_order, start, key=key)
+def tags_like(wanted: str | TagPatterns, in_order: list[str]) -> Sequence[int]:
+    """The places, in a sorted list of folded tags, of those that it stands for."""
+    if isinstance(wanted, TagPatterns):
+        return wanted.places_in(in_order)
+    start, end = ends_of(wanted := wanted.casefold()) or (wanted, None)
+    key = str if end is None else lambda tag: tag[: len(start)]
+    places = range(bisect_left(in_order, start), bisect_right(in_order, start, key=key))
+    return [place for place in places if in_order[place].endswith(end, len(start))] if end else places

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, Required, TypedDict
 from uuid import UUID
 
-from feedsieve.schemas.model.records import Attribute, SensitiveMedia
+from feedsieve.schemas.model.records import Attribute, LabelChoice, SensitiveMedia
 
 _Id = int | str | UUID
 
@@ -19,6 +19,7 @@ class RuleDict(TypedDict, total=False):
     unless_tags: Sequence[str] | None
     action: Literal["drop", "warn"] | None
     expires_at_ms: int | None
+    any_tags: Sequence[str] | None
 
 
 class FeaturesDict(TypedDict, total=False):
@@ -30,6 +31,8 @@ class FeaturesDict(TypedDict, total=False):
     subscribed_user_ids: Sequence[_Id] | None
     sensitive_media: SensitiveMedia | None
     rules: Sequence[RuleDict] | None
+    label_choices: Mapping[str, LabelChoice | None] | None
+    restricted: bool | None
 
 
 class _VisibilityReasonDict(TypedDict, total=False):
@@ -84,4 +87,5 @@ class RequestDict(TypedDict, total=False):
     limit: int | None
     cursor: str | None
     attributes: Mapping[str, Attribute | None] | None
+    has_more: bool | None
     candidates: Required[Sequence[CandidateDict]]

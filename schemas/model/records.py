@@ -15,6 +15,7 @@ Scores = NDArray[np.float64]
 Record = dict[str, Any]
 Attribute = bool | int | float | str
 SensitiveMedia = Literal["hide", "warn", "show"]
+LabelChoice = Literal["hide", "warn", "show", "hide_unless_followed"]
 
 _PACKED = np.dtype("<i8")
 # NumPy takes several times longer over a Python number than over an array that holds it.
@@ -72,6 +73,7 @@ class Rule(TypedDict):
     unless_tags: Sequence[str] | None
     action: Literal["drop", "warn"] | None
     expires_at_ms: int | None
+    any_tags: NotRequired[Sequence[str] | None]  # not before version 3
 
 
 class FilterCount(TypedDict):
@@ -88,6 +90,7 @@ class Progress(TypedDict):
     funnel: list[FilterCount]
     unknown_features: list[str]
     traceparent: str | None
+    notes: NotRequired[bytes | None]  # not before version 3
 
 
 class FeedPost(TypedDict):
@@ -96,6 +99,7 @@ class FeedPost(TypedDict):
     score: float | None
     payload: bytes | None
     warning: str | None
+    warnings: NotRequired[list[str] | None]  # not before version 3
 
 
 class Feed(TypedDict):
@@ -108,6 +112,30 @@ class Feed(TypedDict):
     cursor: NotRequired[str | None]  # not in version 1
     profile: NotRequired[str | None]  # not before version 3
     settings: NotRequired[str | None]
+
+
+# Which post a cause lies in, as seen from a candidate. "parent" stands for ancestors too.
+On = Literal["post", "original", "quoted", "parent", "mention"]
+
+
+class Cause(TypedDict):
+    cause: str
+    on: On
+    action: Literal["warn", "hide"]
+    warning: NotRequired[str]  # only for a viewer's rule, whose name is not in the cause
+
+
+class CheckedPost(TypedDict):
+    tweet_id: Id
+    action: Literal["show", "warn", "hide"]
+    causes: list[Cause]
+
+
+class Checked(TypedDict):
+    """Whether a viewer may see each candidate, in the order in which they were given."""
+
+    posts: list[CheckedPost]
+    degraded: list[str]
 
 
 class Label(TypedDict):

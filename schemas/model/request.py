@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 
 from feedsieve.schemas.model.ids import Id
-from feedsieve.schemas.model.records import NO_IDS, Attribute, Ids, Record, Rule, SensitiveMedia
+from feedsieve.schemas.model.records import NO_IDS, Attribute, Ids, LabelChoice, Record, Rule, SensitiveMedia
 
 
 @dataclass(slots=True)
@@ -19,6 +19,8 @@ class Features:
     subscribed_user_ids: Ids
     sensitive_media: SensitiveMedia
     rules: Sequence[Rule] = ()
+    label_choices: Mapping[str, LabelChoice] = field(default_factory=dict)
+    restricted: bool = False
 
 
 FEATURE_NAMES = tuple(one.name for one in fields(Features))
@@ -44,5 +46,5 @@ class Request:
     limit: int | None = None
     cursor: str | None = None
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
-    # The rest is feedsieve's own.
-    sent_at_ms: int = 0  # when Kafka or the API got it, to within a second
+    sent_at_ms: int = 0  # feedsieve's own: when Kafka or the API got it, to within a second
+    has_more: bool = False

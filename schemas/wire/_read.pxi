@@ -21,11 +21,10 @@ cdef object read_value(Cursor* c, Node node):
 
 
 cdef object read_present(Cursor* c, Node node):
-    cdef int64_t number, count, total = 0
+    cdef int64_t number
     cdef double real
     cdef Node field
     cdef dict record
-    cdef list items
     if node.type == NUMBERS:
         return read_numbers(c, node)
     if node.type == ATTRIBUTE:
@@ -55,7 +54,12 @@ cdef object read_present(Cursor* c, Node node):
         for field in node.fields:
             record[field.name] = read_value(c, field)
         return record
-    items = []
+    return read_tag_list(c, node) if node.is_tag_list else read_collection(c, node)
+
+
+cdef object read_collection(Cursor* c, Node node):
+    cdef int64_t count, total = 0
+    cdef list items = []
     while True:
         count = read_count(c, node, total)
         if not count:
@@ -66,6 +70,35 @@ cdef object read_present(Cursor* c, Node node):
                 (read_string(c, node), read_value(c, node.item)) if node.type == MAP else read_value(c, node.item)
             )
     return dict(items) if node.type == MAP else items
+
+
+cdef enum:
+    LONG_TAG_LIST_BYTES = 2048
+    MAX_KEPT_TAG_LIST_BYTES = 1 << 20
+    TAG_LISTS_KEPT = 16
+
+# The latest long ones. Many viewers have one list of servers, and every stage reads it again.
+cdef list kept_tag_lists = []
+
+
+cdef object read_tag_list(Cursor* c, Node node):
+    cdef const uint8_t* start = c.at
+    cdef bytes encoded
+    cdef Py_ssize_t index
+    # An array says where it ends, so bytes that begin as a known one does are that one.
+    for index in range(len(kept_tag_lists)):
+        encoded, tags = kept_tag_lists[index]
+        if len(encoded) <= c.end - start and len(tags) <= c.max_items:
+            if not memcmp(start, PyBytes_AS_STRING(encoded), len(encoded)):
+                c.at += len(encoded)
+                kept_tag_lists.insert(0, kept_tag_lists.pop(index))
+                return tags
+    tags = TagList(read_collection(c, node))
+    if LONG_TAG_LIST_BYTES <= c.at - start <= MAX_KEPT_TAG_LIST_BYTES:
+        tags.encoded = PyBytes_FromStringAndSize(<const char*>start, c.at - start)
+        kept_tag_lists.insert(0, (tags.encoded, tags))
+        del kept_tag_lists[TAG_LISTS_KEPT:]
+    return tags
 
 
 cdef object read_numbers(Cursor* c, Node node):

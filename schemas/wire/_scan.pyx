@@ -24,6 +24,7 @@ from feedsieve.schemas.model.errors import BadInputError, NeedsLaterVersionError
 from feedsieve.schemas.model.ids import HashedIds, as_id
 from feedsieve.schemas.wire.json_records import converter
 from feedsieve.schemas.model.limits import check_size
+from feedsieve.schemas.model.tag_patterns import TagList
 from feedsieve.schemas.model.times import time_in_text
 
 if sys.byteorder != "little":
@@ -54,7 +55,7 @@ cdef class Node:
     """One type of a schema. ID is the union of long and string, and ATTRIBUTE the one of four types."""
 
     cdef Type type
-    cdef bint optional, keeps_spelling
+    cdef bint optional, keeps_spelling, is_tag_list
     cdef int since, latest  # the version that added this field, and the highest that a value of it can need
     cdef str name
     cdef Node item
@@ -86,6 +87,7 @@ cdef class Node:
         elif self.type == ARRAY:
             self.item = Node(schema["items"], name, False, string_id)
             self.latest = max(self.since, self.item.latest)
+            self.is_tag_list = name == "any_tags"
             if columnar and name == "candidates":
                 self.type = CANDIDATES
             elif columnar and self.item.type in (LONG, DOUBLE, ID):

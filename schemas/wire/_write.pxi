@@ -92,7 +92,9 @@ cdef int write_value(Output out, Node node, value) except -1:
         for field in node.fields:
             write_value(out, field, (<dict>value).get(field.name) if type(value) is dict else value.get(field.name))
         return 0
-    if node.type == NUMBERS and node.item.type == ID and (encoded := getattr(value, "encoded", None)):
+    if (node.is_tag_list or node.type == NUMBERS and node.item.type == ID) and (
+        encoded := getattr(value, "encoded", None)
+    ):
         return write_raw(out, PyBytes_AS_STRING(<bytes?>encoded), len(encoded))
     if node.type == ARRAY and type(value) is bytes:  # it is encoded already
         return write_raw(out, PyBytes_AS_STRING(value), len(value))

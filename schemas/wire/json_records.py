@@ -55,7 +55,7 @@ def checked_id(value: Any, name: str) -> Id:
 
 def record_to_json(value: Any, name: str = "") -> Any:
     """Ids become strings, since JavaScript and jq round large numbers."""
-    if isinstance(value, Mapping) and name == "attributes":
+    if isinstance(value, Mapping) and name in ("attributes", "label_choices"):
         return {key: record_to_json(item) for key, item in value.items()}
     if isinstance(value, Mapping):
         return dict(_json_field(key, item) for key, item in value.items())

@@ -36,12 +36,16 @@ def write_headers(attempt: int, traceparent: str | None, call: str = "") -> Head
 
 
 def feed_header(feed: Feed) -> tuple[str, bytes]:
-    return LATER_FIELDS, json.dumps({name: feed.get(name) for name in _LATER}).encode()
+    more = {place: own[1:] for place, post in enumerate(feed["posts"]) if (own := post.get("warnings")) and own[1:]}
+    return LATER_FIELDS, json.dumps({"more_warnings": more, **{name: feed.get(name) for name in _LATER}}).encode()
 
 
 def with_every_field(feed: Feed, headers: Iterable[tuple[str, bytes | None]]) -> Feed:
     """A worker of release 0.2 writes no such header, and then they are null."""
     later = json.loads(dict(headers).get(LATER_FIELDS) or "{}")
+    for place, post in enumerate(feed["posts"]):
+        more = later.get("more_warnings", {}).get(str(place), ())
+        post.setdefault("warnings", [] if post["warning"] is None else [post["warning"], *more])
     return cast(Feed, {**feed, **{name: feed.get(name, later.get(name)) for name in ("cursor", *_LATER)}})
 
 

@@ -10,14 +10,15 @@ from feedsieve.schemas.wire.candidate_table import cut
 def feed_of(context: Context, page: Columns) -> Feed:
     """It has every field, whatever version its request was in."""
     columns = page.ids_as_spelt("tweet_id"), page.ids_as_spelt("author_id"), page.score.tolist(), page.rows.tolist()
-    warning_of = context.warnings.get
+    warnings_of = context.warnings.get
     posts: list[FeedPost] = [
         {
             "tweet_id": tweet_id,
             "author_id": author_id or None,
             "score": score if score == score else None,
             "payload": None,
-            "warning": warning_of(row),
+            "warning": own[0] if (own := warnings_of(row)) else None,
+            "warnings": own or [],
         }
         for tweet_id, author_id, score, row in zip(*columns, strict=True)
     ]

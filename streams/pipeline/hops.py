@@ -23,14 +23,16 @@ class Handover(NamedTuple):
 
     def as_message(self) -> bytes:
         codec, kind, context, posts, scores = self
+        warnings = list(map(context.warnings.get, posts.rows.tolist())) if kind == "visible" else []
+        context.carried.more_warnings = [(place, own[1:]) for place, own in enumerate(warnings) if own and own[1:]]
         fields = changed_fields(context, posts, is_for_vf=kind != "visible")
         request = context.scanned.splice(codec.header("request", context.scanned.version), posts, fields)
         if kind == "request":
             return request
         if kind == "scored":
             return codec.encode(kind, {"request": request, "scores": scores})
-        warnings = list(map(context.warnings.get, posts.rows.tolist()))
-        return codec.encode(kind, {"request": request, "scores": posts.score, "warnings": warnings})
+        firsts = [own and own[0] for own in warnings]
+        return codec.encode(kind, {"request": request, "scores": posts.score, "warnings": firsts})
 
 
 def add_lists(context: Context, scores: Scores | None, warnings: list[str | None] | None) -> None:
@@ -43,4 +45,5 @@ def add_lists(context: Context, scores: Scores | None, warnings: list[str | None
     if warnings is not None:
         if len(warnings) != len(posts):
             raise BadInputError(f"warnings: expected {len(posts)}, one for each candidate")
-        context.warnings = {row: warning for row, warning in enumerate(warnings) if warning is not None}
+        more = dict(context.carried.more_warnings)
+        context.warnings = {row: [one, *more.get(row, ())] for row, one in enumerate(warnings) if one is not None}

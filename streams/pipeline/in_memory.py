@@ -2,20 +2,22 @@
 
 import asyncio
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 from feedsieve.config import Settings, load_settings
 from feedsieve.filters.engine.findings import Group
 from feedsieve.filters.engine.steps import Report
-from feedsieve.schemas import Feed, Id
+from feedsieve.schemas import Checked, Feed, Id
 from feedsieve.streams.codecs import build_codec
-from feedsieve.streams.pipeline.messages import Incoming
+from feedsieve.streams.pipeline.messages import CHECK, Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.tables.encoder import Encoder
 from feedsieve.streams.tables.memory import MemoryTables
 from feedsieve.streams.timing import now_ms
+
+Answer = TypeVar("Answer")
 
 
 class Removed(TypedDict):
@@ -66,14 +68,27 @@ class InMemoryPipeline:
 
     def run(self, request: Mapping[str, Any] | bytes) -> Result:
         """`process`, for code that is not async."""
+        return self._once(self.process(request))
 
-        async def once() -> Result:
+    def check(self, request: Mapping[str, Any] | bytes) -> Checked:
+        """`process_check`, for code that is not async."""
+        return self._once(self.process_check(request))
+
+    def _once(self, work: Awaitable[Answer]) -> Answer:
+        async def and_close() -> Answer:
             try:
-                return await self.process(request)
+                return await work
             finally:
                 await self.close()
 
-        return asyncio.run(once())
+        return asyncio.run(and_close())
+
+    async def process_check(self, request: Mapping[str, Any] | bytes) -> Checked:
+        """Says of each candidate whether the viewer may see it, and records nothing. It needs no request_id."""
+        if not isinstance(request, bytes):
+            request, _ = self._codec.encode_document("request", {"request_id": CHECK, **request})
+        await self._stages.open()
+        return (await self._stages.check(Incoming(request, now_ms())))[0]
 
     async def process(self, request: Mapping[str, Any] | bytes) -> Result:
         """Takes a request in its JSON shape, or a message. Raises BadInputError for a bad one."""

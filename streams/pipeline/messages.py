@@ -12,6 +12,8 @@ from feedsieve.schemas.columns.columns import Columns
 from feedsieve.streams.pipeline.hops import Handover
 
 PRE_SCORING, SCORER, VISIBILITY, CONVERSATION = MAIN_LINE = ("pre-scoring", "scorer", "visibility", "conversation")
+# It is no stage of a feed, and runs only for a call.
+CHECK = "check"
 
 
 @dataclass(slots=True)

@@ -1,7 +1,8 @@
 """Writes a request's context into its message for the next stage, and reads it back.
 
-What is carried travels as one more entry of `progress.unknown_features`, since a request in version 1 or 2 must stay
-in it, and has no other room. A worker that knows nothing of this finds no feature of that name, and passes it on.
+What is carried travels in `progress.notes`, as MessagePack after a byte for that format's version. A request in
+version 1 or 2 must stay in it, and there it is one more entry of `progress.unknown_features`, as JSON. A worker that
+knows nothing of this finds no feature of that name, and passes it on.
 """
 
 from base64 import b64decode, b64encode
@@ -31,6 +32,9 @@ _USER_FIELDS = [name for name in COLUMN if name.endswith(("author_id", "user_id"
 # The hook is for a StringId.
 _encode = msgspec.json.Encoder(enc_hook=str.__str__).encode
 _decode = msgspec.json.Decoder(Carried).decode
+_NOTES_SINCE, _NOTES_VERSION = 3, b"\1"
+_pack = msgspec.msgpack.Encoder(enc_hook=str.__str__).encode
+_unpack = msgspec.msgpack.Decoder(Carried).decode
 
 
 def changed_fields(context: Context, kept: Columns, is_for_vf: bool) -> Record:
@@ -52,14 +56,17 @@ def changed_fields(context: Context, kept: Columns, is_for_vf: bool) -> Record:
     if not is_for_vf:
         named = kept.ids_in(*SHOWN_FIELDS, *ABOVE_FIELDS)
         carried.authors, carried.labels, carried.witnesses = [one for one in carried.authors if one[0] in named], [], []
-    notes = _encode(carried).decode()
     progress: Progress = {
         "attempt": context.attempt,
         "degraded": context.degraded,
         "funnel": context.funnel,
-        "unknown_features": context.unknown_features + [MARK + notes] * (notes != "{}"),
+        "unknown_features": context.unknown_features,
         "traceparent": context.traceparent,
     }
+    if scanned.version >= _NOTES_SINCE:
+        progress["notes"] = _NOTES_VERSION + _pack(carried)
+    else:
+        progress["unknown_features"] = [*context.unknown_features, MARK + _encode(carried).decode()]
     return fields | {"progress": progress}
 
 
@@ -83,16 +90,14 @@ def _add_relations(features: Record, relations: Relations, known: Columns) -> No
 
 def carried_in(progress: Progress) -> tuple[Carried, list[str]]:
     """What is carried, and the names of the features that really are unknown."""
-    carried, unknown = Carried(), []
-    for name in progress["unknown_features"]:
-        if not name.startswith(MARK):
-            unknown.append(name)
-            continue
-        try:
-            carried = _decode(name.removeprefix(MARK))
-        except msgspec.DecodeError:
-            raise BadInputError("progress: it has been changed; pass on the request's bytes untouched") from None
-    return carried, unknown
+    unknown = [name for name in progress["unknown_features"] if not name.startswith(MARK)]
+    try:
+        if notes := progress.get("notes"):
+            return _unpack(notes.removeprefix(_NOTES_VERSION)), unknown
+        marked = [name.removeprefix(MARK) for name in progress["unknown_features"] if name.startswith(MARK)]
+        return _decode(marked[-1]) if marked else Carried(), unknown
+    except msgspec.DecodeError:
+        raise BadInputError("progress: it has been changed; pass on the request's bytes untouched") from None
 
 
 def context_in(scanned: ScannedRequest, request: Request, codec: Codec, lookups: Lookups) -> Context:
@@ -105,6 +110,7 @@ def context_in(scanned: ScannedRequest, request: Request, codec: Codec, lookups:
         for name, value in codec.decode_stored("viewer", b64decode(carried.features))["user_features"].items():
             if value is not None:
                 setattr(request.user_features, name, value)
+    request.user_features.restricted |= "restricted" in unknown
     candidates = Candidates(scanned.batch, carried.authors, carried.witnesses)
     told = progress["attempt"], progress["traceparent"], carried, unknown, progress["funnel"], progress["degraded"]
     return Context(lookups, request, scanned, candidates, False, *told)

@@ -12,7 +12,7 @@ from feedsieve.filters.engine.users import Filter
 from feedsieve.filters.order import Order, build_order
 from feedsieve.schemas import BadInputError, Request
 from feedsieve.schemas.model.errors import unknown_name
-from feedsieve.streams.pipeline.messages import CONVERSATION, PRE_SCORING, VISIBILITY
+from feedsieve.streams.pipeline.messages import CHECK, CONVERSATION, PRE_SCORING, VISIBILITY
 
 
 class Rulebook:
@@ -53,7 +53,8 @@ class Rulebook:
     def queries_in(self, stages: Collection[str]) -> set[type]:
         """The kinds of query whose replies the hydrators of these stages rely on."""
         hydrators = [step.hydrator for order in self.orders.values() for step in _steps_in(order, stages)]
-        hydrators += [one for order in self.orders.values() for one in order.hydrators if PRE_SCORING in stages]
+        if PRE_SCORING in stages or CHECK in stages:
+            hydrators += [one for order in self.orders.values() for one in order.hydrators]
         return {query for one in hydrators if one for query in one.reads()}
 
     def users_filters(self, stages: Collection[str]) -> Iterator[tuple[str, object]]:
@@ -70,5 +71,6 @@ def _steps_in(order: Order, stages: Collection[str]) -> list[Step]:
         PRE_SCORING: order.pre_scoring,
         VISIBILITY: order.visibility + order.thinning,
         CONVERSATION: order.conversation,
+        CHECK: order.check,
     }
     return [step for stage, steps in runs.items() if stage in stages for step in steps]

@@ -3,19 +3,22 @@
 import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable, Collection
+from typing import Literal
 
 from feedsieve.config import Settings
+from feedsieve.filters.engine.causes import causes_of
 from feedsieve.filters.engine.context import Carried, Context
-from feedsieve.filters.engine.failures import failure_from
+from feedsieve.filters.engine.failures import Failure, failure_from
 from feedsieve.filters.engine.runner import run_steps
 from feedsieve.filters.facts.candidates import Candidates
+from feedsieve.filters.order import Order
 from feedsieve.filters.refill import run_in_rounds
 from feedsieve.schemas import BadInputError, Feed
 from feedsieve.schemas.codec import Codec, to_json_line
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.model.cursors import place_of
 from feedsieve.schemas.model.errors import unknown_name
-from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.model.records import Cause, Checked, CheckedPost, Record
 from feedsieve.schemas.wire.versions import without_later_fields
 from feedsieve.streams.pipeline.by_id import LaterReadings
 from feedsieve.streams.pipeline.decisions import Decisions
@@ -78,6 +81,27 @@ class Stages:
         return self.rulebooks.current.queries_in(names) | set(by_id.reads() if by_id else ())
 
     async def pre_scoring(self, message: Incoming) -> Outcome:
+        context, order = await self._start(message, is_check=False)
+        context.carried.ledger = self._decisions.ledger_for(context.request)
+        posts, count = context.candidates.posts, len(context.scanned.batch)
+        kept, reports = await run_steps(order.pre_scoring, context, posts, count)
+        self._by_id.carry_baseline(context, kept)
+        self._decisions.note(context, reports, kept)
+        return Outcome(context, Handover(self._codec, "request", context, kept), kept, reports)
+
+    async def check(self, message: Incoming) -> tuple[Checked, dict[str, Failure]]:
+        """Whether the viewer may see each candidate, and the filters that failed. It writes nothing."""
+        context, order = await self._start(message, is_check=True)
+        sent = context.scanned.batch
+        causes, failures = await causes_of(order.check, context, context.candidates.posts, len(sent))
+        posts: list[CheckedPost] = [
+            {"tweet_id": tweet_id, "action": _strictest(own), "causes": own}
+            for tweet_id, own in zip(sent.ids_as_spelt("tweet_id"), causes, strict=True)
+        ]
+        return {"posts": posts, "degraded": context.degraded}, failures
+
+    async def _start(self, message: Incoming, is_check: bool) -> tuple[Context, Order]:
+        """Reads a producer's request, pins its settings, and fills it in."""
         scanned = self._codec.scan_request(message.value, from_producer=True)
         if not scanned.record["requested_at_ms"]:
             scanned.set("requested_at_ms", message.timestamp_ms)
@@ -88,25 +112,24 @@ class Stages:
         if request.flags:
             for name in request.flags.keys() - rulebook.about.keys():
                 raise BadInputError(f"flags: {unknown_name('filter', name, rulebook.about)}")
-        if request.cursor:
+        if is_check:
+            request.cursor = None
+        elif request.cursor:
             place_of(request)  # refuses one that is not ours
         carried = Carried(call=message.call, settings=rulebook.digest, profile=request.profile or "")
-        carried.ledger = self._decisions.ledger_for(request)
         if not 0 <= message.timestamp_ms - request.requested_at_ms <= _SENDING_MS:
             carried.sent_at_ms = request.sent_at_ms = message.timestamp_ms
         if self._settings.has_stand_in:
             carried.tried_at_ms = message.timestamp_ms
 
-        lookups = RequestLookups(self.sources, request, order.viewer_queries(request))
+        about_viewer = order.viewer_queries(request, order.check if is_check else order.pre_scoring)
+        lookups = RequestLookups(self.sources, request, about_viewer)
         told = message.attempt, message.traceparent, carried
         context = Context(lookups, request, scanned, Candidates(scanned.batch), True, *told, [], [], [])
         for hydrator in order.hydrators:
             if hydrator.applies_to(request):
                 await hydrator.hydrate(context, context.candidates.posts)
-        kept, reports = await run_steps(order.pre_scoring, context, context.candidates.posts, len(scanned.batch))
-        self._by_id.carry_baseline(context, kept)
-        self._decisions.note(context, reports, kept)
-        return Outcome(context, Handover(self._codec, "request", context, kept), kept, reports)
+        return context, order
 
     async def scorer(self, message: Incoming) -> Outcome:
         # A baseline score depends on no text, and on a string id only to find a stored post.
@@ -132,6 +155,8 @@ class Stages:
     async def visibility(self, message: Incoming) -> Outcome:
         context, posts = await self._arrive("scored", message)
         order = await self.rulebooks.order_for(context)
+        if order.selection.order == "newest":  # a post by id has no time until it is filled in
+            posts = await self._by_id.fill_in(context, posts)
         context, kept, reports = await run_in_rounds(order, context, order.rank(context, posts), self._by_id.fill_in)
         self._decisions.note(context, reports)
         return Outcome(context, Handover(self._codec, "visible", context, kept), kept, reports)
@@ -173,3 +198,7 @@ class Stages:
         if message.on_arrival:
             await message.on_arrival(context)
         return context, scanned.batch
+
+
+def _strictest(causes: list[Cause]) -> Literal["show", "warn", "hide"]:
+    return "hide" if any(one["action"] == "hide" for one in causes) else "warn" if causes else "show"

@@ -34,7 +34,10 @@ class VisibilityService:
             "level": level,
             "user_id": request.user_id,
             "country_code": request.country_code,
-            "sensitive_media": query.sensitive_media,
+            # A service that was written before there was `restricted` must hide too.
+            "sensitive_media": "hide" if query.choices.restricted else query.choices.sensitive_media,
+            "label_choices": dict(query.choices.by_label),
+            "restricted": query.choices.restricted,
             "posts": [subject._asdict() for subject in subjects],
         }
         try:

@@ -10,7 +10,9 @@ from tests.reference import policy, rules
 from tests.reference.mutes import Mute
 from tests.reference.posts import (
     authors_by_post,
+    content_of,
     copies_by_post,
+    is_written_by_viewer,
     replied_to,
     texts_of,
     thread_ids,
@@ -39,6 +41,9 @@ class World:
     feed_size: int = 20
     refill_up_to: int = 500
     max_per_author: int = 0
+    order: str = "score"
+    dedup_content: bool = False
+    self_tweet: bool = True
     rules: tuple = ()
     scrolled: Container = frozenset()  # the thread ids of the scroll's earlier pages
     depth: int = 0  # how many of the best went after scoring, for the page before
@@ -97,6 +102,10 @@ def posted_at(post):
     return (post["tweet_id"] >> 22) + 1288834974657 if isinstance(post["tweet_id"], int) else 0
 
 
+def has_time(post):
+    return post.get("created_at_ms") is not None or posted_at(post) > 1288834974657
+
+
 def related(post):
     return [one for one in (post["tweet_id"], post.get("retweeted_tweet_id"), post.get("in_reply_to_tweet_id")) if one]
 
@@ -116,7 +125,7 @@ def pre_scoring(run):
         return any((text or "").strip() for text in texts) or post.get("has_media") or post.get("quoted_tweet_id")
 
     def is_stale(post):
-        if post.get("created_at_ms") is None and posted_at(post) <= 1288834974657:
+        if not has_time(post):
             return True
         if posted_at(post) - request["requested_at_ms"] > 24 * HOUR:
             return True
@@ -148,23 +157,28 @@ def pre_scoring(run):
 
     def involves_the_shunned(post):
         shown = [post.get(role) for role in ("author_id", "retweeted_user_id", "quoted_user_id")]
-        if any(author in shunned for author in (*shown, *replied_to(post, run.authors))):
+        if any(author in shunned for author in shown if author != request["user_id"]):
             return True
-        return any(author in unmentionable for author in post.get("mentioned_user_ids") or ())
+        return not is_written_by_viewer(request, post) and (
+            any(author in shunned for author in replied_to(post, run.authors))
+            or any(author in unmentionable for author in post.get("mentioned_user_ids") or ())
+        )
+
+    def is_locked(post):
+        owner = post.get("subscription_author_id")
+        return owner and owner not in (request["user_id"], *subscribed) and not is_written_by_viewer(request, post)
 
     run.remove("drop_duplicates", is_repeat(lambda post: post["tweet_id"]))
     run.remove(
         "core_data_hydration", lambda post: not (post["tweet_id"] and post.get("author_id") and has_content(post))
     )
     run.remove("age", is_stale)
-    run.remove("self_tweet", lambda post: post.get("author_id") == request["user_id"])
+    if world.self_tweet or (request.get("flags") or {}).get("self_tweet"):
+        run.remove("self_tweet", lambda post: post.get("author_id") == request["user_id"])
     if rules.live(run):
-        run.remove("feed_rules", lambda post: rules.first_hit(run, post, "drop"))
+        run.remove("feed_rules", lambda post: any(rules.all_hits(run, post, "drop")))
     run.remove("retweet_deduplication", shows_again)
-    run.remove_with_shown(
-        "ineligible_subscription",
-        lambda post: post.get("subscription_author_id") and post["subscription_author_id"] not in subscribed,
-    )
+    run.remove_with_shown("ineligible_subscription", is_locked)
     run.remove("previously_seen_posts", lambda post: any(one in seen or one in world.seen for one in related(post)))
     if (request.get("is_bottom_request") or world.always_served) and request.get("cursor") is None:
         run.remove(
@@ -193,7 +207,13 @@ def rank(run, scores):
     reached = set(map(id, run.posts))
     run.copies = {one: sorted(posts, key=lambda post: id(post) not in reached) for one, posts in run.copies.items()}
     scored = [{**post, "score": score} for post, score in zip(run.posts, scores, strict=True)]
-    run.posts = sorted(scored, key=lambda post: (True, 0) if math.isnan(post["score"]) else (False, -post["score"]))
+
+    def place(post):
+        if run.world.order == "newest":
+            return (False, -posted_at(post)) if has_time(post) else (True, 0)
+        return (True, 0) if math.isnan(post["score"]) else (False, -post["score"])
+
+    run.posts = sorted(scored, key=place)
 
 
 def rounds(run):
@@ -210,7 +230,7 @@ def one_round(ranked, count):
     run = ranked.branch()
 
     def is_hidden(post):
-        stays, post["warning"] = policy.judge(run.request, post, run.world, run.authors, run.copies)
+        stays, post["warnings"] = policy.judge(run.request, post, run.world, run.authors, run.copies)
         return not stays
 
     run.keep_first("top_k", count)
@@ -245,15 +265,20 @@ def thin_out(run):
         return post.get("author_id") and by_author[post["author_id"]] > run.world.max_per_author
 
     run.remove("dedup_conversation", shares_a_thread)
+    if run.world.dedup_content:
+        says_again = is_repeat(content_of)
+        run.remove("dedup_content", lambda post: content_of(post) and says_again(post))
     if run.world.max_per_author:
         run.remove("author_cap", is_one_too_many)
 
 
 def cut_and_warn(run):
     run.keep_first("feed_size", run.page_size())
-    if (run.request.get("flags") or {}).get("feed_rules") is not False:
-        for post in run.posts:
-            post["warning"] = post.get("warning") or rules.first_hit(run, post, "warn")
+    has_rules = (run.request.get("flags") or {}).get("feed_rules") is not False
+    for post in run.posts:
+        by_rules = rules.all_hits(run, post, "warn") if has_rules else ()
+        post["warnings"] = list(dict.fromkeys([*post.get("warnings", ()), *by_rules]))
+        post["warning"] = next(iter(post["warnings"]), None)
 
 
 def run_all(request, world=None):

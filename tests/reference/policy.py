@@ -1,6 +1,6 @@
 """The default visibility policy."""
 
-from tests.reference.posts import above, is_in_network
+from tests.reference.posts import above, is_in_network, is_known
 
 HOME, RECOMMENDED = "timeline_home", "timeline_home_recommendations"
 ALWAYS_DROPPED = {
@@ -12,6 +12,8 @@ ALWAYS_DROPPED = {
 def action_for(label, level, sensitive_media, country):
     if label.startswith("withheld:"):
         return "drop" if country and label[9:].upper() == country.upper() else "allow"
+    if label.startswith("list:"):
+        return "allow"
     if label in ALWAYS_DROPPED or level == RECOMMENDED:
         return "drop"
     if label == "nsfw":
@@ -21,13 +23,26 @@ def action_for(label, level, sensitive_media, country):
     return "allow"
 
 
+def chosen_action(request, label, level, is_followed):
+    features, country = request.get("user_features") or {}, request.get("country_code")
+    choice = (features.get("label_choices") or {}).get(label)
+    if choice == "hide_unless_followed":
+        choice = None if is_followed else "hide"
+    by_media = {media: action_for(label, level, media, country) for media in ("hide", "warn", "show")}
+    if len(set(by_media.values())) > 1:
+        return by_media["hide" if features.get("restricted") else choice or features.get("sensitive_media") or "warn"]
+    if choice == "hide" or by_media["hide"] == "drop":
+        return "drop"
+    return "warn" if choice == "warn" else by_media["hide"]
+
+
 def questions_of(request, tweet_id, level, authors, copies):
     """(id, author, level, whether it is shown) for a post, and each that it shows or replies to."""
-    followed = (request.get("user_features") or {}).get("followed_user_ids") or ()
 
     def at_own_level(one, author, is_shown):
         given = [copy["in_network"] for copy in copies.get(one, ()) if copy.get("in_network") is not None]
-        return one, author, HOME if (given[0] if given else author and author in followed) else RECOMMENDED, is_shown
+        is_in = given[0] if given and author != request["user_id"] else is_known(request, author)
+        return one, author, HOME if is_in else RECOMMENDED, is_shown
 
     asked = [(tweet_id, authors.get(tweet_id), level, True)]
     asked += [(tweet_id, post.get("author_id"), level, True) for post in copies.get(tweet_id, ())]
@@ -59,23 +74,26 @@ def stored_labels(labels, tweet_id, author_id):
 
 
 def judge(request, post, world, authors, copies):
-    """Whether the post stays, and its warning. `authors` and `copies` are of all the request's candidates."""
-    sensitive_media, warnings = (request.get("user_features") or {}).get("sensitive_media") or "warn", []
+    """Whether the post stays, and its warnings. `authors` and `copies` are of all the request's candidates."""
+    warnings = []
     for tweet_id, author_id, level, is_shown in all_questions(request, post, authors, copies):
         of_post = copies.get(tweet_id, ()) if tweet_id else ()
         for upstream in (copy["visibility_reason"] for copy in of_post if copy.get("visibility_reason") is not None):
             if upstream.get("action") in (None, "drop"):
-                return False, None
+                return False, []
             if upstream["action"] == "interstitial" and is_shown:
                 warnings.append(upstream.get("kind") or "unspecified")
         answered = world.labels_answer(tweet_id or 0, level)
         if not answered and not is_in_network(request, post):
-            return False, None
+            return False, []
+        is_followed = is_known(request, author_id) or any(
+            copy.get("in_network") and (copy.get("author_id") or None) == (author_id or None) for copy in of_post
+        )
         labels = [label for copy in of_post for label in copy.get("labels") or ()]
         for label in labels + (stored_labels(world.labels, tweet_id, author_id) if answered else []):
-            action = action_for(label, level, sensitive_media, request.get("country_code"))
+            action = chosen_action(request, label, level, is_followed)
             if action == "drop":
-                return False, None
+                return False, []
             if action == "warn" and is_shown:
                 warnings.append(label)
-    return bool(post["tweet_id"]), warnings[0] if warnings else None
+    return bool(post["tweet_id"]), list(dict.fromkeys(warnings))

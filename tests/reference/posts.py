@@ -59,8 +59,34 @@ def replied_to(post, authors):
     return [author for author in (*named, *map(authors.get, above(post))) if author]
 
 
+def is_known(request, user_id):
+    followed = (request.get("user_features") or {}).get("followed_user_ids") or ()
+    return bool(user_id) and (user_id == request["user_id"] or user_id in followed)
+
+
+def is_repost(post):
+    return bool(post.get("retweeted_tweet_id") or post.get("retweeted_user_id"))
+
+
+def is_written_by_viewer(request, post):
+    return post.get("author_id") == request["user_id"] and not is_repost(post)
+
+
 def is_in_network(request, post):
+    is_own = post.get("author_id") == request["user_id"]
+    if is_own and (not is_repost(post) or is_known(request, post.get("retweeted_user_id"))):
+        return True
     if post.get("in_network") is not None:
         return post["in_network"]
     followed = (request.get("user_features") or {}).get("followed_user_ids") or ()
     return bool(post.get("author_id")) and post["author_id"] in followed
+
+
+def content_of(post):
+    """What dedup_content compares, or None for a short text."""
+    words = []
+    for word in (post.get("text") or "").casefold().split():
+        address, _, query = word.partition("?")
+        kept = [one for one in query.split("&") if not one.startswith("utm_")]
+        words.append(word if "utm_" not in query else address + "?" * bool(kept) + "&".join(kept))
+    return (post.get("quoted_tweet_id") or 0, "".join(words)) if len(" ".join(words)) >= 20 else None

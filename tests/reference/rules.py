@@ -1,7 +1,7 @@
 """feed_rules."""
 
 from tests.reference.mutes import Mute
-from tests.reference.posts import above, is_in_network, replied_to, texts_of, thread_ids
+from tests.reference.posts import above, is_in_network, is_known, is_repost, replied_to, texts_of, thread_ids
 
 
 def live(run):
@@ -10,25 +10,33 @@ def live(run):
 
 
 def tags_of(request, post):
-    followed = (request.get("user_features") or {}).get("followed_user_ids") or ()
-    parents_author = post.get("in_reply_to_user_id")
+    parents_author, author = post.get("in_reply_to_user_id"), post.get("author_id") or 0
+    others = [one for one in (parents_author, *(post.get("ancestor_user_ids") or ())) if one and one != author]
+    writer = (post.get("retweeted_user_id") or 0) if is_repost(post) else author
     facts = {
         "is:reply": above(post) or parents_author,
         "is:repost": post.get("retweeted_tweet_id") or post.get("retweeted_user_id"),
         "is:quote": post.get("quoted_tweet_id") or post.get("quoted_user_id"),
         "has:media": post.get("has_media"),
         "is:out_of_network": not is_in_network(request, post),
-        "is:reply_to_stranger": parents_author
-        and parents_author not in (request["user_id"], post.get("author_id"), *followed),
+        "is:reply_to_stranger": others and not is_known(request, others[0]),
+        "is:by_stranger": not (is_known(request, writer) or (writer == author and post.get("in_network"))),
     }
     return [*(tag for tag, holds in facts.items() if holds), *(tag.casefold() for tag in post.get("tags") or ())]
 
 
+def fits(tag, wanted):
+    if wanted.endswith("*"):
+        return tag.startswith(wanted[:-1])
+    if wanted.count("*") != 1:
+        return tag == wanted
+    start, end = wanted.split("*")
+    return tag.startswith(start) and tag[len(start) :].endswith(end)
+
+
 def hits(run, rule, post):
     def has(wanted):
-        wanted = wanted.casefold()
-        tags = tags_of(run.request, post)
-        return any(tag.startswith(wanted[:-1]) if wanted.endswith("*") else tag == wanted for tag in tags)
+        return any(fits(tag, wanted.casefold()) for tag in tags_of(run.request, post))
 
     shown = [post.get(role) for role in ("author_id", "retweeted_user_id", "quoted_user_id")]
     conditions = {
@@ -37,14 +45,15 @@ def hits(run, rule, post):
         "user_ids": lambda ids: any(one and one in ids for one in (*shown, *replied_to(post, run.authors))),
         "post_ids": lambda ids: any(one and one in ids for one in (*thread_ids(post), post.get("quoted_tweet_id"))),
         "tags": lambda tags: all(map(has, tags)),
+        "any_tags": lambda tags: any(map(has, tags)),
         "unless_tags": lambda tags: not any(map(has, tags)),
     }
     return all(holds(rule[name]) for name, holds in conditions.items() if rule.get(name))
 
 
-def first_hit(run, post, action):
-    """The rule's name."""
+def all_hits(run, post, action):
+    """The rules' names."""
     if post.get("author_id") == run.request["user_id"]:
-        return None
+        return
     of_action = (rule for rule in live(run) if (rule.get("action") or "drop") == action)
-    return next((rule["name"] for rule in of_action if hits(run, rule, post)), None)
+    yield from (rule["name"] for rule in of_action if hits(run, rule, post))

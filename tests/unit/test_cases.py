@@ -8,7 +8,11 @@ from tests.reference import pipeline
 from tests.support import cases, ids, pipeline_with
 
 FEEDS = pytest.mark.parametrize("case", cases("feeds.jsonl"), ids=lambda case: case["name"])
-PAGES = pytest.mark.parametrize("case", cases("pages.jsonl") + cases("shown.jsonl"), ids=lambda case: case["name"])
+PAGES = pytest.mark.parametrize(
+    "case",
+    [one for name in ("pages", "shown", "viewers") for one in cases(f"{name}.jsonl")],
+    ids=lambda case: case["name"],
+)
 
 
 @FEEDS
@@ -36,6 +40,8 @@ def test_page(case):
 
 @PAGES
 def test_page_in_the_reference(case):
-    world = pipeline.World(**tomllib.loads(case.get("settings", "")).get("selection", {}))
+    settings = tomllib.loads(case.get("settings", ""))
+    switches = {name: own["enabled"] for name, own in settings.get("filters", {}).items()}
+    world = pipeline.World(**settings.get("selection", {}), **switches)
     run = pipeline.run_all(case["request"], world)
     assert pipeline.shown(run.posts) == [(one, case["warnings"].get(str(one))) for one in case["feed"]]

@@ -2,18 +2,21 @@ import math
 import random
 import re
 from dataclasses import replace
+from typing import get_args
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from feedsieve.sandbox.traffic import impressions_of, make_request
+from feedsieve.schemas.model.records import LabelChoice
 from tests.reference.pipeline import World, run_all, shown
 from tests.reference.posts import thread_ids
 from tests.support import HOUR, NOW, ids, pipeline_with, post, request, with_ids_renamed
 
 post_ids, authors = st.integers(1, 25), st.integers(0, 9)
-labels = st.sampled_from(["spam", "nsfw", "gore", "possible_spam", "new", "withheld:DE", "withheld:fr"])
+labels = st.sampled_from(["spam", "nsfw", "gore", "possible_spam", "new", "withheld:DE", "withheld:fr", "list:a"])
+SAME = ["One long story at a.example/1?id=2", "one long  story at A.example/1?utm_source=x&id=2"]
 
 
 def sometimes(strategy, one_in=4):
@@ -24,7 +27,7 @@ candidates = st.fixed_dictionaries(
     {
         "tweet_id": post_ids,
         "author_id": authors,
-        "text": st.sampled_from(["hello", "a cat", "dogs", "fine", "more", "\u3000", None]),
+        "text": st.sampled_from(["hello", "a cat", "dogs", "fine", "more", "\u3000", None, *SAME]),
         "created_at_ms": st.sampled_from(
             [NOW - hours * HOUR for hours in (0, 1, 2, 3, 4, -24, -25, 48, 49, 168, 169)] + [None]
         ),
@@ -46,7 +49,9 @@ candidates = st.fixed_dictionaries(
         "ancestor_user_ids": sometimes(st.lists(authors, max_size=2), 8),
         "mentioned_user_ids": sometimes(st.lists(authors, max_size=2), 8),
         "other_texts": sometimes(st.lists(st.sampled_from(["a", "Cat!", " ", "more dogs"]), max_size=2)),
-        "tags": sometimes(st.lists(st.sampled_from(["lang:en", "LANG:de", "ad", "is:reply"]), max_size=2), 2),
+        "tags": sometimes(
+            st.lists(st.sampled_from(["lang:en", "LANG:de", "ad", "is:reply", "s:a.b", "s:b"]), max_size=2), 2
+        ),
         "visibility_reason": sometimes(
             st.fixed_dictionaries(
                 {"kind": st.just("k"), "action": st.sampled_from(["allow", "interstitial", "drop", None])}
@@ -55,7 +60,7 @@ candidates = st.fixed_dictionaries(
     }
 )
 TAGS = ["lang:*", "Lang:DE", "ad", "is:*", "is:reply", "is:repost", "is:quote", "has:media", "is:out_of_network"]
-tags = st.sampled_from([*TAGS, "is:reply_to_stranger"])
+tags = st.sampled_from([*TAGS, "is:reply_to_stranger", "is:by_stranger", "S:*.b", "s*:b", "*e", "is:*stranger"])
 CONDITIONS = {
     "words": st.sampled_from(["cat", "dog*", "a cat", "more"]),
     "author_ids": authors,
@@ -63,6 +68,7 @@ CONDITIONS = {
     "post_ids": post_ids,
     "tags": tags,
     "unless_tags": tags,
+    "any_tags": tags,
 }
 
 
@@ -99,6 +105,8 @@ requests = st.fixed_dictionaries(
                 "rules": sometimes(st.lists(rule(), max_size=3), 2),
                 "followed_user_ids": st.lists(authors, max_size=8),
                 "sensitive_media": st.sampled_from([None, "hide", "warn", "show"]),
+                "label_choices": sometimes(st.dictionaries(labels, st.sampled_from(get_args(LabelChoice))), 2),
+                "restricted": sometimes(st.booleans()),
                 **{f"{name}_user_ids": few_authors for name in ("blocked", "muted", "blocked_by", "subscribed")},
             }
         ),
@@ -117,12 +125,16 @@ worlds = st.builds(
     feed_size=st.sampled_from([20, 2]),
     refill_up_to=st.sampled_from([500, 0, 5]),
     max_per_author=st.sampled_from([0, 1, 2]),
+    order=st.sampled_from(["score", "newest"]),
+    dedup_content=st.booleans(),
+    self_tweet=st.booleans(),
     rules=st.lists(rule(), max_size=1),
 )
 
 
 def assert_same(result, run):
     assert shown(result.feed["posts"]) == shown(run.posts)
+    assert [set(one["warnings"]) for one in result.feed["posts"]] == [set(one["warnings"]) for one in run.posts]
     assert [(one["tweet_id"], one["filter"]) for one in result.removed] == run.removed
     assert result.feed["funnel"] == run.funnel
 
@@ -130,8 +142,11 @@ def assert_same(result, run):
 def pipeline_in(world, rename=lambda number, is_post: number, hops="topics"):
     pipeline = pipeline_with(
         worker={"hops": hops},
-        selection={name: getattr(world, name) for name in ("top_k", "feed_size", "refill_up_to", "max_per_author")},
+        selection={
+            name: getattr(world, name) for name in ("top_k", "feed_size", "refill_up_to", "max_per_author", "order")
+        },
         filters={
+            **{name: {"enabled": getattr(world, name)} for name in ("dedup_content", "self_tweet")},
             "age": {"popular_engagement": world.popular_engagement},
             "feed_rules": {"rules": with_ids_renamed(list(world.rules), rename)},
             "retweet_deduplication": {"one_copy": world.one_copy},

@@ -37,7 +37,9 @@ def test_an_outage_is_named_by_the_filter_that_lacks_its_data(monkeypatch):
     assert {"ineligible_subscription", "author_socialgraph"} <= set(result.feed["degraded"])
 
 
-def test_an_outage_removes_only_what_the_missing_data_could_forbid(monkeypatch):
+# A choice that cannot be read could hide any label.
+@pytest.mark.parametrize(("choices", "page"), [({}, [1, 4]), (None, [1])])
+def test_an_outage_removes_only_what_the_missing_data_could_forbid(monkeypatch, choices, page):
     break_tables(monkeypatch, VIEWER)
     pipeline = pipeline_with(viewers={"enabled": True}, filters={"muted_keyword": {"on_error": "drop"}})
     picture = {"text": None, "has_media": True}
@@ -48,8 +50,8 @@ def test_an_outage_removes_only_what_the_missing_data_could_forbid(monkeypatch):
         post(4, **picture, labels=["do_not_amplify"], in_network=True),
         post(5),
     ]
-    result = pipeline.run(request(*posts, user_features=NO_BLOCKS))
-    assert ids(result.feed) == [1, 4]
+    result = pipeline.run(request(*posts, user_features=NO_BLOCKS | {"label_choices": choices}))
+    assert ids(result.feed) == page
     assert all("could not be read" in one["reason"] for one in result.removed)
 
 
