@@ -17,6 +17,7 @@ from feedsieve.streams.errors import UnavailableError
 _COMMANDS = {
     "demo": "demo",
     "filter": "filter_file",
+    "check": "check",
     "import": "import_posts",
     "compare": "compare",
     "services": "services",

@@ -7,7 +7,7 @@ from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.output import complain
 from feedsieve.config import Settings, SettingsError
 from feedsieve.filters.engine.failures import failure_from
-from feedsieve.schemas import BadInputError
+from feedsieve.schemas import BadInputError, Checked
 from feedsieve.schemas.model.records import Record
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.pipeline.in_memory import InMemoryPipeline, Result
@@ -54,6 +54,16 @@ class FileRun:
         for name, problem in {name: problem for one in results for name, problem in one.errors.items()}.items():
             complain(f"{self._source.name}, {place}: the filter {name} failed: {problem}")
         return results
+
+    def checked(self, place: str, request: Record) -> Checked | None:
+        (pipeline,) = self._pipelines.values()
+        try:
+            return self._runner.run(pipeline.process_check(request))
+        except (SettingsError, UnavailableError):
+            raise
+        except Exception as error:
+            self._source.reject(place, _describe(error), is_good_input=not isinstance(error, BadInputError))
+            return None
 
 
 def _describe(error: Exception) -> str:

@@ -32,6 +32,17 @@ _STATUS = {"bad_input": 400, "refused": 413, "expired": 504}
 _NOWHERE = -1
 
 
+async def in_avro(request: bytes | None, session: KafkaSession) -> bytes | None:
+    """A request in JSON gets a request_id if it has none."""
+    if not (request and is_json(request)):
+        return request
+    document = parse_message(request, session.settings.limits)
+    if isinstance(document, Mapping) and document.get("request_id") is None:
+        document = {**document, "request_id": secrets.token_hex(16)}
+    body = from_document("request", document, session.settings.limits)
+    return body.framed(await session.registry.with_schemas(lambda: session.codec.header("request", body.version)))
+
+
 class Feeds:
     def __init__(self, session: KafkaSession, line: MainLine, outbox: Outbox, sender: Sender, metrics: Metrics) -> None:
         self.endings = Endings(session, gives_every_field=True)
@@ -68,22 +79,13 @@ class Feeds:
         return web.json_response(text=to_json_line(feed))
 
     async def _feed_of(self, message: Incoming) -> Feed:
-        if message.value and is_json(message.value):
-            await self._session.registry.with_schemas(lambda: self._convert(message))
+        # Here and not in the first stage, so that a dead letter holds the request's id even if we chose it.
+        message.value = await in_avro(message.value, self._session)
         if self._session.settings.scorer == "external":
             return await self._through_topics(message)
         feed = (await self._line.run(MAIN_LINE, message)).feed
         assert feed
         return feed
-
-    def _convert(self, message: Incoming) -> None:
-        """Here and not in the first stage, so that a dead letter holds the request's id even if we chose it."""
-        codec, limits = self._session.codec, self._session.settings.limits
-        document = parse_message(message.value or b"", limits)
-        if isinstance(document, Mapping) and document.get("request_id") is None:
-            document = {**document, "request_id": secrets.token_hex(16)}
-        body = from_document("request", document, limits)
-        message.value = body.framed(codec.header("request", body.version))
 
     async def _through_topics(self, message: Incoming) -> Feed:
         codec, registry = self._session.codec, self._session.registry

@@ -42,7 +42,7 @@ class RequestGuard:
         self._turns = turns
         self._stopping = stopping
         self._uploads = Uploads(settings.api.max_in_flight * settings.limits.message_bytes)
-        # Feeds have their own count, so that writes which wait for Kafka take none of their places.
+        # Feeds and checks have their own count, so that writes which wait for Kafka take none of their places.
         self._in_flight: Counter[str] = Counter()
         self._has_left = asyncio.Event()
 
@@ -65,7 +65,7 @@ class RequestGuard:
             started = monotonic()
             try:
                 self._check_caller(request)
-                response = await self._admit("feeds" if name == "feed" else "other calls", handler, request)
+                response = await self._admit("feeds" if name in ("feed", "check") else "other calls", handler, request)
             except (Exception, PastDeadline) as error:
                 response = self._refusal(error)
             response.headers.update(_HEADERS | _HEADERS_BY_STATUS.get(response.status, {}))

@@ -1,9 +1,11 @@
 """GET /v1/openapi.json"""
 
 from functools import partial
+from typing import get_args
 
 from feedsieve.schemas.catalog import definition, records_in
 from feedsieve.schemas.model.ids import MAX_ID_BYTES
+from feedsieve.schemas.model.records import On
 from feedsieve.streams.http.api.guard import MAX_TIMEOUT_MS
 from feedsieve.streams.http.api.json_schemas import Components, Schema
 from feedsieve.streams.http.api.table_routes import MAX_RECORDS
@@ -36,6 +38,8 @@ def openapi_document() -> Schema:
     request = {"application/json": {"schema": given.of(definition("request")), "example": _EXAMPLE}}
     feed = {200: _json("The feed.", answers.of(definition("feed"))), 500: _error("A stage or the scorer failed.")}
     paths = {"/v1/feed": {"post": _operation("getFeed", "Filter candidates into a feed", feed, request | avro)}}
+    checked = {200: _json("An answer for each candidate, in their order.", _checked())}
+    paths["/v1/check"] = {"post": _operation("check", "Say whether a viewer may see posts", checked, request | avro)}
 
     for topic in TABLE_TOPICS.values():
         for route in topic.routes:
@@ -64,6 +68,14 @@ def openapi_document() -> Schema:
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer", "description": "api.token, if set"}},
         },
     }
+
+
+def _checked() -> Schema:
+    cause = _object(cause=_TEXT, on=_TEXT | {"enum": list(get_args(On))}, action=_TEXT | {"enum": ["warn", "hide"]})
+    cause["properties"]["warning"] = _TEXT | {"description": "The name of a viewer's rule that warns."}
+    action = _TEXT | {"enum": ["show", "warn", "hide"]}
+    post = _object(tweet_id=_TEXT, action=action, causes={"type": "array", "items": cause})
+    return _object(posts={"type": "array", "items": post}, degraded={"type": "array", "items": _TEXT})
 
 
 def _table_operation(route: Route, record: Schema, given: Components, answers: Components) -> Schema:

@@ -15,6 +15,7 @@ from feedsieve.streams.agents.dead_letters import DeadLetterWriter
 from feedsieve.streams.agents.main_line import MainLine
 from feedsieve.streams.agents.mirrors.writers import MirrorWriters
 from feedsieve.streams.agents.trace_sender import TraceSender
+from feedsieve.streams.http.api.checks import Checks
 from feedsieve.streams.http.api.errors import CallError
 from feedsieve.streams.http.api.feeds import Feeds
 from feedsieve.streams.http.api.guard import Handler, RequestGuard
@@ -54,12 +55,14 @@ class Api:
         line = MainLine(stages, session, traces, metrics, turns, self._outbox.send, self._outbox.write_letter)
         sender = Sender(session.publisher, kafka_problem, session.settings.kafka.timeout_seconds)
         self._feeds = Feeds(session, line, self._outbox, sender, metrics)
+        self._checks = Checks(session, stages, metrics)
         self._table_routes = TableRoutes(session, tables, writers, sender, turns)
         self._document = json.dumps(openapi_document())
 
     def routes(self) -> list[web.RouteDef]:
         by_path: dict[str, dict[str, Handler]] = {
             "feed": {"POST": self._feeds.post},
+            "check": {"POST": self._checks.post},
             "why": {"GET": self._why},
             "openapi.json": {"GET": self._openapi},
         }
