@@ -26,6 +26,7 @@ _COMMANDS = {
     "send": "send",
     "feeds": "feeds",
     "why": "why",
+    "inspect": "inspect_tables",
     "dead-letters": "dead_letters",
     "copy-redis": "copy_redis",
 }

@@ -94,7 +94,10 @@ class Client:
         await self._write(self._encoder.encode_row, "viewers", user_id, {"user_features": user_features})
 
     async def erase_viewer(self, user_id: Id) -> None:
-        """Erases the viewer's features, relations, seen posts, served posts, scrolls and traces from Redis."""
+        """Erases the viewer's features, relations, seen posts, served posts, scrolls and traces from Redis.
+
+        Their records on the decisions topic stay until Kafka deletes them by age.
+        """
         await self._write(self._encoder.encode_row, "viewers", user_id, None)
 
     async def _write(self, encode: Callable[..., Encoded], *arguments: Any) -> None:

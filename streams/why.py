@@ -1,30 +1,21 @@
-"""Reads a request's traces back as each post's fate."""
+"""Says in words what became of a post, from a request's traces."""
 
 import asyncio
 from collections.abc import Iterator
 from time import monotonic
-from typing import Literal, TypedDict
 
 from feedsieve.config import Settings
-from feedsieve.filters.engine.findings import spell_reason
 from feedsieve.filters.facts.reasons import WOULD_WARN
 from feedsieve.schemas import Id
-from feedsieve.schemas.model.records import Check, Trace, unpack_ids
-from feedsieve.schemas.wire.plans import by_hash
+from feedsieve.schemas.model.records import Check, Trace
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, VISIBILITY
 from feedsieve.streams.pipeline.time_limit import DEADLINE
 from feedsieve.streams.redis.connection import Redis
+from feedsieve.streams.tables.traces.fates import Fate, fates_in
 from feedsieve.streams.tables.traces.store import TraceTable
 
 _DEAD_LETTER = "became a dead letter (see `feedsieve dead-letters list`)"
-
-
-class Fate(TypedDict):
-    tweet_id: Id
-    fate: Literal["served", "removed", "shadowed"]
-    filter: str | None
-    reason: str
 
 
 async def read_traces(settings: Settings, request_id: str) -> list[Trace]:
@@ -47,24 +38,7 @@ def is_complete(traces: list[Trace]) -> bool:
 
 def fates(traces: list[Trace]) -> Iterator[Fate]:
     """The feed, then the removals in the order of the filters."""
-    string_ids = {hashed: text for trace in traces for hashed, text in by_hash(trace.get("string_ids")).items()}
-
-    def as_given(packed: bytes | None) -> list[Id]:
-        return [string_ids.get(one, one) for one in unpack_ids(packed or b"").tolist()]
-
-    for trace in traces:
-        for place, tweet_id in enumerate(as_given(trace["served_ids"]), 1):
-            yield {"tweet_id": tweet_id, "fate": "served", "filter": None, "reason": f"in place {place} of the feed"}
-    for stage in MAIN_LINE:
-        for removal in (removal for trace in traces if trace["stage"] == stage for removal in trace["removals"]):
-            evidence = unpack_ids(removal["evidence"]).tolist()
-            for index, tweet_id in enumerate(as_given(removal["tweet_ids"])):
-                yield {
-                    "tweet_id": tweet_id,
-                    "fate": "shadowed" if removal["shadow"] else "removed",
-                    "filter": removal["filter"],
-                    "reason": spell_reason(removal["reason"], evidence[index] if evidence else None, string_ids),
-                }
+    return fates_in([trace for stage in MAIN_LINE for trace in traces if trace["stage"] == stage])
 
 
 def no_trace_of(request_id: str) -> str:

@@ -23,6 +23,7 @@ NO_ROW = b""
 
 _FORMAT = 3
 _write = Plan(CANDIDATE, True).write
+_read = Plan(CANDIDATE).read
 _COPY_OF = {"retweeted_tweet_id": "text", "quoted_tweet_id": "quoted_text", "in_reply_to_tweet_id": "ancestors"}
 _NO_COUNTS = dict.fromkeys(("engagement_count", "author_followers"))
 
@@ -104,3 +105,9 @@ def is_row(stored: bytes) -> bool:
 
 def head_of(row: bytes) -> Head:
     return Head._make(HEAD.unpack_from(row))
+
+
+def post_in(row: bytes) -> Record:
+    padded = row + bytes(len(COLUMN))
+    post: Record = _read(padded, HEAD.size, len(padded))
+    return post

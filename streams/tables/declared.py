@@ -12,3 +12,4 @@ TABLES: dict[str, Table] = {name: import_module(f"{__package__}.{name}").TABLE f
 TABLE_OF_TOPIC = dict(sorted((table.topic.name, name) for name, table in TABLES.items() if table.topic))
 TABLE_TOPICS = {topic: declared for topic, name in TABLE_OF_TOPIC.items() if (declared := TABLES[name].topic)}
 MIRRORS = {name: topic.mirror for name, topic in TABLE_TOPICS.items() if topic.mirror}
+LISTINGS = {name: route.listing for name, topic in TABLE_TOPICS.items() for route in topic.routes if route.listing}

@@ -243,7 +243,7 @@ def test_the_server_keeps_to_its_openapi_document(worker, tmp_path):
     why = ["--exclude-operation-id", "why"]  # it waits 2 s for each request that it does not know
     result = subprocess.run([*command, *options, *why], cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
-    assert "Tested: 9" in result.stdout
+    assert "Tested: 13" in result.stdout
 
 
 async def test_why_keeps_to_it_too(worker):

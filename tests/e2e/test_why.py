@@ -1,7 +1,10 @@
 import pytest
+from click.testing import CliRunner
 
+from feedsieve.cli.main import main
 from feedsieve.streams.why import explain, read_traces
 from tests.support import HOUR, NOW, cli, post, request
+from tests.tables import export_of
 from tests.web import metric
 
 pytestmark = pytest.mark.usefixtures("worker")
@@ -35,7 +38,7 @@ async def test_each_fate_comes_with_its_evidence(why):
     ]
 
 
-async def test_each_author_check_says_whether_it_fetched(why, worker):
+async def test_each_author_check_says_whether_it_fetched(why, worker, tables):
     def gated():
         return request(post(2, author_followers=500), post(3, author_followers=500), profile="gated")
 
@@ -49,6 +52,8 @@ async def test_each_author_check_says_whether_it_fetched(why, worker):
     assert metric(worker, "feedsieve_author_lookups_total", result="fetched") == 3
     assert metric(worker, "feedsieve_author_lookups_total", result="cached") == 3
     assert metric(worker, "feedsieve_author_checks_total", check="country", answer="reject") == 2
+    latest = (await export_of(tables, 9))["traces"][0]
+    assert [(one["author_id"], one["tweet_ids"]) for one in latest["authors"]] == [("102", ["2"]), ("103", ["3"])]
 
 
 async def test_a_filter_in_shadow_is_traced(why):
@@ -64,3 +69,14 @@ async def test_the_command_answers_and_keeps_text_as_text(client, feedsieve_vari
     await client.request(body)
     assert cli("why", body["request_id"], 1, variables=feedsieve_variables).stdout.endswith('word "red\\x1b".\n')
     assert "has expired" in cli("why", "unheard-of", 1, variables=feedsieve_variables).stdout
+
+
+def test_the_command_takes_a_request_or_a_viewer():
+    for arguments, error in (
+        ((1,), "give REQUEST_ID TWEET_ID, or --viewer ID TWEET_ID"),
+        (("--viewer", 1, "request", 2), "give REQUEST_ID TWEET_ID, or --viewer ID TWEET_ID"),
+        (("request", 2, "--author", 3), "--author goes with --viewer"),
+        (("request", ""), "a string id must have 1 to 512 bytes"),
+    ):
+        result = CliRunner().invoke(main, ["why", *map(str, arguments)])
+        assert result.exit_code == 2 and error in result.output

@@ -7,8 +7,11 @@ import pytest
 from feedsieve.filters.engine import queries
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.redis.connection import Redis
+from feedsieve.streams.tables.common.placement import of_target, of_viewer
 from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, answering_methods
-from feedsieve.streams.tables.declared import TABLES
+from feedsieve.streams.tables.declared import LISTINGS, TABLES
+from feedsieve.streams.tables.export import exported_holdings
+from feedsieve.streams.tables.reader import holdings_of
 from feedsieve.streams.tables.redis_tables import RedisTables
 from tests.support import ROOT, settings_with
 
@@ -38,8 +41,31 @@ def test_a_table_has_what_its_topic_and_routes_need(table):
     assert topic.mirror or (topic.hours and table.in_redis.store is not RedisStore.store)
     assert not table.in_memory or table.in_memory.apply is not MemoryStore.apply
     assert "POST" not in methods or topic.key_of_record
-    assert "GET" not in methods or table.in_redis.document is not RedisStore.document
+    for route in (one for one in topic.routes if one.method == "GET" and not one.exports):
+        needed = "listed" if route.listing else "document"
+        assert getattr(table.in_redis, needed) is not getattr(RedisStore, needed)
+    assert not table.adds_to or (table.adds_to in LISTINGS and table.in_redis.listed is not RedisStore.listed)
     assert not methods & {"PUT", "DELETE"} or (topic.key_of_id and topic.mirror)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_that_can_erase_a_viewer_or_has_keys_of_theirs_exports_them(name):
+    table = TABLES[name]
+    mirror = table.topic and table.topic.mirror
+    can_erase = table.in_redis.erase is not RedisStore.erase or bool(mirror and mirror.erases_viewers)
+    exports = any(holding.is_erased for of, holding in exported_holdings() if of == name)
+    assert can_erase == exports == (of_viewer in table.keys.values())
+
+
+def test_a_table_of_posts_or_authors_can_be_inspected():
+    by_target = {name for name, table in TABLES.items() if of_target in table.keys.values()}
+    # A claim is under the digest of a request.
+    assert by_target - {name for name, _ in holdings_of("post", "author")} == {"claims"}
+
+
+def test_no_two_holdings_share_a_name():
+    names = [holding.name for table in TABLES.values() for holding in table.holdings]
+    assert len(names) == len(set(names))
 
 
 def test_each_kind_of_key_that_the_docs_list_belongs_to_one_table():

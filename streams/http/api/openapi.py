@@ -1,5 +1,6 @@
 """GET /v1/openapi.json"""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import get_args
 
@@ -8,9 +9,13 @@ from feedsieve.schemas.model.ids import MAX_ID_BYTES
 from feedsieve.schemas.model.records import On
 from feedsieve.streams.http.api.guard import MAX_TIMEOUT_MS
 from feedsieve.streams.http.api.json_schemas import Components, Schema
-from feedsieve.streams.http.api.table_routes import MAX_RECORDS
-from feedsieve.streams.tables.common.declaration import Route
-from feedsieve.streams.tables.declared import TABLE_TOPICS
+from feedsieve.streams.http.api.table_reads import MAX_EXPORT_BYTES
+from feedsieve.streams.http.api.table_routes import DECISIONS_HEADER, MAX_RECORDS
+from feedsieve.streams.tables.common.declaration import Route, TableTopic
+from feedsieve.streams.tables.common.reading import EventStatus, Listing
+from feedsieve.streams.tables.declared import TABLE_TOPICS, TABLES
+from feedsieve.streams.tables.export import DECISIONS_STAY, exported_holdings
+from feedsieve.streams.tables.reader import State
 
 _TEXT: Schema = {"type": "string"}
 _ID_AS_TEXT: Schema = _TEXT | {"minLength": 1, "maxLength": MAX_ID_BYTES}
@@ -18,7 +23,8 @@ _ERRORS = {
     400: "Bad input. The error names the field.",
     401: "The bearer token is wrong or missing.",
     403: "The call came from a web page, or by a host name that is not allowed.",
-    503: "The worker is full, starting or stopping, or a service is away. Try another, or wait for Retry-After.",
+    503: "The worker is full, starting or stopping, a service is away, or a table lacks rows. "
+    "Try another, or wait for Retry-After.",
     504: "The deadline has passed.",
 }
 _BODY_ERRORS = {
@@ -43,9 +49,11 @@ def openapi_document() -> Schema:
 
     for topic in TABLE_TOPICS.values():
         for route in topic.routes:
-            path = f"/v1/{topic.name}" + ("" if route.method == "POST" else "/{id}")
-            operation = _table_operation(route, definition(topic.kind), given, answers)
-            paths.setdefault(path, {})[route.method.lower()] = operation
+            if route.listing:
+                operation = _listing_operation(topic.name, route, route.listing)
+            else:
+                operation = _table_operation(route, topic, given, answers)
+            paths.setdefault(f"/v1/{topic.name}{route.path}", {})[route.method.lower()] = operation
 
     fate = _object(
         tweet_id=_TEXT,
@@ -78,11 +86,17 @@ def _checked() -> Schema:
     return _object(posts={"type": "array", "items": post}, degraded={"type": "array", "items": _TEXT})
 
 
-def _table_operation(route: Route, record: Schema, given: Components, answers: Components) -> Schema:
+def _table_operation(route: Route, topic: TableTopic, given: Components, answers: Components) -> Schema:
+    record = definition(topic.kind)
     operation, row_id = partial(_operation, route.operation_id, route.summary), _parameter("id", "path", _ID_AS_TEXT)
     done = {204: {"description": "The next request will see it."}}
+    if route.exports:
+        too_large = _error(f"The export is over {MAX_EXPORT_BYTES // 2**20} MB.")
+        return operation({200: _json(route.found, _export()), 413: too_large}, None, row_id)
     if route.method == "GET":
         return operation({200: _json(route.found, answers.of(record)), 404: _error(route.missing)}, None, row_id)
+    if route.method == "DELETE" and topic.mirror and topic.mirror.erases_viewers:
+        return operation({204: _erased()}, None, row_id)
     if route.method == "DELETE":
         return operation(done, None, row_id)
     one = given.of(record)
@@ -92,6 +106,56 @@ def _table_operation(route: Route, record: Schema, given: Components, answers: C
         return operation(done, {"application/json": {"schema": {"anyOf": [one, *bare]}}}, row_id)
     body = {"application/json": {"schema": {"anyOf": [one, {"type": "array", "items": one, "maxItems": MAX_RECORDS}]}}}
     return operation({200: _json("The next request will see them.", _object(written={"type": "integer"}))}, body)
+
+
+def _listing_operation(topic: str, route: Route, listing: Listing) -> Schema:
+    def optional(name: str, schema: Schema, description: str) -> Schema:
+        return _parameter(name, "query", schema) | {"required": False, "description": description}
+
+    parameters = [
+        _parameter(listing.id_parameter, "query", _ID_AS_TEXT),
+        _parameter(listing.kind_parameter, "query", _one_of(listing.kinds)) | {"required": listing.needs_kind},
+        optional("all", {"type": "boolean"}, "Also list what has expired or is undone."),
+    ]
+    time, cursor = {"type": ["integer", "null"], "format": "int64"}, {}
+    if listing.is_paged:
+        parameters.append(optional("cursor", _TEXT, "From the page before, with the same other parameters."))
+        cursor["cursor"] = {"type": ["string", "null"], "description": "Only null ends the list, not an empty page."}
+    sources = [name for name, one in TABLES.items() if topic in (one.adds_to, one.topic and one.topic.name)]
+    row = _object(
+        **dict.fromkeys(listing.fields, _TEXT),
+        status=_one_of(get_args(EventStatus)),
+        event_time_ms=time,
+        expires_at_ms=time,
+        source=_one_of(sources) | {"description": "The table that holds it, and so the one to undo it in."},
+    )
+    answer = _object(**{topic: {"type": "array", "items": row}}, **cursor, stale=_stale())
+    return _operation(route.operation_id, route.summary, {200: _json(route.found, answer)}, None, *parameters)
+
+
+def _erased() -> Schema:
+    gone = ", ".join(holding.name for _, holding in exported_holdings() if holding.is_erased)
+    stay = DECISIONS_STAY.format("kafka.retention_hours.decisions")
+    header = {"description": "That retention. It is sent if decisions.enabled.", "schema": {"type": "number"}}
+    return {"description": f"These are gone from Redis: {gone}. {stay}", "headers": {DECISIONS_HEADER: header}}
+
+
+def _export() -> Schema:
+    rows: Schema = {"type": "array", "items": {"type": "object"}}
+    one = _object(table=_TEXT, about=_TEXT, is_erased_with_viewer={"type": "boolean"}, rows=rows)
+    held = _object(**{holding.name: one | {"description": holding.about} for _, holding in exported_holdings()})
+    elsewhere = {"type": "object", "additionalProperties": _TEXT, "description": "What is stored, and is not here."}
+    # A later release may have more tables.
+    return _object(id=_TEXT, held=held | {"additionalProperties": one}, not_included=elsewhere, stale=_stale())
+
+
+def _stale() -> Schema:
+    one = _object(table=_TEXT, state=_one_of(get_args(State)), reason=_TEXT)
+    return {"type": "array", "items": one, "description": "Unless this is empty, rows may be missing or out of date."}
+
+
+def _one_of(choices: Iterable[str]) -> Schema:
+    return _TEXT | {"enum": list(choices)}
 
 
 def _operation(name: str, summary: str, answers: dict[int, Schema], body: Schema | None, *parameters: Schema) -> Schema:

@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
 
 from aiohttp import web
@@ -22,10 +22,12 @@ from feedsieve.streams.http.api.guard import Handler, RequestGuard
 from feedsieve.streams.http.api.openapi import openapi_document
 from feedsieve.streams.http.api.outbox import Outbox
 from feedsieve.streams.http.api.sending import Sender
+from feedsieve.streams.http.api.table_reads import TableReads
 from feedsieve.streams.http.api.table_routes import TableRoutes
 from feedsieve.streams.kafka.session import KafkaSession
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.pipeline.stages import Stages
+from feedsieve.streams.tables.common.declaration import Route
 from feedsieve.streams.tables.declared import TABLE_TOPICS
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.tables.traces.store import TraceTable
@@ -57,6 +59,7 @@ class Api:
         self._feeds = Feeds(session, line, self._outbox, sender, metrics)
         self._checks = Checks(session, stages, metrics)
         self._table_routes = TableRoutes(session, tables, writers, sender, turns)
+        self._table_reads = TableReads(session.settings, tables, turns)
         self._document = json.dumps(openapi_document())
 
     def routes(self) -> list[web.RouteDef]:
@@ -67,9 +70,10 @@ class Api:
             "openapi.json": {"GET": self._openapi},
         }
         for name, topic in TABLE_TOPICS.items():
-            for method in (route.method for route in topic.routes):
-                path = name if method == "POST" else name + "/{id:[\\s\\S]+}"
-                by_path.setdefault(path, {})[method] = partial(getattr(self._table_routes, method.lower()), name)
+            # The longest path first, since an id takes all that follows it.
+            for route in sorted(topic.routes, key=lambda route: -len(route.path)):
+                path = name + route.path.replace("{id}", "{id:[\\s\\S]+}")
+                by_path.setdefault(path, {})[route.method] = partial(self._handler_of(route), name)
         unknown = self.guard.guarding("other", partial(_by_method, {}))
         return [
             *(
@@ -78,6 +82,12 @@ class Api:
             ),
             *(web.route("*", path, unknown) for path in ("/v1", "/v1/{other:[\\s\\S]*}")),
         ]
+
+    def _handler_of(self, route: Route) -> Callable[[str, web.Request], Awaitable[web.Response]]:
+        if route.listing or route.exports:
+            return self._table_reads.export if route.exports else self._table_reads.listing
+        rows = self._table_routes
+        return {"POST": rows.post, "GET": rows.get, "PUT": rows.put, "DELETE": rows.delete}[route.method]
 
     async def serve_until(self, stopping: asyncio.Event) -> None:
         """And until the calls in flight then have their answers."""

@@ -27,6 +27,7 @@ from feedsieve.streams.tables.encoder import Encoded, Encoder
 from feedsieve.streams.tables.redis_tables import RedisTables
 
 MAX_RECORDS = 1000
+DECISIONS_HEADER = "Feedsieve-Decisions-Kept-Hours"
 _RECORDS_PER_TURN = 100
 
 Item = TypeVar("Item")
@@ -77,10 +78,14 @@ class TableRoutes:
 
     async def delete(self, topic: str, request: web.Request) -> web.Response:
         await self._write(topic, [self._encoder.encode_row(topic, row_id := _row_id(request), None)])
+        settings, headers = self._session.settings, {}
         if MIRRORS[topic].erases_viewers:
             with _once_kafka_has_it():
                 await self._writers.until_erased(row_id)
-        return web.Response(status=204)
+            if settings.decisions.enabled:
+                # In a header, since released clients expect a 204, which has no body.
+                headers[DECISIONS_HEADER] = f"{settings.kafka.retention_hours.decisions:g}"
+        return web.Response(status=204, headers=headers)
 
     async def _json_in(self, request: web.Request) -> Any:
         if not is_json(body := await body_of(request)):

@@ -1,11 +1,19 @@
 """The authors table: author:FACT:ID holds one fact about one author, until it expires."""
 
+import json
 from collections import defaultdict
+from collections.abc import AsyncIterator
+from dataclasses import asdict
+from typing import get_args, get_type_hints
 
 from feedsieve.config import Settings
-from feedsieve.filters.engine.queries import CachedFacts, FactsToCache
+from feedsieve.filters.engine.queries import AuthorFacts, CachedFacts, Engagement, FactsToCache
 from feedsieve.schemas import Id, Request
+from feedsieve.schemas.model.records import Record
 from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, answers
+from feedsieve.streams.timing import now_ms
+
+_FACTS = get_args(get_type_hints(AuthorFacts)["fact"])
 
 
 class AuthorTable(RedisStore):
@@ -30,6 +38,14 @@ class AuthorTable(RedisStore):
         keep_ms = max(1, round(self.settings.authors.cache_hours * 3_600_000))
         pairs = zip(self.redis.target_keys(f"author:{query.fact}", query.values), query.values.values(), strict=True)
         await self.redis.call(*[("SET", key, value, "PX", keep_ms) for key, value in pairs])
+
+    async def held(self, author_id: Id) -> AsyncIterator[list[Record]]:
+        for fact in _FACTS:
+            (key,) = self.redis.target_keys(f"author:{fact}", [author_id])
+            stored, left_ms = await self.redis.call(("GET", key), ("PTTL", key))
+            if stored:
+                value = asdict(Engagement(*value)) if isinstance(value := json.loads(stored), list) else value
+                yield [{"fact": fact, "value": value, "expires_at_ms": now_ms() + left_ms if left_ms >= 0 else None}]
 
 
 class AuthorsInMemory(MemoryStore):

@@ -1,4 +1,4 @@
-"""What a table says of itself. Its stage, topic, routes, freshness, copying and erasure follow from that."""
+"""What a table says of itself. Its stage, topic, routes, freshness, copying, erasure and export follow from that."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from feedsieve.schemas.catalog import Kind
 from feedsieve.streams.redis.buckets import Family
 from feedsieve.streams.tables.common.mirroring import MirrorWriter
 from feedsieve.streams.tables.common.placement import Placement
+from feedsieve.streams.tables.common.reading import Holding, Listing
 from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore
 
 
@@ -19,7 +20,10 @@ def always(_: Settings) -> bool:
 
 
 class Route(NamedTuple):
-    """POST takes records at /v1/TOPIC. GET, PUT and DELETE are about one row, at /v1/TOPIC/{id}."""
+    """POST takes records at /v1/TOPIC. GET, PUT and DELETE are about one row, at /v1/TOPIC/{id}.
+
+    A GET with a `listing` is at /v1/TOPIC instead, and one that `exports` a person at /v1/TOPIC/{id}/export.
+    """
 
     method: Literal["POST", "GET", "PUT", "DELETE"]
     operation_id: str
@@ -27,6 +31,13 @@ class Route(NamedTuple):
     # What the OpenAPI document says of the answers to a GET.
     found: str = "The row."
     missing: str = "There is none."
+    listing: Listing | None = None
+    exports: bool = False
+
+    @property
+    def path(self) -> str:
+        """What follows /v1/TOPIC."""
+        return "/{id}/export" if self.exports else "" if self.listing or self.method == "POST" else "/{id}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,3 +74,5 @@ class Table:
     # For each kind of Redis key, which is its name up to the first colon, the bucket that such a key belongs in.
     keys: Mapping[str, Placement]
     topic: TableTopic | None = None
+    holdings: tuple[Holding, ...] = ()  # what an export and `inspect` show; all that an erasure removes must be here
+    adds_to: str = ""  # a topic whose listing also gets rows from this table's `listed`

@@ -23,6 +23,10 @@ class Sighting(NamedTuple):
     ends: dict[int, int]
 
 
+class Doubt(Staleness):
+    """Kafka has not said enough to judge the table."""
+
+
 class Freshness:
     def __init__(self, table: str, max_lag_seconds: float) -> None:
         self.table = table
@@ -98,7 +102,7 @@ class Freshness:
         self, seen: dict[int, int], offsets: bytes | None, due: Sighting | None, is_blind: bool
     ) -> Staleness | None:
         if not due:
-            return Staleness(f"Kafka has not yet said what the {self.table} table must hold", True)
+            return Doubt(f"Kafka has not yet said what the {self.table} table must hold", True)
         stored, has_lost_rows, is_behind = unpack_places(offsets), False, False
         for partition, end in due.ends.items():
             place = stored.get(partition, Place()).in_topic(due.topic_id)
@@ -111,7 +115,7 @@ class Freshness:
             )
         if is_behind:
             return Staleness(f"the {self.table} table is over {self._max_lag:g} s behind its topic", False)
-        return Staleness(f"Kafka does not say whether the {self.table} table is behind", False) if is_blind else None
+        return Doubt(f"Kafka does not say whether the {self.table} table is behind", False) if is_blind else None
 
 
 def worst(stale: Iterable[Staleness]) -> Staleness | None:

@@ -1,6 +1,6 @@
 """The base classes of a table's two stores: the one in Redis, and its twin in memory."""
 
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from typing import Any, ClassVar, Protocol, TypeVar
 
 from feedsieve.config import Settings
@@ -13,6 +13,7 @@ from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.common.freshness import Freshness
 from feedsieve.streams.tables.common.offsets import offsets_key
+from feedsieve.streams.tables.common.reading import START, Asked, Part, Position
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -68,6 +69,16 @@ class RedisStore:
     async def document(self, row_id: Id) -> Record | None:
         """The answer to a GET route."""
         raise NotImplementedError
+
+    async def listed(self, asked: Asked, position: Position) -> Part:
+        """The next rows of a listing, with those that have ended. It must be quick, however many there are in all."""
+        raise NotImplementedError
+
+    async def every_part(self, asked: Asked) -> AsyncIterator[list[Record]]:
+        position: Position | None = START
+        while position is not None:
+            rows, position = await self.listed(asked, position)
+            yield rows
 
     async def erase(self, user_id: Id, erased_at_ms: int) -> None:
         """Removes what the table holds of a viewer. It must be quick, since the viewers table waits for it."""

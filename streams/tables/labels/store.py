@@ -20,6 +20,7 @@ from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.tables.common.events import EventState, Fact, believable, fact_after, newest, state_of
 from feedsieve.streams.tables.common.freshness import worst
 from feedsieve.streams.tables.common.offsets import Changes, offsets_key
+from feedsieve.streams.tables.common.reading import Asked, Part, Position, UnreadableRowError, event_row
 from feedsieve.streams.tables.common.stamps import TOMBSTONE_KEEP_MS, Origin
 from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, answers
 from feedsieve.streams.timing import now_ms
@@ -107,6 +108,13 @@ class LabelTable(RedisStore):
             if 0 < len(lost := [bucket for bucket, one in stale.items() if one.has_lost_rows]) < len(groups):
                 labels.lost_only = {targets[key] for bucket in lost for key in groups[bucket]}
         return labels
+
+    async def listed(self, asked: Asked, position: Position) -> Part:
+        stored = await self.redis.one("GET", self.key(("post" if asked.kind == "post" else "author", asked.id)))
+        if (row := _open_row(stored)) is None:
+            raise UnreadableRowError("a row of the labels table is damaged")
+        now = now_ms()
+        return Part([event_row(row[name], now, label=name) for name in sorted(row) if name != _STAMPS])
 
     async def changes_for(
         self, updates: Sequence[LabelUpdate], others: Sequence[Target] = ()

@@ -3,6 +3,7 @@
 from feedsieve.filters.engine.queries import StoredPosts
 from feedsieve.streams.tables.common.declaration import Mirror, Route, Table, TableTopic
 from feedsieve.streams.tables.common.placement import of_target
+from feedsieve.streams.tables.common.reading import Holding
 from feedsieve.streams.tables.posts.memory import PostsInMemory
 from feedsieve.streams.tables.posts.store import PostTable
 from feedsieve.streams.tables.posts.writer import PostWriter, post_key
@@ -25,4 +26,6 @@ TABLE = Table(
         hours=lambda settings: 24 * settings.posts.days,
         mirror=Mirror(writer=PostWriter, family="targets", query=StoredPosts),
     ),
+    holdings=(Holding("post", "post", "The post as it is stored, or its deletion.", PostTable.held),),
+    adds_to="labels",
 )

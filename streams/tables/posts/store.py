@@ -1,17 +1,20 @@
 """The posts table: a row for each post, as schemas/wire/post_rows.py lays it out, which expires by itself."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from typing import NamedTuple
 
 from feedsieve.config import Settings
 from feedsieve.filters.engine.queries import PostRows, StoredPosts
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.codec import Codec
-from feedsieve.schemas.wire.post_rows import HEAD, Content, RowState, deletion_of, head_of, is_row
+from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.json_records import record_to_json
+from feedsieve.schemas.wire.post_rows import HEAD, Content, RowState, deletion_of, head_of, is_row, post_in
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.common.offsets import Changes, Start
+from feedsieve.streams.tables.common.reading import UNTIMED, Asked, Part, Position, UnreadableRowError, event_row
 from feedsieve.streams.tables.common.stamps import Origin, stamp_over
 from feedsieve.streams.tables.common.stores import RedisStore, answers
 from feedsieve.streams.tables.posts import edit_log
@@ -38,6 +41,27 @@ class PostTable(RedisStore):
     @answers(StoredPosts)
     async def read(self, _: Request, query: StoredPosts) -> PostRows:
         return await self._reader.read(query.post_ids, query.is_first, self.freshness)
+
+    async def held(self, post_id: Id) -> AsyncIterator[list[Record]]:
+        if row := await self._row(post_id):
+            head, fields = head_of(row), {name: value for name, value in post_in(row).items() if value is not None}
+            times = {"sent_at_ms": head.time_ms, "expires_at_ms": head.expires_at_ms}
+            yield [{"status": RowState(head.state).name.lower(), **times, **record_to_json(fields)}]
+
+    async def listed(self, asked: Asked, position: Position) -> Part:
+        """The labels that came in the post itself."""
+        if asked.kind != "post" or not (row := await self._row(asked.id)):
+            return Part([])
+        if head_of(row).state == RowState.REFUSED:
+            raise UnreadableRowError("the post's latest record was refused, so its own labels are not known")
+        return Part([event_row(UNTIMED, 0, label=name) for name in sorted(set(post_in(row)["labels"] or ()))])
+
+    async def _row(self, post_id: Id) -> bytes | None:
+        """From Redis, since a worker's cache is kept true only for requests."""
+        row: bytes | None = await self.redis.one("GET", *self.redis.target_keys("post", [post_id]))
+        if row and not is_row(row):
+            raise UnreadableRowError("a row of the posts table is damaged")
+        return row
 
     async def changes_for(self, updates: Sequence[PostUpdate]) -> Changes:
         redis, changes, now = self.redis, Changes(), now_ms()

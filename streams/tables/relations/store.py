@@ -1,6 +1,6 @@
 """The relations table. Each user has two keys.
 
-relations:{USER} is a hash from kind:target to a fact in MessagePack, and only writers read it. An undone relation
+relations:{USER} is a hash from kind:target to a fact in MessagePack, and no request reads it. An undone relation
 stays there, so that a late event cannot bring it back. related:{USER} is what requests read: see related.py.
 """
 
@@ -22,11 +22,14 @@ from feedsieve.streams.tables.common.erasures import erasure_key
 from feedsieve.streams.tables.common.events import EventState, Fact, believable, fact_after
 from feedsieve.streams.tables.common.offsets import Changes, Start, offsets_key
 from feedsieve.streams.tables.common.placement import Stored, of_viewer, shared_out
+from feedsieve.streams.tables.common.reading import DELETED, ROWS_PER_PART, START, Asked, Part, Position, event_row
+from feedsieve.streams.tables.common.scripts import script
 from feedsieve.streams.tables.common.stamps import Origin, time_of, unpack_stamp
 from feedsieve.streams.tables.common.stores import RedisStore
 from feedsieve.streams.tables.relations.in_place import splices
 from feedsieve.streams.tables.relations.key import Tie
 from feedsieve.streams.tables.relations.related import BLOCKED_BY, WORDS, Related, RelationChange
+from feedsieve.streams.timing import now_ms
 
 # Lua can pass only some thousand arguments to a command.
 _FIELDS_PER_WRITE = 1000
@@ -118,17 +121,34 @@ class RelationTable(RedisStore):
 
     async def own_facts(self, user_id: Id) -> AsyncIterator[dict[Tie, Fact]]:
         """Some at a time. Not who blocks them: that is those users' data, and protects them."""
-        cursor = None
-        while cursor != b"0":
-            cursor, fields = await self.redis.one(
-                "HSCAN", self._facts_key(user_id), cursor or 0, "COUNT", _FIELDS_PER_WRITE
-            )
-            facts = {}
-            for name, stored in zip(fields[::2], fields[1::2], strict=True):
-                kind, _, target = name.decode().partition(":")
-                if kind != BLOCKED_BY:
-                    facts[Tie(user_id, kind, target if kind == WORDS else as_id(target))] = _decode_fact(stored)
-            yield facts
+        position: Position | None = START
+        while position is not None:
+            facts, position = await self._scan(user_id, None, position)
+            yield {
+                Tie(user_id, cast(RelationKind, kind), target if kind == WORDS else as_id(target)): fact
+                for kind, target, fact in facts
+            }
+
+    async def listed(self, asked: Asked, position: Position) -> Part:
+        (facts, following), now = await self._scan(asked.id, asked.kind, position), now_ms()
+        rows = [
+            event_row(believable(fact.state, fact.stamp) if fact.state else DELETED, now, kind=kind, target=target)
+            for kind, target, fact in facts
+        ]
+        return Part(rows, following)
+
+    async def _scan(
+        self, user_id: Id, kind: str | None, position: Position
+    ) -> tuple[list[tuple[str, str, Fact]], Position | None]:
+        """With no kind, the user's own. A fact that is there from the first step to the last comes at least once."""
+        arguments = *position, f"{kind}:*" if kind else "*", ROWS_PER_PART
+        server, cursor, fields = await self.redis.one(*script("scan_facts"), 1, self._facts_key(user_id), *arguments)
+        facts = []
+        for name, stored in zip(fields[::2], fields[1::2], strict=True):
+            of_fact, _, target = name.decode().partition(":")
+            if kind or of_fact != BLOCKED_BY:
+                facts.append((of_fact, target, _decode_fact(stored)))
+        return facts, Position(server.decode(), int(cursor)) if int(cursor) else None
 
     async def changes_for(self, updates: Sequence[RelationUpdate], others: Sequence[Tie] = ()) -> Applied:
         """The facts of `others` are only read."""

@@ -7,7 +7,7 @@ A viewer's scrolls are listed under scrolls-of, so that they can be erased.
 
 import struct
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from functools import cached_property
 
 from feedsieve.config import Settings
@@ -15,9 +15,10 @@ from feedsieve.filters.engine.queries import Scroll, Scrolled, ScrollPage
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.model.cursors import NAME_BYTES, START, place_of
 from feedsieve.schemas.model.ids import id_in_key
-from feedsieve.schemas.model.records import NO_IDS, pack_ids, unpack_ids
+from feedsieve.schemas.model.records import NO_IDS, Record, pack_ids, unpack_ids
 from feedsieve.streams.redis.connection import Command
 from feedsieve.streams.tables.common.erasures import store_unless_erased
+from feedsieve.streams.tables.common.reading import ids_as_text
 from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, answers
 from feedsieve.streams.timing import now_ms
 
@@ -53,6 +54,12 @@ def scroll_at(pages: Mapping[bytes, bytes], request: Request, keep_ms: int) -> S
     return Scroll(unpack_ids(b"".join(shown)), again, depth)
 
 
+def _page_row(scroll: str, page: bytes) -> Record:
+    time_ms, _, _, count = _HEADER.unpack_from(page)
+    ids = ids_as_text(page[_HEADER.size :])
+    return {"scroll": scroll, "requested_at_ms": time_ms, "tweet_ids": ids[:count], "thread_ids": ids[count:]}
+
+
 class ScrollTable(RedisStore):
     viewer_query = Scrolled
 
@@ -76,6 +83,12 @@ class ScrollTable(RedisStore):
             ("scroll_list", self._list_key(user_id), (name, now_ms(), keep_ms, sent_at_ms)),
             ("scroll_add", self._key(user_id, name), (*packed_page(request, page), keep_ms, sent_at_ms, _MAX_BYTES)),
         )
+
+    async def held(self, user_id: Id) -> AsyncIterator[list[Record]]:
+        for scroll in map(bytes.decode, await self.redis.one("ZREVRANGE", self._list_key(user_id), 0, -1)):
+            stored = await self.redis.one("HGETALL", self._key(user_id, scroll))
+            pages = [page for name, page in zip(stored[::2], stored[1::2], strict=True) if name]
+            yield [_page_row(scroll, page) for page in sorted(pages, key=_HEADER.unpack_from, reverse=True)]
 
     async def erase(self, user_id: Id, erased_at_ms: int) -> None:
         """The list last, so that what an interruption leaves is still found."""

@@ -5,7 +5,8 @@ one id for 24 bits, for at most a day, and counts until `seen.days` after its la
 """
 
 import struct
-from collections.abc import Callable
+from base64 import b64encode
+from collections.abc import AsyncIterator, Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,8 +16,8 @@ from feedsieve.config import Settings
 from feedsieve.filters.engine.queries import Seen
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.idsets import among, bloom_words, in_bitmaps
-from feedsieve.schemas.model.ids import Id
-from feedsieve.schemas.model.records import NO_IDS, Ids, Mask
+from feedsieve.schemas.model.ids import Id, id_hash
+from feedsieve.schemas.model.records import NO_IDS, Ids, Mask, Record
 from feedsieve.streams.redis.connection import Command
 from feedsieve.streams.tables.common.erasures import store_unless_erased
 from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, TopicMessage, answers
@@ -25,6 +26,17 @@ from feedsieve.streams.timing import now_ms
 _HEADER = struct.Struct("<BIqq")
 # Keeps each script short, so that lookups get their turn.
 _IDS_PER_CALL = 250
+
+
+def _generations(stored: bytes | None) -> Iterator[tuple[memoryview, int, int, int]]:
+    """Each one's bitmap, its number of ids, and when it was opened and last written."""
+    view, at = memoryview(stored or b""), 0
+    while at < len(view):
+        power, count, opened_ms, written_ms = _HEADER.unpack_from(view, at)
+        at += _HEADER.size + 2**power // 8
+        if at > len(view):
+            raise ValueError("a Bloom filter in Redis is cut off")
+        yield view[at - 2**power // 8 : at], count, opened_ms, written_ms
 
 
 class SeenTable(RedisStore):
@@ -44,15 +56,16 @@ class SeenTable(RedisStore):
         return partial(in_bitmaps, bitmaps=self.live_bitmaps(stored, now_ms()))
 
     def live_bitmaps(self, stored: bytes | None, now_ms: int) -> list[memoryview]:
-        view, at, bitmaps = memoryview(stored or b""), 0, []
-        while at < len(view):
-            power, _, _, written_ms = _HEADER.unpack_from(view, at)
-            at += _HEADER.size + 2**power // 8
-            if at > len(view):
-                raise ValueError("a Bloom filter in Redis is cut off")
-            if written_ms + self._keep_ms >= now_ms:
-                bitmaps.append(view[at - 2**power // 8 : at])
-        return bitmaps
+        return [bitmap for bitmap, _, _, written_ms in _generations(stored) if written_ms + self._keep_ms >= now_ms]
+
+    async def probably_has(self, user_id: Id, tweet_id: Id) -> bool:
+        bitmaps = self.live_bitmaps(await self.redis.one("GET", self.key(user_id)), now_ms())
+        return bool(in_bitmaps(np.array([id_hash(tweet_id)], np.int64), bitmaps)[0])
+
+    async def held(self, user_id: Id) -> AsyncIterator[list[Record]]:
+        for bitmap, count, opened_ms, written_ms in _generations(await self.redis.one("GET", self.key(user_id))):
+            times = {"first_at_ms": opened_ms, "last_at_ms": written_ms, "counts_until_ms": written_ms + self._keep_ms}
+            yield [{"posts": count, **times, "bitmap_base64": b64encode(bitmap).decode()}]
 
     async def add(self, user_id: Id, tweet_ids: Ids, now_ms: int, sent_at_ms: int | None = None) -> None:
         for start in range(0, len(tweet_ids), _IDS_PER_CALL):

@@ -6,7 +6,7 @@ aged by request time, so that a redelivered request gets the same feed.
 
 import struct
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +16,10 @@ from feedsieve.filters.engine.queries import Claim, Served
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.model.ids import Id
-from feedsieve.schemas.model.records import NO_IDS, Ids, pack_ids, unpack_ids
+from feedsieve.schemas.model.records import NO_IDS, Ids, Record, pack_ids, unpack_ids
 from feedsieve.streams.redis.connection import Command
 from feedsieve.streams.tables.common.erasures import store_unless_erased
+from feedsieve.streams.tables.common.reading import ids_as_text
 from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, answers
 
 PAGE_HEADER = struct.Struct("<qI")
@@ -70,6 +71,14 @@ class ServedTable(RedisStore):
         run = "served_claim", self.key(request.user_id), arguments
         passed_over: list[int] = (await store_unless_erased(self.redis, request.user_id, run))[0]
         return passed_over
+
+    async def held(self, user_id: Id) -> AsyncIterator[list[Record]]:
+        stored = await self.redis.one("HGETALL", self.key(user_id))
+        pages = sorted(zip(map(PAGE_HEADER.unpack_from, stored[1::2]), stored[::2], stored[1::2], strict=True))
+        yield [
+            {"request_id": name.decode(), "requested_at_ms": time, "tweet_ids": ids_as_text(page[PAGE_HEADER.size :])}
+            for (time, _), name, page in reversed(pages)
+        ]
 
     async def erase(self, user_id: Id, erased_at_ms: int) -> None:
         await self.redis.one("DEL", self.key(user_id))

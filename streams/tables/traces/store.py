@@ -6,12 +6,12 @@ All are in the viewer's bucket, which has its share of the size. A request id al
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
 from itertools import chain
 from typing import Any
 
 from feedsieve.schemas.model.ids import Id, id_in_key
-from feedsieve.schemas.model.records import Trace
+from feedsieve.schemas.model.records import Record, Trace
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.redis.buckets import Bucket
 from feedsieve.streams.redis.connection import Command, Redis
@@ -19,12 +19,14 @@ from feedsieve.streams.tables.common.erasures import erasure_key
 from feedsieve.streams.tables.common.placement import Stored, shared_out
 from feedsieve.streams.tables.common.scripts import script
 from feedsieve.streams.tables.common.stores import RedisStore, TopicMessage
+from feedsieve.streams.tables.traces.fates import request_row
 from feedsieve.streams.timing import now_ms
 
 # A user's id as it is in keys, and a request id.
 _Name = tuple[str, str]
 # Keeps each script short, so that lookups get their turn.
 _REQUESTS_PER_SCRIPT = 100
+_REQUESTS_PER_READ = 10
 
 
 class TraceTable(RedisStore):
@@ -92,6 +94,17 @@ class TraceTable(RedisStore):
     async def of_viewer(self, user_id: Id, count: int) -> list[list[Trace]]:
         """Their latest requests, newest first."""
         return await self._read(await self._names_of(user_id, count))
+
+    async def each_of_viewer(self, user_id: Id) -> AsyncIterator[list[Trace]]:
+        """All their requests, the last stored first. Few are in memory at a time."""
+        names = await self._names_of(user_id, 0)
+        for start in range(0, len(names), _REQUESTS_PER_READ):
+            for traces in await self._read(names[start : start + _REQUESTS_PER_READ]):
+                yield traces
+
+    async def held(self, user_id: Id) -> AsyncIterator[list[Record]]:
+        async for traces in self.each_of_viewer(user_id):
+            yield [request_row(traces)]
 
     async def _names_of(self, user_id: Id, count: int) -> list[_Name]:
         """All of them for 0."""

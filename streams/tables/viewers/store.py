@@ -1,9 +1,11 @@
 """The viewers table: each viewer's features, as a single-object Avro Viewer record, and beside it that row's stamp."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from copy import deepcopy
 from functools import cached_property, lru_cache
+from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
+from zlib import crc32
 
 from feedsieve.config import Settings
 from feedsieve.filters.engine.queries import Staleness, StoredFeatures, ViewerRow
@@ -11,14 +13,25 @@ from feedsieve.schemas import Request
 from feedsieve.schemas.codec import stored_form
 from feedsieve.schemas.model.ids import Id
 from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.json_records import record_to_json
 from feedsieve.streams.redis.buckets import Bucket, tag_of_viewer
 from feedsieve.streams.redis.connection import Command, Redis
 from feedsieve.streams.tables.common.erasures import erasure_key
 from feedsieve.streams.tables.common.keys import viewer_of_key
 from feedsieve.streams.tables.common.offsets import Changes, offsets_key
 from feedsieve.streams.tables.common.placement import Stored
+from feedsieve.streams.tables.common.reading import (
+    ROWS_PER_PART,
+    UNTIMED,
+    Asked,
+    Part,
+    Position,
+    UnreadableRowError,
+    event_row,
+)
 from feedsieve.streams.tables.common.stamps import Origin, pack_stamp, stamp_over, unpack_stamp
 from feedsieve.streams.tables.common.stores import MemoryStore, RedisStore, answers
+from feedsieve.streams.tables.relations.related import BLOCKED_BY, FEATURE_OF
 
 # The row of a viewer whose features are lost. Reading it counts as a failed lookup.
 UNKNOWN = b""
@@ -75,10 +88,37 @@ class ViewerTable(RedisStore):
     async def document(self, row_id: Id) -> Record | None:
         """The row, with its ids as they were given."""
         (row,) = await self.read_unless_lost(row_id, self.key(row_id))
-        if not row:
-            return None
+        return {"user_features": self._as_given(row)} if row else None
+
+    async def held_features(self, user_id: Id) -> AsyncIterator[list[Record]]:
+        if row := await self._known_row(user_id):
+            yield [record_to_json(self._as_given(row))]
+
+    async def held_erasure(self, user_id: Id) -> AsyncIterator[list[Record]]:
+        if stamp := unpack_stamp(await self.redis.one("GET", erasure_key(self.redis, user_id))):
+            yield [{"erased_at_ms": stamp[0]}]
+
+    async def listed(self, asked: Asked, position: Position) -> Part:
+        """The row's lists, as relations."""
+        if not (row := await self._known_row(asked.id)):
+            return Part([])
+        features, witness = self._as_given(row), f"{crc32(row):x}"
+        kinds = [asked.kind] if asked.kind else [kind for kind in FEATURE_OF if kind != BLOCKED_BY]
+        entries = chain.from_iterable(zip(repeat(kind), features.get(FEATURE_OF[kind], ())) for kind in kinds)
+        start = position.at if position.witness == witness else 0
+        some = islice(islice(entries, min(start, len(row)), None), ROWS_PER_PART)
+        rows = [event_row(UNTIMED, 0, kind=kind, target=str(target)) for kind, target in some]
+        return Part(rows, Position(witness, start + len(rows)) if next(entries, None) else None)
+
+    async def _known_row(self, user_id: Id) -> bytes | None:
+        row: bytes | None = await self.redis.one("GET", self.key(user_id))
+        if row == UNKNOWN:
+            raise UnreadableRowError("the viewer's only row was refused, so their lists are not known")
+        return row
+
+    def _as_given(self, row: bytes) -> Record:
         features = self.codec.decode_stored("viewer", row, in_columns=False)["user_features"]
-        return {"user_features": {name: value for name, value in features.items() if value is not None}}
+        return {name: value for name, value in features.items() if value is not None}
 
     async def changes_for(self, updates: Sequence[ViewerUpdate]) -> Changes:
         """The tombstones among them must have been noted as erasures already."""
