@@ -21,6 +21,7 @@ _COMMANDS = {
     "import": "import_posts",
     "compare": "compare",
     "services": "services",
+    "config": "config",
     "provision": "provision",
     "worker": "worker",
     "send": "send",

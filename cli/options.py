@@ -65,5 +65,6 @@ def _load(context: click.Context, _: click.Parameter, path: Path | None) -> Sett
 settings_option = click.option(
     "--config", "settings", type=CONFIG_FILE, callback=_load, metavar="TOML", help="A settings file."
 )
+settings_file_option = click.option("--config", "path", type=CONFIG_FILE, metavar="TOML", help="A settings file.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line, and nothing else.")
 file_argument = click.argument("file", type=INPUT_FILE)

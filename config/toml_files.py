@@ -1,9 +1,11 @@
 """Reads a TOML file as people save it, and checks it against a model with errors that name the key."""
 
+import contextlib
 import copy
 import json
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
@@ -35,6 +37,20 @@ Model = TypeVar("Model", bound=BaseModel)
 
 # A test suite builds a pipeline for each test, and parsing the defaults again would be half of that work.
 _parsed = lru_cache(maxsize=8)(tomllib.loads)
+_reader: ContextVar[Callable[[Path], bytes]] = ContextVar("reader", default=Path.read_bytes)
+
+# A file that has the first of these lines must end with the second, so that it cannot be cut short unnoticed.
+_BEGIN, _END = "# feedsieve: begin", "# feedsieve: end"
+
+
+@contextlib.contextmanager
+def reading_with(reader: Callable[[Path], bytes]) -> Iterator[None]:
+    """Inside the block `read_toml` gets its bytes from the reader, which so learns of every file that is wanted."""
+    token = _reader.set(reader)
+    try:
+        yield
+    finally:
+        _reader.reset(token)
 
 
 def unknown_key(key: str, known: Iterable[str], what: str = "key") -> str:
@@ -46,10 +62,12 @@ def unknown_key(key: str, known: Iterable[str], what: str = "key") -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
+        data = _reader.get()(path)
         # Finds UTF-8, UTF-16 and UTF-32, with a byte-order mark or without.
-        text = data.decode(json.detect_encoding(data))
-        return copy.deepcopy(_parsed(text.replace("\r\n", "\n").replace("\r", "\n")))
+        text = data.decode(json.detect_encoding(data)).replace("\r\n", "\n").replace("\r", "\n")
+        if _BEGIN in map(str.strip, text.split("\n")) and not text.rstrip().endswith(_END):
+            raise SettingsError(f"{path} may be cut short: it has the line {_BEGIN!r}, but its last is not {_END!r}")
+        return copy.deepcopy(_parsed(text))
     except OSError as error:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:

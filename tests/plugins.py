@@ -107,3 +107,13 @@ class AwaitsOthers(Filter):
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(asyncio.sleep(1000))
             time.sleep(1000)
+
+
+class NeverOpens(Connected):
+    async def __aenter__(self):
+        await asyncio.sleep(10**6)
+
+
+class ExitsAtOnce(KeepsOdd):
+    def __init__(self):
+        raise SystemExit(1)

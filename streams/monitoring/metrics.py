@@ -106,11 +106,19 @@ class Metrics(Collector):
         self.recent_ms: deque[int] = deque(maxlen=500)  # from sending to the feed, for the page
         self.ready = Gauge("feedsieve_ready", "1 while /readyz passes.", registry=registry)
         Gauge("feedsieve_compiled", "1 if the compiled scan is in use.", registry=registry).set(COMPILED)
-        self.filters = {name: FilterStats(name, settings) for name in filter_names}
+        self._settings = settings
+        self._of_any_filter: dict[str, FilterStats] = {}
+        self.follow(filter_names)
         self._author_checks: Tally[tuple[str, str]] = Tally()
         self._author_lookups = author_lookups
         registry.register(self)
         ProcessCollector(registry=registry)
+
+    def follow(self, filter_names: list[str]) -> None:
+        """Only these are shown from now on. A removed one still counts for the requests under earlier settings."""
+        for name in set(filter_names) - self._of_any_filter.keys():
+            self._of_any_filter[name] = FilterStats(name, self._settings)
+        self.filters = {name: self._of_any_filter[name] for name in filter_names}
 
     def add_stage(self, stage: str) -> None:
         """At 0 from the start, or rate() would miss the first."""
@@ -122,7 +130,7 @@ class Metrics(Collector):
         """Counts what one stage did."""
         now = monotonic()
         for report in reports:
-            self.filters[report.step.name].add(report, now)
+            self._of_any_filter[report.step.name].add(report, now)
             if report.step.name == "feed_rules":
                 self._count_rule_hits(report)
         if context.author_report:

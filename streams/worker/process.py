@@ -6,7 +6,7 @@ import ctypes
 import faulthandler
 import gc
 import signal
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 
 import uvloop
 
@@ -29,6 +29,17 @@ def run_until_signalled(main: Callable[[asyncio.Event], Awaitable[None]]) -> Non
     gc.freeze()
     gc.set_threshold(20_000)
     uvloop.run(with_signals())
+
+
+@contextlib.contextmanager
+def on_hangup(callback: Callable[[], None]) -> Iterator[None]:
+    """The loop's own signal handlers would give SIGHUP its deadly default back while the worker stops."""
+    loop = asyncio.get_running_loop()
+    before = signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(callback))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGHUP, before)
 
 
 def _reuse_large_buffers() -> None:

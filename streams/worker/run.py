@@ -24,7 +24,6 @@ from feedsieve.streams.agents.late_scores.first_scores import FirstScores
 from feedsieve.streams.agents.main_line import MainLine
 from feedsieve.streams.agents.mirrors.consumer import MirrorConsumer
 from feedsieve.streams.agents.mirrors.upgrade import upgrade_table
-from feedsieve.streams.agents.mirrors.watch import TableWatch
 from feedsieve.streams.agents.mirrors.writers import MirrorWriters
 from feedsieve.streams.agents.quarantine import GuardedConsumer, Quarantine
 from feedsieve.streams.agents.stage_list import (
@@ -37,32 +36,34 @@ from feedsieve.streams.agents.stage_list import (
     stages_run_for_kafka,
 )
 from feedsieve.streams.agents.trace_sender import TraceSender
-from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.http.access import check_api_settings
 from feedsieve.streams.http.api.routes import Api
 from feedsieve.streams.http.page.routes import page_routes
 from feedsieve.streams.http.page.views import funnel_view, rules_view
 from feedsieve.streams.http.server import serving
-from feedsieve.streams.kafka.connection import workers_own_properties
 from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
 from feedsieve.streams.kafka.session import KafkaSession, open_session
 from feedsieve.streams.kafka.topic_checks import check_topics
-from feedsieve.streams.kafka.topics import check_topic_names, full_name, topics_in_use
+from feedsieve.streams.kafka.topics import full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.post_cache import PostCacheMetrics
 from feedsieve.streams.monitoring.trouble import Trouble
 from feedsieve.streams.pipeline.messages import SCORER, VISIBILITY, Incoming
 from feedsieve.streams.pipeline.stages import Stages
-from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.redis.server_info import eviction_warning
 from feedsieve.streams.tables.declared import MIRRORS, TABLE_TOPICS
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.worker.health import Dependency, Health
 from feedsieve.streams.worker.lag import LagMeter
+from feedsieve.streams.worker.preflight import build_parts
+from feedsieve.streams.worker.process import on_hangup
+from feedsieve.streams.worker.reload.files import SettingsFiles
+from feedsieve.streams.worker.reload.reloader import Reloader
+from feedsieve.streams.worker.roster import Roster
 from feedsieve.streams.worker.telemetry import exporting_spans
 from feedsieve.streams.worker.watchdog import exit_when_frozen
+from feedsieve.streams.worker.watched_tables import WatchedTables, tables_to_watch
 
 log = logging.getLogger("feedsieve.worker")
 
@@ -72,31 +73,23 @@ _FIRST_BUILD_SECONDS = 30
 _CATCH_UP_SECONDS = 3
 
 
-async def run_worker(settings: Settings, wanted_stages: Sequence[str], stopping: asyncio.Event) -> None:
-    names = choose_stages(settings, wanted_stages)
-    check_api_settings(settings)
-    check_topic_names(settings)
-    if settings.api.enabled and settings.scorer == "external":
-        workers_own_properties(settings)  # the API then reads `feeds` as the client does
+async def run_worker(files: SettingsFiles, wanted_stages: Sequence[str], stopping: asyncio.Event) -> None:
+    settings = files.at_start.settings()
+    names, codec, tables, stages = build_parts(settings, wanted_stages)
     reached = stages_reached(settings, names)
-    codec = build_codec(settings)
-    tables = RedisTables(Redis(settings), settings, codec)
-    stages = Stages(settings, codec, tables)  # before anything connects, so that a wrong import path is told first
-    read = {name for name, mirror in MIRRORS.items() if mirror.query in stages.queries_in(reached)}
-    tables.watch([name for name in MIRRORS if name in read or name in reached])
     async with open_cluster(settings) as kafka, open_session(settings, codec, kafka) as session, tables.redis:
         await check_topics(kafka, settings)
         if not COMPILED:
             log.warning(SLOW_PATH_NOTICE)
         if warning := await eviction_warning(tables.redis):
             log.warning(warning)
-        for table in tables.freshness:
+        for table in tables_to_watch(stages, reached):
             await upgrade_table(table, kafka, tables.redis, settings)
         names = await _with_a_topic(names, kafka, settings)
         try:
             await stages.open(reached)
             with exporting_spans(stages):
-                await _Worker(kafka, session, tables, stages, names, stopping).run()
+                await _Worker(kafka, session, tables, stages, files, names, stopping).run()
         except* (UnavailableError, SettingsError) as errors:
             raise _first_cause(errors) from None
         finally:
@@ -121,6 +114,7 @@ class _Worker:
         session: KafkaSession,
         tables: RedisTables,
         stages: Stages,
+        files: SettingsFiles,
         names: list[str],
         stopping: asyncio.Event,
     ) -> None:
@@ -134,6 +128,12 @@ class _Worker:
         authors = self._stages.sources.authors
         self._metrics = Metrics(settings, list(stages.about), authors.counts if authors else Counter())
         self._metrics.registry.register(PostCacheMetrics(tables.posts.cache))
+        self._watched = WatchedTables(kafka, tables, settings, self._metrics, stages_reached(settings, names))
+        self._watched.follow(stages)
+        self._reloader = Reloader(files, self._take_up)
+        stages.rulebooks.on_unknown = self._reloader.look_for
+        self._metrics.registry.register(self._reloader.status)
+        self._roster = Roster(tables.workers, self._reloader.status)
         self._letters = DeadLetterWriter(session, self._metrics)
         self._traces = TraceSender(session, self._metrics)
         self._writers = MirrorWriters(session, tables, self._letters)
@@ -150,13 +150,8 @@ class _Worker:
             self._metrics.stage_running.labels(name).set(name in stages_run_for_kafka(settings, names))
         self._members = [self._member(name) for name in names]
 
-        self._watches = {
-            table: TableWatch(one, kafka, redis, settings, self._metrics) for table, one in tables.freshness.items()
-        }
-        read = stages.queries_in(MAIN_LINE_TOPICS)
-        self._needed = [watch for table, watch in self._watches.items() if MIRRORS[table].query in read]
         self._lag = LagMeter(kafka, settings, self._members, self._metrics)
-        dependencies: list[Dependency] = [self._lag, redis, session.registry, *self._needed]
+        dependencies: list[Dependency] = [self._lag, redis, session.registry, self._watched]
         dependencies += [self._waiting, session.publisher.trouble, self._letters.trouble]
         self._health = Health(settings.worker, self._members, dependencies, stopping)
         self._metrics.ready.set_function(lambda: not self._health.not_ready())
@@ -184,6 +179,11 @@ class _Worker:
         handler = never_losing(name, unless_expired(work, settings.worker.max_wait_seconds), *outcomes)
         return GuardedConsumer(kafka, settings, name, input_of(name), handler, self._quarantine)
 
+    async def _take_up(self, settings: Settings) -> None:
+        await self._stages.rulebooks.take_up(settings)
+        self._metrics.follow(list(self._stages.about))
+        self._watched.follow(self._stages)
+
     async def _store(self, topic: str, *messages: Incoming) -> None:
         if self._turns:
             await self._turns.take()
@@ -199,10 +199,16 @@ class _Worker:
         self._metrics.messages.labels(stage).inc()
 
     async def run(self) -> None:
+        with on_hangup(self._reloader.ask):
+            await self._run()
+        await self._roster.leave()
+
+    async def _run(self) -> None:
         settings = self._session.settings
         async with self._serving(), asyncio.TaskGroup() as tasks:
             loops = [self._health.run(), self._lag.run(), self._traces.run(), self._announce()]
-            loops += [exit_when_frozen(settings.worker.stuck_seconds), *(one.run() for one in self._watches.values())]
+            loops += [exit_when_frozen(settings.worker.stuck_seconds), self._watched.run()]
+            loops += [self._reloader.run(), self._roster.run()]
             if any(MIRRORS[member.stage].erases_viewers for member in self._members if member.stage in MIRRORS):
                 loops.append(self._writers.finish_erasures())
             background = [tasks.create_task(loop) for loop in loops]
@@ -225,10 +231,9 @@ class _Worker:
         return serving(settings, probes, self._metrics, routes)
 
     def _overview(self) -> Record:
-        stale = {table: watch.staleness for table, watch in self._watches.items() if watch in self._needed}
         rules = rules_view(self._metrics, self._stages.rulebooks.current.settings)
-        more = {"problems": self._health.not_ready(), "rules": rules}
-        return funnel_view(self._metrics, self._stages.about, stale) | more
+        more = {"problems": self._health.not_ready(), "rules": rules, "workers": self._roster.view()}
+        return funnel_view(self._metrics, self._stages.about, self._watched.staleness()) | more
 
     async def _await_registry(self) -> None:
         while not self._stopping.is_set():
@@ -240,7 +245,7 @@ class _Worker:
                 await asyncio.sleep(2)
 
     async def _await_tables(self) -> None:
-        await self._until(lambda: not any(watch.problem for watch in self._needed), _FIRST_BUILD_SECONDS)
+        await self._until(lambda: not self._watched.problem, _FIRST_BUILD_SECONDS)
 
     async def _run_api(self) -> None:
         """The stages stop after it, since with an outside scorer its calls in flight need them."""
@@ -259,7 +264,7 @@ class _Worker:
     async def _announce(self) -> None:
         await self._until(lambda: all(member.has_joined for member in self._members), math.inf)
         await self._until(lambda: not self._api or self._api.guard.has_started, math.inf)
-        await self._until(lambda: not any(watch.staleness for watch in self._needed), _CATCH_UP_SECONDS)
+        await self._until(lambda: not any(self._watched.staleness().values()), _CATCH_UP_SECONDS)
         if not self._stopping.is_set():
             log.info("ready: running %s", ", ".join(member.stage for member in self._members))
 

@@ -115,6 +115,8 @@ def _counts_of(outcome: Outcome) -> dict[str, str | int | list[str]]:
     facts: dict[str, str | int | list[str]] = {"feedsieve.kept": len(outcome.kept), **removed}
     if outcome.request.profile:
         facts["feedsieve.profile"] = outcome.request.profile
+    if outcome.context.carried.settings:
+        facts["feedsieve.settings"] = outcome.context.carried.settings
     if outcome.context.degraded:
         facts["feedsieve.degraded"] = outcome.context.degraded
     return facts

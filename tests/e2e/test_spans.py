@@ -66,6 +66,7 @@ async def test_each_stage_is_a_span_under_the_requests_traceparent(worker, clien
         "feedsieve.request_id": body["request_id"],
         "feedsieve.attempt": 1,
         "feedsieve.profile": "short",
+        "feedsieve.settings": session.settings.digest,
         "feedsieve.kept": 2,
         "feedsieve.removed.self_tweet": 1,
     }

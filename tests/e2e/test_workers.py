@@ -104,7 +104,11 @@ async def test_a_request_waits_for_at_most_four_redis_round_trips(client, tables
     async def calls():
         text = (await tables.redis.one("INFO", "commandstats")).decode()
         stats = dict(line.split(":calls=") for line in text.splitlines() if ":calls=" in line)
-        return {name: int(stats.get(f"cmdstat_{name}", "0").split(",")[0]) for name in ("hgetall", "mget", "eval")}
+        hgetall, mget, scripts, roster = (
+            int(stats.get(f"cmdstat_{name}", "0").split(",")[0]) for name in ("hgetall", "mget", "eval", "time")
+        )
+        # Only the roster's script asks for the time, and it also reads one hash.
+        return {"hgetall": hgetall - roster, "mget": mget, "eval": scripts - roster}
 
     with WorkerProcess({**feedsieve_variables, "FEEDSIEVE_TRACES_SAMPLE_RATE": "0"}, tmp_path / "log"):
         for table in ("labels", "viewers"):  # their stages first note that they have caught up

@@ -21,6 +21,7 @@ from feedsieve.streams.redis.connection import Redis
 from feedsieve.streams.redis.server_info import eviction_warning
 from feedsieve.streams.tables.redis_tables import RedisTables
 from feedsieve.streams.tables.traces.store import TraceTable
+from feedsieve.streams.tables.workers.store import Entry
 from feedsieve.streams.timing import now_ms
 from tests.formats.test_formats import restore
 from tests.security.secured_servers import Certificates
@@ -398,3 +399,10 @@ async def test_a_cluster_is_reached_over_tls_as_the_documented_acl_user(tmp_path
             await store_everything(tables, 1)
             await assert_has_everything(tables, 1)
             assert tables.redis.is_cluster
+
+
+async def test_workers_find_each_other_in_one_roster(cluster, tables):
+    for name in ("a", "b"):
+        listed = await tables.workers.report(name, Entry(1, name, "digest", 5, None, []))
+    assert {worker: seen.entry.name for worker, seen in listed.items()} == {"a": "a", "b": "b"}
+    assert keys_in(cluster) == [f"{tables.redis.target_bucket('workers')}workers"]

@@ -1,6 +1,5 @@
 """What [kafka.properties] passes on and what it refuses, held against the installed librdkafka."""
 
-import asyncio
 import re
 import subprocess
 import sys
@@ -13,7 +12,7 @@ from feedsieve.streams.client import Client
 from feedsieve.streams.kafka.connection import client_options, new_consumer, workers_own_properties
 from feedsieve.streams.kafka.librdkafka.options import admin_options, consumer_options, producer_options
 from feedsieve.streams.kafka.librdkafka.property_check import check_properties
-from feedsieve.streams.worker.run import run_worker
+from feedsieve.streams.worker.preflight import build_parts
 from tests.support import settings_with
 
 # Those of our own choices that cost only speed when they are changed.
@@ -110,6 +109,8 @@ async def test_aiokafka_follows_the_id_and_the_rack():
 async def test_what_uses_aiokafka_does_not_start_without_a_property_for_tls():
     kafka = {"bootstrap_servers": "127.0.0.1:1", "tls": True, "properties": {"ssl.crl.location": "revoked.pem"}}
     settings = settings_with(kafka=kafka, scorer="external", api={"enabled": True})
-    for start in (Client(settings).__aenter__, lambda: run_worker(settings, [], asyncio.Event())):
-        with pytest.raises(SettingsError, match=r"only librdkafka can follow ssl\.crl\.location"):
-            await start()
+    refusal = r"only librdkafka can follow ssl\.crl\.location"
+    with pytest.raises(SettingsError, match=refusal):
+        await Client(settings).__aenter__()
+    with pytest.raises(SettingsError, match=refusal):
+        build_parts(settings, [])

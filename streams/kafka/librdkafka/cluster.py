@@ -124,10 +124,15 @@ class LibrdkafkaCluster:
         await asyncio.gather(*(producer.close() for producer in self._producers.values()))
 
 
+def check_connection_settings(settings: Settings) -> None:
+    """It connects to nothing, and asks for no token."""
+    client_options(settings)  # refuses bad certificate files in the client's words, and imports the token provider
+    check_properties(settings)
+
+
 @contextlib.asynccontextmanager
 async def open_cluster(settings: Settings) -> AsyncIterator[LibrdkafkaCluster]:
-    client_options(settings)  # refuses bad certificate files in the client's words
-    check_properties(settings)
+    check_connection_settings(settings)
     await check_provider(settings)
     try:
         cluster = LibrdkafkaCluster(settings)

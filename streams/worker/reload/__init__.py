@@ -1,0 +1,1 @@
+"""Takes up changed settings files and policies while the worker runs."""
