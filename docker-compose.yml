@@ -67,6 +67,7 @@ services:
     ports:
       - "127.0.0.1:${WORKER_PORT:-8066}:8066"
     environment:
+      FEEDSIEVE_CONFIG: /etc/feedsieve/feedsieve.toml
       FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS: kafka:19092
       FEEDSIEVE_REDIS_URL: redis://redis:6379/0
       FEEDSIEVE_WEB_TOKEN: ${PAGE_TOKEN:-}
@@ -74,6 +75,9 @@ services:
       # As with Kafka and Redis, only this host and these containers reach it. Set API_TOKEN before you publish it wider.
       FEEDSIEVE_API_PORT_IS_PRIVATE: "true"
       FEEDSIEVE_API_TOKEN: ${API_TOKEN:-}
+    volumes:
+      # The whole folder: a file that is mounted alone stays the old one when an editor saves by renaming.
+      - ${SETTINGS_FOLDER:-./deploy/compose}:/etc/feedsieve:ro
     read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]

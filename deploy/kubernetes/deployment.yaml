@@ -74,6 +74,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities:
               drop: [ALL]
+          # The whole folder: a file that is mounted with subPath never changes.
           volumeMounts:
             - name: settings
               mountPath: /etc/feedsieve

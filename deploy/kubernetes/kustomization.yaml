@@ -11,13 +11,16 @@ resources:
 # components:
 #   - api
 
-# Each name gets a hash of its content, so a change of settings rolls the pods.
 configMapGenerator:
+  # Its name gets a hash of its content, so a change of variables rolls the pods.
   - name: feedsieve-variables
     literals:
       # KEDA connects to it too, from another namespace, so give the full name.
       - FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS=kafka.kafka.svc.cluster.local:9092
+  # Its name stays, so a change reaches the running workers, which reload it. List any policy file here too.
   - name: feedsieve-settings
+    options:
+      disableNameSuffixHash: true
     files:
       - feedsieve.toml
 

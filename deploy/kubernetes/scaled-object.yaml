@@ -21,26 +21,12 @@ spec:
             - {type: Pods, value: 1, periodSeconds: 120}
   # A group is kafka.topic_prefix and the stage. Offsets are committed once a second, so even a worker that
   # keeps up shows up to a second's requests as lag: keep lagThreshold above that.
-  # The scorer has no trigger, since more workers would not help an outside one.
+  # An outside scorer needs a second trigger, for the group feedsieve.visibility on the topic feedsieve.scored.
   triggers:
     - type: kafka
       metadata:
         bootstrapServersFromEnv: FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS
         consumerGroup: feedsieve.pre-scoring
         topic: feedsieve.candidates
-        lagThreshold: "200"
-        offsetResetPolicy: earliest
-    - type: kafka
-      metadata:
-        bootstrapServersFromEnv: FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS
-        consumerGroup: feedsieve.visibility
-        topic: feedsieve.scored
-        lagThreshold: "200"
-        offsetResetPolicy: earliest
-    - type: kafka
-      metadata:
-        bootstrapServersFromEnv: FEEDSIEVE_KAFKA_BOOTSTRAP_SERVERS
-        consumerGroup: feedsieve.conversation
-        topic: feedsieve.visible
         lagThreshold: "200"
         offsetResetPolicy: earliest

@@ -216,3 +216,40 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, severity: warning}
             exp_annotations: {summary: a runs without the compiled scan.}
+
+  - name: a settings file that stays bad or waits for a restart, but not one that is soon mended
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_reload_failed{instance="a"}', values: 0 1 1 1}
+      - {series: 'feedsieve_reload_failed{instance="b"}', values: 0 1 0 1}
+      - {series: 'feedsieve_restart_needed{instance="a"}', values: 2x35}
+      - {series: 'feedsieve_restart_needed{instance="b"}', values: 2x10 0x25}
+    alert_rule_test:
+      - alertname: FeedsieveReloadFailed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations: {summary: "a refuses its settings files, and may not start with them; its log says why."}
+      - {alertname: FeedsieveRestartNeeded, eval_time: 20m}
+      - alertname: FeedsieveRestartNeeded
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: a has changed settings that only a restart takes up; its log names them.}
+
+  - name: a worker that keeps other rules, but not a change that takes two minutes to reach all
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_settings_info{job="feedsieve", instance="a", digest="first"}', values: 1 1 stale}
+      - {series: 'feedsieve_settings_info{job="feedsieve", instance="a", digest="second"}', values: _ _ 1x7 stale}
+      - {series: 'feedsieve_settings_info{job="feedsieve", instance="a", digest="third"}', values: _x10 1x10}
+      - {series: 'feedsieve_settings_info{job="feedsieve", instance="b", digest="first"}', values: 1 1 1 1 stale}
+      - {series: 'feedsieve_settings_info{job="feedsieve", instance="b", digest="second"}', values: _x4 1x16}
+    alert_rule_test:
+      - {alertname: FeedsieveSettingsDiffer, eval_time: 3m}
+      - {alertname: FeedsieveSettingsDiffer, eval_time: 9m}
+      - alertname: FeedsieveSettingsDiffer
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: feedsieve, severity: warning}
+            exp_annotations: {summary: Workers have 2 different sets of rules in force.}

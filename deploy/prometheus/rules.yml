@@ -123,6 +123,28 @@ groups:
         annotations:
           summary: "The scorer is late or dead: the baseline ranks {{ $value | humanizePercentage }} of feeds."
 
+      - alert: FeedsieveReloadFailed
+        expr: feedsieve_reload_failed == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} refuses its settings files, and may not start with them; its log says why."
+
+      # A ConfigMap takes a minute or two to reach every pod.
+      - alert: FeedsieveSettingsDiffer
+        expr: count by (job) (count by (job, digest) (feedsieve_settings_info)) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Workers have {{ $value }} different sets of rules in force."
+
+      - alert: FeedsieveRestartNeeded
+        expr: feedsieve_restart_needed > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has changed settings that only a restart takes up; its log names them."
+
       - alert: FeedsieveSlowPath
         expr: feedsieve_compiled == 0
         for: 10m

@@ -12,6 +12,12 @@ from tests.support import ROOT
 TEXT = (ROOT / "docker-compose.yml").read_text()
 # As Compose reads it when no variable is set.
 SERVICES = yaml.safe_load(re.sub(r"\$\{\w+:-(.*?)\}", r"\1", TEXT))["services"]
+(SETTINGS_MOUNT,) = (volume.split(":") for volume in SERVICES["worker"]["volumes"])
+# With the settings file where the host has it.
+VARIABLES = {
+    name: (value or "").replace(SETTINGS_MOUNT[1], str(ROOT / SETTINGS_MOUNT[0]))
+    for name, value in SERVICES["worker"]["environment"].items()
+}
 
 
 def test_every_service_is_checked_and_on_loopback_only():
@@ -28,15 +34,17 @@ def test_the_cli_still_runs_with_the_files_variables_exported():
 
 def test_the_worker_and_the_host_each_use_an_address_that_kafka_advertises():
     advertised = re.findall(r"://([^,]+)", SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"])
-    environments = ({}, SERVICES["worker"]["environment"])
-    assert advertised == [
-        load_settings(environ={k: v or "" for k, v in one.items()}).kafka.bootstrap_servers for one in environments
-    ]
+    assert advertised == [load_settings(environ=one).kafka.bootstrap_servers for one in ({}, VARIABLES)]
+
+
+def test_the_worker_is_given_the_folder_of_its_settings_so_that_a_renamed_file_reaches_it():
+    assert (ROOT / SETTINGS_MOUNT[0]).is_dir()
+    assert VARIABLES["FEEDSIEVE_CONFIG"] == str(DEPLOY / "compose/feedsieve.toml")
+    assert load_settings(environ=VARIABLES).digest == load_settings(environ={}).digest
 
 
 def test_the_worker_starts_with_the_api_on_and_no_token():
-    variables = {name: value or "" for name, value in SERVICES["worker"]["environment"].items()}
-    settings = load_settings(environ=variables | {"FEEDSIEVE_WEB_HOST": "0.0.0.0"})  # as the image sets it
+    settings = load_settings(environ=VARIABLES | {"FEEDSIEVE_WEB_HOST": "0.0.0.0"})  # as the image sets it
     check_api_settings(settings)
     assert (settings.api.enabled, settings.api.token.get_secret_value()) == (True, "")
 

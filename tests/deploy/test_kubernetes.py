@@ -6,7 +6,7 @@ import yaml
 
 from feedsieve.config import load_settings
 from feedsieve.streams.agents.stage_list import MAIN_LINE_TOPICS
-from feedsieve.streams.kafka.topics import full_name, group_name
+from feedsieve.streams.kafka.topics import full_name, group_name, topics_in_use
 from feedsieve.streams.pipeline.messages import SCORER
 from tests.deploy import DEPLOY
 
@@ -56,6 +56,14 @@ def test_the_worker_is_given_its_settings_and_no_stray_variable():
     assert POD["spec"]["enableServiceLinks"] is False
 
 
+def test_a_changed_config_map_reaches_running_pods_and_splits_no_request(settings):
+    (mount,), (volume,) = WORKER["volumeMounts"], POD["spec"]["volumes"]
+    assert not {"subPath", "subPathExpr"} & mount.keys()
+    assert CONFIG_MAPS[volume["configMap"]["name"]]["options"] == {"disableNameSuffixHash": True}
+    assert "options" not in CONFIG_MAPS["feedsieve-variables"], "a variable needs a new pod"
+    assert settings.worker.hops == "memory"
+
+
 def test_an_outage_makes_a_worker_unready_and_does_not_restart_it(settings):
     (port,) = WORKER["ports"]
     assert port["containerPort"] == settings.web.port
@@ -73,7 +81,7 @@ def test_scaling_watches_each_filtering_stage(settings):
     assert {trigger["consumerGroup"]: trigger["topic"] for trigger in triggers} == {
         group_name(settings, stage): full_name(settings, topic)
         for stage, (topic, _) in MAIN_LINE_TOPICS.items()
-        if stage != SCORER
+        if stage != SCORER and topic in topics_in_use(settings)
     }
     assert {trigger["bootstrapServersFromEnv"] for trigger in triggers} <= VARIABLES.keys()
     assert scaling["scaleTargetRef"]["name"] == RESOURCES["Deployment"]["metadata"]["name"]
