@@ -62,7 +62,7 @@ async def test_two_workers_under_load_lose_degrade_and_mix_no_feed_in_reloads(
 
     async def send():
         while not is_over.is_set():
-            feeds.append(await client.request(request(*POSTS, user_id=100 + next(numbers))))
+            feeds.append(await client.request(request(*POSTS, user_id=1000 + next(numbers))))
 
     def all_have(**facts):
         listed = workers_on_page(b)
@@ -72,10 +72,12 @@ async def test_two_workers_under_load_lose_degrade_and_mix_no_feed_in_reloads(
         await eventually(partial(asyncio.to_thread, all_have, settings=digest, reload_error=None))
         await eventually(lambda: sum(feed["settings"] == digest for feed in feeds) > 20)
 
-    with WorkerProcess(variables, tmp_path / "a") as a, WorkerProcess(variables, tmp_path / "b") as b:
-        operator = Operator(feedsieve_variables)
-        stages = ("pre-scoring", "visibility", "conversation", "labels")
-        await eventually(lambda: all(operator.shares(stage) == [1, 1] for stage in stages))
+    # With all stages on both, a request would keep to one worker, which has the same partition of each topic.
+    with (
+        WorkerProcess(variables, tmp_path / "a") as a,
+        WorkerProcess(variables, tmp_path / "b", ["visibility"]) as b,
+    ):
+        await eventually(lambda: Operator(feedsieve_variables).shares("visibility") == [1, 1])
         async with asyncio.TaskGroup() as load:
             for _ in range(6):
                 load.create_task(send())
@@ -99,12 +101,15 @@ async def test_two_workers_under_load_lose_degrade_and_mix_no_feed_in_reloads(
             is_over.set()
 
         assert sorted(one["is_this_one"] for one in workers_on_page(b)) == [False, True]
+        crossed = metric(b, "feedsieve_messages_total", stage="visibility")
         assert a.stop() == 0
         await eventually(lambda: [one["is_this_one"] for one in workers_on_page(b)] == [True], 10)
 
     assert len(feeds) == next(numbers) == len(await records(session, "feeds"))
-    assert [feed for feed in feeds if feed["degraded"] or ids(feed) != expected[feed["settings"]]] == []
+    assert [feed["degraded"] for feed in feeds if feed["degraded"]] == []
+    assert [(feed["settings"], ids(feed)) for feed in feeds if ids(feed) != expected[feed["settings"]]] == []
     assert await records(session, "dead-letters") == []
+    assert crossed > 20
     for worker in (a, b):
         assert [worker.output().count(words) for words in ("reloaded the", "not reloaded", "restart is")] == [4, 1, 1]
 
