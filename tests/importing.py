@@ -24,14 +24,21 @@ def run_import(folder, *options, posts=None, viewer=None, **variables):
     return CliRunner().invoke(main, arguments, env=variables, catch_exceptions=False)
 
 
+def saved_as(folder, name, content):
+    """Writes text or bytes as they are, and anything else as JSON."""
+    data = content if isinstance(content, str | bytes) else json.dumps(content)
+    (folder / name).write_bytes(data.encode() if isinstance(data, str) else data)
+    return str(folder / name)
+
+
 def by_id(result):
     return {one["tweet_id"]: one for request in json_lines(result.stdout) for one in request["candidates"]}
 
 
-def served(result, only=None, **features):
+def served(result, only=None, settings=None, **features):
     """The feed's ids, each with its warning."""
     (request,) = json_lines(result.stdout)
     request["user_features"] |= features
     request["candidates"] = [one for one in request["candidates"] if not only or one["tweet_id"] in only]
-    feed = asyncio.run(InMemoryPipeline(settings_with()).process(record_from_json("request", request))).feed
+    feed = asyncio.run(InMemoryPipeline(settings or settings_with()).process(record_from_json("request", request))).feed
     return {str(one["tweet_id"]): one["warning"] for one in feed["posts"]}

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 from feedsieve.cli.files.avro_container import AVRO_MAGIC, read_container
 from feedsieve.cli.files.json_documents import JsonDocuments
+from feedsieve.cli.files.network_documents import NetworkDocuments
 from feedsieve.cli.files.patience import GivenUpError, Patience
 from feedsieve.cli.output import complain
 from feedsieve.schemas import BadInputError
@@ -44,10 +45,13 @@ class InputFile:
             if self.patience.bad == bad_before:
                 self.patience.renew()
 
-    def documents(self) -> Iterator[tuple[str, Any]]:
-        """For a caller that renews `patience` itself, whenever a document was of use."""
+    def documents(self, *, of_networks: bool = False) -> Iterator[tuple[str, Any]]:
+        """For a caller that renews `patience` itself, whenever a document was of use.
+
+        The files `of_networks` may also be tables, threads or ActivityPub collections.
+        """
         try:
-            for place, document in self._documents():
+            for place, document in self._documents(of_networks):
                 if isinstance(document, BadInputError):
                     self.reject(place, document)
                 else:
@@ -62,7 +66,7 @@ class InputFile:
         except OSError as error:
             self.reject("", error.strerror or error)
 
-    def _documents(self) -> Iterator[tuple[str, Any]]:
+    def _documents(self, of_networks: bool) -> Iterator[tuple[str, Any]]:
         with ExitStack() as files:
             # Unbuffered, since a thread that waits in a buffered read of standard input blocks the exit.
             source = sys.stdin.fileno() if self.path == "-" else Path(self.path)
@@ -72,7 +76,8 @@ class InputFile:
             if start == AVRO_MAGIC:
                 yield from read_container(_Metered(stream, self.patience), self.limits)
             else:
-                yield from JsonDocuments(stream, json.detect_encoding(start), self.limits, self.patience)
+                splitter = NetworkDocuments if of_networks else JsonDocuments
+                yield from splitter(stream, json.detect_encoding(start), self.limits, self.patience)
 
 
 class _Rejoined(io.RawIOBase):

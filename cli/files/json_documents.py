@@ -85,9 +85,12 @@ class JsonDocuments:
         except UnicodeEncodeError:
             raise BadInputError("the text is not valid UTF-8; save the file as UTF-8") from None
         check_limit(self._limits, "message_bytes", len(data), "the JSON's size")
-        check_depth(data, self._limits)
+        self._check_depth(data, value)
         self._advance(end)
         return value
+
+    def _check_depth(self, data: bytes, value: Any) -> None:
+        check_depth(data, self._limits)
 
     def _skip_script(self) -> bool:
         """Passes over what a script has around its array, if that comes next."""

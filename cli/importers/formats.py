@@ -1,36 +1,68 @@
-"""Tells each document's format, and reads the posts of a file."""
+"""Reads files for one option of `feedsieve import`, and says once what a file of another kind seems to be."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from feedsieve.cli.importers.bluesky.feeds import FeedReader
-from feedsieve.cli.importers.bluesky.jetstream import JetstreamReader
+from feedsieve.cli.files.documents import InputFile
+from feedsieve.cli.files.patience import GivenUpError
 from feedsieve.cli.importers.fields import WRONG_SHAPE, describe
-from feedsieve.cli.importers.mastodon.timelines import TimelineReader
+from feedsieve.cli.importers.gathering import Gathering, WrongFileError
+from feedsieve.cli.importers.kinds import Kind, Use, kind_of
 from feedsieve.cli.importers.post import checked
 from feedsieve.cli.importers.reader import Reader, Reading
-from feedsieve.cli.importers.viewers import is_saved_preferences
-from feedsieve.cli.importers.x.archive import ArchiveReader
-from feedsieve.cli.importers.x.responses import ResponseReader
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.records import Record
 
-# X's responses come last, since they have the fewest marks of their own.
-_READERS: tuple[type[Reader], ...] = (JetstreamReader, FeedReader, TimelineReader, ArchiveReader, ResponseReader)
+_EXPECTED: dict[Use, str] = {
+    "posts": "this is not a post or a response of X, Bluesky or Mastodon",
+    "viewer": 'expected a person\'s preferences, filters, blocks, mutes or follows, or {"user_features": ...}',
+    "labels": "expected Bluesky's queryLabels, getList, or listRecords of list items",
+    "servers": "expected Mastodon's domain blocks, as CSV or JSON",
+}
+# So many documents of other kinds, before any of the right one, are a wrong file.
+_MAX_MISFITS = 1000
 
 
 def looks_importable(document: object) -> bool:
-    """Whether this holds a network's posts. A request does not, however wrong it is."""
-    if not isinstance(document, dict) or document.keys() & {"candidates", "request_id", "tweet_id"}:
+    """Whether this is a network's file. A request is not, however wrong it is."""
+    if not isinstance(document, dict) or document.keys() & {"candidates", "request_id", "tweet_id", "user_features"}:
         return False
-    return any(reader.recognises(document) for reader in _READERS)
+    kind = kind_of(document)
+    return bool(kind and (kind.posts or kind.viewer or kind.labels or kind.servers))
+
+
+def _documents_for(use: Use, file: InputFile) -> Iterator[tuple[str, Any, Kind]]:
+    """Only in a file that is otherwise right is each unknown document named."""
+    has_fitted, misfits, named = False, 0, set[str]()
+    for place, saved in file.documents(of_networks=True):
+        is_wrapped = isinstance(saved, dict) and "success" in saved and isinstance(saved.get("data"), dict)
+        document = saved["data"] if is_wrapped else saved  # as Bluesky's own client returns it
+        if (kind := kind_of(document)) and getattr(kind, use):
+            has_fitted = True
+            yield place, document, kind
+            continue
+        problem = kind.where_it_belongs if kind else _error_in(document) or _EXPECTED[use]
+        if not named or (has_fitted and not (kind and problem in named)):
+            named.add(problem)
+            file.reject(place, problem)
+        if (misfits := misfits + 1) == _MAX_MISFITS and not has_fitted:
+            return
+
+
+def _error_in(document: object) -> str | None:
+    if isinstance(document, dict) and "error" in document:
+        return f"the server answered with an error: {document.get('message') or document['error']!s:.200}"
+    return None
 
 
 def read_posts(reading: Reading) -> Iterator[Record]:
-    file, readers = reading.file, [reader(reading) for reader in _READERS]
-    for place, document in file.documents():
+    file, readers = reading.file, dict[type[Reader], Reader]()
+    for place, document, kind in _documents_for("posts", file):
+        assert kind.posts
+        if kind.posts not in readers:
+            readers[kind.posts] = kind.posts(reading)
         try:
-            entries, convert = _reader_of(document, readers).entries_in(document)
+            entries, convert = readers[kind.posts].entries_in(document)
         except WRONG_SHAPE as error:
             file.reject(place, describe(error))
             continue
@@ -44,7 +76,7 @@ def read_posts(reading: Reading) -> Iterator[Record]:
             else:
                 file.patience.renew()
                 yield post
-    for reader in readers:
+    for reader in readers.values():
         for post in reader.held_back():
             try:
                 yield checked(post, file.limits)
@@ -52,15 +84,22 @@ def read_posts(reading: Reading) -> Iterator[Record]:
                 file.reject(f"post {post['tweet_id']}", error)
 
 
-def _reader_of(document: Any, readers: list[Reader]) -> Reader:
-    if not isinstance(document, dict):
-        raise BadInputError("expected a response, a post or an event, as a JSON object")
-    if is_saved_preferences(document):
-        raise BadInputError("these are a viewer's preferences, not posts; give the file to --viewer")
-    for reader in readers:
-        if reader.recognises(document):
-            return reader
-    if "error" in document:
-        raise BadInputError(f"the server answered with an error: {document.get('message') or document['error']!s:.200}")
-    hint = "; it is already a request" if "candidates" in document else ""
-    raise BadInputError(f"this is no response or post of X, Bluesky or Mastodon{hint}")
+def gather(use: Use, gathering: Gathering) -> bool:
+    """Reads all the files. It is false if one gave nothing but errors, since a result would then pass for whole."""
+    is_read = True
+    for file in gathering.files:
+        gathering.file, taken_before = file, gathering.taken
+        try:
+            for place, document, kind in _documents_for(use, file):
+                with gathering.reading(place):
+                    getattr(kind, use)(document, gathering)
+        except (GivenUpError, WrongFileError) as error:
+            file.reject("", error)
+        # An API answers [] at the least, but Mastodon exports no blocks as no bytes.
+        is_empty = not (file.patience.steps or file.bad_count or gathering.taken > taken_before)
+        if is_empty and not file.path.lower().endswith(".csv"):
+            file.reject("", "it is empty")
+        is_read &= gathering.taken > taken_before or not file.bad_count
+    if is_read:
+        gathering.finish()
+    return is_read

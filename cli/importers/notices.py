@@ -14,6 +14,7 @@ class Notices:
     def __init__(self) -> None:
         self.on_posts: dict[str, list[str]] = {}
         self.on_authors: dict[str, list[str]] = {}
+        self.labelled: dict[tuple[str, str], list[str]] = {}  # from files of labels, by target and id
         self._versions: dict[str, list[str]] = {}
 
     def note_versions(self, ids: Iterable[object]) -> None:
@@ -38,9 +39,9 @@ class Notices:
         authors = [str(post[field]) for field in _AUTHOR_FIELDS if field in post]
         labels = {
             label
-            for known, ids in ((self.on_posts, posts), (self.on_authors, authors))
+            for target, known, ids in (("post", self.on_posts, posts), ("author", self.on_authors, authors))
             for one in ids
-            for label in known.get(one, ())
+            for label in (*known.get(one, ()), *self.labelled.get((target, one), ()))
         }
         if labels:
             post["labels"] = sorted(labels.union(post.get("labels", ())))

@@ -59,7 +59,8 @@ def as_repost(repost: Record, original: Record) -> Record:
     repost["original_edited_at_ms"] = original.get("edited_at_ms")
     # A repost of a reply is no reply, but shows whom the original answered.
     answered = [original.get("in_reply_to_user_id"), *(original.get("ancestor_user_ids") or ())]
-    repost = joined(repost, labels=original.get("labels"), tags=original.get("tags"), ancestor_user_ids=answered)
+    tags = [tag for tag in original.get("tags") or () if not tag.startswith("by:")]
+    repost = joined(repost, labels=original.get("labels"), tags=tags, ancestor_user_ids=answered)
     if _is_for_followers_of_another(original, repost):
         repost = dropped(repost, "followers_only")
     return judged(repost, original.get("visibility_reason"))
@@ -69,7 +70,7 @@ def as_quote(quote: Record, quoted: Record) -> Record:
     quote = quote | {"quoted_tweet_id": quoted["tweet_id"], "quoted_user_id": quoted.get("author_id")}
     if _is_for_followers_of_another(quoted, quote):
         return quote
-    tags = [tag for tag in quoted.get("tags") or () if tag.startswith(("server:", "label:"))]
+    tags = [tag for tag in quoted.get("tags") or () if tag.startswith(("server:", "label:", "account:"))]
     quote = joined(quote, labels=quoted.get("labels"), other_texts=quoted.get("other_texts"), tags=tags)
     quote |= {"quoted_text": quoted.get("text"), "quoted_edited_at_ms": quoted.get("edited_at_ms")}
     return judged(quote, quoted.get("visibility_reason"))

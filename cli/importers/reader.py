@@ -26,6 +26,10 @@ class Reading:
     notices: Notices = field(default_factory=Notices)
     # What the user should know of some posts, and of how many. Each completes "3 posts: ...".
     remarks: Counter[str] = field(default_factory=Counter)
+    passed_over: Counter[str] = field(default_factory=Counter)  # what is no post, and how much of it there was
+    # What the posts say of accounts: the Mastodon addresses of each id, and whom the viewer follows.
+    addresses: dict[str, list[str]] = field(default_factory=dict)
+    followed: dict[str, None] = field(default_factory=dict)
 
 
 class Reader(ABC):

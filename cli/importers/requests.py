@@ -1,7 +1,7 @@
 """Gathers posts into requests."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from feedsieve.cli.importers.edits import last_versions
 from feedsieve.cli.importers.post import candidate_of
@@ -15,7 +15,8 @@ from feedsieve.streams.timing import now_ms
 _CLOCK_SKEW_MS = 3_600_000
 
 
-def requests_of(posts: Iterable[Record], reading: Reading, features: Record) -> Iterator[Record]:
+def requests_of(posts: Iterable[Record], reading: Reading, features: Callable[[], Record] = dict) -> Iterator[Record]:
+    """`features` is asked for each request, since the posts that were read may add to them."""
     limits = reading.file.limits
     for read in _batches(posts, limits):
         latest = list(last_versions(read, reading))
@@ -26,7 +27,7 @@ def requests_of(posts: Iterable[Record], reading: Reading, features: Record) -> 
             request = {
                 "user_id": reading.viewer_id,
                 **_request_time(batch),
-                "user_features": features,
+                "user_features": features(),
                 "candidates": [candidate_of(post) for post in batch],
             }
             digest = hashlib.sha256(to_json_line(request).encode()).hexdigest()[:12]

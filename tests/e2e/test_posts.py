@@ -104,6 +104,15 @@ async def test_import_fills_the_table_from_captures(client, feedsieve_variables,
     assert status == 2 and "Stored posts are for every viewer" in error
 
 
+async def test_import_sends_a_shared_list_to_the_labels_table(client, feedsieve_variables, tmp_path):
+    members = {"list": {"uri": (uri := bluesky.uri("trolls"))}, "items": [{"subject": {"did": "did:plc:troll"}}]}
+    (path := tmp_path / "list.json").write_text(json.dumps(members))
+    result = cli("import", "--labels", path, "--send-labels", variables=feedsieve_variables)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "Labels sent: 1.\n")
+    subscriber = {"label_choices": {f"list:{uri}": "hide"}}
+    await until_feed(client, [51], post(51), post(52, author_id="did:plc:troll"), user_features=subscriber)
+
+
 def test_the_topic_keeps_a_tombstone_as_long_as_a_post(feedsieve_settings):
     config, week = spec_of(feedsieve_settings, "posts").config, str(7 * 86_400_000)
     assert [config[name] for name in ("cleanup.policy", "retention.ms", "delete.retention.ms")] == [

@@ -86,7 +86,7 @@ INDENTED = json.dumps([request(1), request(2, requested_at_ms="oops"), request(1
             b"%b\r\n\r\n%b\r\n%b" % (GOOD, GOOD.replace(b"text", b"txet"), GOOD),
             "line 3: candidates[0]: unknown field 'txet'",
         ),
-        (b'%b\n{"data": []}\n%b' % (GOOD, GOOD), "line 2: this looks like a network's posts"),
+        (b'%b\n{"data": []}\n%b' % (GOOD, GOOD), "line 2: this seems to be an answer of the X API; run"),
         (INDENTED, "line 16, item 2: requested_at_ms: expected a whole number"),
         (INDENTED.replace(b'"oops"', b"oops"), "line 16, item 2: invalid or cut-off JSON at line 19"),
         (b"[%b, %b" % (GOOD, GOOD), "its array is not closed"),

@@ -132,7 +132,7 @@ def test_an_authors_time_harms_no_other_post(run, claimed, time):
 @pytest.mark.parametrize(
     ("labels", "ours"),
     [
-        ([{"val": "sexual"}, {"val": "graphic-media"}], ["gore", "nsfw"]),
+        ([{"val": "sexual"}, {"val": "graphic-media"}], ["gore", "graphic-media", "nsfw", "sexual"]),
         ([{"val": "!hide"}], ["policy_violation"]),
         ([{"val": "spam", "neg": True, "cts": LATER}, {"val": "spam"}], None),
         ([{"val": "spam", "cts": LATER}, {"val": "spam", "neg": True}], ["spam"]),
@@ -237,7 +237,7 @@ def test_a_capture_gives_posts_with_what_they_show(run):
     result = run(capture(commit(1, labelled), commit(2, quote, CY), repost(3, uri(2, CY)), repost(4, uri("absent"))))
     posts = by_id(result)
     shown = posts[uri(3, BOB, "repost")]
-    assert (shown["text"], shown["quoted_text"], shown["labels"]) == ("see", "first", ["nsfw"])
+    assert (shown["text"], shown["quoted_text"], shown["labels"]) == ("see", "first", ["nsfw", "nudity"])
     assert posts[uri(4, BOB, "repost")]["retweeted_user_id"] == ANN
     assert (result.exit_code, served(result)) == (0, {})
     assert "1 of 4 posts: reposts of posts from outside the capture" in result.stderr
@@ -357,20 +357,32 @@ def test_preferences_alone_give_a_viewers_record(tmp_path, documents):
             "user_features": {
                 "muted_keywords": ["extra", "tea", "#cake"],
                 "sensitive_media": "show",
+                "label_choices": {
+                    "nsfw": "show",
+                    "gore": "warn",
+                    "porn": "show",
+                    "sexual": "warn",
+                    "nudity": "show",
+                    "sexual-figurative": "warn",
+                    "graphic-media": "warn",
+                    "list:did:plc:labeler/spoiler": "warn",
+                },
                 "rules": [
-                    {"name": "muted word", "words": ["vote"], "tags": ["is:out_of_network"]},
+                    {"name": "muted word", "words": ["vote"], "tags": ["is:by_stranger"]},
                     {"name": "muted word", "words": ["finale", "score"], "expires_at_ms": TIME_MS + HOUR},
                     {"name": "muted word", "words": ["hello"], "expires_at_ms": TIME_MS},
                     {"name": "hidden post", "post_ids": [uri(1)]},
-                    {"name": "no replies by strangers", "tags": ["is:reply", "is:out_of_network"]},
+                    {"name": "no replies by strangers", "tags": ["is:reply", "is:by_stranger"]},
+                    {"name": "no replies to strangers", "tags": ["is:reply_to_stranger"], "unless_tags": ["is:repost"]},
                     {"name": "no reposts", "tags": ["is:repost"]},
-                    {"name": "sexual", "tags": ["label:sexual"], "action": "warn"},
                     {"name": "spoiler", "tags": ["label:spoiler"], "action": "warn"},
                 ],
             }
         }
     ]
-    assert [line.split(": ")[3] for line in result.stderr.splitlines()] == [
+    *left, remark = result.stderr.splitlines()
+    assert "until the viewer's follows are given too" in remark
+    assert [line.split(": ")[3] for line in left] == [
         "hideRepliesByLikeCount",
         "feedViewPref for 'other'",
         "the choice to allow the label spam",
@@ -400,7 +412,9 @@ def test_preferences_shape_the_feed(run):
 )
 def test_sensitive_media(tmp_path, adult, porn, expected):
     saved = preferences(adultContentPref=adult, contentLabelPref={"label": "porn", "visibility": porn} if porn else [])
-    assert json_lines(run_import(tmp_path, viewer=saved).stdout) == [{"user_features": {"sensitive_media": expected}}]
+    (record,) = json_lines(run_import(tmp_path, viewer=saved).stdout)
+    assert record["user_features"].pop("sensitive_media") == expected
+    assert list(record["user_features"]) == (["label_choices"] if adult == ADULT else [])
 
 
 def test_a_bad_word_costs_only_itself_and_an_empty_list_is_no_rule(tmp_path):

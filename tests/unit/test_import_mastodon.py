@@ -12,6 +12,7 @@ TIME, TIME_MS = "2025-06-01T12:00:00.000Z", 1_748_779_200_000
 LATER = "2025-06-01T13:00:00Z"
 ANN = {"id": "1", "acct": "ann", "url": "https://home.example/@ann", "followers_count": 12}
 BOB = {"id": "2", "acct": "bob@Far.example", "url": "https://web.far.example/@bob"}
+ANNS_TAGS = ["account:ann@home.example", "by:ann@home.example"]
 
 
 def status(status_id, content="<p>hello</p>", account=ANN, **fields):
@@ -83,7 +84,7 @@ def test_a_status_with_everything(run):
         "engagement_count": 3,
         "author_followers": 12,
         "other_texts": ["Food", "A dog", "Yes", "Title", "https://a.example/", "#unseen"],
-        "tags": ["has:poll", "lang:pt", "lang:pt-br", "media:gif", "server:home.example"],
+        "tags": [*ANNS_TAGS, "has:poll", "lang:pt", "lang:pt-br", "media:gif", "server:home.example"],
         "labels": ["nsfw"],
         "visibility_reason": {"kind": "content_warning", "action": "interstitial"},
     }
@@ -94,7 +95,8 @@ def test_a_boost_shows_its_original_at_its_own_time(run):
     result = run([[status(5, "", reblog=original)]])
     boost = by_id(result)["5"]
     assert (boost["text"], boost["retweeted_tweet_id"], boost["retweeted_user_id"]) == ("old", "4", "2")
-    assert boost["tags"] == ["lang:en", "server:far.example", "server:home.example"]
+    accounts = sorted([*ANNS_TAGS, "account:bob@far.example"])
+    assert boost["tags"] == [*accounts, "lang:en", "server:far.example", "server:home.example"]
     assert (served(result), served(result, muted_keywords=["food"])) == ({"5": "content_warning"}, {})
 
 
@@ -288,7 +290,7 @@ def test_no_filters_are_a_viewer_with_no_features(tmp_path):
 
 @pytest.mark.parametrize(
     ("document", "error"),
-    [({"error": "The access token is invalid"}, "token is invalid"), (QUOTED, "expected Bluesky")],
+    [({"error": "The access token is invalid"}, "token is invalid"), (QUOTED, "seems to be Mastodon's statuses")],
 )
 def test_nothing_is_printed_for_a_viewer_who_cannot_be_read(run, document, error):
     result = run([QUOTED], viewer=[document])

@@ -31,7 +31,16 @@ class FeedReader(Reader):
         page = _unwrapped(document)
         entries = items(page, "feed" if "feed" in page else "posts") if "feed" in page or "posts" in page else [page]
         now_ms = max(map(_time_of, entries), default=0)
-        return entries, lambda entry: _post_of_entry(entry if "post" in entry else {"post": entry}, now_ms)
+        return entries, lambda entry: self._post_of(entry if "post" in entry else {"post": entry}, now_ms)
+
+    def _post_of(self, entry: Json, now_ms: int) -> Record:
+        post, reply = _post_of_entry(entry, now_ms), entry.get("reply") or {}
+        views = (entry["post"], reply.get("parent") or {}, reply.get("root") or {})
+        others = reply.get("grandparentAuthor"), (entry.get("reason") or {}).get("by")
+        for account in filter(None, (*(view.get("author") for view in views), *others)):
+            if (account.get("viewer") or {}).get("following"):
+                self._reading.followed[account["did"]] = None
+        return post
 
 
 def _unwrapped(document: Json) -> Json:

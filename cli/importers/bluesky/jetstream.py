@@ -16,7 +16,7 @@ from feedsieve.schemas.model.records import Record
 
 _EVENT_TYPE = "network.bsky.jetstream.subscribeEvents#"
 _BELOW_MS = re.compile(r"(?<=\.\d{3})\d+")
-_REPOSTS, _POSTGATES = "app.bsky.feed.repost", "app.bsky.feed.postgate"
+_POSTGATES = "app.bsky.feed.postgate"
 # An account that is throttled or out of sync has done nothing wrong, and has not left.
 _ACCOUNT_LABELS = {"takendown": ["author_suspended"], "suspended": ["author_suspended"]}
 _ACCOUNT_LABELS |= {"throttled": [], "desynchronized": []}
@@ -83,11 +83,11 @@ class JetstreamReader(Reader):
             gate = commit["record"]
             if records.author_in(gate["post"]) == author:
                 self._detached.update((quote, gate["post"]) for quote in items(gate, "detachedEmbeddingUris"))
-        elif collection in (records.POSTS, _REPOSTS) and deletes:
+        elif collection in (records.POSTS, records.REPOSTS) and deletes:
             self._reading.notices.on_posts[uri] = ["deleted"]
         elif collection == records.POSTS:
             self._keep(records.post_of(uri, commit["record"], seen_at_ms))
-        elif collection == _REPOSTS:
+        elif collection == records.REPOSTS:
             original = commit["record"]["subject"]["uri"]
             repost = {"tweet_id": uri, "author_id": author, **records.times_of(commit["record"], seen_at_ms)}
             self._keep(as_repost(repost, {"tweet_id": original, "author_id": records.author_in(original)}))

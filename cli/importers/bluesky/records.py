@@ -9,7 +9,7 @@ from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.wire.json_records import mend_surrogates
 
-POSTS = "app.bsky.feed.post"
+POSTS, REPOSTS = "app.bsky.feed.post", "app.bsky.feed.repost"
 
 
 def author_in(uri: str) -> str:

@@ -1,1 +1,1 @@
-"""Mastodon: timelines and filters."""
+"""Mastodon: statuses, archives, filters and lists."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from feedsieve.cli.importers.fields import Json, items, language_tags, optional_time_ms, time_ms, total
+from feedsieve.cli.importers.mastodon.addresses import addresses_of, ascii_host
 from feedsieve.cli.importers.mastodon.html_text import read_html
 from feedsieve.cli.importers.post import FOLLOWERS_ONLY, as_quote, as_repost, dropped, joined, warned
 from feedsieve.schemas.model.records import Record
@@ -31,6 +32,15 @@ def post_of(status: Json, viewing: Viewing) -> Record:
     if original := status.get("reblog"):
         return as_repost(post, post_of(original, viewing))
     return _with_quote(post, status.get("quote") or {}, viewing)
+
+
+def note_addresses(status: Json, known: dict[str, list[str]]) -> None:
+    """Notes the addresses of the accounts that a status names, by their ids."""
+    for account in (status["account"], *items(status, "mentions")):
+        if addresses := addresses_of(account):
+            known[str(account["id"])] = addresses
+    if shown := status.get("reblog") or _quoted_in(status.get("quote") or {}):
+        note_addresses(shown, known)
 
 
 def _by_itself(status: Json) -> Record:
@@ -63,6 +73,8 @@ def _by_itself(status: Json) -> Record:
         "tags": [
             *language_tags(status.get("language")),
             *_server_tags(account),
+            *(f"by:{address}" for address in addresses_of(account)),
+            *(f"account:{address}" for one in (account, *items(status, "mentions")) for address in addresses_of(one)),
             *(_MEDIA_TAGS[one["type"]] for one in media if one.get("type") in _MEDIA_TAGS),
             *(["has:poll"] if choices else []),
             *(["author:bot"] if account.get("bot") else []),
@@ -79,7 +91,7 @@ def _is_dated_ahead(status_id: str, created_ms: int) -> bool:
 def _server_tags(account: Json) -> list[str]:
     """A local account's `acct` has no server."""
     host = (account.get("acct") or "").partition("@")[2] or urlsplit(account.get("url") or "").hostname
-    return [f"server:{host.lower()}"] if host else []
+    return [f"server:{host.lower()}", f"server:{ascii_host(host)}"] if host else []
 
 
 def _has_warning(status: Json) -> bool:
@@ -132,10 +144,13 @@ def _restricted(post: Record, status: Json, viewing: Viewing) -> Record:
             return post if is_addressed else dropped(post, kind)
 
 
+def _quoted_in(quote: Json) -> Json | None:
+    """Other servers put the status itself in a quote's place."""
+    return quote if "account" in quote else quote.get("quoted_status") or quote.get("status")
+
+
 def _with_quote(post: Record, quote: Json, viewing: Viewing) -> Record:
-    # Other servers put the status itself here.
-    quoted = quote if "account" in quote else quote.get("quoted_status") or quote.get("status")
-    state = quote.get("state", "accepted")
+    quoted, state = _quoted_in(quote), quote.get("state", "accepted")
     if state in _SHUNNED_QUOTES:
         post = dropped(post, _SHUNNED_QUOTES[state])
     if quoted and state == "accepted":

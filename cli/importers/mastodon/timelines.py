@@ -3,7 +3,7 @@
 from functools import partial
 
 from feedsieve.cli.importers.fields import Json, items
-from feedsieve.cli.importers.mastodon.statuses import Viewing, filters_in_force, post_of
+from feedsieve.cli.importers.mastodon.statuses import Viewing, filters_in_force, note_addresses, post_of
 from feedsieve.cli.importers.reader import NO_ENTRIES, Entries, Reader
 from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.wire.json_text import parse_message
@@ -38,6 +38,7 @@ class TimelineReader(Reader):
 
     def _post_of(self, viewing: Viewing, status: Json) -> Record:
         post = post_of(status, viewing)
+        note_addresses(status, self._reading.addresses)
         if viewing.context == "public":
             at_home = filters_in_force(status, viewing._replace(context="home"))
             if any("public" not in (one.get("context") or ["public"]) for one in at_home):

@@ -19,6 +19,8 @@ _NO_AUTHOR = "no author_id, so core_data_hydration will remove them; ask the X A
 class ResponseReader(Reader):
     @staticmethod
     def recognises(document: Json) -> bool:
+        if "id" in document and not isinstance(document["id"], dict):  # as in any API's objects
+            return not document.keys().isdisjoint(("text", "full_text"))
         return not _MARKS.isdisjoint(document)
 
     def entries_in(self, document: Json) -> Entries:
