@@ -26,6 +26,7 @@ _COMMANDS = {
     "worker": "worker",
     "send": "send",
     "feeds": "feeds",
+    "export": "export",
     "why": "why",
     "inspect": "inspect_tables",
     "dead-letters": "dead_letters",

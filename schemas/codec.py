@@ -24,6 +24,7 @@ from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.scanned_request import ScannedRequest
 from feedsieve.schemas.model.errors import BadInputError, SchemaNeededError
 from feedsieve.schemas.model.limits import Limits, check_limit, check_size, inner_message_bytes, post_bytes
+from feedsieve.schemas.model.records import Record
 from feedsieve.schemas.wire.candidate_table import COLUMN
 from feedsieve.schemas.wire.conversion import Body, from_avro, from_document, version_of
 from feedsieve.schemas.wire.json_records import record_to_json
@@ -117,6 +118,10 @@ class Codec:
         """Its stored_form(), with no decoding where it is in a schema of ours."""
         data, start, version = self._body(kind, message)
         return our_schema(kind, version).header + data[start:]
+
+    def request_document(self, message: bytes | None) -> Record:
+        """Gives the request as plain values, with the fields of its version and its ids as they were given."""
+        return self._body("request", message).as_document("request", self._limits)
 
     def scan_request(self, message: bytes | None, *, from_producer: bool, thorough: bool = True) -> ScannedRequest:
         limits = self._limits
