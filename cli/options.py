@@ -55,11 +55,15 @@ def check_period(since_ms: int, until_ms: int | None) -> None:
         raise click.UsageError("--until must be later than --since, as in --since 2h --until 1h")
 
 
-def _load(context: click.Context, _: click.Parameter, path: Path | None) -> Settings:
+def load_quietly(path: Path | None) -> Settings:
     # Our own one-line errors say it better than the libraries' logs. The worker sets up its own logging.
     for library in ("aiokafka", "asyncio"):
         logging.getLogger(library).addHandler(logging.NullHandler())
     return load_settings(path)
+
+
+def _load(context: click.Context, _: click.Parameter, path: Path | None) -> Settings:
+    return load_quietly(path)
 
 
 settings_option = click.option(

@@ -6,12 +6,10 @@ from collections.abc import Mapping
 from feedsieve.cli.files.documents import InputFile
 from feedsieve.cli.output import complain
 from feedsieve.config import Settings, SettingsError
-from feedsieve.filters.engine.failures import failure_from
 from feedsieve.schemas import BadInputError, Checked
 from feedsieve.schemas.model.records import Record
 from feedsieve.streams.errors import UnavailableError
-from feedsieve.streams.pipeline.in_memory import InMemoryPipeline, Result
-from feedsieve.streams.pipeline.messages import ScorerFailedError
+from feedsieve.streams.pipeline.in_memory import InMemoryPipeline, Result, describe_error
 
 
 class FileRun:
@@ -31,7 +29,7 @@ class FileRun:
                 try:
                     self._runner.run(pipeline.close())
                 except Exception as error:
-                    complain(f"a filter or scorer failed to close: {_describe(error)}")
+                    complain(f"a filter or scorer failed to close: {describe_error(error)}")
 
     def results(self, place: str, request: Record) -> list[Result] | None:
         """Each pipeline's result, or None if any failed. All run even so, since each remembers what it served."""
@@ -42,7 +40,7 @@ class FileRun:
             except (SettingsError, UnavailableError):
                 raise  # the next request would fare no better
             except Exception as error:
-                problems.setdefault(_describe(error), []).append(name)
+                problems.setdefault(describe_error(error), []).append(name)
                 is_bad_input |= isinstance(error, BadInputError)
         if problems:
             told = (
@@ -62,11 +60,5 @@ class FileRun:
         except (SettingsError, UnavailableError):
             raise
         except Exception as error:
-            self._source.reject(place, _describe(error), is_good_input=not isinstance(error, BadInputError))
+            self._source.reject(place, describe_error(error), is_good_input=not isinstance(error, BadInputError))
             return None
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, BadInputError | ScorerFailedError):
-        return str(error)
-    return failure_from("stage_failed", error).in_full()

@@ -39,6 +39,16 @@ class KeepsOdd(Filter):
         return batch.tweet_id % 2 == 1
 
 
+class KeepsOneInTurn(Filter):
+    """No two calls in a row agree."""
+
+    calls = 0
+
+    def apply(self, request, batch):
+        self.calls += 1
+        return np.arange(len(batch)) == self.calls % len(batch)
+
+
 class Waits(Filter):
     """As long as the request's attributes say: `waits` seconds politely, then `blocks` seconds on the event loop."""
 

@@ -1,105 +1,112 @@
 """feedsieve compare"""
 
+import asyncio
 import sys
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import click
 
+from feedsieve.cli.comparison_view import doubts_in, show_comparison
 from feedsieve.cli.files.documents import InputFile
-from feedsieve.cli.options import CONFIG_FILE, file_argument, json_option
-from feedsieve.cli.output import ProgressCounter, print_table, say
+from feedsieve.cli.options import CONFIG_FILE, INPUT_FILE, TIME, check_period, json_option, load_quietly
+from feedsieve.cli.output import ProgressCounter, complain
 from feedsieve.cli.request_files import read_requests
 from feedsieve.cli.running import FileRun
-from feedsieve.config import load_settings
-from feedsieve.schemas import Id
+from feedsieve.config import Settings
 from feedsieve.schemas.codec import to_json_line
-from feedsieve.schemas.model.records import Record
+from feedsieve.streams.comparison.changes import by_request, changes_between, with_every_decision
+from feedsieve.streams.comparison.report import Report
 from feedsieve.streams.pipeline.in_memory import Result
 from feedsieve.streams.timing import now_ms
 
-_SERVED = "served"
+_MAX_REQUESTS = 1000
 
 
 @click.command("compare")
-@file_argument
+@click.argument("file", type=INPUT_FILE, required=False)
 @click.option("--config", "configs", type=CONFIG_FILE, multiple=True, metavar="TOML", help="Give it twice: A, then B.")
+@click.option("--live", is_flag=True, help="Replay requests from the candidates topic, on the real tables.")
+@click.option("--since", type=TIME, help="With --live: an age (90s, 10m, 1h) or an ISO time, in UTC.")
+@click.option("--until", type=TIME, help="The same. By default, now.")
+@click.option(
+    "--max-requests",
+    type=click.IntRange(1),
+    metavar="N",
+    help=f"With --live: replay only the period's newest N; {_MAX_REQUESTS:,} by default.",
+)
 @json_option
-def command(file: str, configs: tuple[Path, ...], as_json: bool) -> None:
-    """Show what a change of settings does to saved requests.
+@click.option(
+    "--by",
+    type=click.Choice(["cause", "request"]),
+    help="With --json: one report by cause, the default with --live, or a line for each request.",
+)
+def command(
+    file: str | None,
+    configs: tuple[Path, ...],
+    live: bool,
+    since: int | None,
+    until: int | None,
+    max_requests: int | None,
+    as_json: bool,
+    by: str | None,
+) -> None:
+    """Show what a change of settings does to requests, by cause.
 
     Runs FILE, as `filter` does, under settings A and B. An empty file stands for the defaults.
-    With --json it prints, for each request, both feeds' ids and every post whose fate changed.
+    With --live it replays real requests instead. It reads the Kafka and Redis that A names, and writes nothing.
     """
     if len(configs) != 2:
         raise click.UsageError("give --config twice: the settings before, and the settings after")
-    settings = [load_settings(path) for path in configs]
-    source, summary, progress = InputFile(file, settings[0].limits), _Summary(), ProgressCounter("requests compared")
-    with FileRun(source, dict(zip("AB", settings, strict=True))) as run:
+    if live == (file is not None):
+        raise click.UsageError("give either FILE or --live")
+    if live and since is None:
+        raise click.UsageError("--live needs --since, such as --since 10m")
+    if not live and (since, until, max_requests) != (None, None, None):
+        raise click.UsageError("--since, --until and --max-requests are only for --live")
+    if by == "request" and not as_json:
+        raise click.UsageError("--by request needs --json")
+
+    a, b = map(load_quietly, configs)
+    report, progress = Report(a, b), ProgressCounter("requests compared")
+    is_by_request = as_json and (by == "request" if by else not live)
+
+    def add(before: Result, after: Result) -> None:
+        changes = list(changes_between(before, after))
+        if is_by_request:
+            print(to_json_line(by_request(before, after, changes)), flush=True)
+        else:
+            report.add(before, after, changes)
+        progress.advance()
+
+    period, bad_count = None, 0
+    if since is not None:
+        from feedsieve.streams.comparison.live import LiveReplay  # a file need not wait for Kafka's clients to load
+
+        check_period(since, until)
+        replay = LiveReplay(a, b, report)
+        asyncio.run(replay.run(since, until, max_requests or _MAX_REQUESTS, add))
+        period = replay.period
+    elif file and (bad_count := _run_file(file, a, b, add)) and not is_by_request:
+        report.notes.append(f"what is left out is named on standard error: {bad_count:,} in all")
+
+    record = report.as_record() | {"period": period}
+    if is_by_request:
+        for line in doubts_in(record):
+            complain(line)
+    elif as_json:
+        print(to_json_line(record))
+    else:
+        show_comparison(record, *map(str, configs))
+    sys.exit(1 if bad_count or report.has_left_out else 0)
+
+
+def _run_file(file: str, a: Settings, b: Settings, add: Callable[[Result, Result], None]) -> int:
+    """Returns how many of its requests were bad, or failed."""
+    source = InputFile(file, a.limits)
+    with FileRun(source, {"A": with_every_decision(a), "B": with_every_decision(b)}) as run:
         for place, request in read_requests(source):
             request["requested_at_ms"] = request["requested_at_ms"] or now_ms()  # one clock for both
-            if not (results := run.results(place, request)):
-                continue
-            a, b = results
-            changes = list(_changes(a, b))
-            summary.add(a, b, changes)
-            if as_json:
-                feeds = {f"{side}_tweet_ids": _feed_ids(result) for side, result in (("a", a), ("b", b))}
-                print(to_json_line({"request_id": request["request_id"], **feeds, "changes": changes}), flush=True)
-            progress.advance()
-    if not as_json:
-        say(f"A is {configs[0]}, B is {configs[1]}. {summary.changed_feeds} of {progress.count} feeds change.", "bold")
-        summary.show()
-    sys.exit(1 if source.bad_count else 0)
-
-
-def _feed_ids(result: Result) -> list[Id]:
-    return [post["tweet_id"] for post in result.feed["posts"]]
-
-
-def _fates(result: Result) -> dict[Id, tuple[str, str]]:
-    """Of an id's copies, the one that got furthest counts."""
-    fates = {removed["tweet_id"]: (removed["filter"], removed["reason"]) for removed in result.removed}
-    return fates | {
-        post["tweet_id"]: (f"{_SERVED} with a warning" if post["warning"] else _SERVED, post["warning"] or "")
-        for post in result.feed["posts"]
-    }
-
-
-def _changes(a: Result, b: Result) -> Iterator[Record]:
-    before, after = _fates(a), _fates(b)
-    for tweet_id, (fate, reason) in before.items():
-        if after[tweet_id][0] != fate:
-            yield {"tweet_id": tweet_id, "a": fate, "b": after[tweet_id][0], "reason": after[tweet_id][1] or reason}
-
-
-class _Summary:
-    def __init__(self) -> None:
-        self.changed_feeds = 0
-        self._removed: dict[str, list[int]] = {}
-        self._moves: Counter[tuple[str, str]] = Counter()
-        self._examples: dict[tuple[str, str], str] = {}
-
-    def add(self, a: Result, b: Result, changes: list[Record]) -> None:
-        self.changed_feeds += a.feed["posts"] != b.feed["posts"]
-        for side, result in enumerate((a, b)):
-            for count in result.feed["funnel"]:
-                self._removed.setdefault(count["filter"], [0, 0])[side] += count["removed"]
-        for change in changes:
-            move = change["a"], change["b"]
-            self._moves[move] += 1
-            self._examples.setdefault(move, f"{a.feed['request_id']}, post {change['tweet_id']}: {change['reason']}")
-
-    def show(self) -> None:
-        say()
-        print_table(
-            ["filter", ">removed in A", ">removed in B", ">change"],
-            ((name, a, b, f"{b - a:+}" if a != b else "") for name, (a, b) in self._removed.items()),
-        )
-        if self._moves:
-            say()
-            print_table(
-                ["in A", "in B", ">posts", "for example"],
-                ((*move, count, self._examples[move]) for move, count in self._moves.most_common()),
-            )
+            if results := run.results(place, request):
+                add(*results)
+    return source.bad_count

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from typing import Any, TypedDict, TypeVar
 
 from feedsieve.config import Settings, load_settings
+from feedsieve.filters.engine.failures import failure_from
 from feedsieve.filters.engine.findings import Group
 from feedsieve.filters.engine.steps import Report
-from feedsieve.schemas import Checked, Feed, Id
+from feedsieve.schemas import BadInputError, Checked, Feed, Id
+from feedsieve.schemas.codec import Codec
+from feedsieve.schemas.model.records import Record
 from feedsieve.streams.codecs import build_codec
-from feedsieve.streams.pipeline.messages import CHECK, Incoming
+from feedsieve.streams.pipeline.messages import CHECK, Incoming, ScorerFailedError
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.tables.encoder import Encoder
 from feedsieve.streams.tables.memory import MemoryTables
@@ -32,6 +35,7 @@ class Result:
     removed: list[Removed]
     shadowed: list[Removed]  # what filters and rules in shadow would have removed, or warned of
     errors: dict[str, str]  # by filter
+    decision: Record | None = None  # what would go to the `decisions` topic
 
 
 class InMemoryPipeline:
@@ -95,25 +99,37 @@ class InMemoryPipeline:
         if not isinstance(request, bytes):
             request, _ = self._codec.encode_document("request", request)
         await self._stages.open()
-        reports: list[Report] = []
-        errors: dict[str, str] = {}
-        message = Incoming(request, now_ms())
-        for stage in self._stages.by_name.values():
-            outcome = await stage(message)
-            message = message.after(outcome) if self._hands_over else Incoming(outcome.value, now_ms())
-            reports += outcome.reports
-            errors |= {name: failure.in_full() for name, failure in outcome.failures()}
-        assert outcome.feed
-        return Result(
-            outcome.feed,
-            [one for report in reports for one in _removals(report, report.found.removed)],
-            [one for report in reports for one in _removals(report, report.found.shadowed)],
-            errors,
-        )
+        return await run_stages(self._stages, self._codec, Incoming(request, now_ms()), self._hands_over)
 
     async def close(self) -> None:
         """Closes what your own filters, scorer and services have open. The next request opens them again."""
         await self._stages.close()
+
+
+async def run_stages(stages: Stages, codec: Codec, message: Incoming, hands_over: bool) -> Result:
+    """Takes a request through all the stages, which must be open, and publishes nothing."""
+    reports: list[Report] = []
+    errors: dict[str, str] = {}
+    for stage in stages.by_name.values():
+        outcome = await stage(message)
+        message = message.after(outcome) if hands_over else Incoming(outcome.value, now_ms())
+        reports += outcome.reports
+        errors |= {name: failure.in_full() for name, failure in outcome.failures()}
+    assert outcome.feed
+    return Result(
+        outcome.feed,
+        [one for report in reports for one in _removals(report, report.found.removed)],
+        [one for report in reports for one in _removals(report, report.found.shadowed)],
+        errors,
+        codec.decode("decision", outcome.decision) if outcome.decision else None,
+    )
+
+
+def describe_error(error: Exception) -> str:
+    """Says in one line why a request failed."""
+    if isinstance(error, BadInputError | ScorerFailedError):
+        return str(error)
+    return failure_from("stage_failed", error).in_full()
 
 
 def _removals(report: Report, groups: Sequence[Group]) -> list[Removed]:

@@ -287,3 +287,21 @@ async def test_posts_and_requests_by_id_go_through_the_registry(apicurio, variab
         assert topics._registry.get_versions(f"{topics.prefix}candidates-value") == [1]
         topics.send(bare(2, 1, request_id="theirs"), schema_json("request_by_id"))
         assert ids(topics.receive("feeds", "theirs")) == [1, 2]
+
+
+def test_export_and_a_live_comparison_read_other_writers_with_a_login_that_only_reads(apicurio, variables, tmp_path):
+    variables = variables | own_topics()
+    topics, config = ConfluentTopics(variables, apicurio), tmp_path / "defaults.toml"
+    config.touch()
+    with WorkerProcess(variables, tmp_path / "log"):
+        topics.send(sample_request("exported"), newer_request_schema("unheard_of"))
+        topics.read("feeds", "exported")
+
+    with Gateway(apicurio, reader="analyst:password") as read_only:
+        variables |= {"FEEDSIEVE_SCHEMAS_REGISTRY_URL": f"http://analyst:password@{read_only.address}"}
+        requests, feeds = (cli("export", one, "--since", "10m", variables=variables) for one in ("candidates", "feeds"))
+        options = "--live", "--since", "10m", "--json", "--by", "request", *["--config", config] * 2
+        compared = cli("compare", *options, variables=variables)
+    assert [one.stderr for one in (requests, feeds, compared)] == [""] * 3
+    assert ids(json.loads(cli("filter", "-", "--json", stdin=requests.stdout).stdout)) == EXPECTED_IDS
+    assert ids(json.loads(feeds.stdout)) == list(map(int, json.loads(compared.stdout)["b_tweet_ids"])) == EXPECTED_IDS

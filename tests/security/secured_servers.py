@@ -23,6 +23,7 @@ KEY_PASSPHRASE = "key-hush-31aa"
 REDIS_PASSWORD = "redis-hush/@:77c2"
 REDIS_USER_PASSWORD = "redis-user-hush-90d3"
 
+_PLAIN_USERS = ("worker", "producer", "managed", "app", "analyst")
 _PROTOCOLS = {"TLS": "SSL", "MUTUAL": "SSL", "SASLTLS": "SASL_SSL", "SASL": "SASL_PLAINTEXT"}
 
 
@@ -67,7 +68,7 @@ class SecuredKafka(KafkaServer):
         self.listeners = {name: f"127.0.0.1:{port}" for name, port in zip(_PROTOCOLS, ports, strict=True)}
         added = "".join(f",{name}://{address}" for name, address in self.listeners.items())
         protocols = "".join(f",{name}:{protocol}" for name, protocol in _PROTOCOLS.items())
-        users = " ".join(f'user_{name}="{KAFKA_PASSWORD}"' for name in ("worker", "producer", "managed", "app"))
+        users = " ".join(f'user_{name}="{KAFKA_PASSWORD}"' for name in _PLAIN_USERS)
         plain = f"org.apache.kafka.common.security.plain.PlainLoginModule required {users};"
         scram = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
         # Kafka's own validator of unsigned JWTs, which checks their subject, scope and expiry.

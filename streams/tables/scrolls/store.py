@@ -73,6 +73,15 @@ class ScrollTable(RedisStore):
     def reply(self, request: Request, stored: list[bytes]) -> Scroll:
         return scroll_at(dict(zip(stored[::2], stored[1::2], strict=True)), request, self._keep_ms)
 
+    def as_before(self, request: Request, stored: list[bytes]) -> list[bytes]:
+        """What `read_command` gave, without the pages that this request's cursor has given from its time on."""
+        after, kept = place_of(request).after, list[bytes]()
+        for name, page in zip(stored[::2], stored[1::2], strict=True):
+            time, before, *_ = _HEADER.unpack_from(page) if name else (0, None)
+            if before != after or time < request.requested_at_ms:
+                kept += name, page
+        return kept
+
     @answers(ScrollPage)
     async def add(self, request: Request, page: ScrollPage) -> None:
         user_id, name = request.user_id, place_of(request).scroll.hex()

@@ -56,6 +56,13 @@ class ServedTable(RedisStore):
     def reply(self, request: Request, stored: list[bytes]) -> Ids:
         return on_other_pages(dict(zip(stored[::2], stored[1::2], strict=True)), request, self._keep_ms)
 
+    def as_before(self, request: Request, stored: list[bytes]) -> list[bytes]:
+        """What `read_command` gave, without the pages of this request and of later ones."""
+        pages = dict(zip(stored[::2], stored[1::2], strict=True))
+        own = pages.pop(request.request_id.encode(), None)
+        end = request.requested_at_ms, PAGE_HEADER.unpack_from(own)[1] if own else 0
+        return [part for name, page in pages.items() if PAGE_HEADER.unpack_from(page) < end for part in (name, page)]
+
     @answers(Claim)
     async def claim(self, request: Request, claim: Claim) -> list[int]:
         arguments = (

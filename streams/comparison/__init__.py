@@ -1,0 +1,1 @@
+"""Runs requests under two settings, and says what changes."""
