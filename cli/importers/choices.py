@@ -95,6 +95,7 @@ class Choices(Gathering):
             self.took(is_new=False)
 
     def add_user(self, role: str, user_id: object) -> None:
+        role = self.stated_role or role
         users, limit = self._users.setdefault(role, {}), self.file.limits.list_ids
         if (key := str(checked_id(user_id, "the account's id"))) not in users and len(users) >= limit:
             self.leave(f"some of {role}", f"a list has at most {limit:,} ids (limits.list_ids)")

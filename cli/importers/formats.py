@@ -97,7 +97,9 @@ def gather(use: Use, gathering: Gathering) -> bool:
             file.reject("", error)
         # An API answers [] at the least, but Mastodon exports no blocks as no bytes.
         is_empty = not (file.patience.steps or file.bad_count or gathering.taken > taken_before)
-        if is_empty and not file.path.lower().endswith(".csv"):
+        if is_empty and use == "viewer" and file.path.lower().endswith(".csv"):
+            gathering.say("it is empty, and is taken for a list of nobody")
+        elif is_empty:
             file.reject("", "it is empty")
         is_read &= gathering.taken > taken_before or not file.bad_count
     if is_read:

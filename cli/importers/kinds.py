@@ -76,6 +76,7 @@ _FOR_EITHER: dict[str, Any] = {"viewer": servers.add_to_viewer, "servers": serve
 
 # The first that recognises a document is its kind. X's responses come late, since they have the fewest marks.
 KINDS = (
+    _posts("a capture of Jetstream", JetstreamReader),
     Kind("a request", lambda one: "candidates" in one, advice="it is ready for `feedsieve filter`"),
     Kind("a viewer's record", viewers.is_ours, viewer=viewers.add_ours),
     Kind("a label record", lambda one: {"target", "label"} <= one.keys(), advice="it is ready for POST /v1/labels"),
@@ -97,7 +98,6 @@ KINDS = (
         labels=label_records.add_list_items,
     ),
     Kind("Bluesky's records of another kind than posts, blocks, follows or list items", graph.collection_of),
-    _posts("a capture of Jetstream", JetstreamReader),
     _posts("a Bluesky thread", ThreadReader),
     _posts("Bluesky's posts", FeedReader),
     Kind("Mastodon's filters", filters.recognises, viewer=filters.carry_over),
@@ -111,6 +111,7 @@ KINDS = (
     Kind("an X archive's blocks, mutes or follows", x_accounts.is_listed, viewer=x_accounts.add_account),
     _posts("an X archive's posts", ArchiveReader),
     Kind("a part of an X archive other than its posts, blocks, mutes or follows", _is_archive_entry),
+    Kind("the X API's list of accounts", x_accounts.is_api_page, advice="give an archive's lists to --viewer"),
     _posts("an answer of the X API", ResponseReader),
     Kind(
         "a zip archive or a workbook",

@@ -176,6 +176,13 @@ def test_each_of_the_four_has_its_own_choice(run, viewer, expected):
     assert seen_of(result, restricted=True) == "hide hide hide hide"
 
 
+def test_a_bad_choice_costs_only_itself(run):
+    saved = preferences(adultContentPref=ADULT, contentLabelPref={"label": None, "visibility": "hide"})
+    result = run(MEDIA, viewer=saved)
+    assert (result.exit_code, seen_of(result)) == (1, "hide warn show warn")
+    assert "preference 2: label: expected a label's name" in result.stderr
+
+
 def test_a_policy_that_knows_only_nsfw_still_guards_them(run):
     older = settings_with(visibility={"policy": str(EXAMPLES / "policy.toml")})
     assert seen_of(run(MEDIA), FOUR[:3], settings=older, sensitive_media="hide") == "hide hide hide"

@@ -55,6 +55,7 @@ FILES = {
     "outbox; give the file to `feedsieve import` as FILE": [outbox(created(1), created(2))],
     "blocks, mutes or follows; give the file to --viewer": [script("mute", "muting", 1, 2), {"blocks": []}],
     "Bluesky's labels; give the file to --labels": [{"labels": [label(BOB, "spam")]}],
+    "the X API's list of accounts": [{"data": [{"id": "1", "username": "ann"}] * 2}],
     "a part of an X archive other than": [script("follower", "follower", 1, 2)],
     "Bluesky's records of another kind": [records("feed.like", {}, {})],
     "Mastodon's lists.csv": ["Friends,ann@a.example\nFriends,bob@a.example\n"],

@@ -111,7 +111,13 @@ def test_a_bad_row_costs_only_itself_and_no_blocks_are_no_bytes(run):
     result = run("blocked_accounts.csv", "bob@far.example\ncy\n")
     assert (result.exit_code, ids(result)) == (1, [11, 16, 17])
     assert "line 2: expected an address" in result.stderr
-    assert json_lines(run("blocked_accounts.csv", "", None).stdout) == [{"user_features": {}}]
+    empty = run("blocked_accounts.csv", "", None)
+    assert (json_lines(empty.stdout), "it is empty" in empty.stderr) == ([{"user_features": {}}], True)
+
+
+def test_a_language_that_is_no_code_hides_nothing(run):
+    result = run("a.csv", FOLLOWS.replace("en, de", "English"), [status(1, language="en", visibility="private")])
+    assert (result.exit_code, ids(result), "line 2: Languages: expected codes" in result.stderr) == (1, [1], True)
 
 
 def test_more_blocks_than_a_rule_holds(run):

@@ -112,7 +112,7 @@ def add_members(page: Json, choices: Choices) -> None:
     """The members themselves are added, so that the list holds with no labels table."""
     view = page["list"]
     state = view.get("viewer") or {}
-    role = choices.stated_role or (BLOCKS if state.get("blocked") else MUTES)
+    role = BLOCKS if state.get("blocked") else MUTES
     if not choices.stated_role and not (state.get("blocked") or state.get("muted")):
         if not str(view.get("purpose")).endswith("#modlist"):
             raise WrongFileError(

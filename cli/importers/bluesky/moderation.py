@@ -22,6 +22,13 @@ def _strictest(*settings: str) -> str:
     return max(settings, key=_ORDER.index, default="show")
 
 
+def _value_in(source: Json, name: str) -> str:
+    value = source[name]
+    if not isinstance(value, str) or not value.strip() or "*" in value:
+        raise BadInputError(f"{name}: expected a label's name")
+    return value.strip()
+
+
 def add_labelers(page: Json, choices: Choices) -> None:
     choices.each("labeler", items(page, "views"), choices.pending(Moderation).note_labeler)
     choices.taken += bool(choices.pending(Moderation).definitions)
@@ -40,8 +47,9 @@ class Moderation:
 
     def note_choice(self, preference: Json) -> None:
         """Apps write a choice under its old name too, and the present name wins."""
-        label, setting = preference["label"], _SETTINGS.get(preference["visibility"], "warn")
-        key = preference.get("labelerDid"), RENAMED.get(label) or label
+        label, setting = _value_in(preference, "label"), _SETTINGS.get(preference["visibility"], "warn")
+        labeler = preference.get("labelerDid")
+        key = did_of(labeler) if labeler else None, RENAMED.get(label) or label
         if label not in RENAMED or key not in self._chosen:
             self._chosen[key] = setting
 
@@ -52,7 +60,7 @@ class Moderation:
         for one in items(view["policies"], "labelValueDefinitions"):
             default = _SETTINGS.get(one.get("defaultSetting"), "warn")
             is_badge = one.get("blurs") == "none" and one.get("severity") != "alert"
-            defined[one["identifier"]] = (
+            defined[_value_in(one, "identifier")] = (
                 "show" if is_badge and default == "warn" else default,
                 bool(one.get("adultOnly")),
             )

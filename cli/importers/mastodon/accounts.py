@@ -1,14 +1,18 @@
 """Whom a person blocks, mutes and follows on Mastodon, from the exports or the API."""
 
+import re
+
 from feedsieve.cli.files.tables import Table, truth
 from feedsieve.cli.importers.choices import BLOCKS, FOLLOWS, MUTES, Choices
 from feedsieve.cli.importers.fields import Json, language_tags, optional_time_ms
 from feedsieve.cli.importers.gathering import WrongFileError
 from feedsieve.cli.importers.mastodon import exports
 from feedsieve.cli.importers.mastodon.addresses import address_of, addresses_of
+from feedsieve.schemas import BadInputError
 from feedsieve.schemas.wire.json_records import checked_id
 
 _PAGE = 40
+_LANGUAGE = re.compile(r"[a-zA-Z]{2,3}(?:[-_][a-zA-Z0-9]{2,8})*")
 _RULE_NAMES = {BLOCKS: "blocked account", MUTES: "muted account"}
 _ROLE_OF_COLUMN = {"hide notifications": MUTES, "show boosts": FOLLOWS, "languages": FOLLOWS}
 _ROLE_OF_COLUMN |= {"notify on new posts": FOLLOWS}
@@ -46,7 +50,10 @@ def add_export(table: Table, choices: Choices) -> None:
 def _add_limits_of_follow(address: str, row: dict[str, str], choices: Choices) -> None:
     if not truth(row.get("show boosts"), "Show boosts", default=True):
         choices.add_to_rule("any_tags", [f"by:{address}"], name="their boosts", tags=("is:repost",))
-    if languages := sorted(set(language_tags(*row.get("languages", "").replace(";", ",").split(",")))):
+    codes = row.get("languages", "").replace(";", " ").replace(",", " ").split()
+    if not all(map(_LANGUAGE.fullmatch, codes)):
+        raise BadInputError(f"Languages: expected codes such as en, de, not {row['languages']!r:.80}")
+    if languages := sorted(set(language_tags(*codes))):
         spared = ("is:repost", *languages)
         choices.add_to_rule("any_tags", [f"by:{address}"], name="their languages", tags=("lang:*",), unless_tags=spared)
 

@@ -14,6 +14,12 @@ def is_listed(document: Json) -> bool:
     return any(isinstance(document.get(name), dict) for name in _ROLES) and "id" not in document
 
 
+def is_api_page(document: Json) -> bool:
+    listed = document.get("data")
+    first = listed[0] if isinstance(listed, list) and listed else None
+    return isinstance(first, dict) and "username" in first and "text" not in first
+
+
 def add_account(document: Json, choices: Choices) -> None:
     for name, role in _ROLES.items():
         if name in document:
