@@ -18,6 +18,7 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 NOW = 1_790_000_000_000
 HOUR = 3_600_000
+MUTE_CASES = ("mutes.jsonl", "typed-mutes.jsonl", "everyday-mutes.jsonl", "more-everyday-mutes.jsonl")
 
 
 def post(tweet_id, **fields):

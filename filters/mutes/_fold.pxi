@@ -13,11 +13,18 @@ cdef enum:
     MAX_MARK_RUN = 8
     POOL_SIZE = 65536
     PADDING = 80
+    HUMP = 0x800000  # in a Char: a capital started a part of a word here
+
+# The traits of a character, and of a text that holds it.
+cdef enum:
+    GREEK_OR_CYRILLIC = 1
+    READS_TWO_WAYS = 2
 
 cdef struct Folding:
     uint32_t utf8  # the folded bytes or, for more than four, where they start in POOL
     int16_t combining
     uint8_t state  # UNASKED, NEEDS_CONTEXT, or 1 + the number of folded bytes
+    uint8_t traits
 
 # Only the pages that are touched take memory.
 cdef Folding FOLDINGS[0x110000]
@@ -32,6 +39,8 @@ cdef inline Char char_of(uint32_t point) except 0:
     return point | <Char>KINDS[point] << 24
 
 
+cdef Char ASCII_CHARS[0x80]
+ASCII_CHARS = [char_of(point) for point in range(0x80)]
 cdef Char COLON = char_of(c":")
 
 
@@ -40,7 +49,7 @@ cdef inline Kind kind(Char c) noexcept:
 
 
 cdef inline uint32_t code(Char c) noexcept:
-    return c & 0xFFFFFF
+    return c & 0x1FFFFF
 
 
 cdef inline bint in_word(Char c) noexcept:
@@ -62,7 +71,7 @@ cdef inline int read_point(const uint8_t* at, const uint8_t* end, uint32_t* poin
 
 cdef int learn(uint32_t point) except -1:
     global pool_used
-    folded, combining = describe(chr(point))
+    folded, combining, traits = describe(chr(point))
     cdef bytes utf8 = (folded or "").encode()
     cdef Folding* entry = &FOLDINGS[point]
     if folded is None or len(utf8) > MAX_FOLDED or pool_used + len(utf8) > POOL_SIZE:
@@ -74,12 +83,14 @@ cdef int learn(uint32_t point) except -1:
         pool_used += len(utf8)
     else:
         memcpy(&entry.utf8, <const char*>utf8, len(utf8))
-    entry.combining = combining
+    entry.combining, entry.traits = combining, traits
     entry.state = 1 + len(utf8)
     return 0
 
 
-cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, const uint8_t* readable, uint8_t* out) except -2:
+cdef Py_ssize_t fold_quickly(
+    const uint8_t* at, const uint8_t* end, const uint8_t* readable, uint8_t* out, uint8_t* traits_out
+) except -2:
     """Folds character by character, or gives -1 for a text in which that would be wrong.
 
     It may read on as far as `readable`, and write 16 bytes more.
@@ -89,6 +100,7 @@ cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, const uint8_
     cdef Folding* entry
     cdef uint32_t point
     cdef uint32_t high
+    cdef uint8_t traits = 0
     cdef int length, marks = 0, combining = 0
     while at < end:
         if at[0] < 0x80:
@@ -114,6 +126,7 @@ cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, const uint8_
             entry = &FOLDINGS[point]
             if <uint8_t>(entry.state - 1) > 4 or entry.combining >= 0:
                 break
+            traits |= entry.traits
             memcpy(out, &entry.utf8, 4)
             at, out = at + length, out + entry.state - 1
         if at == end or at[0] < 0x80:
@@ -127,7 +140,7 @@ cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, const uint8_
             learn(point)
         if entry.state == NEEDS_CONTEXT:
             return -1
-        length = entry.state - 1
+        length, traits = entry.state - 1, traits | entry.traits
         if entry.combining >= 0:
             marks = marks + 1 if out == after_mark else 1
             if marks > MAX_MARK_RUN or (marks > 1 and 0 < entry.combining < combining):
@@ -138,6 +151,7 @@ cdef Py_ssize_t fold_quickly(const uint8_t* at, const uint8_t* end, const uint8_
         else:
             memcpy(out, &entry.utf8, 4)
         out += length
+    traits_out[0] = traits
     return out - start
 
 
@@ -148,6 +162,7 @@ cdef class Folded:
     cdef Buffer buffer
     cdef uint8_t* start
     cdef uint8_t* end
+    cdef uint8_t traits
 
     def __cinit__(self):
         self.buffer = Buffer()
@@ -160,8 +175,9 @@ cdef class Folded:
             raise IndexError("a span is outside the texts")
         # What needs folding takes two bytes or more.
         self.start = <uint8_t*>self.buffer.reserve(length * MAX_FOLDED // 2 + PADDING)
-        count = fold_quickly(text, text + length, first + len(texts), self.start)
+        count = fold_quickly(text, text + length, first + len(texts), self.start, &self.traits)
         if count < 0:
+            self.traits = READS_TWO_WAYS  # for all that is known
             slowly = <bytes>fold_slowly(text[:length].decode()).encode()
             count = len(slowly)
             self.start = <uint8_t*>memcpy(self.buffer.reserve(count + PADDING), <const char*>slowly, count)
@@ -175,8 +191,11 @@ cdef Py_ssize_t read_chars(const uint8_t* at, const uint8_t* end, Char* out) exc
     cdef uint32_t point
     cdef int length
     while at < end:
-        point = at[0]
-        length = 1 if point < 0x80 else read_point(at, end, &point)
+        if at[0] < 0x80:
+            out[count] = ASCII_CHARS[at[0]]
+            at, count = at + 1, count + 1
+            continue
+        length = read_point(at, end, &point)
         if not length:
             raise ValueError("a folded text is not UTF-8")
         out[count] = char_of(point)

@@ -1,18 +1,23 @@
-# Part of _words.pyx: writes the bare punctuation and the addresses of folded Chars, as literals.py does.
+# Part of _words.pyx: writes folded Chars as typed, and their addresses, as literals.py does.
 
-cdef char* put_bare_punctuation(char* out, const Char* at, const Char* end) noexcept:
-    cdef const Char* piece
-    cdef bint is_bare
+cdef char* put_as_typed(char* out, Char* at, Char* end) noexcept:
+    cdef Char* link = next_link(at, end)
     out = put(out, c" ")
     while at < end:
-        piece, is_bare = at, True
-        while kind(at[0]) > SPACE:
-            is_bare &= kind(at[0]) < LETTER
+        if at == link:
+            out, at = put(out, 3), end_of_address(link)
+            link = next_link(at, end)
+        elif in_word(at[0]):
+            out = put(out, 1)
+            while at < link and in_word(at[0]):
+                out = put(out, at[0])
+                at += 1
+            out = put(out, 2)
+        else:
+            if kind(at[0]) != SPACE or out[-1] != c" ":
+                out = put(out, c" " if kind(at[0]) == SPACE else at[0])
             at += 1
-        if at > piece:
-            out = put(put_all(out, piece, at) if is_bare else out, c" ")
-        at += 1
-    return out
+    return out if out[-1] == c" " else put(out, c" ")
 
 
 cdef inline bint in_label(Char c) noexcept:
@@ -97,7 +102,7 @@ cdef char* put_written_out(char* out, Char* at, Char* end) noexcept:
 
 cdef char* put_literals(char* out, Char* start, Char* end) noexcept:
     cdef Char* link
-    out = put_bare_punctuation(out, start, end)
+    out = put_as_typed(out, start, end)
     while True:
         link = next_link(start, end)
         link[0] = 0  # nothing reads the text after this

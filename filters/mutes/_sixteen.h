@@ -24,10 +24,11 @@ static inline uint32_t lower_sixteen(const uint8_t* at, uint8_t* out) {
     return top_bits(bytes);
 }
 
-static inline uint32_t alphanumeric_of_sixteen(const uint8_t* at) {
+/* Both bounds count. They are on one side of 0x80, and are none of 0x7F, 0x80 and 0xFF. */
+static inline uint32_t between_of_sixteen(const uint8_t* at, uint8_t low, uint8_t high) {
     sixteen_t bytes;
     memcpy(&bytes, at, 16);
-    return top_bits(((bytes > 'a' - 1) & (bytes < 'z' + 1)) | ((bytes > '0' - 1) & (bytes < '9' + 1)));
+    return top_bits((bytes > (int8_t)(low - 1)) & (bytes < (int8_t)(high + 1)));
 }
 
 /* Which start a character that is not ASCII. */
@@ -37,8 +38,12 @@ static inline uint32_t leads_of_sixteen(const uint8_t* at) {
     return top_bits(bytes & (bytes + bytes));
 }
 
-#define OF_64(of_sixteen, at) \
-    (of_sixteen(at) | of_sixteen(at + 16) << 16 | (uint64_t)(of_sixteen(at + 32) | of_sixteen(at + 48) << 16) << 32)
+#define OF_64(of_sixteen, at, ...) \
+    (of_sixteen(at, ##__VA_ARGS__) | of_sixteen(at + 16, ##__VA_ARGS__) << 16 \
+     | (uint64_t)(of_sixteen(at + 32, ##__VA_ARGS__) | of_sixteen(at + 48, ##__VA_ARGS__) << 16) << 32)
 
-static inline uint64_t alphanumeric_of_64(const uint8_t* at) { return OF_64(alphanumeric_of_sixteen, at); }
+static inline uint64_t between_of_64(const uint8_t* at, uint8_t low, uint8_t high) {
+    return OF_64(between_of_sixteen, at, low, high);
+}
+
 static inline uint64_t leads_of_64(const uint8_t* at) { return OF_64(leads_of_sixteen, at); }

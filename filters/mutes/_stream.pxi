@@ -44,23 +44,79 @@ cdef inline char* put_sign(char* out, const Char* gap, const Char* token, bint a
     return out
 
 
-cdef char* put_pieces(char* out, const Char* word, const Char* end) noexcept:
-    """A word that holds an apostrophe."""
-    cdef const Char* stem_end = end - 2 if code(end[-2]) == c"'" and code(end[-1]) == c"s" else end
-    if stem_end - word >= 5 and code(word[1]) == c"'" and (code(word[0]) == c"l" or code(word[0]) == c"d"):
-        out = put(put(put_all(out, word, word + 2), c">"), c"<")
-        word += 2
-    out = put_all(out, word, stem_end)
-    if stem_end != end:
-        out = put_all(put(put(out, c">"), c"<"), stem_end, end)
+cdef inline char* put_parts(char* out, const Char* at, const Char* end, char within) noexcept:
+    """Writes a piece of a word, with a mark between its parts."""
+    if within == c"@":
+        return put_all(out, at, end)
+    cdef Char hump = HUMP if within == c"#" else 0
+    out = put(out, at[0])
+    at += 1
+    while at < end:
+        if at[0] & hump or (kind(at[0]) != kind(at[-1]) and (kind(at[0]) == DIGIT or kind(at[-1]) == DIGIT)):
+            out = put(out, c";" if hump else c":")
+        out = put(out, at[0])
+        at += 1
     return out
+
+
+cdef bytes ELIDED_WORDS = "".join([f" {elided}'" for elided in ELIDED]).encode()
+
+
+cdef inline const Char* next_apostrophe(const Char* at, const Char* end) noexcept:
+    while at < end and code(at[0]) != c"'":
+        at += 1
+    return at
+
+
+cdef bint is_elided(const Char* word, const Char* apostrophe, const Char* end) noexcept:
+    cdef char wanted[16]
+    cdef Py_ssize_t index, length = apostrophe - word
+    if apostrophe == end or length > 12:
+        return False
+    if length == 1 and code(word[0]) in (c"l", c"d"):
+        return True
+    if code(apostrophe[1]) not in (c"a", c"e", c"i", c"o", c"u", c"h", c"y"):
+        return False
+    wanted[0], wanted[length + 2] = c" ", 0
+    for index in range(length + 1):
+        wanted[index + 1] = min(code(word[index]), 0x7F)
+    return strstr(PyBytes_AS_STRING(ELIDED_WORDS), wanted) != NULL
+
+
+cdef inline char* put_piece(char* out, const Char* at, const Char* end, char within) noexcept:
+    """Writes a piece that another follows."""
+    return put(put(put_parts(out, at, end, within), c">"), c"<")
+
+
+cdef char* put_pieces(char* out, const Char* word, const Char* end, char within) noexcept:
+    """Writes a word that holds an apostrophe."""
+    cdef const Char* stem_end = end - 2 if code(end[-2]) == c"'" and code(end[-1]) == c"s" else end
+    cdef const Char* cut = next_apostrophe(word, stem_end)
+    if stem_end - cut > 3 and is_elided(word, cut, stem_end):
+        out, word = put_piece(out, word, cut + 1, within), cut + 1
+        cut = next_apostrophe(word, stem_end)
+    if cut < stem_end and cut - word >= 3 and c"a" <= code(cut[1]) <= c"z":
+        if not (code(cut[-1]) == c"n" and code(cut[1]) == c"t") and not is_elided(word, cut, stem_end):
+            out, word = put_piece(out, word, cut, within), cut
+    if stem_end != end:
+        out, word = put_piece(out, word, stem_end, within), stem_end
+    return put_parts(out, word, end, within)
+
+
+cdef inline bint only_underscores(const Char* at, const Char* end) noexcept:
+    while at < end and code(at[0]) == c"_":
+        at += 1
+    return at == end
 
 
 cdef char* put_words(char* out, const Char* at, const Char* end) noexcept:
     """end[0] must be 0, which stops every loop here."""
     cdef const Char* gap = at
     cdef const Char* token
+    cdef char* sign
     cdef char* word_out
+    cdef Char same
+    cdef char within = 0  # the sign of the hashtag or handle that a token is in
     cdef Kind previous = GAP
     while at < end:
         if kind(at[0]) < LETTER or kind(at[0]) == TAG:
@@ -69,26 +125,35 @@ cdef char* put_words(char* out, const Char* at, const Char* end) noexcept:
         token = at
         if previous == UNSPACED and kind(at[0]) == UNSPACED:
             out = put(out, c" ")
+        if within and not only_underscores(gap, token):
+            within = 0
         if token > gap and kind(token[-1]) == IN_LINK:
-            out = put_lead(out, gap, token, previous == LETTER)
-            out = put_sign(out, gap, token, previous == LETTER)
+            sign = put_lead(out, gap, token, previous == LETTER)
+            out = put_sign(sign, gap, token, previous == LETTER)
+            if out != sign:
+                within = sign[0]
         if in_word(at[0]):
             previous = LETTER
+            # Most words are one part, with a space after it.
             word_out = out = put(out, c"<")
-            while in_word(at[0]):
+            same = at[0] & 0xFF000000U
+            while (at[0] ^ same) < 0x80:
+                out[0] = <char>at[0]
+                out, at = out + 1, at + 1
+            while (at[0] ^ same) < HUMP:
                 out = put(out, at[0])
                 at += 1
-            if kind(at[0]) != IN_LINK:
-                out = put(out, c">")
-                gap = at
+            if kind(at[0]) <= GAP:
+                out, gap = put(out, c">"), at
                 continue
+            while in_word(at[0]):
+                at += 1
             gap = at
             while code(at[0]) == c"'" and kind(at[-1]) == LETTER and kind(at[1]) == LETTER:
                 at += 1
                 while in_word(at[0]):
                     at += 1
-            if at != gap:
-                out = put_pieces(word_out, token, at)
+            out = put_parts(word_out, token, at, within) if at == gap else put_pieces(word_out, token, at, within)
             out = put(out, c"=" if code(at[0]) == c"_" else c">")
             gap = at
             while code(at[0]) == c"+" or code(at[0]) == c"#":
@@ -101,7 +166,7 @@ cdef char* put_words(char* out, const Char* at, const Char* end) noexcept:
                 at += 1
             gap = at
         else:
-            previous = EMOJI
+            previous, within = EMOJI, 0
             at += 1
             if kind(token[0]) == FLAG_HALF:
                 at += kind(at[0]) == FLAG_HALF

@@ -6,6 +6,7 @@ from enum import IntEnum
 import regex
 
 from feedsieve.filters.mutes.fold import fold_alone
+from feedsieve.filters.mutes.spellings import CYRILLIC, GREEK, TWO_WAYS, UNSEEN
 
 _SCRIPTS = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Bopomofo}\p{Hangul}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}"
 UNSPACED = rf"[[[{_SCRIPTS}]&&[\p{{L}}\p{{M}}\p{{N}}]]\u30FC\u3006\u3031-\u3035\u3099\u309A]"
@@ -40,13 +41,22 @@ _KINDS = [
     ]
 ]
 _MARK = regex.compile(r"\p{M}")
+_CASE = regex.compile(rf"(\p{{Ll}})|(\p{{Lu}})|({UNSEEN})")
+_GREEK_OR_CYRILLIC = regex.compile(f"[{GREEK}{CYRILLIC}]")
 
 
 def kind_of(folded: str) -> int:
     return next((kind for pattern, kind in _KINDS if pattern.match(folded)), CharacterKind.GAP)
 
 
-def describe(character: str) -> tuple[str | None, int]:
-    """What it folds to alone, and -1 or, if that starts with a mark, the mark's combining class."""
+def case_of(character: str) -> int:
+    """Its Case, as _humps.pxi numbers them."""
+    found = _CASE.match(character)
+    return 1 + (found.lastindex or 0 if found else 0)
+
+
+def describe(character: str) -> tuple[str | None, int, int]:
+    """What it folds to alone; -1 or, if that starts with a mark, its combining class; and its traits for _fold.pxi."""
     folded = fold_alone(character)
-    return folded, unicodedata.combining(folded[0]) if folded and _MARK.match(folded) else -1
+    combining = unicodedata.combining(folded[0]) if folded and _MARK.match(folded) else -1
+    return folded, combining, bool(_GREEK_OR_CYRILLIC.search(folded or "")) + 2 * (ord(character) in TWO_WAYS)

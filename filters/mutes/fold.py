@@ -1,13 +1,27 @@
-"""Folds away the differences that a reader does not see: case, width, accents, invisible characters."""
+"""Folds away the differences that a reader does not see: case, width, accents, letter forms, invisible characters."""
 
 import unicodedata
 
 import regex
 
-_PLAIN_LETTERS = str.maketrans("ıłøđ’", "ilod'")
+_FORMS = {
+    "ıłøđħ’ʼ\u2800": "ilodh'' ",
+    "œæ": ["oe", "ae"],
+    "ᴀʙᴄᴅᴇꜰɢʜɪᴊᴋʟᴍɴᴏᴘꞯʀꜱᴛᴜᴠᴡʏᴢ": "abcdefghijklmnopqrstuvwyz",
+    "\u0671": "\u0627",  # alef
+    "\u0649\u06cc": "\u064a" * 2,  # yeh
+    "\u06a9": "\u0643",  # kaf
+    "\u0629\u06be\u06c1\u06c3\u06d5": "\u0647" * 5,  # heh
+    "٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹": "0123456789" * 2,
+}
+_KATAKANA_AS_HIRAGANA = {code: chr(code - 0x60) for code in (*range(0x30A1, 0x30F7), 0x30FD, 0x30FE)}
+_PLAIN_LETTERS = _KATAKANA_AS_HIRAGANA | {
+    ord(form): letter for forms, letters in _FORMS.items() for form, letter in zip(forms, letters, strict=True)
+}
 _TAGS = r"\U000E0020-\U000E007F"
-_INVISIBLE = r"\p{Cf}\p{Variation_Selector}\p{Emoji_Modifier}\u034F"
-_ARABIC_VOWELS = r"\u0610-\u061A\u064B-\u0652\u0656-\u065F\u0670\u06D6-\u06DC\u06DF-\u06E4\u06E7\u06E8\u06EA-\u06ED"
+_INVISIBLE = r"\p{Cf}\p{Variation_Selector}\p{Emoji_Modifier}\u034F\u115F\u1160\u17B4\u17B5"
+# With the tatweel, which stretches a word, and the hamza and madda that sit on a letter.
+_ARABIC_VOWELS = r"\u0610-\u061A\u0640\u064B-\u065F\u0670\u06D6-\u06DC\u06DF-\u06E4\u06E7\u06E8\u06EA-\u06ED"
 _HEBREW_VOWELS = r"\u0591-\u05BD\u05BF\u05C1\u05C2\u05C4\u05C5\u05C7"
 _DROPPED = regex.compile(rf"(?V1)[[{_INVISIBLE}{_ARABIC_VOWELS}{_HEBREW_VOWELS}]--[{_TAGS}]]")
 # Tag characters are invisible, but after a black flag they say which flag it is.

@@ -1,22 +1,23 @@
-"""Writes out what a text's words leave out: bare punctuation and addresses. _literals.pxi does the same, faster.
+"""Writes out what a text's words leave out: its punctuation and addresses. _literals.pxi does the same, faster.
 
-    Done :) see www.news.example/opinion/7?page=2.
-    ␣␣:)␣␣␣>www>news>example"opinion/7/?page=2/
+    Done :) see www.news.example/7?page=2
+    ␣[done]␣:)␣[see]␣[www].[news].[example]/[7]?[page]=[2]␣>www>news>example"7/?page=2/
 
-Between spaces stands each piece of the text that is only punctuation, and nothing for any other piece. An address has
-a > before each label of its host, a " after the last, and a / after each segment of its path, query and fragment.
+First comes the text as typed, with one space for any white space and at each end. The bytes 1 and 2 ([ and ] here) go
+round each run of letters and digits, and a 3 for a link. Then come the addresses. Each has a > before each label of its
+host, a " after the last, and a / after each segment of its path, query and fragment.
 """
 
 from collections.abc import Iterator
 
 import regex
 
-from feedsieve.filters.mutes.characters import IN_LINK, PUNCTUATION, SPACE, WORD
+from feedsieve.filters.mutes.characters import IN_LINK, SPACE, WORD
 
 _ADDRESS = regex.compile(f"(?V1)[{WORD}{IN_LINK}]*")
 LINK = regex.compile(f"(?V1)https?://([{WORD}{IN_LINK}]*)")
 _SPACES = regex.compile(f"(?V1){SPACE}+")
-_PUNCTUATION = regex.compile(f"(?V1){PUNCTUATION}++")
+_WORD = regex.compile(f"(?V1){WORD}+")
 _AUTHORITY = regex.compile(r"[^/?#\\]*")
 _HOST = regex.compile(rf"(?V1)[{WORD}._\-]*")
 _WRITTEN_HOST = regex.compile(rf"(?V1){WORD}[{WORD}_\-]*+(?:\.{WORD}[{WORD}_\-]*+)*+")
@@ -30,12 +31,12 @@ _CLOSING = ".,;:!')]}*"
 def literals(folded: str) -> str:
     parts = LINK.split(folded)
     addresses = (address(part) if index % 2 else "".join(_written_out(part)) for index, part in enumerate(parts))
-    return bare_punctuation(folded) + "".join(addresses)
+    return as_typed(folded) + "".join(addresses)
 
 
-def bare_punctuation(folded: str) -> str:
-    pieces = filter(None, _SPACES.split(folded))
-    return " " + "".join(f"{piece} " if _PUNCTUATION.fullmatch(piece) else " " for piece in pieces)
+def as_typed(folded: str) -> str:
+    stretches = LINK.split(_SPACES.sub(" ", f" {folded} "))[::2]
+    return "\x03".join(_WORD.sub("\x01\\g<0>\x02", stretch) for stretch in stretches)
 
 
 def address(link: str) -> str:

@@ -2,11 +2,14 @@
 
 import contextlib
 import json
+from itertools import chain
 
 import numpy as np
 
 from feedsieve.filters.mutes import _words, search, words
 from feedsieve.filters.mutes.patterns import patterns_of
+from feedsieve.filters.mutes.spellings import other_spellings
+from feedsieve.filters.mutes.views import LITERAL, VIEWS
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.catalog import (
     BY_ID,
@@ -36,7 +39,7 @@ from feedsieve.schemas.wire.json_text import parse_message, parse_message_slowly
 from feedsieve.schemas.wire.post_rows import HEAD, content_of
 from feedsieve.schemas.wire.resolution import moves_for
 from tests import writers
-from tests.support import ROOT, cases, post, request, settings_with
+from tests.support import MUTE_CASES, ROOT, cases, post, request, settings_with
 
 LIMITS = settings_with().limits
 # A request by id is read as another writer's.
@@ -169,6 +172,9 @@ def check_words(text):
     for literals in (False, True):
         compiled, expected = (module.word_streams(data, spans, literals) for module in (_words, words))
         assert compiled.decode() == expected.decode()
+    stream = words.word_streams(data, spans[:1], True)
+    for view in (LITERAL, *VIEWS.values()):
+        assert _words.TextView(view).of_text(data) == view.of_text(stream)
 
 
 def check_search(groups, texts, spans):
@@ -188,13 +194,14 @@ def check_screen(text):
     data = text.encode()
     spans = np.array([len(data)])
     stream = _words.word_streams(data, spans, True)
-    mutes = sorted({text[start : start + length] for start in range(min(len(text), 12)) for length in (1, 2, 3, 6)})
+    cuts = {text[start : start + length] for start in range(min(len(text), 12)) for length in (1, 2, 3, 6)}
+    mutes = sorted({*cuts, f"*{text[1:4]}", f"*{text[2:5]}*", *other_spellings(text[:6], words.fold(text))})
     check_search([mutes[::2], mutes[1::2]], data, spans)
     for mute in mutes:
         for view, pattern in patterns_of(mute):
-            if pattern in view.of(stream):
-                assert _words.Screen([pattern]).let_through(data, spans) == [0], (mute, pattern)
-                assert len(_words.Automaton([pattern, b"<>"], [0, 1]).find(view.of(stream)))
+            if pattern in view.of_text(stream):
+                assert _words.Screen([pattern]).may_match(words.fold(text)), (mute, pattern)
+                assert len(_words.Automaton([pattern, b"<>"], [0, 1]).find(view.of_text(stream)))
 
 
 def check_text(data):
@@ -259,5 +266,5 @@ def seeds():
         b'{"target": "post", "target_id": "\\u00e9\\"", "label": "x", "event_time_ms": 1e3}', check_json, "label"
     )
     yield seed(b'{"request": "AP8=", "scores": [1, 0.5, null, NaN]}', check_json, "scored")
-    for case in cases("mutes.jsonl") + cases("typed-mutes.jsonl"):
+    for case in chain.from_iterable(map(cases, MUTE_CASES)):
         yield seed(case["text"].encode(), check_text)

@@ -27,7 +27,9 @@ candidates = st.fixed_dictionaries(
     {
         "tweet_id": post_ids,
         "author_id": authors,
-        "text": st.sampled_from(["hello", "a cat", "dogs", "fine", "more", "\u3000", None, *SAME]),
+        "text": st.sampled_from(
+            ["hello", "a cat", "dogs", "fine", "more", "\u3000", None, "#BigCat", "hotd\u043egs", *SAME]
+        ),
         "created_at_ms": st.sampled_from(
             [NOW - hours * HOUR for hours in (0, 1, 2, 3, 4, -24, -25, 48, 49, 168, 169)] + [None]
         ),
@@ -38,7 +40,7 @@ candidates = st.fixed_dictionaries(
         "ancestors": sometimes(st.lists(st.integers(0, 25), max_size=2)),
         "quoted_tweet_id": sometimes(post_ids),
         "quoted_user_id": sometimes(authors),
-        "quoted_text": sometimes(st.sampled_from(["#cat", "no"])),
+        "quoted_text": sometimes(st.sampled_from(["#cat", "no", "cat9", "@cat9"])),
         "subscription_author_id": sometimes(authors, 8),
         "engagement_count": sometimes(st.sampled_from([0, 9, 10, 500]), 2),
         "score": sometimes(st.sampled_from([0.0, -0.0, 1.0, -1.0, math.nan, math.inf]), 2),
@@ -48,7 +50,7 @@ candidates = st.fixed_dictionaries(
         "in_reply_to_user_id": sometimes(authors, 6),
         "ancestor_user_ids": sometimes(st.lists(authors, max_size=2), 8),
         "mentioned_user_ids": sometimes(st.lists(authors, max_size=2), 8),
-        "other_texts": sometimes(st.lists(st.sampled_from(["a", "Cat!", " ", "more dogs"]), max_size=2)),
+        "other_texts": sometimes(st.lists(st.sampled_from(["a", "Cat!", " ", "more dogs", "Cat'in <3"]), max_size=2)),
         "tags": sometimes(
             st.lists(st.sampled_from(["lang:en", "LANG:de", "ad", "is:reply", "s:a.b", "s:b"]), max_size=2), 2
         ),
@@ -62,7 +64,7 @@ candidates = st.fixed_dictionaries(
 TAGS = ["lang:*", "Lang:DE", "ad", "is:*", "is:reply", "is:repost", "is:quote", "has:media", "is:out_of_network"]
 tags = st.sampled_from([*TAGS, "is:reply_to_stranger", "is:by_stranger", "S:*.b", "s*:b", "*e", "is:*stranger"])
 CONDITIONS = {
-    "words": st.sampled_from(["cat", "dog*", "a cat", "more"]),
+    "words": st.sampled_from(["cat", "dog*", "a cat", "more", "*dog*", "<3"]),
     "author_ids": authors,
     "user_ids": authors,
     "post_ids": post_ids,

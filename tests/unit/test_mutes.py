@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from feedsieve.filters.mutes import _words, automaton, words
 from feedsieve.filters.mutes.matcher import match_groups
 from feedsieve.filters.mutes.patterns import patterns_of
-from tests.fuzz.oracles import check_search
+from tests.fuzz.oracles import check_search, check_words
 from tests.reference.mutes import Mute, Text
-from tests.support import ROOT, cases, ids, post, request
+from tests.support import MUTE_CASES, ROOT, cases, ids, post, request
 
 MORE_MUTES = [
     ("@sample", "ask @sample_bot", False),
@@ -99,9 +99,9 @@ TYPED = {
 }
 ROWS = re.findall(r"^\|.+\| `(.+)` \| (.+) \| (.+) \|$", (ROOT / "docs/muted-words.md").read_text(), re.MULTILINE)
 EXAMPLES = [*TYPED.items(), *((mute, ([matches], [does_not])) for mute, matches, does_not in ROWS)]
-CASES = [
-    (case["mute"], case["text"], case["muted"]) for name in ("mutes.jsonl", "typed-mutes.jsonl") for case in cases(name)
-] + [(mute, text, muted) for mute, lists in EXAMPLES for muted in (True, False) for text in lists[not muted]]
+CASES = [(case["mute"], case["text"], case["muted"]) for name in MUTE_CASES for case in cases(name)] + [
+    (mute, text, muted) for mute, lists in EXAMPLES for muted in (True, False) for text in lists[not muted]
+]
 
 
 def spans_of(texts):
@@ -115,7 +115,7 @@ def matches(groups, texts):
 
 
 def test_every_row_of_the_page_is_a_case():
-    assert len(ROWS) == 29
+    assert len(ROWS) == 46
 
 
 @pytest.mark.parametrize(("mute", "text", "muted"), CASES + MORE_MUTES)
@@ -138,6 +138,16 @@ def test_every_group_is_reported_where_words_overlap_or_repeat():
     assert (matches([], ["tea"]), matches([["tea"]], [])) == ([], [[]])
 
 
+def test_a_word_never_matches_the_addresses_that_another_mute_needs():
+    assert matches([["*wahl*", "*wahl"], ["a.example"]], ["https://wahl.a.example/wahl"]) == [[], [(0, 0)]]
+
+
+@pytest.mark.parametrize("place", range(56, 68))
+def test_parts_and_look_alikes_are_found_across_the_blocks_of_the_screen(place):
+    texts = [" " * place + word for word in ("19bonus", "#BigBonus", "\u0412onus", "bonu\u0455", "bonuses")]
+    assert matches([["bonus"]], texts) == [[(0, 0), (1, 0), (2, 0), (3, 0)]]
+
+
 def test_texts_that_take_several_passes():
     texts = [word + " x" * 30_000 for word in ("cat", "dog", "cow") * 4]
     assert matches([["cat"], ["no", "cow"]], texts) == [[(n, 0) for n in (0, 3, 6, 9)], [(n, 1) for n in (2, 5, 8, 11)]]
@@ -155,6 +165,12 @@ texts = b"".join((unit.encode() * 65_000)[:62_400] for unit in units)
 groups = [["咖" * n, "a " * (n // 2) + "a*", ":) " * (n // 3), "a.aa" + "/a" * (n // 3)] for n in range(1, 201)]
 found = match_groups(groups, texts, np.arange(len(units)) * 62_400 << 32 | 62_400)
 assert all({0, 1, *range(12, 32)} <= set(rows.tolist()) for rows, _ in found)
+
+units = ["#Ab", "Ab", "a1", "a\\u0430", "a\\u0430 ", "a\\u200b", "A\\u0301", "qu'a", "🅰", "1% ", "#", "ال", "_a"]
+texts = b"".join(b"#" + (unit.encode() * 60_000)[:60_000] for unit in units)
+groups = [["*" + "a" * n + "*", "a 1 " * (n // 4), "1% " * (n // 3), "ال" * (n // 2), "ab" * n] for n in range(4, 201)]
+found = match_groups(groups, texts, np.arange(len(units)) * 60_001 << 32 | 60_001)
+assert all({2, 3, 5, 6, 8, 9} <= set(rows.tolist()) for rows, _ in found)
 """
 
 
@@ -178,18 +194,49 @@ ADDRESS_PIECES = [
     *"..//?&#=-_@\\),*",
 ]
 PUNCTUATION_PIECES = [*":)!./<>|~*#  \n\0。…a咖🍋", "ab"]
+PART_PIECES = [
+    *"###@_ .'1٢$咖🍋",
+    "Ab",
+    "Ab",
+    "ab",
+    "AB",
+    "É",
+    "e\u0301",
+    "ß",
+    "\u200b",
+    "Да",
+    "19",
+    "http://",
+    "ﬃ",
+    "+",
+]
+APOSTROPHE_PIECES = [*"'''’ ltsnaя1#", "qu'", "dell", "don", "eau", "ami", "da", "'s"]
+PREFIX_PIECES = [*"والأةهـیيהו  '#_a", "ال", "حرب", "حرب", "حب", "ספר", "ספר", "\u064e", "ネ", "ね", "ﾞ"]
+DISGUISE_PIECES = [*"copcopBx  #1é", *"\u0441\u043e\u0440\u0412я\u03bf\u039dλ", *"ᴄ🅲🅾⒫\u3164\u200b\u0301\u2800"]
+SYMBOL_PIECES = [*"%%::;<=+$€&`()  \n*.#!咖🍋", "1", "10", "d", "ab", "http://"]
 ALPHABETS = pytest.mark.parametrize(
-    "alphabet", [PIECES, ADDRESS_PIECES, PUNCTUATION_PIECES], ids=["words", "addresses", "punctuation"]
+    "alphabet",
+    [
+        *(PIECES, ADDRESS_PIECES, PUNCTUATION_PIECES, PART_PIECES),
+        *(APOSTROPHE_PIECES, PREFIX_PIECES, DISGUISE_PIECES, SYMBOL_PIECES),
+    ],
+    ids=["words", "addresses", "punctuation", "parts", "apostrophes", "prefixes", "disguises", "symbols"],
 )
+# A viewer may type what they read, and not what was written.
+UNDISGUISED = str.maketrans("\u0441\u043e\u0440\u0412\u03bf\u039d🅲🅾⒫\u3164", "copBoNcop ")
 
 
 @st.composite
 def mutes_and_texts(draw, alphabet):
     texts = draw(st.lists(st.lists(st.sampled_from(alphabet), max_size=12), min_size=1, max_size=4))
     # Cut from a text, a mute often matches or only just fails to.
-    cuts = st.tuples(st.sampled_from(texts), st.integers(0, 6), st.integers(1, 5), st.sampled_from(["", "", "*"]))
+    forms = st.sampled_from(["{}", "{}", "{}", "{}*", "{}*", "*{}", "*{}*"])
+    cuts = st.tuples(
+        st.sampled_from(texts), st.integers(0, 6), st.integers(1, 5), forms, st.sampled_from(["", "", " "])
+    )
     cut = draw(st.lists(cuts, min_size=1, max_size=6))
-    mutes = ["".join(text[start : start + length]) + star for text, start, length, star in cut]
+    mutes = [form.format(gap.join(text[start : start + length])) for text, start, length, form, gap in cut]
+    mutes += sorted({mute.translate(UNDISGUISED) for mute in mutes} - {*mutes})
     return mutes, ["".join(text) for text in texts]
 
 
@@ -199,10 +246,9 @@ def mutes_and_texts(draw, alphabet):
 def test_groups_match_as_in_the_reference(alphabet, data):
     mutes, texts = data.draw(mutes_and_texts(alphabet))
     groups = [mutes, mutes[1::2], *([mute] for mute in mutes)]
+    read, parsed = list(map(Text, texts)), {mute: Mute(mute) for mute in mutes}
     for group, found in zip(groups, matches(groups, texts), strict=True):
-        expected = [
-            (row, n) for row, text in enumerate(texts) for n, w in enumerate(group) if Mute(w).matches(Text(text))
-        ]
+        expected = [(row, n) for row, text in enumerate(read) for n, w in enumerate(group) if parsed[w].matches(text)]
         assert set(found) <= set(expected)
         assert [row for row, _ in found] == sorted({row for row, _ in expected})
 
@@ -215,10 +261,10 @@ def test_the_twins_write_one_stream_and_their_screens_hide_no_match(alphabet, da
     check_search([mutes, mutes[::-1]], *spans_of(texts))
     for text in texts:
         stream = _words.word_streams(*spans_of([text]), True)
-        assert stream == words.word_streams(*spans_of([text]), True)
+        check_words(text)
         for view, pattern in (one for mute in mutes for one in patterns_of(mute)):
-            for twin in (_words, words) if pattern in view.of(stream) else ():
-                assert twin.Screen([pattern]).let_through(*spans_of([text])) == [0]
+            for twin in (_words, words) if pattern in view.of_text(stream) else ():
+                assert twin.Screen([pattern]).may_match(words.fold(text))
 
 
 @pytest.mark.tier("test")

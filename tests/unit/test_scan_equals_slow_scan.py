@@ -160,13 +160,13 @@ def test_json_is_parsed_as_strictly_as_on_the_slower_path(pieces):
 
 
 @settings(max_examples=1000)
-@given(st.lists(st.text(max_size=3) | st.sampled_from([*"ls'_#@+ ./:咖\u0e49\u0e38\u0301🇩🏴\U000e0067", "http://"])))
+@given(st.lists(st.text(max_size=3) | st.sampled_from([*"lsS1'_#@+ ./:咖\u0e49\u0e38\u0301🇩🏴\U000e0067", "http://"])))
 def test_word_streams(pieces):
     check_words("".join(pieces))
 
 
 @settings(max_examples=500)
-@given(st.lists(st.text(max_size=2) | st.sampled_from([*"ab '#.:咖啡🍋", "http://", "a.b"]), max_size=12))
+@given(st.lists(st.text(max_size=2) | st.sampled_from([*"abB1\u0430 '#.:%咖啡🍋🅰", "http://", "a.b"]), max_size=12))
 def test_the_screen_hides_no_match(pieces):
     check_screen("".join(pieces))
 
@@ -175,7 +175,7 @@ def test_the_screen_hides_no_match(pieces):
 def test_word_streams_of_every_character():
     assigned = [chr(code) for code in range(sys.maxunicode + 1) if code < 0x3400 or 0xF900 <= code < 0x1FB00]
     for start in range(0, len(assigned), 4):
-        check_words("".join(f"a{character}{character} か{character}" for character in assigned[start : start + 4]))
+        check_words("".join(f"#a{character}{character}b か{character}" for character in assigned[start : start + 4]))
 
 
 def test_what_the_fuzzer_found_and_its_seeds():

@@ -16,14 +16,23 @@ final class FastFold {
     private static final char[] SIMPLE = new char[Character.MAX_VALUE + 1];
     // One three-byte character folds to 18.
     private static final int MAX_CHARS_PER_BYTE = 6;
+    /** A bit for each 256 characters. The 32 bits wrap round, so a few others share these. */
+    private static final int GREEK_AND_CYRILLIC_PAGES = 0b111000;
 
     private char[] chars = new char[2048];
     private int length;
     private int lastState;
+    private boolean readsTwoWays;
+    private boolean hasGreekOrCyrillic;
 
     @Override
     public String toString() {
         return new String(chars, 0, length);
+    }
+
+    /** False if the text that was folded last has no other spelling. */
+    boolean mayHaveSpellings() {
+        return readsTwoWays || hasGreekOrCyrillic && Spellings.mixesScripts(chars, length);
     }
 
     /** False if the folded text holds no anchor. The search is in the same loop, where its waits hide the folding. */
@@ -34,6 +43,7 @@ final class FastFold {
         }
         if (!foldByTable(text.getBytes(), size, anchors)) {
             String folded = Fold.fold(text.toString());
+            readsTwoWays = true; // for all that is known
             length = folded.length();
             folded.getChars(0, length, chars, 0);
             return true;
@@ -47,6 +57,8 @@ final class FastFold {
         int state = 0;
         int marks = 0;
         int lastClass = 0;
+        int pages = 0;
+        readsTwoWays = false;
         for (int at = 0; at < size; ) {
             int code = bytes[at++];
             if (code < -32) {
@@ -59,6 +71,7 @@ final class FastFold {
             char simple = code < SIMPLE.length ? SIMPLE[code] : 0;
             if (simple != 0) {
                 out[written++] = simple;
+                pages |= 1 << (simple >> 8);
                 state = anchors.step(state, simple);
                 marks = lastClass = 0;
                 continue;
@@ -67,6 +80,7 @@ final class FastFold {
             if (entry.folded == null || entry.firstClass != 0 && entry.firstClass < lastClass) {
                 return false;
             }
+            readsTwoWays |= Spellings.plain(code) != code;
             if (entry.folded.length == 1 && !entry.isMark && entry.lastClass == 0 && code < SIMPLE.length) {
                 SIMPLE[code] = entry.folded[0];
             }
@@ -79,12 +93,14 @@ final class FastFold {
                 }
                 for (char c : entry.folded) {
                     out[written++] = c;
+                    pages |= 1 << (c >> 8);
                     state = anchors.step(state, c);
                 }
             }
         }
         length = written;
         lastState = state;
+        hasGreekOrCyrillic = (pages & GREEK_AND_CYRILLIC_PAGES) != 0;
         return true;
     }
 

@@ -15,14 +15,18 @@ final class Fold {
 
     private static final Normalizer2 NFKD = Normalizer2.getNFKDInstance();
     private static final UnicodeSet KEEPS_MARKS = set("[[:L:]-[[:sc=Latin:][:sc=Greek:][:sc=Cyrillic:][:sc=Common:]]]");
-    private static final UnicodeSet DROPPED = new UnicodeSet("[[:Cf:][:Variation_Selector:][:Emoji_Modifier:]\\x{34F}]")
-            // Arabic and Hebrew vowel marks
-            .addAll(set("[\u0610-\u061A\u064B-\u0652\u0656-\u065F\u0670\u06D6-\u06DC\u06DF-\u06E4\u06E7\u06E8\u06EA-\u06ED]"))
+    private static final UnicodeSet DROPPED = new UnicodeSet(
+                    "[[:Cf:][:Variation_Selector:][:Emoji_Modifier:]\\x{34F}\\x{115F}\\x{1160}\\x{17B4}\\x{17B5}]")
+            // Arabic and Hebrew vowel marks, the tatweel and the hamza on a letter
+            .addAll(set("[\u0610-\u061A\u0640\u064B-\u065F\u0670\u06D6-\u06DC\u06DF-\u06E4\u06E7\u06E8\u06EA-\u06ED]"))
             .addAll(set("[\u0591-\u05BD\u05BF\u05C1\u05C2\u05C4\u05C5\u05C7]"))
             .removeAll(TAGS)
             .freeze();
-    private static final String ODD_LETTERS = "ıłøđ’";
-    private static final String PLAIN_LETTERS = "ilod'";
+    private static final String ODD_LETTERS = "ıłøđħ’ʼ\u2800ᴀʙᴄᴅᴇꜰɢʜɪᴊᴋʟᴍɴᴏᴘꞯʀꜱᴛᴜᴠᴡʏᴢ"
+            + "\u0671\u0649\u06CC\u06A9\u0629\u06BE\u06C1\u06C3\u06D5" + "٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹";
+    private static final String PLAIN_LETTERS = "ilodh'' abcdefghijklmnopqrstuvwyz"
+            + "\u0627\u064A\u064A\u0643\u0647\u0647\u0647\u0647\u0647" + "01234567890123456789";
+    private static final int HIRAGANA_TO_KATAKANA = 0x60;
     private static final int BLACK_FLAG = 0x1F3F4;
     private static final char BREVE = '\u0306';
 
@@ -41,7 +45,11 @@ final class Fold {
         StringBuilder out = new StringBuilder();
         NFKD.normalize(UCharacter.foldCase(parts, true)).codePoints().forEach(part -> {
             int odd = ODD_LETTERS.indexOf(part);
-            if (!DROPPED.contains(part)) {
+            if (part == 'œ' || part == 'æ') {
+                out.append(part == 'œ' ? "oe" : "ae");
+            } else if (part >= 0x30A1 && part <= 0x30F6 || part == 0x30FD || part == 0x30FE) {
+                out.appendCodePoint(part - HIRAGANA_TO_KATAKANA);
+            } else if (!DROPPED.contains(part)) {
                 out.appendCodePoint(odd < 0 ? part : PLAIN_LETTERS.charAt(odd));
             }
         });

@@ -1,19 +1,29 @@
 package feedsieve.bench.mutes;
 
-/** Writes out a folded text's bare punctuation and addresses, in the notation of filters/mutes/literals.py. */
+/** Writes out a folded text as typed, and its addresses, in the notation of filters/mutes/literals.py. */
 final class Literals {
     private static final String SEGMENT_STARTS = "/?#\\";
     private static final String CLOSING = ".,;:!')]}*";
 
-    static String barePunctuation(String folded) {
+    static String asTyped(String folded) {
         StringBuilder out = new StringBuilder(" ");
-        for (int at = Token.skip(folded, 0, Literals::isSpace); at < folded.length(); ) {
-            int end = Token.skip(folded, at, code -> !isSpace(code));
-            boolean isBare = Token.skip(folded, at, code -> !isSpace(code) && Kind.of(code) == Kind.GAP) == end;
-            out.append(folded, at, isBare ? end : at).append(' ');
-            at = Token.skip(folded, end, Literals::isSpace);
+        int link = WordStream.findLink(folded, 0);
+        for (int at = 0; at < folded.length(); ) {
+            int code = folded.codePointAt(at);
+            int end = at + Character.charCount(code);
+            if (at == link) {
+                out.append('\3');
+                end = Token.skip(folded, link, WordStream::isInLink);
+                link = WordStream.findLink(folded, end);
+            } else if (Kind.of(code).isWord()) {
+                end = Math.min(Token.skip(folded, at, next -> Kind.of(next).isWord()), link < 0 ? folded.length() : link);
+                out.append('\1').append(folded, at, end).append('\2');
+            } else if (!isSpace(code) || out.charAt(out.length() - 1) != ' ') {
+                out.appendCodePoint(isSpace(code) ? ' ' : code);
+            }
+            at = end;
         }
-        return out.toString();
+        return out.charAt(out.length() - 1) == ' ' ? out.toString() : out + " ";
     }
 
     static String addresses(String folded) {

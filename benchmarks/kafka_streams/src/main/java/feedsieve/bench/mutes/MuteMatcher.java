@@ -22,10 +22,18 @@ public final class MuteMatcher {
         if (text == null || needles.isEmpty()) {
             return false;
         }
-        return fold.fold(text, anchors) && matchesExactly(fold.toString());
+        if (matchesAsSpelled(text)) {
+            return true;
+        }
+        return fold.mayHaveSpellings()
+                && Spellings.others(text.toString(), fold.toString()).stream().map(Utf8::new).anyMatch(this::matchesAsSpelled);
     }
 
-    private boolean matchesExactly(String folded) {
+    private boolean matchesAsSpelled(Utf8 text) {
+        return fold.fold(text, anchors) && matchesExactly(text, fold.toString());
+    }
+
+    private boolean matchesExactly(Utf8 text, String folded) {
         String stream = null;
         for (Needle needle : needles) {
             if (!folded.contains(needle.anchor())) {
@@ -33,12 +41,14 @@ public final class MuteMatcher {
             }
             String haystack;
             if (needle.view() instanceof View.Words words) {
-                stream = stream != null ? stream : WordStream.of(folded);
-                haystack = words.of(stream);
+                if (stream == null) {
+                    stream = folded.contains("#") ? WordStream.of(folded, Parts.humps(text.toString())) : WordStream.of(folded);
+                }
+                haystack = words.equals(View.PLAIN) ? words.of(stream) + Parts.of(stream) : words.of(stream);
             } else {
                 haystack = needle.view() == View.Literal.ADDRESSES
                         ? Literals.addresses(folded)
-                        : Literals.barePunctuation(folded);
+                        : Literals.asTyped(folded);
             }
             if (haystack.contains(needle.pattern())) {
                 return true;

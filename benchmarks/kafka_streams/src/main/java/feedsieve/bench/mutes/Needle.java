@@ -22,6 +22,17 @@ record Needle(View view, String pattern, String anchor) {
 
     static void addAll(List<Needle> needles, String foldedMute) {
         String folded = WhiteSpace.strip(foldedMute);
+        if (!folded.startsWith("*") || !Kind.at(folded, 1).isWord()) {
+            addWithAnyEnd(needles, folded);
+            return;
+        }
+        List<Needle> whole = new ArrayList<>();
+        addWithAnyEnd(whole, folded.substring(1));
+        // Without its opening mark a pattern matches any word that ends so.
+        whole.forEach(one -> needles.add(new Needle(one.view, one.pattern.replaceFirst("^[<\1]", ""), one.anchor)));
+    }
+
+    private static void addWithAnyEnd(List<Needle> needles, String folded) {
         int star = folded.length() - 1;
         if (star < 1 || folded.charAt(star) != '*' || !Kind.of(folded.codePointBefore(star)).isWord()) {
             addWhole(needles, folded);
@@ -50,12 +61,16 @@ record Needle(View view, String pattern, String anchor) {
         }
         String stream = WordStream.of(folded);
         if (stream.isEmpty()) {
-            String pattern = Literals.barePunctuation(folded);
+            String pattern = Literals.asTyped(folded);
             if (pattern.codePoints().filter(code -> code != ' ').count() >= 2) {
-                needles.add(new Needle(View.Literal.BARE_PUNCTUATION, pattern, pattern.split(" ")[1]));
+                needles.add(new Needle(View.Literal.AS_TYPED, pattern, pattern.split(" ")[1]));
             }
         } else if (stream.indexOf('|') < 0) {
-            addWords(needles, folded, stream);
+            List<String> typed = Symbols.typedPatterns(folded);
+            typed.forEach(pattern -> needles.add(of(View.Literal.AS_TYPED, pattern)));
+            if (typed.isEmpty()) {
+                addWords(needles, folded, stream);
+            }
         }
     }
 
@@ -84,6 +99,7 @@ record Needle(View view, String pattern, String anchor) {
             needles.add(of(view, pattern.replace(" ", "")));
         }
         if (view.equals(View.PLAIN)) {
+            Prefixes.otherForms(pattern).forEach(form -> needles.add(of(view, form)));
             addHashtag(needles, folded);
         }
     }
@@ -100,15 +116,19 @@ record Needle(View view, String pattern, String anchor) {
         }
         if (words > 1) {
             String hashtag = joined.toString().replace("'", "");
-            needles.add(of(View.SIGNED, WordStream.of(hashtag)));
-            needles.add(of(View.SIGNED, WordStream.of(hashtag + "_")));
+            String pattern = View.SIGNED.of(WordStream.of(hashtag));
+            needles.add(of(View.SIGNED, pattern));
+            if (pattern.endsWith(">")) {
+                needles.add(of(View.SIGNED, pattern.substring(0, pattern.length() - 1) + "="));
+                needles.add(of(View.PLAIN, "*" + pattern.substring(1)));
+            }
         }
     }
 
     // The first long word rather than the longest, which in a domain tends to be the part that many links share.
     private static Needle of(View view, String pattern) {
         String anchor = "";
-        StringTokenizer pieces = new StringTokenizer(pattern, "<>=#@$^+% ~!./\"?");
+        StringTokenizer pieces = new StringTokenizer(pattern, "<>=#@$^+% ~!./\"?*\1\2");
         while (anchor.length() < RARE_ENOUGH_CHARS && pieces.hasMoreTokens()) {
             String piece = pieces.nextToken();
             anchor = piece.length() > anchor.length() ? piece : anchor;

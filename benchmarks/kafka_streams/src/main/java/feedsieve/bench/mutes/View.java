@@ -5,7 +5,7 @@ sealed interface View {
     Words PLAIN = new Words(false, false, false);
     Words SIGNED = new Words(false, true, false);
 
-    enum Literal implements View { ADDRESSES, BARE_PUNCTUATION }
+    enum Literal implements View { ADDRESSES, AS_TYPED }
 
     /** A word stream that has lost the marks that the mute does not care about. */
     record Words(boolean leads, boolean signs, boolean endings) implements View {
@@ -18,6 +18,7 @@ sealed interface View {
                     case '~', '!', '.', '/' -> leads;
                     case '#', '@', '$', '^' -> signs;
                     case '+', '%' -> endings;
+                    case ':', ';' -> false;
                     default -> true;
                 };
                 if (wanted) {

@@ -1,18 +1,24 @@
 package feedsieve.bench.mutes;
 
+import java.util.BitSet;
+
 /** Rewrites a folded text as marked words, in the notation that filters/mutes/words.py describes. */
 final class WordStream {
     static final String LEADS = "!./";
 
     static String of(String folded) {
+        return of(folded, new BitSet());
+    }
+
+    static String of(String folded, BitSet humps) {
         StringBuilder out = new StringBuilder(2 * folded.length());
         int at = 0;
         for (int link = findLink(folded, 0); link >= 0; link = findLink(folded, at)) {
-            appendWords(out, folded.substring(at, link));
+            appendWords(out, folded.substring(at, link), at, humps);
             at = Token.skip(folded, link, WordStream::isInLink);
             out.append('|');
         }
-        appendWords(out, folded.substring(at));
+        appendWords(out, folded.substring(at), at, humps);
         return out.toString();
     }
 
@@ -28,7 +34,8 @@ final class WordStream {
         return code >= '!' && code <= '~' ? "<>\"".indexOf(code) < 0 : Kind.of(code).isWord();
     }
 
-    private static void appendWords(StringBuilder out, String text) {
+    private static void appendWords(StringBuilder out, String text, int offset, BitSet humps) {
+        char within = ' '; // the sign of the hashtag or handle that a token is in
         int gapStart = 0;
         Kind previous = Kind.GAP;
         for (Token token = Token.next(text, 0); token != null; token = Token.next(text, gapStart)) {
@@ -36,9 +43,13 @@ final class WordStream {
                 out.append(' ');
             }
             appendLead(out, text, gapStart, token.start(), previous == Kind.LETTER);
+            int sign = out.length();
             appendSign(out, text, gapStart, token.start(), previous == Kind.LETTER);
+            if (token.kind() == Kind.EMOJI || Token.skip(text, gapStart, code -> code == '_') < token.start()) {
+                within = token.kind() != Kind.EMOJI && out.length() > sign ? out.charAt(sign) : ' ';
+            }
             switch (token.kind()) {
-                case LETTER -> appendWord(out, text, token.start(), token.end());
+                case LETTER -> appendWord(out, text, token, offset, within, humps);
                 case EMOJI -> out.append('<').append(text, token.start(), token.end()).append('>');
                 default -> out.append(text, token.start(), token.end());
             }
@@ -69,17 +80,11 @@ final class WordStream {
         }
     }
 
-    private static void appendWord(StringBuilder out, String text, int start, int end) {
-        int stemEnd = end - start > 2 && text.startsWith("'s", end - 2) ? end - 2 : end;
-        boolean elided = (text.startsWith("l'", start) || text.startsWith("d'", start))
-                && text.codePointCount(start, stemEnd) >= 5;
-        out.append('<');
-        if (elided) {
-            out.append(text, start, start + 2).append("><");
-        }
-        out.append(text, elided ? start + 2 : start, stemEnd);
-        if (stemEnd < end) {
-            out.append("><'s");
+    private static void appendWord(StringBuilder out, String text, Token word, int offset, char within, BitSet humps) {
+        int end = word.start();
+        for (String piece : Parts.pieces(text.substring(word.start(), word.end()))) {
+            Parts.append(out.append(end == word.start() ? "<" : "><"), piece, offset + end, within, humps);
+            end += piece.length();
         }
         out.append(text.startsWith("_", end) ? '=' : '>');
         for (int at = end; text.startsWith("+", at) || text.startsWith("#", at); at++) {
