@@ -36,9 +36,10 @@ def show_comparison(report: Record, a_name: str, b_name: str) -> None:
         say()
         say(_HEADINGS[kind], "bold")
         counts = ["posts", *["in_feeds"] * kind.endswith("shadowed"), "requests", "viewers"]
+        shown = 1 if kind.endswith("off_page") else None  # no viewer notices these, so one example will do
         print_table(
             ["cause", *(f">{name.replace('_', ' ')}" for name in counts), "for example"],
-            (row for one in causes for row in _rows_of(one, counts)),
+            (row for one in causes for row in _rows_of(one, counts)[:shown]),
         )
     if any(one["a"] != one["b"] for one in report["profiles"]):
         say()

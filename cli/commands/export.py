@@ -79,7 +79,10 @@ class _Export:
             return None
         if self._repeats.is_repeat(record["user_id"], record["request_id"], record["attempt"]):
             return None
-        return row_as_line(as_row(self._kind, record))
+        row = as_row(self._kind, record)
+        # DuckDB reads a column that is null in a file's first lines as null throughout, and so would lose a new arm.
+        row["profile"] = row["profile"] or ""
+        return row_as_line(row)
 
     def _request_line(self, codec: Codec, message: Message) -> bytes | None:
         scanned = codec.scan_request(message.value, from_producer=True)  # refuses what a worker would

@@ -8,9 +8,13 @@ import pytest
 from click.testing import CliRunner
 
 from feedsieve.cli.main import main
-from feedsieve.filters.engine.queries import Seen
+from feedsieve.filters.engine.queries import ScrollPage, Seen
+from feedsieve.schemas.model.cursors import cursor_after
+from feedsieve.schemas.model.records import pack_ids
 from feedsieve.streams.codecs import build_codec
 from feedsieve.streams.comparison.past_tables import History, PastTables, ReadOnlyRedis
+from feedsieve.streams.tables.scrolls.store import packed_page
+from feedsieve.streams.tables.served.store import PAGE_HEADER
 from tests.support import json_lines, post, request, settings_with
 
 CATS = '[[filters.feed_rules.rules]]\nname = "cats"\nwords = ["cat"]\n'
@@ -118,10 +122,38 @@ async def test_a_write_that_the_replay_does_not_know_of_never_leaves_the_process
             await send()
 
 
-async def test_a_post_counts_as_seen_unless_it_was_first_seen_after_the_request():
+@pytest.fixture
+def history():
+    return History(settings_with())
+
+
+@pytest.fixture
+def tables(history):
     settings = settings_with()
-    history = History(settings)
-    tables = PastTables(ReadOnlyRedis(settings), settings, build_codec(settings), history)
+    return PastTables(ReadOnlyRedis(settings), settings, build_codec(settings), history)
+
+
+def asked_at(time_ms, **fields):
+    return SimpleNamespace(**{"request_id": "own", "user_id": 9, "requested_at_ms": time_ms, "cursor": ""} | fields)
+
+
+def test_only_earlier_pages_count_as_served_also_where_the_own_page_repeated_them(tables):
+    pages = {b"before": (99, 1, [1]), b"just before": (100, 2, [2]), b"own": (100, 3, [1, 3]), b"after": (100, 4, [4])}
+    stored = [part for name, (*head, ids) in pages.items() for part in (name, PAGE_HEADER.pack(*head) + pack_ids(ids))]
+    store, own = tables.present.served, asked_at(100)
+    assert store.reply(own, store.as_before(own, stored)).tolist() == [1, 2]
+
+
+def test_a_cursor_is_pinned_only_to_a_page_that_it_gave_before_the_request(tables):
+    one, two, store = np.array([1]), np.array([2]), tables.present.scrolls
+    cursor = cursor_after(first := asked_at(100), one)
+    second, retry = asked_at(200, cursor=cursor), asked_at(300, cursor=cursor)
+    stored = [b"", b"99", *packed_page(first, ScrollPage(one, one, 0)), *packed_page(second, ScrollPage(two, two, 0))]
+    scrolls = [store.reply(asking, store.as_before(asking, stored)) for asking in (second, retry)]
+    assert [(scroll.shown.tolist(), scroll.again.tolist()) for scroll in scrolls] == [([1], []), ([1], [2])]
+
+
+async def test_a_post_counts_as_seen_unless_it_was_first_seen_after_the_request(tables, history):
     tables.present.seen.reply = lambda request, stored: lambda ids: ids < 5
     history.impressions[9] = [(999, np.array([2, 3])), (1000, np.array([3, 4]))]
     is_seen = await tables.answer(SimpleNamespace(user_id=9, sent_at_ms=1000), Seen())

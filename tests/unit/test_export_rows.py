@@ -3,11 +3,13 @@
 import json
 from pathlib import Path
 
+import duckdb
 import pytest
 from click.testing import CliRunner
 
 from feedsieve.cli.commands.export import _Export
 from feedsieve.cli.main import main
+from feedsieve.sandbox import InMemoryPipeline
 from feedsieve.schemas.catalog import definition, field_types, versions_of
 from feedsieve.schemas.wire.json_lines import as_row, row_as_line
 from feedsieve.streams.codecs import build_codec
@@ -49,6 +51,23 @@ def test_a_request_that_its_nulls_would_make_too_large_goes_without_them():
     line = exported(message, settings_with(limits={"message_bytes": 2**16}))
     assert len(line) < 2**16 < len(exported(message))
     assert CODEC.encode_document("request", json.loads(line))[0] == message
+
+
+@pytest.mark.tier("test")
+def test_duckdb_with_no_options_finds_an_arm_that_began_after_its_sample(tmp_path):
+    settings = settings_with(decisions={"enabled": True}, profiles={"trial": {}})
+    pipeline = InMemoryPipeline(settings)
+
+    def line_of(document):
+        message = Message("", NOW, CODEC.encode("decision", pipeline.run(document).decision))
+        return _Export(settings, "decisions", None)._line(CODEC, message)
+
+    late = request(post(1) | {"tweet_id": "at://1"}, user_id="did:plc:me", profile="trial")
+    (path := tmp_path / "decisions.jsonl").write_bytes(
+        line_of(request(2**60, post(2, author_id=9))) * 30_000 + line_of(late)
+    )
+    query = f"SELECT profile, user_id, posts[1].tweet_id, count(*) FROM read_json('{path}') GROUP BY ALL ORDER BY 1"
+    assert duckdb.sql(query).fetchall() == [("", "9", str(2**60), 30_000), ("trial", "did:plc:me", "at://1", 1)]
 
 
 def test_repeats_are_known_for_at_least_a_generation_and_then_forgotten():
