@@ -24,6 +24,9 @@ class Window:
     requests: int = 0
     received: int = 0
     removed: int = 0
+    shadowed: int = 0
+    first_at: float = 0.0
+    last_at: float = 0.0
     sum_of_rates: float = 0.0
     sum_of_squares: float = 0.0
 
@@ -49,13 +52,17 @@ class RemovalRate:
     usual: float | None = None
     anomaly: Anomaly | None = None
 
-    def add(self, received: int, removed: int, now: float) -> None:
+    def add(self, received: int, removed: int, now: float, shadowed: int = 0) -> None:
         if not received:
             return
-        window, rate = self.open, removed / received
+        window, rate = self.open, (removed + shadowed) / received
+        if not window.requests:
+            window.first_at = now
+        window.last_at = now
         window.requests += 1
         window.received += received
         window.removed += removed
+        window.shadowed += shadowed
         window.sum_of_rates += rate
         window.sum_of_squares += rate * rate
         if self.opened_at is None:

@@ -34,6 +34,7 @@ class FilterStats:
     def __init__(self, name: str, settings: Settings) -> None:
         self.received = self.removed = self.shadowed = 0
         self.failures = {"filter_failed": 0, "lookup_failed": 0}
+        self.failed_at: float | None = None
         self.seconds, self.timings = 0.0, [0] * (len(_FILTER_SECONDS) + 1)
         self.rate = RemovalRate(name, settings.anomalies)
 
@@ -42,6 +43,7 @@ class FilterStats:
         self.removed += counts["removed"]
         if report.failure:
             self.failures[report.failure.kind] += 1
+            self.failed_at = now
         if report.step.is_recheck:
             # These count as received again, since `kept` is a counter and must not fall.
             self.received += counts["removed"]
@@ -50,7 +52,7 @@ class FilterStats:
         self.shadowed += counts["shadowed"]
         self.seconds += report.seconds
         self.timings[bisect_left(_FILTER_SECONDS, report.seconds)] += 1
-        self.rate.add(counts["received"], counts["removed"] + counts["shadowed"], now)
+        self.rate.add(counts["received"], counts["removed"], now, counts["shadowed"])
 
 
 class Metrics(Collector):
@@ -104,6 +106,8 @@ class Metrics(Collector):
             "feedsieve_api_unsent", "HTTP's feeds and letters that Kafka did not get.", ["topic"], registry=registry
         )
         self.recent_ms: deque[int] = deque(maxlen=500)  # from sending to the feed, for the page
+        self.last_feed_at: float | None = None
+        self.started_ms = now_ms()
         self.ready = Gauge("feedsieve_ready", "1 while /readyz passes.", registry=registry)
         Gauge("feedsieve_compiled", "1 if the compiled scan is in use.", registry=registry).set(COMPILED)
         self._settings = settings
@@ -137,6 +141,7 @@ class Metrics(Collector):
             self._author_checks += context.author_report.tally()
         if feed:
             self.feeds.inc()
+            self.last_feed_at = now
             self.feed_size.observe(len(feed["posts"]))
             self.request_seconds.observe(max(now_ms() - context.request.requested_at_ms, 0) / 1000)
             self.recent_ms.append(max(now_ms() - context.request.sent_at_ms, 0))

@@ -39,7 +39,7 @@ from feedsieve.streams.agents.trace_sender import TraceSender
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.http.api.routes import Api
 from feedsieve.streams.http.page.routes import page_routes
-from feedsieve.streams.http.page.views import funnel_view, rules_view
+from feedsieve.streams.http.page.views import funnel_view, post_cache_view, rules_view
 from feedsieve.streams.http.server import serving
 from feedsieve.streams.kafka.interface import Cluster
 from feedsieve.streams.kafka.librdkafka.cluster import open_cluster
@@ -231,9 +231,12 @@ class _Worker:
         return serving(settings, probes, self._metrics, routes)
 
     def _overview(self) -> Record:
-        rules = rules_view(self._metrics, self._stages.rulebooks.current.settings)
-        more = {"problems": self._health.not_ready(), "rules": rules, "workers": self._roster.view()}
-        return funnel_view(self._metrics, self._stages.about, self._watched.staleness()) | more
+        return funnel_view(self._metrics, self._stages.about, self._watched.staleness()) | {
+            "problems": self._health.not_ready(),
+            "rules": rules_view(self._metrics, self._stages.rulebooks.current.settings),
+            "workers": self._roster.view(),
+            "post_cache": post_cache_view(self._tables.posts.cache, self._session.settings.posts),
+        }
 
     async def _await_registry(self) -> None:
         while not self._stopping.is_set():

@@ -2,15 +2,16 @@
 
 import asyncio
 import re
-import shutil
+import signal
 from types import SimpleNamespace
 
 import pytest
 from aiohttp import web
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from feedsieve.streams.http.access import check_access
 from feedsieve.streams.why import explain, read_traces
+from tests.page.browser import green_texts, new_page
 from tests.support import eventually, post, request, settings_with
 from tests.web import get, metric
 
@@ -31,19 +32,9 @@ def worker_variables():
 
 @pytest.fixture
 async def page(worker):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    assert chromium, "this test needs Chromium on PATH"
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page, problems = await browser.new_page(), []
-        page.on("pageerror", problems.append)
-        page.on("console", lambda line: line.type == "error" and problems.append(line.text))
-        page.on("request", lambda call: call.url.startswith((worker.url, "data:")) or problems.append(call.url))
-        expect.set_options(timeout=20_000)
+    async with new_page(worker.url, timeout_seconds=20) as page:
         await page.goto(f"{worker.url}/?token={TOKEN}")
         yield page
-        await browser.close()
-    assert problems == []
 
 
 async def test_an_anomaly_shows_on_the_page_in_a_metric_and_in_the_log(client, page, worker):
@@ -60,6 +51,7 @@ async def test_an_anomaly_shows_on_the_page_in_a_metric_and_in_the_log(client, p
 
     await send(15, own_posts=8)
     await expect(row).to_contain_text("spike from 10.0%")
+    await expect(page.locator("#alerts")).to_contain_text("self_tweet: spike from 10.0%")
     assert metric(worker, "feedsieve_filter_anomaly", filter="self_tweet", kind="spike") == 1
     assert "removal rate spike: self_tweet removes 80.0%" in worker.output()
 
@@ -105,11 +97,24 @@ async def test_a_viewers_requests_are_found_beside_latency_freshness_and_what_fi
     await expect(page.locator("#funnel tr", has_text="explodes")).to_contain_text("Raises, quoting the text")
 
 
+async def test_a_frozen_worker_does_not_look_ready(page, worker):
+    await expect(page.locator("#status")).to_have_text("Ready")
+    assert "Ready" in await green_texts(page)
+    worker.send_signal(signal.SIGSTOP)
+    try:
+        await expect(page.locator("#status")).to_have_text("The worker is not answering")
+        await expect(page.locator("#figures .age")).to_have_text(re.compile(r"as of \d+ s ago"))
+        assert await green_texts(page) == []
+    finally:
+        worker.send_signal(signal.SIGCONT)
+    await expect(page.locator("#status")).to_have_text("Ready")
+
+
 async def is_traced(settings, mute):
     return mute in explain("again", 1, await read_traces(settings, "again"))
 
 
-@pytest.mark.parametrize("path", ["/", "/page.js", "/api/funnel", "/api/requests"])
+@pytest.mark.parametrize("path", ["/", "/page.js", "/dom.js", "/api/funnel", "/api/requests"])
 def test_the_page_needs_the_token_and_our_own_host_name(worker, path):
     assert get(worker.url + path)[0] == 401
     assert get(worker.url + path, Authorization="Bearer wrong")[0] == 401

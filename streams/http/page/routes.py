@@ -18,7 +18,9 @@ from feedsieve.streams.tables.traces.store import TraceTable
 from feedsieve.streams.why import no_trace_of
 
 _STATIC = Path(__file__).with_name("static")
-_FILES = {"/": "index.html", "/page.css": "page.css", "/page.js": "page.js"}
+_FILES = {"/": _STATIC / "index.html"} | {
+    f"/{one.name}": one for one in _STATIC.iterdir() if one.suffix in (".css", ".js")
+}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -39,7 +41,7 @@ def page_routes(settings: WebSettings, overview: Callable[[], Record], traces: T
         return response
 
     async def file(request: web.Request) -> web.FileResponse:
-        return web.FileResponse(_STATIC / _FILES[request.path])
+        return web.FileResponse(_FILES[request.path])
 
     async def funnel(_: web.Request) -> web.Response:
         return web.json_response(overview())

@@ -1,36 +1,25 @@
 """The data behind the funnel page."""
 
 from collections.abc import Mapping
+from time import monotonic
 
 from feedsieve.config import Settings
 from feedsieve.config.rules import operators_rules
+from feedsieve.config.settings import PostSettings
 from feedsieve.filters.engine.queries import Staleness
 from feedsieve.schemas.model.records import Record, Trace
-from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.monitoring.metrics import FilterStats, Metrics
+from feedsieve.streams.monitoring.post_cache import CacheFigures
+from feedsieve.streams.timing import now_ms
 from feedsieve.streams.why import fates, is_complete
 
 _RECENT_WINDOWS = 3
+_RECENT_SECONDS = 60
 
 
 def funnel_view(metrics: Metrics, about: Mapping[str, str], stale: Mapping[str, Staleness | None]) -> Record:
-    rows = []
-    for name, stats in metrics.filters.items():
-        rate = stats.rate
-        recent = [*list(rate.closed)[-_RECENT_WINDOWS:], rate.open]
-        if requests := sum(window.requests for window in recent):
-            rows.append(
-                {
-                    "filter": name,
-                    "about": about[name],
-                    "received": sum(window.received for window in recent) / requests,
-                    "removed": sum(window.removed for window in recent) / requests,
-                    "shadow": stats.shadowed > 0 and not stats.removed,
-                    "history": [window.rate for window in rate.closed],
-                    "usual": rate.usual,
-                    "anomaly": rate.anomaly,
-                    "failures": sum(stats.failures.values()),
-                }
-            )
+    reached = {name: stats for name, stats in metrics.filters.items() if stats.rate.closed or stats.rate.open.requests}
+    rows = [{"filter": name, "about": about[name], **_filter_figures(stats)} for name, stats in reached.items()]
     totals = {
         name: metrics.registry.get_sample_value(f"feedsieve_{name}_total")
         for name in ("feeds", "empty_feeds", "degraded_feeds")
@@ -46,7 +35,40 @@ def funnel_view(metrics: Metrics, about: Mapping[str, str], stale: Mapping[str, 
     ]
     times = sorted(metrics.recent_ms)
     latency = {f"p{share}_ms": times[len(times) * share // 100] if times else None for share in (50, 99)}
-    return {"filters": rows, "tables": tables, **totals, **latency}
+    clock = {"now_ms": now_ms(), "started_ms": metrics.started_ms, "last_feed_ms": _time_ms(metrics.last_feed_at)}
+    return {"filters": rows, "tables": tables, **totals, **latency, **clock}
+
+
+def _filter_figures(stats: FilterStats) -> Record:
+    rate = stats.rate
+    windows = [window for window in (*list(rate.closed)[-_RECENT_WINDOWS:], rate.open) if window.requests]
+    # What came before a pause is no part of the average after it.
+    recent = [window for window in windows if windows[-1].last_at - window.last_at <= _RECENT_SECONDS]
+    requests = sum(window.requests for window in recent)
+    return {
+        "received": sum(window.received for window in recent) / requests,
+        "removed": sum(window.removed for window in recent) / requests,
+        "shadowed": sum(window.shadowed for window in recent) / requests,
+        "first_ms": _time_ms(recent[0].first_at),
+        "last_ms": _time_ms(recent[-1].last_at),
+        "history": [window.rate for window in rate.closed],
+        "usual": rate.usual,
+        "anomaly": rate.anomaly,
+        "judged_ms": _time_ms(rate.closed[-1].last_at) if rate.closed else None,
+        "failures": sum(stats.failures.values()),
+        "failed_ms": _time_ms(stats.failed_at),
+    }
+
+
+def _time_ms(monotonic_time: float | None) -> int | None:
+    return None if monotonic_time is None else now_ms() - round(1000 * (monotonic() - monotonic_time))
+
+
+def post_cache_view(cache: CacheFigures, settings: PostSettings) -> Record | None:
+    if not settings.enabled:
+        return None
+    size = {"bytes": cache.size_bytes, "limit_bytes": settings.cache_megabytes * 1e6}
+    return {"hits": cache.counts["hit"], "misses": cache.counts["miss"], **size}
 
 
 def rules_view(metrics: Metrics, settings: Settings) -> list[Record]:
