@@ -66,7 +66,7 @@ class Rig:
         self.settings = settings_with(**SETTINGS)
         self.traces = Traces()
         self.stale = {"labels": None}
-        self.overview = {"problems": []}  # what the worker adds to the funnel's view
+        self.overview = {"problems": [], "rules": [], "workers": [self.worker("web-1:7", is_this_one=True)]}
         self.fails = lambda call: None  # gives a response to send in place of the right one
         self.page = self.url = None
         self._codec = build_codec(self.settings)
@@ -76,6 +76,11 @@ class Rig:
 
     def now_ms(self):
         return NOW + 1000 * self.seconds
+
+    def worker(self, name, **fields):
+        times = {"since_ms": self.now_ms(), "seen_ms": self.now_ms()}
+        state = {"settings": "0123456789ab", "reload_error": None, "needs_restart": []}
+        return {"name": name, "is_this_one": False, **state, **times, **fields}
 
     def start_worker(self):
         self._stages = Stages(self.settings, self._codec, MemoryTables(self.settings))

@@ -25,6 +25,12 @@ async def crowded(rig, page):
     await rig.send(LONG_ID, *posts, user_id=VIEWER, user_features=features)
     rig.stale["viewers"] = Staleness("it is behind", has_lost_rows=False)
     rig.overview["post_cache"] = {"hits": 9, "misses": 1, "bytes": 31e6, "limit_bytes": 256e6}
+    rig.overview["rules"] = [
+        {"name": "no_" * 20, "profiles": [None, "arm_" * 9], "action": "drop", "shadow": shadow, "hits": 123_456_789}
+        for shadow in (False, True)
+    ]
+    trouble = {"reload_error": f"/etc/{'feedsieve/' * 9}: no such key", "needs_restart": ["kafka.bootstrap_servers"]}
+    rig.overview["workers"].append(rig.worker("feedsieve-7d9c6b5f4d-x2x9q" * 2, settings="f" * 12, **trouble))
     await rig.open(f"#{urlencode({'request': LONG_ID, 'fate': 'served', 'search': 'at:'})}")
     await expect(page.locator("#fates .id")).to_have_text([f"{LONG_ID}1", f"{LONG_ID}2"])
 

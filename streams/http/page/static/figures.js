@@ -18,7 +18,7 @@ function latency({ p50_ms, p99_ms, last_feed_ms }) {
 }
 
 function postCache(cache) {
-  const lately = (name) => growth((answer) => answer.post_cache?.[name] ?? 0);
+  const lately = (name) => growth((answer) => answer.post_cache?.[name]);
   const isInUse = lately("hits") + lately("misses") > 0;
   const [hits, misses] = isInUse ? [lately("hits"), lately("misses")] : [cache.hits, cache.misses];
   return [

@@ -10,13 +10,13 @@ export function remember(answer) {
   answers = [...answers.filter(counts), answer];
 }
 
-/** How much the total that `read` takes from an answer has grown, or null until two answers can be compared. */
+/** How much the total that `read` takes from an answer has grown, or null until two answers hold it. */
 export function growth(read) {
-  if (answers.length < 2) return null;
-  return Math.max(0, read(answers.at(-1)) - read(answers[0]));
+  const totals = answers.map(read).filter((total) => total !== undefined);
+  return totals.length < 2 ? null : totals.at(-1) - totals[0];
 }
 
 export function perSecond(read) {
-  const ms = growth((answer) => answer.now_ms);
+  const ms = growth((answer) => (read(answer) === undefined ? undefined : answer.now_ms));
   return ms ? (1000 * growth(read)) / ms : null;
 }

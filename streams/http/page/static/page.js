@@ -7,7 +7,9 @@ import { remember } from "./growth.js";
 import { showHealth } from "./health.js";
 import { showRequest } from "./request.js";
 import { showRequests } from "./requests.js";
+import { showRules } from "./rules.js";
 import { Source } from "./source.js";
+import { showWorkers, workerAlerts } from "./workers.js";
 
 const TICK_MS = 1000;
 
@@ -20,9 +22,11 @@ const overview = new Source((answer) => {
 });
 
 function show() {
-  showHealth(overview, overview.data ? funnelAlerts(overview.data) : []);
+  showHealth(overview, overview.data ? [...workerAlerts(overview.data), ...funnelAlerts(overview.data)] : []);
   showFigures(overview);
   showFunnel(overview);
+  showRules(overview);
+  showWorkers(overview);
   showRequests();
   showRequest();
 }
