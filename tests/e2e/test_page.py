@@ -11,7 +11,7 @@ from playwright.async_api import expect
 
 from feedsieve.streams.http.access import check_access
 from feedsieve.streams.why import explain, read_traces
-from tests.page.browser import green_texts, new_page
+from tests.page.browser import green_texts, new_browser, new_page
 from tests.support import eventually, post, request, settings_with
 from tests.web import get, metric
 
@@ -32,7 +32,7 @@ def worker_variables():
 
 @pytest.fixture
 async def page(worker):
-    async with new_page(worker.url, timeout_seconds=20) as page:
+    async with new_browser() as browser, new_page(browser, worker.url) as page:
         await page.goto(f"{worker.url}/?token={TOKEN}")
         yield page
 

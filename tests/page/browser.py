@@ -53,26 +53,31 @@ return [document.documentElement, ...visible].filter((node) => isCut(node) || st
 
 
 @contextlib.asynccontextmanager
-async def new_page(origin, timeout_seconds):
-    """It fails the test on a script's error, a breach of the Content-Security-Policy, or a call to another origin."""
+async def new_browser():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     assert chromium, "this test needs Chromium on PATH"
-    problems = []
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        expect.set_options(timeout=20_000)
+        yield browser
+        await browser.close()
+
+
+@contextlib.asynccontextmanager
+async def new_page(browser, origin):
+    """It fails the test on a script's error, a breach of the Content-Security-Policy, or a call to another origin."""
+    page, problems = await browser.new_page(viewport={"width": 1280, "height": 800}), []
 
     def note_error(line):
         is_failed_call = line.text.startswith("Failed to load resource") and "/api/" in line.location["url"]
         if line.type == "error" and not is_failed_call:
             problems.append(line.text)
 
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page = await browser.new_page(viewport={"width": 1280, "height": 800})
-        page.on("pageerror", lambda error: problems.append(error.stack))
-        page.on("console", note_error)
-        page.on("request", lambda call: call.url.startswith((origin, "data:")) or problems.append(call.url))
-        expect.set_options(timeout=1000 * timeout_seconds)
-        yield page
-        await browser.close()
+    page.on("pageerror", lambda error: problems.append(error.stack))
+    page.on("console", note_error)
+    page.on("request", lambda call: call.url.startswith((origin, "data:")) or problems.append(call.url))
+    yield page
+    await page.close()
     assert problems == []
 
 

@@ -7,6 +7,8 @@ from playwright.async_api import expect
 from tests.page.browser import green_texts
 from tests.support import post
 
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+
 
 async def test_a_worker_that_hangs_leaves_nothing_green_and_its_figures_show_their_age(rig, page):
     await rig.send("first", 1)

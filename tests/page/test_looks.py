@@ -3,17 +3,20 @@
 from urllib.parse import urlencode
 
 import pytest
+import pytest_asyncio
 from playwright.async_api import expect
 
 from feedsieve.filters.engine.queries import Staleness
 from tests.page.browser import contrasts, overflowing
 from tests.support import post
 
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+
 VIEWER = "did:plc:z72i7hdynmk6r22z27h6tvur"
 LONG_ID = f"at://{VIEWER}/app.bsky.feed.post/3l6oveex3ii2"
 
 
-@pytest.fixture
+@pytest_asyncio.fixture(loop_scope="module")
 async def crowded(rig, page):
     """The page with one of everything on it, and long ids."""
     await rig.send("old", post(1, text="boom"))

@@ -1,10 +1,13 @@
 """A refresh takes nothing from under the user's hands, even when every row of the list is new."""
 
 import pytest
+import pytest_asyncio
 from playwright.async_api import expect
 
+pytestmark = pytest.mark.asyncio(loop_scope="module")
 
-@pytest.fixture
+
+@pytest_asyncio.fixture(loop_scope="module")
 async def busy(rig):
     """Gives a function that lets one refresh pass, with enough requests to fill the list anew."""
 
@@ -50,7 +53,7 @@ async def test_a_slow_click_lands_on_what_was_pointed_at(page, busy):
 async def test_a_selection_survives(rig, page, busy, panel, part):
     selected = page.locator(f"{panel} {part}")
     text = await selected.text_content()
-    await selected.select_text()
+    await selected.evaluate("(node) => getSelection().selectAllChildren(node)")
     await busy()
     assert await page.evaluate("getSelection().toString()") == text
     await expect(page.locator(".age:visible")).to_have_count(1)

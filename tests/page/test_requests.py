@@ -7,6 +7,8 @@ from playwright.async_api import expect
 
 from tests.support import post
 
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+
 ODD_ID = "a=b&c #%+é"
 
 

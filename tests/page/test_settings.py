@@ -1,6 +1,9 @@
 """The settings in force on each worker, and the operator's rules."""
 
+import pytest
 from playwright.async_api import expect
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
 
 
 async def test_workers_that_differ_a_failed_reload_and_a_needed_restart_show_in_the_header(rig, page):
@@ -41,11 +44,11 @@ async def test_each_rule_shows_its_mode_its_profiles_and_its_hits(rig, page):
     rig.overview["rules"] = [tried, tried | {"profiles": ["arm", "kids"], "shadow": False, "hits": 7}]
     await rig.wait(2)
     cells = page.locator("#rules td")
-    live = ["no_adslivedrops for arm, kids", "7"]
-    await expect(cells).to_have_text(["no_adsshadowwould drop for no profile", "1,000", "–", *live, "–"])
+    live = ["no_adslivedrops · profiles: arm, kids", "7"]
+    await expect(cells).to_have_text(["no_adsshadowwould drop · profiles: (default)", "1,000", "–", *live, "–"])
     tried["hits"] += 50
     await rig.wait(2)
-    await expect(cells).to_have_text(["no_adsshadowwould drop for no profile", "1,050", "25", *live, "0"])
+    await expect(cells).to_have_text(["no_adsshadowwould drop · profiles: (default)", "1,050", "25", *live, "0"])
 
     rig.hold(lambda call: True)
     await rig.wait(6)

@@ -12,11 +12,11 @@ const hitsOf = (rule) => (answer) => answer.rules.find((one) => keyOf(one) === k
 
 function ruleRow(rule, isOld) {
   const rate = isOld ? null : perSecond(hitsOf(rule));
-  const profiles = rule.profiles.map((profile) => profile ?? "no profile").join(", ");
+  const profiles = rule.profiles.map((profile) => profile ?? "(default)").join(", ");
   return row(keyOf(rule), {},
     cell("about",
       element("span", { class: "badges" }, element("span", {}, rule.name), rule.shadow ? badge("quiet", "shadow") : badge("live", "live")),
-      element("small", {}, `${rule.shadow ? `would ${rule.action}` : `${rule.action}s`} for ${profiles}`)),
+      element("small", {}, `${rule.shadow ? `would ${rule.action}` : `${rule.action}s`} · profiles: ${profiles}`)),
     cell("number", number(rule.hits)),
     cell("number", rate === null ? "–" : number(rate)));
 }
