@@ -2,7 +2,9 @@
 
 import asyncio
 import re
+import shutil
 import signal
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -12,7 +14,7 @@ from playwright.async_api import expect
 from feedsieve.streams.http.access import check_access
 from feedsieve.streams.why import explain, read_traces
 from tests.page.browser import green_texts, new_browser, new_page
-from tests.support import eventually, post, request, settings_with
+from tests.support import ROOT, eventually, post, request, settings_with
 from tests.web import get, metric
 
 pytestmark = pytest.mark.tier("test-all")  # it needs Chromium
@@ -22,8 +24,15 @@ BEARER = {"Authorization": f"Bearer {TOKEN}"}
 
 
 @pytest.fixture(scope="module")
-def worker_variables():
+def settings_file(tmp_path_factory):
+    return Path(shutil.copy(ROOT / "tests/e2e/settings.toml", tmp_path_factory.mktemp("settings")))
+
+
+@pytest.fixture(scope="module")
+def worker_variables(settings_file):
     return {
+        "FEEDSIEVE_CONFIG": str(settings_file),
+        "FEEDSIEVE_POSTS_ENABLED": "true",
         "FEEDSIEVE_WEB_TOKEN": TOKEN,
         "FEEDSIEVE_ANOMALIES_WINDOW_SECONDS": "0.001",
         "FEEDSIEVE_ANOMALIES_MIN_REQUESTS": "5",
@@ -91,10 +100,40 @@ async def test_a_viewers_requests_are_found_beside_latency_freshness_and_what_fi
     await page.fill("#viewer-id", "")
     await expect(page.locator("#requests tbody tr")).to_have_count(12)
 
-    await expect(page.locator("#tables span")).to_have_text(["labels: fresh", "viewers: fresh"])
+    await expect(page.locator("#tables span")).to_have_text(["labels: fresh", "posts: fresh", "viewers: fresh"])
     await expect(page.locator("#latency")).to_have_text(re.compile(r"^[\d,]+ / [\d,]+$"))
     await expect(page.locator("#funnel tr", has_text="self_tweet")).to_contain_text("Removes the viewer's own posts.")
     await expect(page.locator("#funnel tr", has_text="explodes")).to_contain_text("Raises, quoting the text")
+
+
+async def test_a_reload_shows_with_its_rules_hits_and_so_does_a_failed_one(client, page, settings_file):
+    await expect(page.locator("#workers tbody tr")).to_contain_text(["this one"])
+    digest, before = await page.text_content("#workers code"), settings_file.read_text()
+    rule = '[[filters.feed_rules.rules]]\nname = "tried"\npost_ids = [1, 2]\nshadow = true\n'
+    settings_file.write_text(f"{before}\n[traces]\nmax_age_minutes = 30\n{rule}")
+    await expect(page.locator("#workers code")).not_to_have_text(digest)
+    await expect(page.locator("#workers")).to_contain_text("Needs a restart for traces.max_age_minutes")
+    await client.request(request(1, 2, 3))
+    await expect(page.locator("#rules td")).to_contain_text(["triedshadow", "2"])
+
+    settings_file.write_text(f"{before}\n[filters.age]\nmisspelt = 1\n")
+    await expect(page.locator("#alerts")).to_contain_text("Reload failed on this worker")
+    await expect(page.locator("#workers")).to_contain_text("misspelt")
+    settings_file.write_text(before)
+    await expect(page.locator("#workers code")).to_have_text(digest)
+    await expect(page.locator("#alerts [data-target=workers]")).to_have_count(0)
+
+
+async def test_the_cache_of_posts_shows_its_hits(client, page, worker):
+    await client.send_post(post(77))
+
+    async def is_hit():
+        await client.request(request({"tweet_id": 77}))
+        return metric(worker, "feedsieve_post_cache_lookups_total", result="hit")
+
+    await eventually(is_hit)
+    await expect(page.locator("#cache-hits")).to_have_text(re.compile(r"^[1-9][\d.]+%$"))
+    await expect(page.locator("#figures")).to_contain_text("of 256 MB cached")
 
 
 async def test_a_frozen_worker_does_not_look_ready(page, worker):
