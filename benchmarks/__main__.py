@@ -13,7 +13,7 @@ from statistics import median
 import numpy as np
 import psutil
 
-from benchmarks import by_id, workload
+from benchmarks import by_id, decisions, workload
 from benchmarks.contenders import Contender, build_java
 from benchmarks.report import chart_svg, print_report
 from benchmarks.steps import client_vs_json_dumps, measure_steps, redis_bytes, relation_costs
@@ -225,6 +225,8 @@ def main():
     del sets
     say("posts by id")
     result |= by_id.run(logs, rounds)
+    say("decisions, and check")
+    result |= decisions.run(logs, rounds)
     (BUILD / "bench.json").write_text(json.dumps(result, indent=2) + "\n")
     (BUILD / "bench.svg").write_text(chart_svg(result["requests_per_cpu_second"]))
     print_report(result)

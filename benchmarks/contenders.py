@@ -120,8 +120,8 @@ class Contender:
         await self.session.publisher.send("candidates", key, message)
         await asyncio.wait_for(feed, 60)
 
-    async def over_http(self, _, message):
-        async with self._http.post(f"{self.url}/v1/feed", data=message, raise_for_status=True) as response:
+    async def over_http(self, _, message, route="feed"):
+        async with self._http.post(f"{self.url}/v1/{route}", data=message, raise_for_status=True) as response:
             await response.read()
 
     async def latencies(self, requests, rate, ask=None):

@@ -16,6 +16,7 @@ import tempfile
 from collections import Counter
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from feedsieve.config import load_settings
 from feedsieve.filters.engine import runner
@@ -42,15 +43,48 @@ AUTHOR_GATE = {
     "authors": {"source_class": "benchmarks.count:Authors"},
 }
 POSTS = {"posts": {"enabled": True}}
-# Each case's number of candidates, whether its hops are in memory, and its settings.
+DECISIONS = {"decisions": {"enabled": True}}
+# Of the 200 servers that the posts are on, each list hits one.
+ONE_TAG = ["server:7.example"]
+MANY_TAGS = ONE_TAG + [f"server:{'*.' * (number % 2)}{number}.other.example" for number in range(9_999)]
+
+
+class Case(NamedTuple):
+    candidates: int
+    in_memory: bool
+    settings: dict | None = None
+    any_tags: list | None = None  # of a viewer's rule; with a list, even an empty one, the posts have tags
+    is_check: bool = False
+
+
+def operators_rule(any_tags):
+    return {"filters": {"feed_rules": {"rules": [{"name": "servers", "any_tags": any_tags}]}}}
+
+
 CASES = {
-    "60, in memory": (60, True, {}),
-    "60, encoded": (60, False, {}),
-    "1,500, in memory": (1500, True, {}),
-    "1,500, encoded": (1500, False, {}),
-    "1,500, author gate": (1500, False, AUTHOR_GATE),
-    "by id, in memory": (1500, True, POSTS),
-    "by id, encoded": (1500, False, POSTS),
+    "60, in memory": Case(60, True),
+    "60, encoded": Case(60, False),
+    "1,500, in memory": Case(1500, True),
+    "1,500, encoded": Case(1500, False),
+    "1,500, author gate": Case(1500, False, AUTHOR_GATE),
+    "by id, in memory": Case(1500, True, POSTS),
+    "by id, encoded": Case(1500, False, POSTS),
+    "decisions, in memory": Case(1500, True, DECISIONS),
+    "decisions, encoded": Case(1500, False, DECISIONS),
+    "50, in memory": Case(50, True),
+    "50, check": Case(50, True, is_check=True),
+    "operator's tag": Case(1500, False, operators_rule(ONE_TAG), []),
+    "operator's 10,000": Case(1500, False, operators_rule(MANY_TAGS), []),
+    "viewer's tag": Case(1500, False, any_tags=ONE_TAG),
+    "viewer's 10,000": Case(1500, False, any_tags=MANY_TAGS),
+}
+RATIOS = {
+    "the author gate, with its cache warm, against off": ("1,500, author gate", "1,500, encoded"),
+    "decisions against none": ("decisions, encoded", "1,500, encoded"),
+    "decisions against none, in memory": ("decisions, in memory", "1,500, in memory"),
+    "a check against a feed": ("50, check", "50, in memory"),
+    "10,000 tags in an operator's rule against one": ("operator's 10,000", "operator's tag"),
+    "10,000 tags in a viewer's rule, which the worker has met, against one": ("viewer's 10,000", "viewer's tag"),
 }
 
 
@@ -83,12 +117,16 @@ class InstructionClock:
         return self._total
 
 
-async def through_stages(stages, value, in_memory, clock):
+async def through_stages(stages, value, case, clock):
     counts, message = Counter(), Incoming(value, NOW)
+    if case.is_check:
+        started = clock()
+        await stages.check(message)
+        return Counter(check=clock() - started)
     for name, stage in stages.by_name.items():
         started = clock()
         outcome = await stage(message)
-        message = message.after(outcome) if in_memory else Incoming(outcome.value, NOW)
+        message = message.after(outcome) if case.in_memory else Incoming(outcome.value, NOW)
         counts[name] = (ended := clock()) - started
         for report in outcome.reports:
             counts[f"{name}: {report.step.name}"] += report.seconds
@@ -100,12 +138,13 @@ async def through_stages(stages, value, in_memory, clock):
 
 async def warmed_up(name, requests, posts):
     """Only with the author gate on has it met the counted requests, whose authors are then in the cache."""
-    _, in_memory, overrides = CASES[name]
-    pipeline = InMemoryPipeline(load_settings(overrides=overrides, environ={}))
+    case = CASES[name]
+    hops = {"worker": {"hops": "memory" if case.in_memory else "topics"}}
+    pipeline = InMemoryPipeline(load_settings(overrides=(case.settings or {}) | hops, environ={}))
     for post in posts:
         pipeline.add_post(post)
-    for value in requests if overrides is AUTHOR_GATE else requests[:WARM_UP]:
-        await through_stages(pipeline._stages, value, in_memory, int)
+    for value in requests if case.settings is AUTHOR_GATE else requests[:WARM_UP]:
+        await through_stages(pipeline._stages, value, case, int)
     return pipeline._stages
 
 
@@ -116,25 +155,37 @@ async def count_all(folder, names):
     gc.disable()
     clock = InstructionClock(folder)
     for name in names:
-        totals, (_, in_memory, _), counted = Counter(), CASES[name], requests[name][0][WARM_UP:]
+        totals, case, counted = Counter(), CASES[name], requests[name][0][WARM_UP:]
         runner.perf_counter = int
         for value in counted:
-            totals.update(await through_stages(stages[name], value, in_memory, clock))
+            totals.update(await through_stages(stages[name], value, case, clock))
         # The filters are counted in a pass of their own, since each reading of the clock adds a little.
         runner.perf_counter = clock
         for value in counted[:2]:
-            by_filter = await through_stages(stages[name], value, in_memory, int)
+            by_filter = await through_stages(stages[name], value, case, int)
             totals.update({part: count * COUNTED // 2 for part, count in by_filter.items()})
-        total = sum(totals[stage] for stage in stages[name].by_name)
+        total = sum(totals[stage] for stage in (*stages[name].by_name, "check"))
         counts[name] = {part: count // COUNTED for part, count in {"total": total, **totals}.items()}
     (folder / "counts").write_text(json.dumps(counts))
 
 
 @cache
-def requests_of(candidates, is_by_id):
+def made_with(candidates):
+    return [make_request(number, NOW, candidates=candidates) for number in range(WARM_UP + COUNTED)]
+
+
+def with_tags(request, any_tags):
+    posts = [
+        post | {"tags": ["lang:en", f"server:{post['author_id'] % 200}.example"]} for post in request["candidates"]
+    ]
+    rules = [{"name": "servers", "any_tags": any_tags}] if any_tags else None
+    return request | {"candidates": posts, "user_features": request["user_features"] | {"rules": rules}}
+
+
+def requests_of(case):
     """The messages, and the posts that the table must have for them."""
-    made = [make_request(number, NOW, candidates=candidates) for number in range(WARM_UP + COUNTED)]
-    if not is_by_id:
+    made = [one if case.any_tags is None else with_tags(one, case.any_tags) for one in made_with(case.candidates)]
+    if case.settings is not POSTS:
         return [stored_form("request", request) for request in made], []
     requests, posts = zip(*map(by_id, made), strict=True)
     return [stored_form(BY_ID, request) for request in requests], [post for own in posts for post in own]
@@ -144,7 +195,7 @@ def under_callgrind(names):
     with tempfile.TemporaryDirectory() as made:
         folder, source = Path(made), Path(__file__).with_name("instruction_clock.c")
         subprocess.run(["cc", "-shared", "-fPIC", "-O", "-o", folder / "clock.so", source], check=True)
-        requests = {name: requests_of(CASES[name][0], CASES[name][2] is POSTS) for name in names}
+        requests = {name: requests_of(CASES[name]) for name in names}
         (folder / "requests").write_bytes(pickle.dumps(requests))
         callgrind = ["valgrind", "-q", "--tool=callgrind", "--instr-atstart=no", f"--callgrind-out-file={folder}/dump"]
         command = [*callgrind, sys.executable, "-m", "benchmarks.count", "--inside", folder, *names]
@@ -153,13 +204,15 @@ def under_callgrind(names):
 
 
 def print_table(counts):
-    print(f"{'thousands of instructions':40}", *(f"{name:>18}" for name in counts))
-    for part in max(counts.values(), key=len):
+    in_detail = {name: own for name, own in counts.items() if name in list(CASES)[:7]} or counts
+    print(f"{'thousands of instructions':40}", *(f"{name:>20}" for name in in_detail))
+    for part in max(in_detail.values(), key=len):
         label = f"  {part.partition(': ')[2]}" if ": " in part else part
-        print(f"{label:40}", *(f"{own.get(part, 0) // 1000:18,}" for own in counts.values()))
-    with contextlib.suppress(KeyError):
-        on, off = (counts[name]["total"] + counts[name][TRACES] for name in ("1,500, author gate", "1,500, encoded"))
-        print(f"With traces, the author gate on and its cache warm against off: {on / off:.2f}")
+        print(f"{label:40}", *(f"{own.get(part, 0) // 1000:20,}" for own in in_detail.values()))
+    for title, names in RATIOS.items():
+        with contextlib.suppress(KeyError):
+            ours, theirs = (counts[name]["total"] + counts[name].get(TRACES, 0) for name in names)
+            print(f"With traces, {title}: {ours / theirs:.2f}")
 
 
 def main():

@@ -39,6 +39,9 @@ TARGETS = {
     "by_id_vs_avro": (None, 1.1),
     "by_id_redis_vs_avro": (None, 2),
     "posts_per_cpu_second": (15_000, None),
+    "decisions_vs_none": (None, 1.1),
+    "decisions_vs_none_in_memory": (None, 1.1),
+    "check_vs_feed": (None, 1),
 }
 
 

@@ -32,7 +32,7 @@ async def test_feeds_are_the_same_with_no_inner_topic(worker, client, session, f
     names = {topic: full_name(feedsieve_settings, topic) for topic in TOPICS}
     found = await session.kafka.partitions(list(names.values()))
     absent = [topic for topic in names if names[topic] not in found]
-    assert absent == ["scoring", "scored", "visible", "posts", "relations"]
+    assert absent == ["scoring", "scored", "visible", "decisions", "posts", "relations"]
     assert get(f"{worker.url}/v1/openapi.json")[0] == 404
 
 

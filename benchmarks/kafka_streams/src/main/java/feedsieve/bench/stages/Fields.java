@@ -77,4 +77,10 @@ final class Fields {
         Long given = post.getCreatedAtMs();
         return given != null ? given : (post.getTweetId() >> SNOWFLAKE_TIME_SHIFT) + SNOWFLAKE_EPOCH_MS;
     }
+
+    /** A repost is not, since its fields are its original's. */
+    static boolean isWrittenBy(Candidate post, long user) {
+        return orZero(post.getAuthorId()) == user
+                && orZero(post.getRetweetedTweetId()) == 0 && orZero(post.getRetweetedUserId()) == 0;
+    }
 }

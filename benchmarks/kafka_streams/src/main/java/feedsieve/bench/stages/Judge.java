@@ -23,6 +23,7 @@ final class Judge {
     private record Subject(long tweetId, long authorId, boolean inNetwork, boolean isShown) {}
 
     private final Policy policy;
+    private final long viewer;
     private final LongSet followed;
     private final LabelTable.Rows stored;
     private final Candidates candidates;
@@ -32,6 +33,7 @@ final class Judge {
         this.candidates = candidates;
         var features = Fields.features(request);
         policy = new Policy(features.getSensitiveMedia(), Objects.toString(request.getCountryCode(), null));
+        viewer = request.getUserId();
         followed = Fields.idSet(features.getFollowedUserIds());
         subjects = new IdentityHashMap<>(posts.size());
         LongSet tweetIds = new LongOpenHashSet(128);
@@ -142,6 +144,9 @@ final class Judge {
     }
 
     private Subject atOwnLevel(long tweetId, long authorId, boolean isShown) {
+        if (authorId != 0 && authorId == viewer) {
+            return new Subject(tweetId, authorId, true, isShown);
+        }
         for (Candidate copy : candidates.copiesOf(tweetId)) {
             if (copy.getInNetwork() != null) {
                 return new Subject(tweetId, authorId, copy.getInNetwork(), isShown);

@@ -14,6 +14,9 @@ record Policy(SensitiveMedia sensitiveMedia, String country) {
                     && label.substring(WITHHELD.length()).equalsIgnoreCase(country);
             return here ? Action.DROP : Action.ALLOW;
         }
+        if (label.startsWith("list:")) {
+            return Action.ALLOW;
+        }
         if (!inNetwork) {
             return Action.DROP;
         }

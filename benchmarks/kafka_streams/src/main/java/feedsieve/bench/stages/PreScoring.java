@@ -87,7 +87,8 @@ public final class PreScoring implements Stage {
         LongSet subscribed = idSet(features.getSubscribedUserIds());
         removeWithShown(funnel, "ineligible_subscription", post -> {
             long author = orZero(post.getSubscriptionAuthorId());
-            return author != 0 && !subscribed.contains(author);
+            return author != 0 && author != request.getUserId() && !subscribed.contains(author)
+                    && !Fields.isWrittenBy(post, request.getUserId());
         });
         removeRepeats(request, blooms.get(), pages == null ? null : pages.get(), funnel);
         removeUnwanted(request, shunned, funnel);
@@ -133,10 +134,11 @@ public final class PreScoring implements Stage {
         removeWithShown(funnel, "muted_keyword", post -> orZero(post.getAuthorId()) != viewer
                 && (mutes.matches((Utf8) post.getText()) || mutes.matches((Utf8) post.getQuotedText())));
 
-        removeWithShown(funnel, "author_socialgraph", post -> shunned.contains(orZero(post.getAuthorId()))
-                || shunned.contains(orZero(post.getRetweetedUserId()))
-                || shunned.contains(orZero(post.getQuotedUserId()))
-                || repliesTo(post, shunned));
+        LongPredicate isShunned = author -> author != viewer && shunned.contains(author);
+        removeWithShown(funnel, "author_socialgraph", post -> isShunned.test(orZero(post.getAuthorId()))
+                || isShunned.test(orZero(post.getRetweetedUserId()))
+                || isShunned.test(orZero(post.getQuotedUserId()))
+                || repliesTo(post, shunned) && !Fields.isWrittenBy(post, viewer));
     }
 
     private boolean repliesTo(Candidate post, LongSet authors) {
