@@ -1,8 +1,8 @@
 """What the steps know of one request. All that one step tells a later one is a field here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Protocol
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,23 +15,6 @@ from feedsieve.filters.facts.texts import Matches
 from feedsieve.schemas import Id, Request
 from feedsieve.schemas.columns.scanned_request import ScannedRequest
 from feedsieve.schemas.model.records import FilterCount, Record
-
-
-class Entry(Struct, array_like=True):
-    """Posts with one fate, by one filter, for one cause."""
-
-    fate: Literal["removed", "shadowed", "warned"]
-    filter: str
-    cause: str
-    posts: bytes  # their ids and then their authors, as in columns
-
-
-class Ledger(Struct, omit_defaults=True):
-    """What the stages so far have decided."""
-
-    entries: list[Entry] = []
-    string_ids: list[bytes] = []  # those among the entries, as Avro arrays
-    authors: bytes = b""  # of the message's candidates, where a later stage fills in only the best
 
 
 class Carried(Struct, omit_defaults=True):
@@ -54,7 +37,9 @@ class Carried(Struct, omit_defaults=True):
     lenders: list[tuple[Id, bytes]] = []  # removed candidates, as they were sent, that filling in the kept ones needs
     settings: str = ""  # the digest of those under which pre-scoring ran
     profile: str = ""  # the one that the request named, or its viewer's arm
-    ledger: Ledger | None = None  # only if the request gets a decision
+    gets_decision: bool = False
+    ledger: list[bytes] = []  # the context's, while it is in a message that has room for bytes
+    kept_authors: bytes = b""  # for a decision by id, since the visibility stage fills in only the best posts
     cut_off_ms: int | None = None  # of a scroll by time, after its first page
     more_warnings: list[tuple[int, list[str]]] = []  # those after a post's first, by its place in the message
 
@@ -87,6 +72,8 @@ class Context:
     degraded: list[str]
     warnings: dict[int, list[str]] = field(default_factory=dict)  # by a post's row in the message
     relations: Relations | None = None  # those that were added to the request's features
+    # What each stage so far has decided. A page that came as text stays so until it is needed.
+    ledger: Sequence[bytes | str] = ()
 
     # These hold for one stage.
     lists_every_cause: bool = False  # as `check` does; a feed needs only a post's first
@@ -115,6 +102,7 @@ class Context:
             [*self.degraded],
             {**self.warnings},
             self.relations,
+            self.ledger,
         )
 
     async def ask(self, query: Query[Reply], *, may_be_stale: bool = False) -> Reply | None:

@@ -59,9 +59,6 @@ class Report:
     is_degraded: bool
     seconds: float
 
-    def cause_of(self, reason: str) -> str:
-        return as_recorded(getattr(reason, "cause", None) or self.step.name)
-
     def reasons(self, groups: Sequence[Group]) -> Iterator[tuple[Id, str]]:
         """The id and the reason of each post in these groups, in the posts' order."""
         named = []

@@ -22,9 +22,10 @@ class IneligibleSubscription(MaskFilter):
             if "subscribed_user_ids" in context.unknown_features:
                 reason = Withheld("it is for subscribers of {}, and the viewer's subscriptions could not be read")
             locked = ~among(authors, context.request.user_features.subscribed_user_ids)
-            locked &= (authors != id_hash(context.request.user_id)) & ~is_written_by_viewer(context.request, posts)[
-                rows
-            ]
+            viewer = id_hash(context.request.user_id)
+            locked &= authors != viewer
+            if viewer in pick(posts.author_id, rows).tolist():
+                locked &= ~is_written_by_viewer(context.request, posts)[rows]
             yield pick(rows, locked), reason, pick(authors, locked)
 
     def at_risk(self, context: Context, posts: Columns) -> None:

@@ -9,10 +9,11 @@ cdef inline int write_hashed_id(Output out, int64_t number, int branch, dict str
     return write_long(out, number)
 
 
-def decision_block(const int64_t[::1] ids, bytes shared not None, dict string_ids not None):
-    """`ids` are the posts and then their authors. `shared` is the Avro of each record's other fields."""
+def decision_block(bytes packed not None, bytes shared not None, dict string_ids not None):
+    """`packed` has the posts and then their authors. `shared` is the Avro of each record's other fields."""
     cdef Output out = Output()
-    cdef Py_ssize_t index, count = ids.shape[0] // 2
+    cdef Py_ssize_t index, count = len(packed) // 16
+    cdef const int64_t* ids = <const int64_t*>PyBytes_AS_STRING(packed)  # the body of a bytes object is aligned
     if not count:
         return b""
     room(out, count * (11 + len(shared) // 2))  # it takes twice as much

@@ -21,7 +21,7 @@ def decision_posts(
     """A group is its posts' ids and then their authors, packed, with the fields that they share."""
     if not COMPILED:
         return records + [one for packed, shared in groups for one in _spelt_out(packed, shared, string_ids)]
-    blocks = [decision_block(unpack_ids(packed), _AFTER_IDS.write(shared), string_ids) for packed, shared in groups]
+    blocks = [decision_block(packed, _AFTER_IDS.write(shared), string_ids) for packed, shared in groups]
     # An Avro array is blocks and then a 0.
     return b"".join([_ARRAY.write({"posts": records})[:-1], *blocks, b"\0"])
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from feedsieve.config import Settings, SettingsError
 from feedsieve.config.toml_files import unknown_key
 from feedsieve.streams.kafka.topics import topics_in_use
-from feedsieve.streams.pipeline.messages import CONVERSATION, MAIN_LINE, PRE_SCORING, SCORER, VISIBILITY
+from feedsieve.streams.pipeline.messages import CHECK, CONVERSATION, MAIN_LINE, PRE_SCORING, SCORER, VISIBILITY
 from feedsieve.streams.tables.declared import TABLE_TOPICS
 
 # Stage: (its input, its output).
@@ -58,4 +58,6 @@ def stages_run_for_kafka(settings: Settings, names: Collection[str]) -> set[str]
 def stages_reached(settings: Settings, names: Collection[str]) -> set[str]:
     """All whose work a worker does, for Kafka's requests or for HTTP's."""
     reached = stages_run_for_kafka(settings, names)
-    return reached | set(MAIN_LINE) if settings.api.enabled and settings.scorer != "external" else reached
+    if not settings.api.enabled:
+        return reached
+    return reached | {CHECK, *(() if settings.scorer == "external" else MAIN_LINE)}

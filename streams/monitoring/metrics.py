@@ -15,7 +15,9 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from feedsieve.config import Settings
+from feedsieve.config.rules import operators_rules
 from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.failures import Failure
 from feedsieve.filters.engine.steps import Report
 from feedsieve.filters.facts.reasons import RULE
 from feedsieve.schemas import Feed
@@ -110,19 +112,23 @@ class Metrics(Collector):
         self.started_ms = now_ms()
         self.ready = Gauge("feedsieve_ready", "1 while /readyz passes.", registry=registry)
         Gauge("feedsieve_compiled", "1 if the compiled scan is in use.", registry=registry).set(COMPILED)
-        self._settings = settings
         self._of_any_filter: dict[str, FilterStats] = {}
-        self.follow(filter_names)
+        self.follow(settings, filter_names)
         self._author_checks: Tally[tuple[str, str]] = Tally()
         self._author_lookups = author_lookups
         registry.register(self)
         ProcessCollector(registry=registry)
 
-    def follow(self, filter_names: list[str]) -> None:
+    def follow(self, settings: Settings, filter_names: list[str]) -> None:
         """Only these are shown from now on. A removed one still counts for the requests under earlier settings."""
         for name in set(filter_names) - self._of_any_filter.keys():
-            self._of_any_filter[name] = FilterStats(name, self._settings)
+            self._of_any_filter[name] = FilterStats(name, settings)
         self.filters = {name: self._of_any_filter[name] for name in filter_names}
+        for rule in (rule for rules in settings.rules.values() for rule in operators_rules(rules)):
+            self.rule_hits[rule.name, "shadow" if rule.shadow else "live"] += 0  # or rate() would miss the first
+
+    def count_failure(self, filter_name: str, failure: Failure) -> None:
+        self._of_any_filter[filter_name].failures[failure.kind] += 1
 
     def add_stage(self, stage: str) -> None:
         """At 0 from the start, or rate() would miss the first."""
@@ -154,7 +160,7 @@ class Metrics(Collector):
         found = report.found
         for mode, groups in (("live", (*found.removed, *found.warned)), ("shadow", found.shadowed)):
             for rows, reason, _ in groups:
-                if (cause := report.cause_of(reason)).startswith(RULE):
+                if (cause := getattr(reason, "cause", None) or "").startswith(RULE):
                     self.rule_hits[cause.removeprefix(RULE), mode] += len(rows)
 
     def collect(self) -> Iterator[Metric]:

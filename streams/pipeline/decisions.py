@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import numpy as np
+from msgspec import Struct, msgpack
 
 from feedsieve.config import Settings
 from feedsieve.config.shares import place_of_viewer, places
-from feedsieve.filters.engine.context import Context, Entry, Ledger
+from feedsieve.filters.engine.context import Context
+from feedsieve.filters.engine.findings import Group, as_recorded
 from feedsieve.filters.engine.steps import Report
 from feedsieve.schemas import Request
 from feedsieve.schemas.catalog import LATEST
@@ -17,11 +19,32 @@ from feedsieve.schemas.columns.rows import pick
 from feedsieve.schemas.model.records import Ids, Record, pack_ids, unpack_ids
 from feedsieve.schemas.wire.decision_posts import decision_posts
 from feedsieve.schemas.wire.plans import by_hash
+from feedsieve.streams.pipeline.progress import ledger_of
 
-_FATES: tuple[Literal["shadowed", "removed", "warned"], ...] = ("shadowed", "removed", "warned")
 _POST_BYTES = 16
 # Many broad rules in shadow must not make a request too large for the next topic.
 _SHADOWED_PER_CANDIDATE = 2
+
+_Fate = Literal["removed", "shadowed", "warned"]
+
+
+class _Entry(Struct, array_like=True):
+    """Posts with one fate, by one filter, for one cause."""
+
+    fate: _Fate
+    filter: str
+    cause: str
+    posts: bytes  # their ids and then their authors, as in columns
+
+
+class _Page(Struct, array_like=True):
+    """What one stage decided. It is a stored format: fields are only ever added."""
+
+    entries: list[_Entry]
+    string_ids: bytes | None  # those among the entries, as an Avro array
+
+
+_pack, _unpack = msgpack.Encoder().encode, msgpack.Decoder(_Page).decode
 
 
 class Decisions:
@@ -31,40 +54,46 @@ class Decisions:
         self._most_shadowed = settings.limits.candidates * _SHADOWED_PER_CANDIDATE
         self._codec = codec
 
-    def ledger_for(self, request: Request) -> Ledger | None:
-        return Ledger() if self._is_on and place_of_viewer(request.user_id, "decisions") in self._sampled else None
+    def is_sampled(self, request: Request) -> bool:
+        return self._is_on and place_of_viewer(request.user_id, "decisions") in self._sampled
 
     def note(self, context: Context, reports: Sequence[Report], unranked: Columns | None = None) -> None:
         """Adds a stage's reports to the ledger. Pre-scoring also gives the posts that it keeps."""
-        if (ledger := context.carried.ledger) is None:
+        if not (carried := context.carried).gets_decision:
             return
-        known = unpack_ids(ledger.authors) if ledger.authors and not context.has_all_candidates else None
-        new = [entry for report in reports for entry in _entries(report, known)]
-        authors = pack_ids(unranked.author_id) if unranked is not None and context.candidates.filled_in else b""
-        string_ids = ledger.string_ids
+        known = unpack_ids(carried.kept_authors) if carried.kept_authors and not context.has_all_candidates else None
+        entries: list[_Entry] = []
+        room = self._most_shadowed * _POST_BYTES
+        for report in reports:
+            if (found := report.found).shadowed:
+                own = _entries("shadowed", report, found.shadowed, known)
+                entries += [one for one in own if (room := room - len(one.posts)) >= 0]
+            if found.removed:
+                entries += _entries("removed", report, found.removed, known)
+            if found.warned:
+                entries += _entries("warned", report, found.warned, known)
+        is_by_id = bool(context.candidates.filled_in)
+        carried.kept_authors = pack_ids(unranked.author_id) if unranked is not None and is_by_id else b""
+        string_ids = None
         if (posts := context.candidates.posts).has_string_ids:
-            named = unpack_ids(b"".join([authors, *(entry.posts for entry in new)]))
-            string_ids = [*string_ids, posts.string_ids_among(named) or b""]
-        # A new one, since a stage may be tried again from the context before it.
-        context.carried.ledger = Ledger(self._bounded([*ledger.entries, *new]), string_ids, authors)
-
-    def _bounded(self, entries: list[Entry]) -> list[Entry]:
-        kept, room = [], self._most_shadowed * _POST_BYTES
-        for entry in entries:
-            if entry.fate != "shadowed" or (room := room - len(entry.posts)) >= 0:
-                kept.append(entry)
-        return kept
+            named = b"".join([carried.kept_authors, *(entry.posts for entry in entries)])
+            string_ids = posts.string_ids_among(unpack_ids(named))
+        # A new list, since a stage may be tried again from the context before it.
+        context.ledger = [*context.ledger, _pack(_Page(entries, string_ids))]
 
     def message(self, context: Context, page: Columns) -> bytes | None:
-        if (ledger := context.carried.ledger) is None or not self._is_on:
+        if not (context.carried.gets_decision and self._is_on):
             return None
-        request, carried = context.request, context.carried
+        request, carried, ledger = context.request, context.carried, list(map(_unpack, ledger_of(context)))
+        entries = [entry for one in ledger for entry in one.entries]
         groups = [
             (one.posts, {"fate": one.fate, "filter": one.filter, "cause": one.cause, "place": None})
-            for one in ledger.entries
+            for one in entries
             if one.fate != "warned"
         ]
-        string_ids = {hashed: text for array in ledger.string_ids for hashed, text in by_hash(array).items()}
+        string_ids: dict[int, str] = {}
+        for array in filter(None, (one.string_ids for one in ledger)):
+            string_ids |= by_hash(array)
         decision = {
             "request_id": request.request_id,
             "attempt": context.attempt,
@@ -73,29 +102,28 @@ class Decisions:
             "profile": carried.profile or None,
             "settings": carried.settings,
             "degraded": context.degraded,
-            "posts": decision_posts(_served(page, ledger), groups, string_ids),
+            "posts": decision_posts(_served(page, entries), groups, string_ids),
         }
         return self._codec.encode_in("decision", decision, LATEST)
 
 
-def _entries(report: Report, known_authors: Ids | None) -> Iterator[Entry]:
-    found, posts = report.found, report.posts
-    for fate, groups in zip(_FATES, (found.shadowed, found.removed, found.warned), strict=True):
-        by_cause: dict[str, list[Ids]] = {}
-        for rows, reason, _ in groups:
-            by_cause.setdefault(report.cause_of(reason), []).append(rows)
-        for cause, parts in by_cause.items():
-            rows = np.concatenate(parts) if len(parts) > 1 else parts[0]
-            if fate == "shadowed" and len(parts) > 1:  # two rules may have one name
-                rows = np.unique(rows)
-            authors = pick(posts.author_id, rows) if known_authors is None else known_authors[posts.rows[rows]]
-            yield Entry(fate, report.step.name, cause, pack_ids(pick(posts.tweet_id, rows)) + pack_ids(authors))
+def _entries(fate: _Fate, report: Report, groups: Sequence[Group], known_authors: Ids | None) -> Iterator[_Entry]:
+    posts, name, by_cause = report.posts, report.step.name, dict[str | None, list[Ids]]()
+    for rows, reason, _ in groups:
+        by_cause.setdefault(getattr(reason, "cause", None), []).append(rows)
+    for cause, parts in by_cause.items():
+        rows = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        if fate == "shadowed" and len(parts) > 1:  # two rules may have one name
+            rows = np.unique(rows)
+        authors = pick(posts.author_id, rows) if known_authors is None else known_authors[posts.rows[rows]]
+        packed = pack_ids(pick(posts.tweet_id, rows)) + pack_ids(authors)
+        yield _Entry(fate, name, as_recorded(cause) if cause else name, packed)
 
 
-def _served(page: Columns, ledger: Ledger) -> list[Record]:
+def _served(page: Columns, entries: list[_Entry]) -> list[Record]:
     warned_by = {
         tweet_id: (entry.filter, entry.cause)
-        for entry in reversed(ledger.entries)
+        for entry in reversed(entries)
         if entry.fate == "warned"
         for tweet_id in unpack_ids(entry.posts[: len(entry.posts) // 2]).tolist()
     }

@@ -27,7 +27,7 @@ from feedsieve.schemas.wire.candidate_table import COLUMN
 from feedsieve.schemas.wire.plans import by_hash, with_more_ids
 from feedsieve.schemas.wire.versions import later_features
 
-MARK = "notes.v1:"
+MARK, _LEDGER_MARK = "notes.v1:", "ledger.v1:"
 _USER_FIELDS = [name for name in COLUMN if name.endswith(("author_id", "user_id", "user_ids"))]
 # The hook is for a StringId.
 _encode = msgspec.json.Encoder(enc_hook=str.__str__).encode
@@ -64,10 +64,16 @@ def changed_fields(context: Context, kept: Columns, is_for_vf: bool) -> Record:
         "traceparent": context.traceparent,
     }
     if scanned.version >= _NOTES_SINCE:
+        carried.ledger = ledger_of(context)
         progress["notes"] = _NOTES_VERSION + _pack(carried)
     else:
-        progress["unknown_features"] = [*context.unknown_features, MARK + _encode(carried).decode()]
+        pages = [one if isinstance(one, str) else _LEDGER_MARK + b64encode(one).decode() for one in context.ledger]
+        progress["unknown_features"] = [*context.unknown_features, MARK + _encode(carried).decode(), *pages]
     return fields | {"progress": progress}
+
+
+def ledger_of(context: Context) -> list[bytes]:
+    return [b64decode(one.removeprefix(_LEDGER_MARK)) if isinstance(one, str) else one for one in context.ledger]
 
 
 def _carry_features(carried: Carried, features: Record) -> None:
@@ -90,7 +96,7 @@ def _add_relations(features: Record, relations: Relations, known: Columns) -> No
 
 def carried_in(progress: Progress) -> tuple[Carried, list[str]]:
     """What is carried, and the names of the features that really are unknown."""
-    unknown = [name for name in progress["unknown_features"] if not name.startswith(MARK)]
+    unknown = [name for name in progress["unknown_features"] if not name.startswith((MARK, _LEDGER_MARK))]
     try:
         if notes := progress.get("notes"):
             return _unpack(notes.removeprefix(_NOTES_VERSION)), unknown
@@ -113,4 +119,7 @@ def context_in(scanned: ScannedRequest, request: Request, codec: Codec, lookups:
     request.user_features.restricted |= "restricted" in unknown
     candidates = Candidates(scanned.batch, carried.authors, carried.witnesses)
     told = progress["attempt"], progress["traceparent"], carried, unknown, progress["funnel"], progress["degraded"]
-    return Context(lookups, request, scanned, candidates, False, *told)
+    context = Context(lookups, request, scanned, candidates, False, *told)
+    if carried.gets_decision:
+        context.ledger = carried.ledger or [one for one in progress["unknown_features"] if one.startswith(_LEDGER_MARK)]
+    return context

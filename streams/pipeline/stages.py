@@ -82,7 +82,7 @@ class Stages:
 
     async def pre_scoring(self, message: Incoming) -> Outcome:
         context, order = await self._start(message, is_check=False)
-        context.carried.ledger = self._decisions.ledger_for(context.request)
+        context.carried.gets_decision = self._decisions.is_sampled(context.request)
         posts, count = context.candidates.posts, len(context.scanned.batch)
         kept, reports = await run_steps(order.pre_scoring, context, posts, count)
         self._by_id.carry_baseline(context, kept)

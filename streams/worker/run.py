@@ -49,7 +49,7 @@ from feedsieve.streams.kafka.topics import full_name, topics_in_use
 from feedsieve.streams.monitoring.metrics import Metrics
 from feedsieve.streams.monitoring.post_cache import PostCacheMetrics
 from feedsieve.streams.monitoring.trouble import Trouble
-from feedsieve.streams.pipeline.messages import SCORER, VISIBILITY, Incoming
+from feedsieve.streams.pipeline.messages import CHECK, SCORER, VISIBILITY, Incoming
 from feedsieve.streams.pipeline.stages import Stages
 from feedsieve.streams.redis.server_info import eviction_warning
 from feedsieve.streams.tables.declared import MIRRORS, TABLE_TOPICS
@@ -144,7 +144,7 @@ class _Worker:
         self._turns = CpuTurns() if settings.api.enabled else None
         outputs = session.publisher.send, self._letters.write
         self._line = MainLine(stages, session, self._traces, self._metrics, self._turns, *outputs)
-        for name in stages_reached(settings, names):
+        for name in stages_reached(settings, names) - {CHECK}:
             self._metrics.add_stage(name)
         for name in choose_stages(settings, ()):
             self._metrics.stage_running.labels(name).set(name in stages_run_for_kafka(settings, names))
@@ -181,7 +181,7 @@ class _Worker:
 
     async def _take_up(self, settings: Settings) -> None:
         await self._stages.rulebooks.take_up(settings)
-        self._metrics.follow(list(self._stages.about))
+        self._metrics.follow(settings, list(self._stages.about))
         self._watched.follow(self._stages)
 
     async def _store(self, topic: str, *messages: Incoming) -> None:

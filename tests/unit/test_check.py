@@ -7,7 +7,9 @@ from hypothesis import given, settings
 
 from feedsieve.filters import PostFilter
 from feedsieve.filters.engine.queries import Labels
-from tests.deciding import with_rules
+from feedsieve.streams.agents.stage_list import stages_reached
+from feedsieve.streams.worker.watched_tables import tables_to_watch
+from tests.deciding import Line, with_rules
 from tests.hidden_posts import make_graph
 from tests.support import HOUR, NOW, cli, ids, json_lines, pipeline_with, post, request, with_ids_renamed
 from tests.unit.test_equals_reference import as_text, pipeline_in, requests, worlds
@@ -196,3 +198,8 @@ def test_the_command():
     assert (done.returncode, json_lines(done.stdout)) == (1, [{"posts": [hidden, shown], "degraded": []}])
     assert ["candidates is required" in done.stderr, "unknown profile" in done.stderr] == [True, True]
     assert "blocked on its parent" in cli("check", "-", stdin=json.dumps(body)).stdout
+
+
+def test_a_worker_that_only_checks_still_watches_the_tables():
+    line = Line(scorer="external", api={"enabled": True}, relations={"enabled": True})
+    assert set(tables_to_watch(line.stages, stages_reached(line.settings, ["traces"]))) == {"labels", "relations"}

@@ -68,9 +68,10 @@ def entries_by_post(decision):
 
 @EITHER_HOPS
 @pytest.mark.parametrize("rename", [lambda number, _: number, lambda number, _: f"at://{number}"], ids=["7", "at://7"])
-async def test_every_cause(hops, rename):
+@pytest.mark.parametrize("version_3", [{}, {"has_more": False}])
+async def test_every_cause(hops, rename, version_3):
     line = Line(**ON, **RULES, worker={"hops": hops})
-    body = with_ids_renamed(request(*(one for one, _ in POSTS), user_features=VIEWER, limit=5), rename)
+    body = with_ids_renamed(request(*(one for one, _ in POSTS), user_features=VIEWER, limit=5, **version_3), rename)
     outcome = await line.run(body)
     decision = line.codec.decode("decision", outcome.decision)
     assert entries_by_post(decision) == {

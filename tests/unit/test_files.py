@@ -132,7 +132,7 @@ def test_standard_input_and_the_shape_of_the_output():
     body = request(post(1, payload_base64="/w=="), post(2, author_id=9), request_id="r")
     (feed,) = json_lines(cli("filter", "-", "--json", stdin=json.dumps(body)).stdout)
     assert feed["posts"] == [
-        {"tweet_id": "1", "author_id": "101", "score": -1.0, "payload_base64": "/w==", "warning": None}
+        {"tweet_id": "1", "author_id": "101", "score": -1.0, "payload_base64": "/w==", "warning": None, "warnings": []}
     ]
     assert feed["removed"] == [{"tweet_id": "2", "filter": "self_tweet", "reason": "the viewer wrote it"}]
 

@@ -36,7 +36,7 @@ class Checks:
             except SchemaNeededError as needed:
                 await self._session.registry.supply(needed)
         for name, failure in failures.items():
-            self._metrics.filters[name].failures[failure.kind] += 1
+            self._metrics.count_failure(name, failure)
             if self._throttle.allows(name):
                 log.warning("%s failed in a check: %s", name, failure.summary)
         return web.json_response(text=to_json_line(checked))
