@@ -132,6 +132,9 @@ async def _bearing(
         if str(id_hash(tweet_id)) in page["tweet_ids"]:
             when = spell_time(page["requested_at_ms"])
             yield f"It, or a repost of it, was served by request {page['request_id']} of {when}."
+    for page in await _rows(reader, "viewer", "scrolls", viewer):
+        if str(id_hash(tweet_id)) in page["tweet_ids"]:
+            yield f"It was served on a scroll's page of {spell_time(page['requested_at_ms'])}."
 
 
 async def _relations(

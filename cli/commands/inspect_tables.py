@@ -2,7 +2,7 @@
 
 import asyncio
 import sys
-from itertools import islice
+from collections import Counter, defaultdict
 
 import click
 
@@ -62,16 +62,21 @@ async def _inspect(subject: Subject, row_id: Id, as_json: bool, settings: Settin
 
 
 async def _show_holding(reader: TableReader, table: str, holding: Holding, row_id: Id, settings: Settings) -> None:
-    first, count = list[Record](), 0
+    # By kind, or many follows would hide a few blocks.
+    first, counts = defaultdict[str, list[Record]](list), Counter[str]()
     async for rows in reader.held(table, holding, row_id):
-        first += islice(rows, _MOST_ROWS - len(first))
-        count += len(rows)
+        for row in rows:
+            counts[kind := row.get("kind", "")] += 1
+            if counts[kind] <= _MOST_ROWS:
+                first[kind].append(row)
+    count = counts.total()
     unread = "" if is_read(table, settings) else f" (with these settings no feed reads the {table} table)"
     say()
     say(f"{holding.name}: {counted(count, 'row') if count else 'none'}{unread}", "bold")
     if count:
         say(f"  {holding.about}", "dim")
-    for row in first:
-        show_row(row)
-    if count > len(first):
-        say(f"  and {count - len(first):,} more, which --json prints")
+    for kind in sorted(first):
+        for row in first[kind]:
+            show_row(row)
+        if more := counts[kind] - len(first[kind]):
+            say(f"  and {more:,} more{kind and f' of the kind {kind}'}, which --json prints")

@@ -2,12 +2,15 @@
 
 import json
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote, urlencode
 
 import jsonschema
 import pytest
 from aiohttp import ClientSession
+from click.testing import CliRunner
 
+from feedsieve.cli.main import main
 from feedsieve.config import load_settings
 from feedsieve.sandbox import WorkerProcess
 from feedsieve.sandbox.processes import free_ports
@@ -66,9 +69,13 @@ def read(worker):
 
 @pytest.fixture
 def run(feedsieve_variables):
+    """A command runs in a thread, which is much quicker than a process."""
+
     def run(*arguments, **variables):
-        result = cli(*arguments, variables=feedsieve_variables | variables)
-        assert (result.returncode, result.stderr) == (0, "")
+        with ThreadPoolExecutor(1) as pool:
+            environment = feedsieve_variables | variables
+            result = pool.submit(CliRunner().invoke, main, list(map(str, arguments)), env=environment).result()
+        assert (result.exit_code, result.stderr) == (0, ""), result.exception
         return result.stdout
 
     return run
@@ -102,13 +109,16 @@ async def test_an_app_lists_blocks_from_both_tables(worker, read, write, viewer)
     assert columns((await read("relations", user_id=me, kind="blocked_by"))["relations"], "target") == [("6",)]
 
 
-async def test_a_long_list_comes_in_pages(read, tables, viewer):
+async def test_a_long_list_comes_in_pages_and_hides_no_block_from_inspect(read, run, tables, viewer):
     await update_relations(tables, viewer, "follows", range(1, 2501))
     targets, cursor, calls = [], "", 0
     while cursor is not None:
         answer, calls = await read("relations", user_id=viewer, cursor=cursor), calls + 1
         targets, cursor = targets + [int(row["target"]) for row in answer["relations"]], answer["cursor"]
     assert sorted(targets) == list(range(1, 2501)) and calls > 1
+    await update_relations(tables, viewer, "blocks", [7])
+    text = run("inspect", "viewer", viewer)
+    assert "kind=blocks  target=7  status=in_force" in text and "and 2,480 more of the kind follows" in text
 
 
 async def test_labels_come_from_both_tables_and_inspect_adds_the_policy(read, write, run, viewer):
@@ -159,7 +169,6 @@ async def test_an_export_and_an_erasure_say_what_becomes_of_decisions(
     inspected = json.loads(run("inspect", "viewer", me, "--json"))
     assert columns(inspected["held"].pop("blocked_by")["rows"], "target") == [("77",)]
     assert (inspected["held"], inspected["stale"]) == (export["held"], [])
-    assert "kind=blocks  target=102  status=in_force" in run("inspect", "viewer", me)
 
     async with ClientSession(headers=TOKEN) as http:
         async with http.delete(f"{worker.url}/v1/viewers/{quote(me, safe='')}") as answer:
@@ -171,21 +180,23 @@ async def test_an_export_and_an_erasure_say_what_becomes_of_decisions(
 
 
 async def test_why_tells_each_fate_of_a_viewers_post_or_what_it_searched(write, run, feedsieve_settings, viewer):
-    async def feed(request_id, *posts):
-        await write("feed", request(*posts, user_id=viewer, request_id=request_id))
+    async def feed(request_id, *posts, **fields):
+        await write("feed", request(*posts, user_id=viewer, request_id=request_id, **fields))
         await read_traces(feedsieve_settings, request_id)
 
     assert f"There is no trace of any request of viewer {viewer}." in run("why", "--viewer", viewer, 1)
     await feed("z-first", post(1), post(2))
+    await feed("scrolled", post(1), cursor="")
     await write("relations", {"user_id": viewer, "kind": "blocks", "target": 101})
     await feed("a-second", post(1))
     await feed("third", post(2))
-    head, second, first, *rest = run("why", "--viewer", viewer, 1, "--author", 101).splitlines()
-    assert head.startswith(f"Post 1 is in 2 of 3 traced requests of viewer {viewer}, ")
+    head, second, _, first, *rest = run("why", "--viewer", viewer, 1, "--author", 101).splitlines()
+    assert head.startswith(f"Post 1 is in 3 of 4 traced requests of viewer {viewer}, ")
     assert second.endswith("request a-second: Post 1 was removed by author_socialgraph: its author, 101, is blocked.")
     assert first.endswith("request z-first: Post 1 was served, in place 1 of the feed.")
     assert "  The viewer blocks its author, 101." in rest
     assert any("was served by request z-first" in line for line in rest)
+    assert any("was served on a scroll's page" in line for line in rest)
 
     other = f"at://{viewer}/post"
     await write("posts", {"tweet_id": other, "author_id": viewer + 1, "text": "hi", "other_texts": ["Green tea!"]})
@@ -195,7 +206,7 @@ async def test_why_tells_each_fate_of_a_viewers_post_or_what_it_searched(write, 
     await write("relations", [*words, {"user_id": viewer + 1, "kind": "blocks", "target": viewer}])
     text = run("why", "--viewer", viewer, other, FEEDSIEVE_TRACES_SAMPLE_RATE="0.25")
     for line in (
-        f"Post {other} is in none of 3 traced requests of viewer {viewer}, ",
+        f"Post {other} is in none of 4 traced requests of viewer {viewer}, ",
         "Only 25 % of requests are traced",
         "Traces are kept for 60 minutes",
         "`feedsieve export decisions` reaches back 48 hours",
