@@ -59,8 +59,8 @@ def test_a_table_that_can_erase_a_viewer_or_has_keys_of_theirs_exports_them(name
 
 def test_a_table_of_posts_or_authors_can_be_inspected():
     by_target = {name for name, table in TABLES.items() if of_target in table.keys.values()}
-    # A claim is under the digest of a request.
-    assert by_target - {name for name, _ in holdings_of("post", "author")} == {"claims"}
+    # These are placed in the same way, but are about requests and workers.
+    assert by_target - {name for name, _ in holdings_of("post", "author")} == {"claims", "workers"}
 
 
 def test_no_two_holdings_share_a_name():
