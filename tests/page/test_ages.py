@@ -23,6 +23,7 @@ async def test_a_worker_that_hangs_leaves_nothing_green_and_its_figures_show_the
     await expect(page.locator("#status")).to_have_text("The worker is not answering")
     await expect(page.locator("#tables")).to_have_text("labels: unknown")
     await expect(page.locator("#rate")).to_have_text("–")
+    await expect(page.locator("#alerts")).to_have_text("Alerts are unknown")
     await expect(page).to_have_title("(!) feedsieve")
     assert await green_texts(page) == []
     await rig.wait(20)
@@ -90,7 +91,7 @@ async def test_an_anomaly_shows_in_the_header_and_leads_to_its_row(rig, page):
     await rig.send_windows(10, own_posts=1)
     await page.set_viewport_size({"width": 390, "height": 300})
     await rig.open()
-    await expect(page.locator("#alerts")).to_be_hidden()
+    await expect(page.locator("#alerts")).to_have_text("No alerts")
 
     await rig.send_windows(1, own_posts=8)
     await rig.wait(2)
@@ -124,7 +125,7 @@ async def test_idle_rows_old_failures_and_old_requests_say_their_age(rig, page):
     await expect(page.locator(".idle")).to_have_count(0)
 
     await rig.skip(300)
-    await expect(page.locator("#alerts")).to_be_hidden()
+    await expect(page.locator("#alerts")).to_have_text("No alerts")
     await expect(failing.locator(".badge.quiet")).to_have_text(["failed 1×, last 5 min ago", "last reached 5 min ago"])
     await expect(page.locator("#figures")).to_contain_text("ms, median / p99, 5 min ago")
     await expect(page.locator("#figures")).to_contain_text("feeds in 5 min")

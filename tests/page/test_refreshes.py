@@ -4,6 +4,8 @@ import pytest
 import pytest_asyncio
 from playwright.async_api import expect
 
+from tests.support import post
+
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
 
@@ -62,6 +64,28 @@ async def test_a_selection_survives(rig, page, busy, panel, part):
     await page.evaluate("getSelection().removeAllRanges()")
     await rig.wait(1)
     await expect(selected).not_to_have_text(text)
+
+
+async def test_an_alert_moves_nothing(rig, page):
+    await rig.open()
+    place = await page.locator("#requests").bounding_box()
+    rig.overview["workers"][0]["reload_error"] = "no such key"
+    await rig.wait(2)
+    await expect(page.locator("#alerts button")).to_have_count(1)
+    assert await page.locator("#requests").bounding_box() == place
+
+
+async def test_a_chip_stays_under_a_press_while_its_request_completes(rig, page):
+    traces = await rig.send("slow", 1, post(2, author_id=9))
+    rig.traces.by_request["slow"] = traces[:1]
+    await rig.open("#request=slow")
+    await page.get_by_role("button", name="self_tweet").hover()
+    await page.mouse.down()
+    rig.traces.by_request["slow"] = traces
+    await rig.wait(3)
+    await page.mouse.up()
+    await expect(page.locator("#chips button")).to_have_text(["served 1", "self_tweet 1"])
+    await expect(page.get_by_role("button", pressed=True)).to_have_text("self_tweet 1")
 
 
 async def test_rows_are_changed_in_place(rig, page):

@@ -22,7 +22,9 @@ export function showHealth(source, alerts) {
   find("#status").className = `badge ${problems.length ? "alarm" : "good"}`;
   document.body.classList.toggle("ready", !problems.length);
   update(find("#tables"), data?.tables.map((table) => tableBadge(table, isOld)));
-  update(find("#alerts"), alerts.map(alertButton));
+  // Its line is always there, or the first alert would push the page from under the pointer.
+  const none = element("span", { class: "quiet" }, error || isOld ? "Alerts are unknown" : "No alerts");
+  update(find("#alerts"), alerts.length ? alerts.map(alertButton) : none);
 
   const needsLook = problems.length || alerts.length || data.tables.some((table) => table.reason);
   document.title = needsLook ? "(!) feedsieve" : "feedsieve";
