@@ -29,7 +29,15 @@ _POSTS_READ = 8
 _TRIES = 300
 _WATCH_VIEWERS = 10
 _OF_THE_PAGE = ("FEEDSIEVE_WEB_PORT", "FEEDSIEVE_WEB_HOST", "FEEDSIEVE_WEB_TOKEN", "FEEDSIEVE_WEB_ALLOWED_HOSTS")
-_WATCH_SETTINGS = {"FEEDSIEVE_ANOMALIES_WINDOW_SECONDS": "2", "FEEDSIEVE_ANOMALIES_MIN_REQUESTS": "10"}
+_WATCH_FILE = """[anomalies]
+window_seconds = 2
+min_requests = 10
+
+[[filters.feed_rules.rules]]
+name = "media from strangers"
+tags = ["has:media", "is:by_stranger"]
+shadow = true
+"""
 
 
 @click.command("demo")
@@ -51,10 +59,14 @@ def command(watch: bool) -> None:
         except UnavailableError as error:
             say(f"Kafka and Redis cannot be had here: {error}", "bold")
             return _without_services()
-        variables = services.variables() | SETTINGS | (_WATCH_SETTINGS if watch else {})
+        variables = services.variables() | SETTINGS
         variables |= {name: os.environ[name] for name in _OF_THE_PAGE if watch and name in os.environ}
         say(f"Kafka is at {services.kafka_address}, Redis at {services.redis_url}. Starting a worker...")
         folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="feedsieve-")))
+        file = folder / "feedsieve.toml"
+        if watch:
+            file.write_text(_WATCH_FILE)
+            variables["FEEDSIEVE_CONFIG"] = str(file)
         worker = started.enter_context(WorkerProcess(variables, folder / "worker.log"))
         # An impatient second Ctrl-C must not cut the clean-up short.
         started.callback(signal.signal, signal.SIGINT, signal.SIG_IGN)
@@ -63,6 +75,7 @@ def command(watch: bool) -> None:
         asyncio.run(_two_pages(settings))
         if watch:
             say()
+            say(f"A rule is in shadow in {file}. Change it, and the worker takes that up.")
             say(f"The funnel page is at {worker.url}/ and traffic is flowing. Ctrl-C stops.", "bold")
             with contextlib.suppress(KeyboardInterrupt):
                 asyncio.run(_keep_flowing(settings))
