@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-import duckdb
 import pytest
 from click.testing import CliRunner
 
@@ -55,6 +54,8 @@ def test_a_request_that_its_nulls_would_make_too_large_goes_without_them():
 
 @pytest.mark.tier("test")
 def test_duckdb_with_no_options_finds_an_arm_that_began_after_its_sample(tmp_path):
+    import duckdb  # here, so that the quick tests do not wait for it to load
+
     settings = settings_with(decisions={"enabled": True}, profiles={"trial": {}})
     pipeline = InMemoryPipeline(settings)
 
