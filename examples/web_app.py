@@ -1,66 +1,74 @@
-"""A synchronous web app with UUIDs, in which a tap on "block" changes the next page.
+"""A web app with a feed, threads, profiles and settings. It has no block logic: feedsieve judges every page.
 
-It needs Flask, requests, and a worker with api.enabled and relations.enabled:
+It needs Flask, requests, and a worker with the settings beside it:
+    feedsieve worker --config examples/web_app.toml &
     WORKER_URL=http://127.0.0.1:8066 flask --app examples/web_app.py run
 """
 
 import os
-import sqlite3
 import time
 import uuid
 
 import requests
-from flask import Flask, redirect, render_template_string, request
+from flask import Flask, abort, redirect, render_template, request
+from web_app_posts import NAMES, POSTS, candidates
 
 WORKER = os.environ.get("WORKER_URL", "http://127.0.0.1:8066")
 ME = str(uuid.uuid4())  # in your app, whoever is logged in
-PAGE = """<!doctype html><title>Feed</title>
-{% if feed.degraded %}<p>Some checks could not be made just now.</p>{% endif %}
-{% for post in posts %}
-<form method="post" action="/block/{{ post.author_id }}">
-  <input type="hidden" name="cursor" value="{{ cursor }}">
-  <b>{{ post.name }}</b> <span>{{ post.text }}</span> <button>block</button>
-</form>
-{% endfor %}
-{% if feed.cursor %}<a href="/?cursor={{ feed.cursor }}">more</a>{% endif %}"""
 
 app = Flask(__name__)
-db = sqlite3.connect(":memory:", check_same_thread=False, isolation_level=None)
-db.row_factory = sqlite3.Row
-db.execute("CREATE TABLE posts (id TEXT PRIMARY KEY, author_id TEXT, name TEXT, text TEXT, created_at_ms INTEGER)")
-db.execute("CREATE TABLE blocks (blocker_id TEXT, blocked_id TEXT, created_at_ms INTEGER)")
+app.jinja_env.globals.update(posts=POSTS, names=NAMES)
 
 
-def now_ms() -> int:
-    return int(time.time() * 1000)
+def feedsieve(method: str, route: str, body: dict | None = None, **query: str) -> dict:
+    response = requests.request(
+        method, f"{WORKER}/v1/{route}", params={"timeout_ms": 2000, **query}, json=body, timeout=3
+    )
+    if response.status_code != 404:  # a viewer who has stored nothing yet
+        response.raise_for_status()
+    return response.json() if response.status_code == 200 else {}
 
 
-for number in range(12):
-    name = ("ana", "bob", "cem")[number % 3]
-    row = uuid.uuid4(), uuid.uuid5(uuid.NAMESPACE_DNS, name), name, f"Post {number}"
-    db.execute("INSERT INTO posts VALUES (?, ?, ?, ?, ?)", (*map(str, row), now_ms() - 60_000 * number))
-
-
-def feedsieve(route: str, body: dict) -> dict:
-    response = requests.post(f"{WORKER}/v1/{route}?timeout_ms=2000", json=body, timeout=3)
-    response.raise_for_status()
-    return response.json()
+def checked(title: str, shown: list[dict]) -> str:
+    answer = (
+        feedsieve("POST", "check", {"user_id": ME, "profile": "opened", "candidates": shown}) if shown else abort(404)
+    )
+    return render_template("checked.html", title=title, answer=answer)
 
 
 @app.get("/")
 def home():
-    rows = {row["id"]: row for row in db.execute("SELECT * FROM posts ORDER BY created_at_ms DESC LIMIT 500")}
-    fields = ("author_id", "text", "created_at_ms")
-    candidates = [{"tweet_id": row["id"], **{name: row[name] for name in fields}} for row in rows.values()]
     cursor = request.args.get("cursor", "")
-    feed = feedsieve("feed", {"user_id": ME, "candidates": candidates, "limit": 4, "cursor": cursor})
-    posts = [rows[post["tweet_id"]] for post in feed["posts"]]
-    return render_template_string(PAGE, feed=feed, posts=posts, cursor=cursor)
+    feed = feedsieve("POST", "feed", {"user_id": ME, "candidates": candidates(), "limit": 4, "cursor": cursor})
+    return render_template("feed.html", title="Feed", answer=feed)
 
 
-@app.post("/block/<uuid:author_id>")
-def block(author_id: uuid.UUID):
-    row = db.execute("INSERT INTO blocks VALUES (?, ?, ?) RETURNING *", (ME, str(author_id), now_ms())).fetchone()
-    relation = {"user_id": row["blocker_id"], "kind": "blocks", "target": row["blocked_id"]}
-    feedsieve("relations", relation | {"event_time_ms": row["created_at_ms"]})
-    return redirect(f"/?cursor={request.form['cursor']}", 303)
+@app.get("/thread/<post_id>")
+def thread(post_id: str):
+    return checked("Thread", candidates(conversation_id=POSTS.get(post_id, {}).get("conversation_id"))[::-1])
+
+
+@app.get("/profile/<author_id>")
+def profile(author_id: str):
+    return checked("Profile", candidates(author_id=author_id))
+
+
+@app.get("/settings")
+def settings():
+    answer = feedsieve("GET", "relations", user_id=ME, kind="blocks")  # follow its cursor for over 2,000
+    features = feedsieve("GET", f"viewers/{ME}").get("user_features", {})
+    return render_template("settings.html", title="Settings", answer=answer, features=features)
+
+
+@app.post("/settings")
+def save_settings():
+    words = [word for word in map(str.strip, request.form["muted"].splitlines()) if word]
+    feedsieve("PUT", f"viewers/{ME}", {"muted_keywords": words, "label_choices": {"nsfw": request.form["nsfw"]}})
+    return redirect("/settings", 303)
+
+
+@app.post("/<any(block, unblock):verb>/<uuid:author_id>")
+def block(verb: str, author_id: uuid.UUID):
+    relation = {"user_id": ME, "kind": "blocks", "target": str(author_id), "active": verb == "block"}
+    feedsieve("POST", "relations", relation | {"event_time_ms": int(time.time() * 1000)})
+    return redirect("/" if verb == "block" else "/settings", 303)

@@ -24,7 +24,7 @@ POSTS = "app.bsky.feed.post"
 
 @pytest.fixture(scope="module")
 def worker_variables():
-    return {"FEEDSIEVE_API_ENABLED": "true", "FEEDSIEVE_RELATIONS_ENABLED": "true"}
+    return {"FEEDSIEVE_CONFIG": str(EXAMPLES / "web_app.toml")}
 
 
 @contextlib.contextmanager
@@ -80,23 +80,42 @@ def test_the_atproto_client_pages_the_feed_generator_to_its_end(worker, tmp_path
     assert {one for page in pages for one in page} == {uri(n) for n in range(1, 26) if n != 5}
 
 
-def test_a_tap_on_block_changes_the_web_apps_next_page(worker, tmp_path):
-    def shown(page):
-        return re.findall(r"<b>(\w+)</b> <span>Post (\d+)", page.text)
+def test_a_block_and_a_choice_change_every_page_of_the_web_app(worker, tmp_path):
+    def get(path):
+        (response := requests.get(url + path)).raise_for_status()
+        return response.text
 
-    (port,) = free_ports(1)
+    def texts(path):
+        return re.findall(r"<span>(.*?)</span>", get(path))
+
+    def choose(**form):
+        return requests.post(f"{url}/settings", form).text
+
+    (port,), hidden = free_ports(1), "This post is hidden."
     flask = ["-m", "flask", "--app", EXAMPLES / "web_app.py", "run", "--port", port]
     with serving(flask, port, tmp_path, WORKER_URL=worker.url) as url:
-        first = requests.get(url)
-        assert shown(first) == [("ana", "0"), ("bob", "1"), ("cem", "2"), ("ana", "3")]
-        bobs_button, more = re.findall(r'action="(.*?)"', first.text)[1], re.search(r'href="(.*?)"', first.text)[1]
-        assert shown(requests.post(url + bobs_button, {"cursor": ""})) == [
-            ("ana", "0"),
-            ("cem", "2"),
-            ("ana", "3"),
-            ("cem", "5"),
-        ]
-        assert shown(requests.get(url + more)) == [("cem", "5"), ("ana", "6"), ("cem", "8"), ("ana", "9")]
+        first = get("/")
+        assert re.findall(r"<span>Post (\d+)", first) == ["0", "1", "2", "3"]
+        (ana, bob, *_), more = re.findall(r'href="/profile/(.*?)"', first), re.search(r'"(/\?cursor=.*?)"', first)[1]
+        thread = re.findall(r'href="(/thread/.*?)"', get(f"/profile/{ana}"))[-1]
+        question, *replies = texts(thread)
+        assert (replies, "label:nsfw" in get(thread)) == (["Me", "Then I am too", "My sketch from last week"], True)
+
+        requests.post(f"{url}/block/{bob}")
+        assert texts("/") == ["Post 0", "Post 2", "Post 3", "Post 5"]
+        assert texts(more) == ["Post 5", "Post 6", "Post 8", "Post 9"]
+        assert texts(thread) == [question, hidden, hidden, replies[-1]]
+        assert set(texts(f"/profile/{bob}")) == {hidden}
+        assert "<b>bob</b>" in get("/settings")
+
+        assert "<b>bob</b>" not in requests.post(f"{url}/unblock/{bob}").text
+        assert re.search(
+            r"life drawing</textarea>.*selected>hide", choose(muted="life drawing\n", nsfw="hide"), re.DOTALL
+        )
+        assert texts(thread) == [hidden, *replies[:2], hidden]
+        choose(muted="", nsfw="show")
+        assert (texts(thread), "label:nsfw" in get(thread)) == ([question, *replies], False)
+        assert requests.get(f"{url}/thread/none").status_code == 404
 
 
 def test_the_example_filter_asks_a_store_and_the_example_scorer_ranks(feedsieve_services):
