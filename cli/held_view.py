@@ -63,13 +63,12 @@ def spell_verdicts(verdicts: list[Record]) -> str:
 
 
 def _verdict(label: str, policy: Policy) -> Record:
-    is_withheld = label not in policy.labels and label.startswith(policy.withheld_prefix)
-    country = label.removeprefix(policy.withheld_prefix).upper() if is_withheld else None
+    country = policy.country_of(label)
     actions: Record = {
         level: {media: policy.action(label, level, media, country) for media in get_args(SensitiveMedia)}
         for level in LEVELS
     }
-    return {"is_named": is_withheld or label in policy.labels, "only_in_country": country, **actions}
+    return {"is_named": policy.names(label), "only_in_country": country, **actions}
 
 
 def _spell_verdict(verdict: Record) -> str:

@@ -49,7 +49,7 @@ class Policy(Section):
     withheld_prefix: str = Field("withheld:", min_length=1)
     labels: dict[str, Rule]
     unknown: Rule
-    _by_prefix: list[tuple[str, Rule | None]]  # longest first; None is for what is withheld in a country
+    _by_prefix: list[tuple[str, Rule | None]]  # longest first
 
     def action(
         self,
@@ -61,20 +61,29 @@ class Policy(Section):
         is_restricted: bool = False,
     ) -> Action:
         """`choice` is the viewer's own for this label: "hide", "warn" or "show"."""
-        by_media: BySensitiveMedia = getattr(self._rule_for(label, country_code), level)
+        if not (rule := self._rule_of(label)):
+            is_here = country_code and label.removeprefix(self.withheld_prefix).upper() == country_code.upper()
+            rule = _DROP if is_here else _ALLOW
+        by_media: BySensitiveMedia = getattr(rule, level)
         action: Action = getattr(by_media, "hide" if is_restricted else choice or sensitive_media)
         if choice and (is_restricted or by_media.hide == by_media.warn == by_media.show):
             return max(action, _AT_LEAST[choice], key=_BY_STRICTNESS.index)
         return action
 
-    def _rule_for(self, label: str, country_code: str | None) -> Rule:
-        """An exact name wins, and then the longest prefix."""
+    def names(self, label: str) -> bool:
+        return self._rule_of(label) is not self.unknown
+
+    def country_of(self, label: str) -> str | None:
+        """The only country in which the label holds, if it is one of those."""
+        return None if self._rule_of(label) else label.removeprefix(self.withheld_prefix).upper()
+
+    def _rule_of(self, label: str) -> Rule | None:
+        """An exact name wins, and then the longest prefix. None is for what is withheld in a country."""
         if rule := self.labels.get(label):
             return rule
         for prefix, rule in self._by_prefix:
             if label.startswith(prefix):
-                is_here = country_code and label.removeprefix(prefix).upper() == country_code.upper()
-                return rule or (_DROP if is_here else _ALLOW)
+                return rule
         return self.unknown
 
     def model_post_init(self, context: Any) -> None:

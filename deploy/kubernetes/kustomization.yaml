@@ -27,4 +27,4 @@ configMapGenerator:
 images:
   - name: feedsieve
     newName: registry.example.com/feedsieve
-    newTag: 0.2.0
+    newTag: 0.3.0

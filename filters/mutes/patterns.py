@@ -32,8 +32,21 @@ Patterns = list[tuple[View, bytes]]
 
 
 def patterns_of(mute: str) -> Patterns:
-    if mute.isascii() and mute.isalnum():
-        return [(PLAIN, b"<%b>" % mute.lower().encode())]
+    return (_of_plain_ascii(mute.lower().encode()) if mute.isascii() else None) or _of_any(mute)
+
+
+def _of_plain_ascii(mute: bytes) -> Patterns | None:
+    """Most mutes are a word, a phrase, a tag or a handle in ASCII, which need none of the dear steps."""
+    if mute.isalnum():
+        return [(PLAIN, b"<%b>" % mute)]
+    if mute[1:].isalpha() and mute[0] in b"#@":
+        return [(SIGNED, b"%c<%b>" % (mute[0], mute[1:]))]
+    if len(words := mute.split(b" ")) > 1 and all(map(bytes.isalpha, words)):
+        return [(PLAIN, b"<%b>" % b"><".join(words)), *_as_one_tag(b"#<%b>" % b"".join(words))]
+    return None
+
+
+def _of_any(mute: str) -> Patterns:
     folded = fold(mute).strip()
     if not (folded.startswith("*") and _STAR_FIRST.match(folded)):
         return _with_any_end(folded)
@@ -85,6 +98,8 @@ def _as_hashtag(pattern: bytes) -> Patterns:
         return []
     letters = pattern.translate(None, b"<>' ")
     joined = b"#<%b>" % letters if letters.isalnum() else SIGNED.of_mute(stream_of("#" + letters.decode()))
-    if not joined.endswith(b">"):
-        return [(SIGNED, joined)]
+    return _as_one_tag(joined) if joined.endswith(b">") else [(SIGNED, joined)]
+
+
+def _as_one_tag(joined: bytes) -> Patterns:
     return [(SIGNED, joined), (SIGNED, joined[:-1] + b"="), (PLAIN, b"*" + joined[1:])]

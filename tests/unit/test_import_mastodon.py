@@ -251,21 +251,20 @@ def test_filters_become_rules(tmp_path):
     result = run_import(tmp_path, viewer=[FILTERS])
     assert result.exit_code == 0
     assert json_lines(result.stdout)[0]["user_features"]["rules"] == [
-        {"name": "Title 1", "action": "drop", "words": ["tea", "elect*", "咖啡"]},
+        {"name": "Title 1", "action": "drop", "words": ["tea", "*elect*", "咖啡"]},
         {"name": "Title 1", "action": "drop", "post_ids": ["5"]},
         {"name": "Title 2", "action": "warn", "words": ["cake"], "expires_at_ms": TIME_MS + HOUR},
         {"name": "Title 3", "action": "warn", "words": ["spider"], "tags": ["has:media"]},
         {"name": "filter 6", "action": "drop", "words": ["old"]},
     ]
     assert [line.split(": ")[3] for line in result.stderr.splitlines()] == [
-        "filter 1, matching in the middle of a word",
         "filter 2, that it is only for the home timeline",
         "filter 4",
     ]
 
 
 def test_filters_shape_the_feed(run):
-    posts = [status(1, "tea"), status(2, "cake"), status(3, "spider"), status(4), status(5)]
+    posts = [status(1, "tea"), status(2, "cake"), status(3, "spider"), status(4), status(5), status(6, "selected")]
     assert served(run(posts, viewer=[FILTERS])) == {"2": "Title 2", "3": None, "4": None}
 
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from feedsieve.filters.mutes import _words, automaton, words
+from feedsieve.filters.mutes import _words, automaton, patterns, words
 from feedsieve.filters.mutes.matcher import match_groups
 from feedsieve.filters.mutes.patterns import patterns_of
 from tests.fuzz.oracles import check_search, check_words
@@ -281,3 +281,8 @@ def test_the_automata_find_the_same_groups(entries, stream):
     assert compiled == plain
     expected = {(n, group) for n, text in enumerate(stream.split("\0")) for word, group in entries if word in text}
     assert sorted((text, groups[pattern]) for text, pattern in compiled) == sorted(expected)
+
+
+@given(st.text("aB #@1", max_size=9))
+def test_the_short_way_for_ascii_gives_the_same_patterns(mute):
+    assert patterns_of(mute) == patterns._of_any(mute)

@@ -36,9 +36,10 @@ def carry_over(saved: Json, choices: Choices) -> None:
     }
     keywords = [(one["keyword"].strip(), one.get("whole_word", True)) for one in items(saved, "keywords")]
     loose = {word for word, is_whole in keywords if not is_whole and not _UNSPACED.fullmatch(word)}
-    words = [f"{word}*" if word in loose and _PLAIN_WORDS.fullmatch(word) else word for word, _ in keywords]
-    if loose:
-        choices.leave(f"{what}, matching in the middle of a word", "a mute matches from a word's start")
+    starred = {word: f"{'*' * (word[0] not in '#@')}{word}*" for word in loose if _PLAIN_WORDS.fullmatch(word)}
+    words = [starred.get(word, word) for word, _ in keywords]
+    if loose - starred.keys():
+        choices.leave(f"{what}, matching in the middle of a word", "a mute with symbols in it matches as it is typed")
     # A rule needs all of its conditions to hold, and a filter any.
     choices.add_rule(what, **rule, words=choices.fitting_words(f"a keyword of {what}", words))
     choices.add_rule(what, **rule, post_ids=[one["status_id"] for one in items(saved, "statuses")])
