@@ -64,6 +64,11 @@ class Order(NamedTuple):
     check: list[Step]
     selection: Selection
 
+    @property
+    def judges_only_the_best(self) -> bool:
+        """After scoring no filter comes before top_k, so of a request by id only the best need filling in."""
+        return self.visibility[0].work.makes_room
+
     def viewer_queries(self, request: Request, steps: list[Step]) -> list[Query[Any]]:
         """The queries about the viewer that this request's hydrators will ask, with those of these steps."""
         asked = [one.viewer_query for one in self.hydrators if one.viewer_query and one.applies_to(request)]
@@ -158,7 +163,7 @@ def build_order(settings: Settings, rules: Rules, build_own: BuildFilter) -> Ord
         # No flag lets a post through that was not judged. A stage that reads a message reads the table again.
         unjudged = Step(core_data.name, NotFilledIn(), _ALWAYS, is_recheck=True)
         pre_scoring.insert(pre_scoring.index(core_data) + 1, unjudged)
-        visibility.insert(visibility[0] is top_k, unjudged)  # only the best are filled in, where no other is judged
+        visibility.insert(visibility[0] is top_k, unjudged)  # before any filter, and as late as that allows
         conversation.insert(0, unjudged)
     rank = newest_first if is_by_time else best_first
     return Order(hydrators, pre_scoring, rank, visibility, conversation, thinning, check, selection)

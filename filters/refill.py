@@ -30,7 +30,7 @@ async def run_in_rounds(
     while True:
         context = start.fork(start.lookups)
         context.top_k = count
-        posts = await fill_in(context, ranked, count if order.visibility[0].work.makes_room else None)
+        posts = await fill_in(context, ranked, count if order.judges_only_the_best else None)
         kept, reports = await run_steps(order.visibility, context, posts)
         if count >= min(most, len(ranked)):
             return context, kept, reports

@@ -253,3 +253,15 @@ tests:
         exp_alerts:
           - exp_labels: {job: feedsieve, severity: warning}
             exp_annotations: {summary: Workers have 2 different sets of rules in force.}
+
+  - name: a decision that Kafka refuses
+    interval: 1m
+    input_series:
+      - {series: 'feedsieve_decisions_lost_total{instance="a"}', values: 0 0 1x20}
+    alert_rule_test:
+      - alertname: FeedsieveDecisionsLost
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: "Kafka refuses the decisions of a; its log says why."}
+      - {alertname: FeedsieveDecisionsLost, eval_time: 15m}

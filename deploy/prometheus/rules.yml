@@ -123,6 +123,12 @@ groups:
         annotations:
           summary: "The scorer is late or dead: the baseline ranks {{ $value | humanizePercentage }} of feeds."
 
+      - alert: FeedsieveDecisionsLost
+        expr: increase(feedsieve_decisions_lost_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Kafka refuses the decisions of {{ $labels.instance }}; its log says why."
+
       - alert: FeedsieveReloadFailed
         expr: feedsieve_reload_failed == 1
         for: 1m

@@ -13,7 +13,12 @@ from feedsieve.schemas import id_hash, schema_json
 from feedsieve.schemas.model.records import pack_ids
 from feedsieve.schemas.wire import decision_posts as writer
 from feedsieve.schemas.wire.plans import plan_for
+from feedsieve.streams.agents.main_line import MainLine
+from feedsieve.streams.agents.trace_sender import TraceSender
+from feedsieve.streams.kafka.interface import ForbiddenError
 from feedsieve.streams.kafka.topics import topics_in_use
+from feedsieve.streams.monitoring.metrics import Metrics
+from feedsieve.streams.pipeline.messages import MAIN_LINE
 from tests.deciding import Line, with_rules
 from tests.support import HOUR, NOW, ids, post, request, settings_with, with_ids_renamed
 
@@ -161,6 +166,20 @@ async def test_a_sample_is_of_viewers_and_raising_it_keeps_them():
 async def test_it_is_off_by_default_and_then_needs_no_topic():
     assert await Line().decision(request(1)) is None
     assert set(topics_in_use(settings_with(**ON))) - set(topics_in_use(settings_with())) == {"decisions"}
+
+
+async def test_a_refused_decision_is_counted_and_its_feed_stands(session, caplog):
+    async def send(topic, *_):
+        sent.append(topic)
+        if topic == "decisions":
+            raise ForbiddenError("no ACL")
+
+    line, sent = Line(**ON), []
+    metrics = Metrics(line.settings, list(line.stages.about), Counter())
+    main_line = MainLine(line.stages, session, TraceSender(session, metrics), metrics, None, send, None)
+    assert ids((await main_line.run(MAIN_LINE, line.message(request(1)))).feed) == [1]
+    assert (sent, metrics.registry.get_sample_value("feedsieve_decisions_lost_total")) == (["feeds", "decisions"], 1)
+    assert "a decision is lost: no ACL" in caplog.text
 
 
 def test_the_compiled_writer_equals_its_twin(monkeypatch):
