@@ -12,14 +12,14 @@ import pytest
 from feedsieve.config import load_settings
 from tests.support import EXAMPLES, ROOT, cli, request
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["visibility.md", "author-gate.md", "writing-a-filter.md", "relations.md"])
+@pytest.mark.parametrize("page", ["reference/filters.md", "guides/writing-a-filter.md", "guides/tables.md"])
 def test_code_in_a_page_is_from_an_example(page):
     examples = [path.read_text() for path in EXAMPLES.iterdir() if path.is_file()]
     quoted = blocks(f"docs/{page}", "(?:python|toml)")
@@ -28,17 +28,17 @@ def test_code_in_a_page_is_from_an_example(page):
 
 
 def test_the_token_provider_in_the_docs_is_the_example():
-    (block,) = blocks("docs/security.md", "python")
+    (block,) = blocks("docs/operating/security.md", "python")
     assert block in (EXAMPLES / "token_provider.py").read_text()
 
 
 def test_the_debezium_recipe_in_the_docs_is_the_one_that_is_run():
     files = [path.read_text() for path in (EXAMPLES / "debezium").iterdir()]
-    assert sorted(blocks("docs/postgresql.md", "(?:sql|json)")) == sorted(files)
+    assert sorted(blocks("docs/guides/tables.md", "(?:sql|json)")) == sorted(files)
 
 
 def test_the_example_settings_load():
-    (block,) = blocks("docs/settings.md", "toml")
+    (block,) = blocks("docs/reference/commands-and-settings.md", "toml")
     assert load_settings(overrides=tomllib.loads(block)).rules["explore"].selection.feed_size == 30
 
 
@@ -53,6 +53,36 @@ def test_links_lead_somewhere(page):
 
     links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", page.read_text())
     assert [link for link in links if not exists(*link)] == []
+
+
+def test_each_page_that_a_file_names_exists():
+    folders = [
+        "benchmarks",
+        "cli",
+        "config",
+        "deploy",
+        "examples",
+        "filters",
+        "sandbox",
+        "schemas",
+        "streams",
+        "tests",
+        ".ci",
+    ]
+    files = [*ROOT.iterdir(), *(path for folder in folders for path in (ROOT / folder).rglob("*"))]
+    named = {
+        (str(path.relative_to(ROOT)), page.decode())
+        for path in files
+        if path.is_file() and path.suffix not in {".pyc", ".so", ".c"}
+        for page in re.findall(rb"(?<![\w/])docs/[\w/-]+\.(?:md|png|svg)", path.read_bytes())
+    }
+    assert "config/default.toml" in dict(named)
+    assert [one for one in named if not (ROOT / one[1]).exists()] == []
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in PAGES[1:] if f"]({page.relative_to(ROOT)})" not in readme] == []
 
 
 @pytest.mark.tier("test")
@@ -70,7 +100,7 @@ def test_the_readme_example_gets_its_feed(feedsieve_worker, feedsieve_variables)
 
 
 async def test_the_scrolling_example_reaches_the_end(feedsieve_worker, client, capsys):
-    (block,) = blocks("docs/pages.md", "python")
-    code = compile(block, "pages.md", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+    (block,) = blocks("docs/guides/http.md", "python")
+    code = compile(block, "http.md", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
     await eval(code, {"client": client, "uuid": uuid, "request": request(1, 2, 3, limit=2)})
     assert capsys.readouterr().out == "[1, 2]\n[3]\n"

@@ -1,4 +1,4 @@
-"""Authors' quality, from 0 to 100. docs/author-gate.md explains the formula."""
+"""Authors' quality, from 0 to 100. docs/reference/filters.md explains the formula."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Where an author's country and engagement history come from. docs/author-gate.md has the protocol."""
+"""Where an author's country and engagement history come from. docs/reference/filters.md has the protocol."""
 
 import contextlib
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The client of a user's own visibility service. docs/visibility.md has the protocol."""
+"""The client of a user's own visibility service. docs/reference/filters.md has the protocol."""
 
 import asyncio
 

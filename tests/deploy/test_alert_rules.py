@@ -41,5 +41,5 @@ def test_each_alert_fires_in_some_unit_test():
 
 
 def test_each_alert_is_in_the_docs():
-    page = (ROOT / "docs/monitoring.md").read_text()
+    page = (ROOT / "docs/operating/monitoring.md").read_text()
     assert not {alert for alert in ALERTS if f"`{alert}`" not in page}

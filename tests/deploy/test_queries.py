@@ -118,6 +118,6 @@ def test_the_alerts_notice_what_is_wrong_with_the_traffic_and_nothing_else(prome
 
 
 def test_the_docs_list_exactly_the_metrics_that_a_worker_has(prometheus):
-    documented = re.findall(r"^\| `(feedsieve_\w+)`", (ROOT / "docs/monitoring.md").read_text(), re.MULTILINE)
+    documented = re.findall(r"^\| `(feedsieve_\w+)`", (ROOT / "docs/operating/monitoring.md").read_text(), re.MULTILINE)
     scraped = [name for name in prometheus.get("metadata") if name.startswith("feedsieve_")]
     assert set(documented) == set(scraped)

@@ -25,7 +25,7 @@ selection.feed_size = 2
 SHORT = "profiles.short.selection.feed_size = 1\n"
 CATS = 'filters.feed_rules.rules = [{name = "cats", words = ["cat"]}]\n'
 GATE = 'authors.source_class = "examples.author_source:DictSource"\nfilters.author_gate.blocked_countries = ["AQ"]\n'
-# What docs/security.md gives.
+# What docs/operating/security.md gives.
 READER_RULES = ("+get", "+mget", "+getrange", "+hgetall")
 
 

@@ -64,7 +64,7 @@ def test_the_demo_runs_from_the_wheel(dist, tmp_path):
 
 def test_the_tutorial_prints_what_it_says(dist, tmp_path):
     """Its first block would fetch and build for minutes, so the wheel stands in for that."""
-    page = (ROOT / "docs/tutorial.md").read_text().replace("8066", str(*free_ports(1)))
+    page = (ROOT / "docs/learn/tutorial.md").read_text().replace("8066", str(*free_ports(1)))
     for name, text in re.findall(r"ave this as `(\S+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
         (tmp_path / name).write_text(text)
     installing, *steps = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)

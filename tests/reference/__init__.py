@@ -1,1 +1,1 @@
-"""A plain, slow implementation of docs/filters.md, with a dict for each post. It shares no code with feedsieve."""
+"""A plain, slow docs/reference/filters.md, with a dict for each post. It shares no code with feedsieve."""

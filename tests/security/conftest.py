@@ -17,7 +17,7 @@ def kafka(certificates, tmp_path_factory):
     server = SecuredKafka(tmp_path_factory.mktemp("secured-kafka"), certificates)
     try:
         server.start()
-        # What docs/security.md lists for a worker, and no more.
+        # What docs/operating/security.md lists for a worker, and no more.
         topics = [(ResourceType.TOPIC, "test-", AclOperation[name]) for name in ("CREATE", "READ", "WRITE")]
         server.allow("worker", *topics, (ResourceType.GROUP, "test-", AclOperation.READ))
         yield server

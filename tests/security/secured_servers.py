@@ -151,6 +151,6 @@ class SecuredRedis(RedisServer):
         self.tls_address = f"127.0.0.1:{tls_port}"
         tls = ["--tls-port", str(tls_port), "--tls-auth-clients", "no"]
         tls += ["--tls-cert-file", certificates.server, "--tls-key-file", certificates.server]
-        # The rule that docs/security.md gives, with the tests' key prefix.
+        # The rule that docs/operating/security.md gives, with the tests' key prefix.
         user = ["--user", "feedsieve", "on", f">{REDIS_USER_PASSWORD}", "~test-*", "+@all", "-@dangerous", "+info"]
         super().__init__(folder, [*tls, "--requirepass", REDIS_PASSWORD, *user])

@@ -1,4 +1,4 @@
-"""`export` and `compare --live`, with no more rights than docs/security.md gives them."""
+"""`export` and `compare --live`, with no more rights than docs/operating/security.md gives them."""
 
 import json
 

@@ -96,7 +96,7 @@ async def test_a_worker_at_debug_level_tells_none_while_every_service_fails(
     assert_no_secret(topics.read("dead-letters", "first").decode(errors="replace"))
     for private in ("ferry", "café", "caf\\", "blocked author"):
         assert private not in log
-    # Where docs/security.md says that private data does go.
+    # Where docs/operating/security.md says that private data does go.
     assert b"Sunrise from the ferry" in cut_off
     trace = topics.read("traces", "first")
     assert ("café".encode() in trace, b"Meet me" in trace) == (True, False)

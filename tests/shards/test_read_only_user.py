@@ -1,4 +1,4 @@
-"""The Redis user that docs/security.md gives for `compare --live`, on a cluster."""
+"""The Redis user that docs/operating/security.md gives for `compare --live`, on a cluster."""
 
 from feedsieve.config import load_settings
 from feedsieve.streams.comparison.past_tables import ReadOnlyRedis

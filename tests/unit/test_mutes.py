@@ -97,7 +97,7 @@ TYPED = {
     "u.s": (["U.S.-made"], ["us"]),
     "km/h": (["5 km / h"], ["km"]),
 }
-ROWS = re.findall(r"^\|.+\| `(.+)` \| (.+) \| (.+) \|$", (ROOT / "docs/muted-words.md").read_text(), re.MULTILINE)
+ROWS = re.findall(r"^\|.+\| `(.+)` \| (.+) \| (.+) \|$", (ROOT / "docs/reference/rules.md").read_text(), re.MULTILINE)
 EXAMPLES = [*TYPED.items(), *((mute, ([matches], [does_not])) for mute, matches, does_not in ROWS)]
 CASES = [(case["mute"], case["text"], case["muted"]) for name in MUTE_CASES for case in cases(name)] + [
     (mute, text, muted) for mute, lists in EXAMPLES for muted in (True, False) for text in lists[not muted]

@@ -1,4 +1,4 @@
-"""feed_rules, and each recipe of docs/rules.md."""
+"""feed_rules, and each recipe of docs/reference/rules.md."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from tests.support import NOW, ROOT, ids, pipeline_with, post, request
 RECIPES = {
     title: {"json": json.loads, "toml": tomllib.loads}[language](code)
     for title, language, code in re.findall(
-        r"### ([^\n]+)\n.*?```(\w+)\n(.*?)```", (ROOT / "docs/rules.md").read_text(), re.DOTALL
+        r"### ([^\n]+)\n.*?```(\w+)\n(.*?)```", (ROOT / "docs/reference/rules.md").read_text(), re.DOTALL
     )
 }
 FRIEND = {"author_id": 7}

@@ -69,7 +69,7 @@ def test_no_two_holdings_share_a_name():
 
 
 def test_each_kind_of_key_that_the_docs_list_belongs_to_one_table():
-    section = (ROOT / "docs/compatibility.md").read_text().partition("\n## Redis\n")[2]
+    section = (ROOT / "docs/reference/compatibility.md").read_text().partition("\n## Redis\n")[2]
     cells = " ".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE))
     listed = set(re.findall(r"`([a-z-]+)[:`]", cells)) - {"offsets", "ready"}
     assert sorted(kind for table in TABLES.values() for kind in table.keys) == sorted(listed)
