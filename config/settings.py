@@ -319,10 +319,6 @@ class Settings(Section):
         return self.scorer == "external" and self.scoring.outside_timeout_seconds > 0
 
     @property
-    def policy_files(self) -> list[Path]:
-        return [Path(file) for file in dict.fromkeys(one.policy_file for one in self.rules.values()) if file]
-
-    @property
     def digest(self) -> str:
         """Names all that a running worker can take up. Comments, layout and the files' paths do not count."""
         # Users' filters run in the order in which they are written.

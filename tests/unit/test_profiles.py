@@ -99,7 +99,6 @@ def test_a_profiles_policy_is_beside_the_settings_and_holds_for_it_alone(tmp_pat
         [1],
         [1],
     ]
-    assert settings.policy_files == [tmp_path / "kids.toml"]
 
 
 def test_variables_set_a_profiles_share_and_policy(tmp_path):
