@@ -11,7 +11,7 @@ from feedsieve.filters.engine.findings import Group, as_recorded
 from feedsieve.filters.engine.runner import findings_of, hold_back
 from feedsieve.filters.engine.steps import Step
 from feedsieve.filters.facts.candidates import Candidates
-from feedsieve.filters.facts.reasons import VIEWER_RULE, Reason, WarnsOf
+from feedsieve.filters.facts.reasons import MOST_WARNING_CHARS, MOST_WARNINGS, VIEWER_RULE, Reason, WarnsOf
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.columns.rows import all_true, pick
@@ -20,11 +20,31 @@ from feedsieve.schemas.model.records import ZERO, Cause, Ids, On
 _Named = list[tuple[Ids, Cause]]
 
 
+class _Listing:
+    """Each post's causes, each once. The names of the viewer's warning rules are bounded as a feed's warnings are."""
+
+    def __init__(self, count: int) -> None:
+        self.causes = [list[Cause]() for _ in range(count)]
+        self._rows_with: dict[tuple[object, ...], set[int]] = {}
+        self._warnings, self._chars = np.zeros((2, count), np.int64)
+
+    def add(self, rows: Ids, cause: Cause) -> None:
+        if size := len(cause.get("warning", "")):
+            rows = rows[(self._warnings[rows] < MOST_WARNINGS) & (self._chars[rows] + size <= MOST_WARNING_CHARS)]
+        known = self._rows_with.setdefault(tuple(cause.values()), set())
+        known.update(new := list(set(rows.tolist()) - known))
+        for row in new:
+            self.causes[row].append(cause.copy())
+        if size:
+            self._warnings[new] += 1
+            self._chars[new] += size
+
+
 async def causes_of(
     steps: Sequence[Step], context: Context, posts: Columns, count: int
 ) -> tuple[list[list[Cause]], dict[str, Failure]]:
     """The causes of the first `count` posts, and the filters that failed. The rest only say something of those."""
-    request, causes, failures = context.request, [list[Cause]() for _ in range(count)], {}
+    request, listing, failures = context.request, _Listing(count), {}
     doubtful = {*context.unknown_features, *context.carried.old_features}
     context.lists_every_cause = True
     for step in steps:
@@ -44,14 +64,13 @@ async def causes_of(
             context.failure = failure_from("filter_failed", error)
             named = [(np.arange(count), _cause(step, ""))] if step.settings.on_error == "drop" else []
         for rows, cause in named:
-            for row in rows.tolist():
-                if row < count and cause not in causes[row]:
-                    causes[row].append(cause.copy())
+            listing.add(rows[rows < count], cause)
+            await context.lookups.pause()
         if context.failure:
             failures[step.name] = context.failure
         if (context.failure or context.lacks_data) and step.name not in context.degraded:
             context.degraded.append(step.name)
-    return causes, failures
+    return listing.causes, failures
 
 
 async def _named_by(step: Step, context: Context, posts: Columns) -> _Named:

@@ -12,7 +12,7 @@ from feedsieve.filters.engine.failures import Failure, failure_from
 from feedsieve.filters.engine.findings import Findings, Group
 from feedsieve.filters.engine.roles import Effect, Selector
 from feedsieve.filters.engine.steps import Found, Report, Step
-from feedsieve.filters.facts.reasons import WOULD_WARN, Reason, WarnsOf, Withheld
+from feedsieve.filters.facts.reasons import MOST_WARNING_CHARS, MOST_WARNINGS, WOULD_WARN, Reason, WarnsOf, Withheld
 from feedsieve.schemas.columns.columns import Columns
 from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.columns.rows import all_true, strike
@@ -146,9 +146,13 @@ def _note(
         found.shadowed = [*found.shadowed, (rows, WarnsOf.of(reason.cause, WOULD_WARN + reason), None)]
     elif not step.settings.shadow:
         found.warned = [*found.warned, (rows, reason, None)]
+        warning = reason[:MOST_WARNING_CHARS]
+        room = MOST_WARNING_CHARS - len(warning)
         for row in posts.rows[rows].tolist():
-            if reason not in (known := context.warnings.get(row, ())):
-                context.warnings[row] = [*known, str(reason)]  # a new list, since a fork shares the old one
+            if not (known := context.warnings.get(row)):
+                context.warnings[row] = [warning]
+            elif len(known) < MOST_WARNINGS and warning not in known and len("".join(known)) <= room:
+                context.warnings[row] = [*known, warning]  # a new list, since a fork shares the old one
 
 
 def _count_spared(posts: Columns, shadowed: Sequence[Group]) -> int:

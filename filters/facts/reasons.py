@@ -11,6 +11,8 @@ from feedsieve.schemas.model.records import On
 RULE, WOULD_WARN = "rule:", "a warning: "
 # The cause of any rule of a viewer's, whose name is their own words.
 VIEWER_RULE = "viewer_rule"
+# For one post's warnings. A rule or a quoted post can give its warning to every post, which must all fit one message.
+MOST_WARNINGS, MOST_WARNING_CHARS = 32, 2000
 
 
 class Reason(str):

@@ -48,7 +48,9 @@ class Questions:
                 if copy.in_network is not None:
                     self._in_network.setdefault(tweet_id, copy.in_network)
         for verdicts in self.upstream.values():
-            verdicts.sort(key=lambda verdict: verdict["action"] == "interstitial")
+            if len(verdicts) > 1:
+                distinct = {(one["action"] == "interstitial", one["kind"] or "unspecified"): one for one in verdicts}
+                verdicts[:] = sorted(distinct.values(), key=lambda verdict: verdict["action"] == "interstitial")
 
         self.of: dict[Case, list[Question]] = {}
         self.shows: dict[Case, list[tuple[Case, On]]] = {}
@@ -100,7 +102,14 @@ class Questions:
         in_network = self._in_network.get(tweet_id) if tweet_id else None
         if author and (in_network is None or author == self._request.user_id):
             in_network = id_hash(author) in self._known
+            if author == self._request.user_id and on == "quoted" and self._reposts_a_stranger(tweet_id):
+                in_network = False  # or quoting one's own repost would open any post
         return Question(who, self._subject(tweet_id, author), HOME if in_network else RECOMMENDATIONS, on)
+
+    def _reposts_a_stranger(self, tweet_id: Id | None) -> bool:
+        copies = self._copies.get(tweet_id, ()) if tweet_id else ()
+        reposts = (one for one in copies if one.retweeted_tweet_id or one.retweeted_user_id)
+        return any(not (one.retweeted_user_id and id_hash(one.retweeted_user_id) in self._known) for one in reposts)
 
     def is_by_someone_known(self, subject: Subject) -> bool:
         """Whether its author is the viewer, or someone whom the viewer follows."""

@@ -26,6 +26,8 @@ _DROPPED_UNANSWERED = {"drop": LEVELS, "drop_out_of_network": (RECOMMENDATIONS,)
 
 # Of a post's warnings, and for `check` of its causes.
 _MOST_TOLD = 32
+# Its cause is the filter's name, so an app that overrules every label that is listed still hides the post.
+_UNTOLD = Reason("it has more causes than are listed")
 
 # It gives what is not allowed, or None where the lookup failed.
 _Judge = Callable[[Subject, Level], Sequence[Decision] | None]
@@ -44,10 +46,13 @@ class Visibility(LookupFilter[SafetyFacts | None]):
         yield np.logical_not(posts.tweet_id), NO_ID
         if not facts:
             return
-        questions, most_drops = facts.questions, _MOST_TOLD if context.lists_every_cause else 1
-        by_policy = ViewersPolicy(self._policy, facts, context.request.country_code, _MOST_TOLD)
+        questions, most_drops = facts.questions, _MOST_TOLD + 1 if context.lists_every_cause else 1
+        by_policy = ViewersPolicy(self._policy, facts, context.request.country_code, _MOST_TOLD + 1)
         drops, warnings, unanswered = yield from _findings(facts, by_policy, most_drops)
         drops, unanswered = questions.passed_up(drops, most_drops, SHOWS_HIDDEN), questions.passed_up(unanswered, 1)
+        if context.lists_every_cause:
+            cut = questions.passed_up({case: [_UNTOLD] for case, own in drops.items() if len(own) > _MOST_TOLD}, 1)
+            drops = {case: [*own[:_MOST_TOLD], *cut.get(case, ())] for case, own in drops.items()}
         if not set(context.unknown_features).isdisjoint(self.needs_features):
             drops = {case: [Withheld.of(one.cause, one + _GUESS, one.on) for one in own] for case, own in drops.items()}
         yield from _by_row(facts, drops)
@@ -115,7 +120,7 @@ def _reasons(
     question: Question, verdicts: Sequence[VisibilityReason], decisions: Sequence[Decision]
 ) -> Iterator[Reason]:
     who, subject, level, on = question
-    for verdict in verdicts[:_MOST_TOLD]:
+    for verdict in verdicts[: _MOST_TOLD + 1]:
         kind = verdict["kind"] or "unspecified"
         if verdict["action"] != "interstitial":
             said = f"{_named(who, subject).replace('the post', 'it')} was dropped upstream as {kind}"

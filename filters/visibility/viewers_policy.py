@@ -25,7 +25,7 @@ class ViewersPolicy:
         """Once for a post that many show, whose labels are then one tuple, which may be long."""
         if (key := (id(labels), level, on_author, is_known)) not in self._decided:
             choices, drops, warnings = self._facts.choices, list[Decision](), list[Decision]()
-            for label in labels:
+            for label in dict.fromkeys(labels):
                 choice = choices.by_label.get(label, choices.otherwise)
                 if choice == "hide_unless_followed":
                     choice = None if is_known else "hide"

@@ -42,7 +42,8 @@ def place_of(request: Request) -> Place:
     names, rest = body[1 : 1 + 2 * NAME_BYTES], body[1 + 2 * NAME_BYTES :]
     cut_off_ms = int.from_bytes(rest[:_TIME_BYTES], "little", signed=True) if body[:1] == _VERSIONS[1] else None
     place = Place(names[:NAME_BYTES], names[NAME_BYTES:], cut_off_ms)
-    if _cursor(request, place) != request.cursor or len(place.after) < NAME_BYTES:
+    is_whole = len(place.after) == NAME_BYTES and -(2**63) <= (cut_off_ms or 0) < 2**63
+    if _cursor(request, place) != request.cursor or not is_whole:
         raise BadInputError('cursor: it is not from a feed of this viewer; "" starts a new scroll')
     return place
 

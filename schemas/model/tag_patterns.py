@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from os.path import commonprefix
 from typing import Self
 
 
@@ -51,6 +52,8 @@ class TagPatterns:
                 if (found := bisect_right(ends, rest)) and rest.startswith(ends[found - 1]):
                     return True
             place = self._within[place]
+            if place >= 0 and len(start := self._starts[place]) > len(tag):  # thousands may lie within one another
+                place = bisect_right(self._starts, commonprefix([tag, start])) - 1  # noqa: RUF071 (no paths)
         return False
 
 

@@ -1,6 +1,6 @@
 """The default visibility policy."""
 
-from tests.reference.posts import above, is_in_network, is_known
+from tests.reference.posts import above, is_in_network, is_known, is_repost
 
 HOME, RECOMMENDED = "timeline_home", "timeline_home_recommendations"
 ALWAYS_DROPPED = {
@@ -42,6 +42,9 @@ def questions_of(request, tweet_id, level, authors, copies):
     def at_own_level(one, author, is_shown):
         given = [copy["in_network"] for copy in copies.get(one, ()) if copy.get("in_network") is not None]
         is_in = given[0] if given and author != request["user_id"] else is_known(request, author)
+        if is_shown and author == request["user_id"]:
+            reposts = filter(is_repost, copies.get(one, ()) if one else ())
+            is_in = is_in and all(is_known(request, copy.get("retweeted_user_id")) for copy in reposts)
         return one, author, HOME if is_in else RECOMMENDED, is_shown
 
     asked = [(tweet_id, authors.get(tweet_id), level, True)]

@@ -75,3 +75,16 @@ def test_an_odd_tag_in_an_operators_rule_gets_a_notice(tag, notice, caplog):
 
 def test_the_notices_know_every_tag_that_follows_from_a_posts_fields():
     assert set(KNOWN_TAGS) - {"has:poll"} == set(tags._DERIVED)
+
+
+def test_starts_that_lie_within_one_another_are_not_all_tried_on_a_short_tag():
+    tried = []
+
+    class Tag(str):
+        def startswith(self, start):
+            tried.append(start)
+            return super().startswith(start)
+
+    patterns = TagPatterns("a" * length + "*x" for length in range(1, 1000))
+    assert patterns.places_in([Tag("aab"), Tag("aabx"), Tag("bx")]) == [1]
+    assert len(tried) < 20

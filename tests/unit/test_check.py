@@ -203,3 +203,33 @@ def test_the_command():
 def test_a_worker_that_only_checks_still_watches_the_tables():
     line = Line(scorer="external", api={"enabled": True}, relations={"enabled": True})
     assert set(tables_to_watch(line.stages, stages_reached(line.settings, ["traces"]))) == {"labels", "relations"}
+
+
+LISTS = [f"list:{number}" for number in range(40)]
+SPAM_COPIES = [post(1, visibility_reason={"action": "drop", "kind": kind}) for kind in ["spam"] * 40 + ["illegal"]]
+
+
+@pytest.mark.parametrize(
+    ("posts", "left"),
+    [
+        ([post(1, labels=LISTS[:32])], set()),
+        ([post(1, labels=[*LISTS[:32], "hate"])], {"vf"}),
+        ([post(1, labels=[LISTS[0]] * 40 + ["hate"])], {"label:hate"}),
+        ([QUOTES_2, post(2, labels=LISTS[:20], quoted_tweet_id=3), post(3, labels=[*LISTS[:20], "hate"])], {"vf"}),
+        (SPAM_COPIES, {"upstream:illegal"}),
+    ],
+)
+def test_overruling_the_causes_that_are_listed_opens_no_post_that_has_more(posts, left):
+    body = request(*posts, user_features={"label_choices": dict.fromkeys(LISTS, "hide")})
+    listed = {one["cause"] for one in pipeline_with().check(body)["posts"][0]["causes"]}
+    assert listed - {"upstream:spam", *(f"label:{name}" for name in LISTS)} == left
+
+
+@pytest.mark.parametrize(("chars", "told"), [(3, 32), (200, 10)])
+def test_a_check_and_a_feed_tell_the_same_first_of_many_warnings(chars, told):
+    names = [str(number).zfill(chars) for number in range(200)]
+    rules = [{"name": name, "action": "warn", "words": ["post"]} for name in names]
+    body = request(1, 2, user_features={"rules": rules})
+    checked, feed = pipeline_with().check(body), pipeline_with().run(body).feed
+    assert [[cause["warning"] for cause in one["causes"]] for one in checked["posts"]] == [names[:told]] * 2
+    assert [one["warnings"] for one in feed["posts"]] == [names[:told]] * 2

@@ -112,3 +112,19 @@ async def test_a_visibility_service_is_sent_the_choices():
 def test_a_wrong_choice_is_named():
     with pytest.raises(BadInputError, match=r"label_choices\.nsfw: unknown value 'blur'"):
         pipeline_with().run(request(1, user_features={"label_choices": {"nsfw": "blur"}}))
+
+
+@EITHER_HOPS
+@pytest.mark.parametrize(("followed", "expected"), [([], []), ([103], [1])])
+def test_my_quote_of_my_repost_opens_no_post(followed, expected, hops):
+    pipeline = pipeline_with(filters={"self_tweet": {"enabled": False}}, worker={"hops": hops})
+    mine = post(1, author_id=9, quoted_tweet_id=2), post(2, author_id=9, retweeted_tweet_id=3)
+    features = {"followed_user_ids": followed}
+    body = request(*mine, post(3, labels=["do_not_amplify"]), user_features=features, seen_ids=[2, 3])
+    assert ids(pipeline.run(body).feed) == expected
+
+
+async def test_a_long_warning_that_many_quotes_take_does_not_swell_the_feed():
+    warned = post(99, visibility_reason={"action": "interstitial", "kind": "k" * 100_000})
+    feed = await Line().on_feeds(request(*(post(number, quoted_tweet_id=99) for number in range(1, 11)), warned))
+    assert {one["warning"] for one in feed["posts"]} == {"k" * 2000}

@@ -2,11 +2,14 @@
 
 import random
 import re
+from types import SimpleNamespace
 
 import pytest
 
 from feedsieve.filters import PostFilter
 from feedsieve.schemas import BadInputError
+from feedsieve.schemas.model.cursors import cursor_after
+from feedsieve.schemas.model.records import NO_IDS
 from tests.support import NOW, ids, pipeline_with, post, request
 
 NEWEST, DEDUP = {"selection": {"order": "newest"}}, {"filters": {"dedup_content": {"enabled": True}}}
@@ -139,3 +142,9 @@ def test_a_users_own_filter_of_that_name_works_as_it_did():
     names = [one["filter"] for one in feed["funnel"]]
     assert (ids(feed), [name for name in names if name in own]) == ([1, 2], list(own))
     assert names.index("last") < names.index("top_k")
+
+
+def test_a_cursor_whose_cut_off_is_no_time_is_refused():
+    pipeline, viewer = pipeline_with(**NEWEST), SimpleNamespace(user_id=9, cursor="", request_id="a")
+    with pytest.raises(BadInputError, match="cursor"):
+        page(pipeline, cursor_after(viewer, NO_IDS, 2**70), at(1, -10))
