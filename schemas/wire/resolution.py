@@ -50,6 +50,7 @@ class Move:
 
 _IDS_IN_TEXT = ("request_id", "target")
 _SAFETY_RECORDS = ("UserFeatures", "Rule")
+_LENIENT_UNTIL = 2  # a schema that release 0.2 took must still be taken
 _SIZES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 _AS_DOUBLE = {"double": Op.FIXED, "float": Op.FLOAT_AS_DOUBLE, "int": Op.NUMBER_AS_DOUBLE, "long": Op.NUMBER_AS_DOUBLE}
 
@@ -195,15 +196,21 @@ class _Resolution:
             if name not in meant and "default" not in one:
                 raise BadInputError(f"{path}.{name} is required, but the writer's schema lacks it".lstrip("."))
 
-        parts = []
+        parts, fitting, earlier_misfits = [], set(), len(self.misfits)
         for one, name in zip(theirs["fields"], meant, strict=True):
             move = self._field(one, known[name], path) if name else self._check_spelling(one, known, meant)
+            if move and name:
+                fitting.add(known[name]["since"])
             if move and name in written:
                 parts.append(replace(move, place=written.index(name)))
             elif one["name"] == DELETED_FIELD:
                 parts.append(_unless_true(self._passed_over(one["type"]), one["type"]))
             else:
                 parts.append(_only_if_null(move) if move else self._passed_over(one["type"]))
+        if ours["name"] in _SAFETY_RECORDS:
+            # A writer that has one of a version's fields right means the others too, so those are never just extra.
+            own = self.misfits[earlier_misfits:]
+            self.misfits += [(1, error) for since, error in own if since > _LENIENT_UNTIL and since in fitting]
         return Move(Op.FIELDS, parts=parts, defaults=bytes(bool(known[name].get("default")) for name in written))
 
     def _field(self, theirs: Any, ours: Any, path: str) -> Move | None:

@@ -225,3 +225,14 @@ def test_a_container_in_another_schema(tmp_path, pure_python):
     (tmp_path / "file.avro").write_bytes(file.getvalue())
     result = cli("filter", tmp_path / "file.avro", "--json", variables={"FEEDSIEVE_PURE_PYTHON": pure_python})
     assert [ids(feed) for feed in json_lines(result.stdout)] == [["p2"], ["p1"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "value", "error"),
+    [("restricted", "string", "true", "needs boolean"), ("restriced", "boolean", True, "did you mean 'restricted'")],
+)
+def test_a_schema_with_one_choice_of_version_3_loses_no_other(run, name, kind, value, error):
+    body = two_posts({name: value, "label_choices": {}, **BLOCKS_101})
+    assert ids(run(small(features={name: kind, "blocked_user_ids": array("long")}), body)) == [2]
+    with pytest.raises(BadInputError, match=error):
+        run(small(features={name: kind, "label_choices": {"type": "map", "values": "string"}}), body)
