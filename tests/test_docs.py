@@ -1,6 +1,7 @@
 """The docs' examples are files that the tests run, or are run here."""
 
 import ast
+import json
 import re
 import subprocess
 import sys
@@ -10,6 +11,8 @@ import uuid
 import pytest
 
 from feedsieve.config import load_settings
+from feedsieve.sandbox import InMemoryPipeline
+from feedsieve.schemas.codec import to_json_line
 from tests.support import EXAMPLES, ROOT, cli, request
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -35,6 +38,13 @@ def test_the_token_provider_in_the_docs_is_the_example():
 def test_the_debezium_recipe_in_the_docs_is_the_one_that_is_run():
     files = [path.read_text() for path in (EXAMPLES / "debezium").iterdir()]
     assert sorted(blocks("docs/guides/tables.md", "(?:sql|json)")) == sorted(files)
+
+
+def test_the_example_of_a_check_gets_the_answer_that_is_shown():
+    (call,) = [block for block in blocks("docs/guides/http.md", "sh") if "/v1/check" in block]
+    (answer,) = blocks("docs/guides/http.md", "json")
+    checked = InMemoryPipeline(load_settings()).check(json.loads(call.split("'")[1]))
+    assert json.loads(to_json_line(checked)) == json.loads(answer)
 
 
 def test_the_example_settings_load():
