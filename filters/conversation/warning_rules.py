@@ -3,7 +3,7 @@
 from feedsieve.filters.engine.context import Context
 from feedsieve.filters.engine.findings import Findings
 from feedsieve.filters.engine.roles import LookupFilter
-from feedsieve.filters.facts.reasons import WarnsOf
+from feedsieve.filters.facts.reasons import VIEWER_RULE, WarnsOf
 from feedsieve.filters.facts.rule_hits import RuleJudge
 from feedsieve.filters.pre_scoring.feed_rules import LiveRules, RulesWithMatches
 from feedsieve.schemas import Request
@@ -23,5 +23,5 @@ class WarningRules(LookupFilter[RulesWithMatches]):
         judge = RuleJudge(context.request, context.candidates, posts)
         for (rule, cause, is_shadow), matches in rules:
             yield None
-            for hit in judge.hits(rule, matches, posts.alive):
+            for hit in judge.hits(rule, matches, posts.alive, cause != VIEWER_RULE):
                 yield hit.posts, WarnsOf.of(cause, rule["name"], hit.on, is_shadow)

@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from feedsieve.filters.facts.candidates import Candidates
-from feedsieve.filters.facts.fields import SHOWN_AUTHOR_FIELDS, THREAD_FIELDS, is_viewers_own
+from feedsieve.filters.facts.fields import SHOWN_AUTHOR_FIELDS, THREAD_FIELDS, is_repost, is_viewers_own
 from feedsieve.filters.facts.tags import Tags, Wanted, needed_by
 from feedsieve.filters.facts.texts import Matches
 from feedsieve.schemas import Request
 from feedsieve.schemas.columns.columns import Columns, Ties
+from feedsieve.schemas.columns.idsets import among
 from feedsieve.schemas.model.records import Ids, Mask, On, Rule
 from feedsieve.schemas.wire.plans import hashes_of
 
@@ -40,9 +41,9 @@ class RuleJudge:
         self._tags = Tags(request, posts)
         self._is_by_others = ~is_viewers_own(request, posts)
 
-    def hits(self, rule: Rule, words: Matches | None, posts: Mask) -> Iterator[_Hit]:
+    def hits(self, rule: Rule, words: Matches | None, posts: Mask, is_operators: bool) -> Iterator[_Hit]:
         """Among these posts. `words` is for a rule that has some."""
-        posts, said, evidence = self._by_ids(rule, posts & self._is_by_others)
+        posts, said, evidence = self._by_ids(rule, posts & self._not_spared(rule, is_operators))
         for wanted in (needed := needed_by(rule)):
             posts = posts & self._tags.has(wanted)
         for tag in rule["unless_tags"] or ():
@@ -53,6 +54,13 @@ class RuleJudge:
             for tags, tagged in self._by_tags(rule, needed, matched):
                 parts = [literal(match, evidence), *said, literal(tags, evidence)]
                 yield _Hit(tagged, ", and ".join(filter(None, parts)), evidence, on)
+
+    def _not_spared(self, rule: Rule, is_operators: bool) -> Mask:
+        """The viewer's own posts are spared, but reposting or quoting must not open what the operator took down."""
+        if not is_operators:
+            return self._is_by_others
+        judged = self._is_by_others | is_repost(self._posts)
+        return judged | among(self._posts.quoted_tweet_id, hashes_of(ids)) if (ids := rule["post_ids"]) else judged
 
     def _by_ids(self, rule: Rule, posts: Mask) -> tuple[Mask, list[str], Ids | None]:
         said, evidence = [], None

@@ -77,7 +77,7 @@ class DroppingRules(LookupFilter[RulesWithMatches]):
         for (rule, cause, is_shadow), matches in rules:
             yield None
             is_guess = "followed_user_ids" in context.unknown_features and depends_on_follows(needed_by(rule))
-            for hit, what, evidence, on in judge.hits(rule, matches, posts.alive):
+            for hit, what, evidence, on in judge.hits(rule, matches, posts.alive, cause != VIEWER_RULE):
                 reason = f'the rule "{literal(rule["name"], evidence)}" hit: {what}'
                 if is_guess:
                     reason += ", judged without the viewer's follows, which could not be read"

@@ -53,7 +53,11 @@ def hits(run, rule, post):
 
 def all_hits(run, post, action):
     """The rules' names."""
-    if post.get("author_id") == run.request["user_id"]:
-        return
+
+    def spares(rule):
+        shows_another = is_repost(post) or (post.get("quoted_tweet_id") or -1) in (rule.get("post_ids") or ())
+        is_operators = any(rule is one for one in run.world.rules)
+        return post.get("author_id") == run.request["user_id"] and not (is_operators and shows_another)
+
     of_action = (rule for rule in live(run) if (rule.get("action") or "drop") == action)
-    yield from (rule["name"] for rule in of_action if hits(run, rule, post))
+    yield from (rule["name"] for rule in of_action if not spares(rule) and hits(run, rule, post))

@@ -128,3 +128,14 @@ async def test_a_long_warning_that_many_quotes_take_does_not_swell_the_feed():
     warned = post(99, visibility_reason={"action": "interstitial", "kind": "k" * 100_000})
     feed = await Line().on_feeds(request(*(post(number, quoted_tweet_id=99) for number in range(1, 11)), warned))
     assert {one["warning"] for one in feed["posts"]} == {"k" * 2000}
+
+
+@pytest.mark.parametrize(
+    ("fields", "by_operator"),
+    [({"retweeted_tweet_id": 5}, "hide"), ({"quoted_tweet_id": 5}, "hide"), ({"in_reply_to_tweet_id": 5}, "show")],
+)
+def test_my_repost_or_quote_opens_no_post_that_the_operator_took_down(fields, by_operator):
+    rules, mine = [{"name": "takedown", "post_ids": [5]}], post(1, author_id=9, **fields)
+    operators = pipeline_with(filters={"feed_rules": {"rules": rules}}).check(request(mine))
+    viewers = pipeline_with().check(request(mine, user_features={"rules": rules}))
+    assert [one["posts"][0]["action"] for one in (operators, viewers)] == [by_operator, "show"]
