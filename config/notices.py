@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import Any
 
+from feedsieve.config.policy import Rule
 from feedsieve.config.rules import DEFAULTS, Rules, operators_rules
 from feedsieve.config.settings import Settings
 from feedsieve.config.toml_files import read_toml, unknown_key
@@ -23,6 +24,9 @@ def idle_settings(settings: Settings) -> list[str]:
     notices = found[None] + [
         f"profiles.{name}.{one}" for name in found for one in found[name] if one not in found[None]
     ]
+    for name, rules in settings.rules.items():
+        lost = _lost_in(rules, settings.rules[None], uses_policy=not settings.visibility.service_url)
+        notices += [f"profiles.{name}.{one}" for one in lost]
     gates: list[Any] = [rules.filters["author_gate"] for rules in settings.rules.values()]
     if has_source and not any(gate.blocked_countries or gate.min_x_score is not None for gate in gates):
         notices.append("authors: the source is never asked, since no author_gate sets blocked_countries or min_x_score")
@@ -62,6 +66,9 @@ def _idle_in(rules: Rules, has_source: bool, defaults: dict[str, Any]) -> Iterat
     for rule in operators_rules(rules):
         if rule.expires_at_ms is not None and rule.expires_at_ms <= time.time() * 1000:
             yield f"filters.feed_rules.rules: the rule {rule.name!r} has expired"
+        ids = (*rule.author_ids, *rule.user_ids, *rule.post_ids)
+        if padded := next((one for one in ids if isinstance(one, str) and one != one.strip()), None):
+            yield f"filters.feed_rules.rules: in the rule {rule.name!r}, the id {padded!r} starts or ends with a space"
         yield from (f"filters.feed_rules.rules: in the rule {rule.name!r}, {one}" for one in _odd_tags(rule.all_tags()))
     if operators_rules(rules) and not filters["feed_rules"].enabled:
         yield "filters.feed_rules.rules: no rule runs unless a request's flags switch them on, as enabled = false"
@@ -70,6 +77,25 @@ def _idle_in(rules: Rules, has_source: bool, defaults: dict[str, Any]) -> Iterat
     for name, one in filters.items():
         if one.shadow and not one.enabled:
             yield f"filters.{name}.shadow: it records nothing unless a request's flags switch it on, as enabled = false"
+
+
+def _lost_in(profile: Rules, base: Rules, uses_policy: bool) -> Iterator[str]:
+    """A profile's list of rules and its policy replace those outside it, which is easily taken for adding to them."""
+    kept = {rule.name for rule in operators_rules(profile)}
+    lost = {repr(rule.name): None for rule in operators_rules(base) if not rule.shadow and rule.name not in kept}
+    # A profile with no share is a surface, such as a thread's page, where other rules are the point.
+    if lost and profile.share:
+        yield (
+            f"filters.feed_rules.rules: they replace the list outside, so its share of viewers is without "
+            f"{', '.join(lost)}; to add to that list, use extra_rules"
+        )
+    drop, policy = Rule.model_validate("drop"), profile.policy
+    unnamed = [label for label, rule in base.policy.labels.items() if rule == drop and not policy.names(label)]
+    if unnamed and uses_policy and policy.unknown != drop:
+        yield (
+            f"visibility.policy: it replaces the policy outside, and lets through labels that it does not name: "
+            f"{', '.join(unnamed)}; name each with the action that you mean"
+        )
 
 
 def _odd_tags(tags: list[str]) -> Iterator[str]:

@@ -5,6 +5,7 @@ import logging
 import pytest
 
 from feedsieve.config import SettingsError, load_settings
+from feedsieve.config.notices import idle_settings
 from feedsieve.config.policy import DEFAULT_POLICY
 from feedsieve.config.shares import place_of_viewer
 from feedsieve.sandbox import InMemoryPipeline
@@ -146,6 +147,7 @@ async def test_a_feed_names_both_and_that_raises_no_version(feeds_version, versi
     [
         ({"profiles": {"a": {"share_from": 0.5}}}, "profiles.a.share_from: the profile takes no viewers"),
         (with_rules(ONE, enabled=False), "no rule runs"),
+        (with_rules({"name": "ban", "author_ids": [7, "a b", "cho "]}), "the id 'cho ' starts or ends with a space"),
         ({"decisions": {"enabled": True, "sample_rate": 0}}, "nothing is recorded"),
     ],
 )
@@ -153,3 +155,26 @@ def test_what_cannot_take_effect_gets_a_notice(overrides, notice, caplog):
     with caplog.at_level(logging.WARNING):
         pipeline_with(**overrides)
     assert notice in caplog.text
+
+
+def test_an_arm_that_loses_a_live_rule_gets_a_notice():
+    def notices(rule, **profile):
+        return idle_settings(settings_with(**with_rules(rule), profiles={"a": profile}))
+
+    (notice,) = notices(ONE, share=0.1, **with_rules(TWO))
+    assert notice.startswith("profiles.a.filters.feed_rules.rules: ")
+    assert notice.endswith("is without '1'; to add to that list, use extra_rules")
+    assert notices(ONE, share=0.1, filters={"feed_rules": {"extra_rules": [TWO]}}) == []
+    assert notices(ONE | {"shadow": True}, share=0.1, **with_rules(TWO)) == []
+    assert notices(ONE, **with_rules(TWO)) == []
+
+
+def test_a_profiles_policy_that_forgets_a_dropped_label_gets_a_notice(tmp_path):
+    def notices(unknown):
+        (file := tmp_path / "kids.toml").write_text(f'unknown = "{unknown}"\n[labels]\nspam = "allow"\n"h*" = "warn"')
+        return idle_settings(settings_with(profiles={"kids": {"visibility": {"policy": str(file)}}}))
+
+    (notice,) = notices("allow")
+    assert notice.startswith("profiles.kids.visibility.policy: ")
+    assert ": deleted, violence, self_harm, child_safety, policy_violation, author_suspended;" in notice
+    assert notices("drop") == []
