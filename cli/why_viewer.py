@@ -45,6 +45,8 @@ async def tell_why(settings: Settings, viewer: Id, tweet_id: Id, author: Id | No
         table: TraceTable = reader.tables.traces
         requests = sorted([one async for one in _traced(table, viewer, tweet_id)], key=lambda one: -one.time_ms)
         _tell_fates(requests, viewer, tweet_id)
+        for row in await _rows(reader, "viewer", "erasure", viewer):
+            say(f"The viewer was erased at {spell_time(row['erased_at_ms'])}, with their traces and relations.")
         if not any(one.answer for one in requests):
             await _tell_what_may_be_hidden(table, settings)
         say()
@@ -128,10 +130,11 @@ async def _bearing(
         yield "The viewer has probably seen it: it is in their Bloom filter of impressions."
     else:
         yield "No impression of it is stored for the viewer."
-    for page in await _rows(reader, "viewer", "served", viewer):
-        if str(id_hash(tweet_id)) in page["tweet_ids"]:
-            when = spell_time(page["requested_at_ms"])
-            yield f"It, or a repost of it, was served by request {page['request_id']} of {when}."
+    served = await _rows(reader, "viewer", "served", viewer)
+    if pages := [page for page in served if str(id_hash(tweet_id)) in page["tweet_ids"]]:
+        when = spell_time(pages[0]["requested_at_ms"])
+        earlier = f", and by {counted(len(pages) - 1, 'earlier request')}" if pages[1:] else ""
+        yield f"It, or a repost of it, was served by request {pages[0]['request_id']} of {when}{earlier}."
     for page in await _rows(reader, "viewer", "scrolls", viewer):
         if str(id_hash(tweet_id)) in page["tweet_ids"]:
             yield f"It was served on a scroll's page of {spell_time(page['requested_at_ms'])}."

@@ -14,7 +14,7 @@ from feedsieve.schemas import Id
 from feedsieve.schemas.model.records import Record
 from feedsieve.streams.inspection import open_tables
 from feedsieve.streams.tables.common.reading import Asked, Holding, Subject
-from feedsieve.streams.tables.export import PERSON, document_of
+from feedsieve.streams.tables.export import PERSON, document_of, not_included
 from feedsieve.streams.tables.reader import TableReader, holdings_of, is_read
 
 _MOST_ROWS = 20
@@ -56,6 +56,12 @@ async def _inspect(subject: Subject, row_id: Id, as_json: bool, settings: Settin
             say("What the policy makes of the labels in force", "bold")
         for label, of_label in verdicts.items():
             say(f"  {label}: {spell_verdicts(of_label)}")
+        if subject == "viewer":
+            say()
+            say("Stored elsewhere, and not erased with the viewer", "bold")
+            for name, about in not_included(settings).items():
+                if name != "blocked_by":  # which is shown above
+                    say(f"  {name}: {about}")
         if reader.stale:
             say()
         show_stale(reader.stale)
@@ -70,7 +76,8 @@ async def _show_holding(reader: TableReader, table: str, holding: Holding, row_i
             if counts[kind] <= _MOST_ROWS:
                 first[kind].append(row)
     count = counts.total()
-    unread = "" if is_read(table, settings) else f" (with these settings no feed reads the {table} table)"
+    holds = is_read(table, settings) or holding.name == "erasure"  # an erasure holds whichever tables are on
+    unread = "" if holds else f" (with these settings no feed reads the {table} table)"
     say()
     say(f"{holding.name}: {counted(count, 'row') if count else 'none'}{unread}", "bold")
     if count:

@@ -73,6 +73,8 @@ class LiveReplay:
         self._a, self._b = (_Side(one, self._redis, self._history) for one in (a, b))
         if others := [name for name in _PLACES if attrgetter(name)(a) != attrgetter(name)(b)]:
             report.notes.append(f"A and B differ in {', '.join(others)}; both read the topics and tables of A")
+        if a.api.enabled:
+            report.notes.append("requests that came over HTTP are not on the candidates topic, and are not replayed")
 
     async def run(
         self, since_ms: int, until_ms: int | None, most: int, on_results: Callable[[Result, Result], None]

@@ -177,6 +177,10 @@ async def test_an_export_and_an_erasure_say_what_becomes_of_decisions(
             assert (answer.status, "Feedsieve-Decisions-Kept-Hours" in answer.headers) == (204, False)
     held = (await read("viewers/{id}/export", me))["held"]
     assert [name for name in held if held[name]["rows"]] == ["erasure"]
+    text = run("inspect", "viewer", me, FEEDSIEVE_VIEWERS_ENABLED="false")
+    assert "erasure: 1 row\n" in text
+    assert f"  decisions: {export['not_included']['decisions']}" in text
+    assert "The viewer was erased at 20" in run("why", "--viewer", me, 2)
 
 
 async def test_why_tells_each_fate_of_a_viewers_post_or_what_it_searched(write, run, feedsieve_settings, viewer):
@@ -197,6 +201,8 @@ async def test_why_tells_each_fate_of_a_viewers_post_or_what_it_searched(write, 
     assert "  The viewer blocks its author, 101." in rest
     assert any("was served by request z-first" in line for line in rest)
     assert any("was served on a scroll's page" in line for line in rest)
+    (served,) = (line for line in run("why", "--viewer", viewer, 2).splitlines() if "served by request" in line)
+    assert "by request third of " in served and served.endswith(", and by 1 earlier request.")
 
     other = f"at://{viewer}/post"
     await write("posts", {"tweet_id": other, "author_id": viewer + 1, "text": "hi", "other_texts": ["Green tea!"]})
@@ -216,7 +222,15 @@ async def test_why_tells_each_fate_of_a_viewers_post_or_what_it_searched(write, 
         "The viewer has probably seen it",
     ):
         assert line in text
-    assert "coffee" not in text
+    assert "coffee" not in text and "was erased" not in text
+
+
+def test_a_replay_says_that_it_lacks_the_requests_over_http(worker, run, worker_variables):
+    file = worker_variables["FEEDSIEVE_CONFIG"]
+    arguments = ("compare", "--live", "--since", "1s", "--json", "--config", file, "--config", file)
+    for enabled, count in (("true", 1), ("false", 0)):
+        notes = json.loads(run(*arguments, FEEDSIEVE_API_ENABLED=enabled))["notes"]
+        assert sum("over HTTP" in note for note in notes) == count
 
 
 async def test_a_bad_call_is_told_its_cause(worker):
