@@ -189,14 +189,19 @@ class Checker:
             else [set(gated)],
             self._label_states(generation, "vf" in degraded, request, posts),
         )
-        viewers = [(generation, set())]
+        viewers = [(generation, set(), {})]
         if features_are_stored and degraded >= NEED_FEATURES - {"vf"}:
-            viewers.append((generation - 1, set()))
+            viewers.append((generation - 1, set(), {}))
         if features_are_stored and "ineligible_subscription" in degraded:
-            viewers.append((generation, NEED_FEATURES))
-        for (seen_ids, gated_authors, (labels, answers)), (as_of, failed) in itertools.product(choices, viewers):
+            viewers.append((generation, NEED_FEATURES, {}))
+        if not features_are_stored and degraded >= {"feed_rules", "vf"}:
+            # No request gives rules or choices. With the viewer's row unread, the strictest choices hold.
+            names = {label for post in request["candidates"] for label in post.get("labels") or ()}
+            strictest = dict.fromkeys(names.union(*world.LABELS.values()), "hide")
+            viewers.append((generation, set(), {"restricted": True, "label_choices": strictest}))
+        for (seen_ids, gated_authors, (labels, answers)), (as_of, failed, own) in itertools.product(choices, viewers):
             yield (
-                request | {"user_features": world.features_of(request["user_id"], as_of)},
+                request | {"user_features": world.features_of(request["user_id"], as_of) | own},
                 World(seen_ids, labels=labels, labels_answer=answers, gated_authors=gated_authors, failed=failed),
             )
 
