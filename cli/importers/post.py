@@ -7,6 +7,7 @@ It has a candidate's fields, whose lists may still hold blanks and repeats, and 
 from feedsieve.schemas import BadInputError
 from feedsieve.schemas.model.limits import LIKE_SECONDS, Limits, check_limit
 from feedsieve.schemas.model.records import Record
+from feedsieve.schemas.wire.fill_rules import tags_shown_in_a_quote
 from feedsieve.schemas.wire.json_records import mend_surrogates, record_from_json
 
 _OWN_FIELDS = ("seen_at_ms", "edited_at_ms", "original_edited_at_ms", "quoted_edited_at_ms")
@@ -70,7 +71,7 @@ def as_quote(quote: Record, quoted: Record) -> Record:
     quote = quote | {"quoted_tweet_id": quoted["tweet_id"], "quoted_user_id": quoted.get("author_id")}
     if _is_for_followers_of_another(quoted, quote):
         return quote
-    tags = [tag for tag in quoted.get("tags") or () if tag.startswith(("server:", "label:", "account:"))]
+    tags = tags_shown_in_a_quote(quoted.get("tags"))
     quote = joined(quote, labels=quoted.get("labels"), other_texts=quoted.get("other_texts"), tags=tags)
     quote |= {"quoted_text": quoted.get("text"), "quoted_edited_at_ms": quoted.get("edited_at_ms")}
     return judged(quote, quoted.get("visibility_reason"))

@@ -367,6 +367,9 @@ cdef bint take_shown(Pieces* post, RowMap known, int depth, list held) except -1
     elif is_empty(post, QUOTED_TEXT) and locate_named(post, QUOTED, known, &shown):
         copy_piece(post, QUOTED_TEXT, &shown, TEXT)
         add_up(post, OTHER_TEXTS, &shown, held)
+        if not is_empty(&shown, TAGS) and (tags := fill_rules.tags_shown_in_a_quote(value_of(&shown, TAGS, POST_FIELDS))):
+            set_value(&shown, TAGS, tags, held)
+            add_up(post, TAGS, &shown, held)
     else:
         return False
     return True

@@ -11,3 +11,8 @@ SHOWN_IN_A_REPOST = (
     *("quoted_tweet_id", "quoted_user_id", "quoted_text"),
 )
 TOO_LARGE = "candidates: filled in from the posts table, they are over the limit of {:,} bytes (limits.message_bytes)"
+
+
+def tags_shown_in_a_quote(tags: list[str] | None) -> list[str]:
+    """Those by which a rule blocks the quoted post's source. Its language or audience is not the quote's."""
+    return [tag for tag in tags or () if tag.lower().startswith(("server:", "account:", "label:"))]

@@ -13,7 +13,14 @@ from feedsieve.schemas.model.errors import BadInputError
 from feedsieve.schemas.model.ids import Id
 from feedsieve.schemas.model.records import Ids, Record
 from feedsieve.schemas.wire.candidate_table import COLUMN, cut
-from feedsieve.schemas.wire.fill_rules import ADDED_UP, MAX_LINKS, NAMING, SHOWN_IN_A_REPOST, TOO_LARGE
+from feedsieve.schemas.wire.fill_rules import (
+    ADDED_UP,
+    MAX_LINKS,
+    NAMING,
+    SHOWN_IN_A_REPOST,
+    TOO_LARGE,
+    tags_shown_in_a_quote,
+)
 from feedsieve.schemas.wire.post_rows import CANDIDATE, HEAD, NO_ROW, RowState, head_of, links_of
 from feedsieve.schemas.wire.slow_row_map import RowMap
 from feedsieve.schemas.wire.slow_scan import Plan
@@ -95,6 +102,7 @@ def _take_shown(post: Record, known: RowMap, depth: int) -> None:
     elif not post["quoted_text"] and (quoted := _named(post, "quoted_tweet_id", known)):
         post["quoted_text"] = quoted["text"]
         _add(post, "other_texts", quoted["other_texts"])
+        _add(post, "tags", tags_shown_in_a_quote(quoted["tags"]) or None)
 
 
 def _take_ancestors(post: Record, known: RowMap) -> None:

@@ -28,7 +28,8 @@ def posts_with(ids, **required):
         "visibility_reason": st.just({"kind": None, "action": None}),
     }
     if ids is ANY_ID:
-        optional |= dict.fromkeys(("tags", "other_texts"), st.lists(texts, max_size=2))
+        optional |= {"other_texts": st.lists(texts, max_size=2)}
+        optional |= {"tags": st.lists(texts | st.sampled_from(["server:a", "Account:é"]), max_size=2)}
         optional |= {"ancestor_user_ids": st.lists(ids, max_size=2), "attributes": st.sampled_from([{}, {"a": 1.5}])}
     return st.fixed_dictionaries(
         required, optional={name: one for name, one in optional.items() if name not in required}

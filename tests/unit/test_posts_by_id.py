@@ -129,6 +129,8 @@ def test_a_whole_candidate_is_left_alone_unless_it_is_deleted(hops):
         (post(50, other_texts=["a cat"]), CAT),
         (post(50, text="a cat"), {"rules": [{"name": "cats", "words": ["cat"]}]}),
         (post(50, other_texts=["a cat"]), {"rules": [{"name": "cats", "words": ["cat"]}]}),
+        (post(50, tags=["Server:a.example"]), {"rules": [{"name": "servers", "any_tags": ["server:*.example"]}]}),
+        (post(50, tags=["account:b@a.example"]), {"rules": [{"name": "b", "any_tags": ["account:b@a.example"]}]}),
         (post(50, author_id=77), {"blocked_user_ids": [77]}),
         (post(50, labels=["spam"]), {}),
         (post(50, visibility_reason={"kind": "hate", "action": "drop"}), {}),
@@ -140,6 +142,13 @@ def test_what_a_stored_post_shows_is_read_from_the_table(hops, hidden, features)
     for one in range(1, 5):
         assert ids(holding(*posts, hops=hops).run(bare(one, 5, user_features=features)).feed) == [5]
         assert ids(holding(*posts[:-2], 50, 5, hops=hops).run(bare(one, 5, user_features=features)).feed) == [one, 5]
+
+
+def test_a_quote_takes_the_tags_that_name_a_source_and_no_others():
+    quoted = post(50, tags=["lang:de", "server:a", "visibility:unlisted", "by:b@a", "account:b@a", "label:rude"])
+    onlooker = {"path": f"{__name__}:Onlooker", "after": "dedup_conversation"}
+    holding(quoted, post(1, quoted_tweet_id=50, tags=["lang:en"]), filters={"onlooker": onlooker}).run(bare(1))
+    assert [one.tags for one in SEEN] == [["lang:en", "server:a", "account:b@a", "label:rude"]]
 
 
 @EITHER_WAY
