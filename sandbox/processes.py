@@ -1,23 +1,34 @@
 """A child process with a log file, which is started, awaited and stopped by its id."""
 
+import random
 import signal
 import socket
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 
 from feedsieve.streams.errors import UnavailableError
 
 _START_SECONDS = 90
+# Below those that the system gives to outgoing connections, one of which could take a port while its server starts.
+_PORTS = range(10_000, 32_768)
 
 
 def free_ports(count: int) -> list[int]:
-    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [one.getsockname()[1] for one in sockets]
-    for one in sockets:
-        one.close()
+    ports = list(islice(filter(_is_free, random.SystemRandom().sample(_PORTS, 100 + count)), count))
+    if len(ports) < count:
+        raise UnavailableError("cannot listen on any port of 127.0.0.1")
     return ports
+
+
+def _is_free(port: int) -> bool:
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
 
 
 class Process:

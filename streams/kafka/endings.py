@@ -27,10 +27,8 @@ class Waiter(NamedTuple):
 
 
 class Endings:
-    def __init__(self, session: KafkaSession, gives_every_field: bool = False) -> None:
-        """By default a feed has the fields of the version that it has on the topic."""
+    def __init__(self, session: KafkaSession) -> None:
         self._session = session
-        self._gives_every_field = gives_every_field
         self._waiters: dict[bytes, list[Waiter]] = {}
         self._listener: asyncio.Task[None] | None = None
         self._is_listening: asyncio.Future[None]
@@ -81,7 +79,7 @@ class Endings:
                 continue
             viewer = as_id(ending["user_id"]) if is_feed else await viewer_of(ending, self._session)
             if (waiter := self._waiter(record.key, viewer, read_headers(record.headers)[3])) and is_feed:
-                waiter.set_result(with_every_field(ending, record.headers) if self._gives_every_field else ending)
+                waiter.set_result(with_every_field(ending, record.headers))
             elif waiter:
                 waiter.set_exception(RequestFailedError(ending))
 

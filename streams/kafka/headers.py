@@ -11,7 +11,7 @@ ATTEMPT = "feedsieve-attempt"
 TRACEPARENT = "traceparent"
 # On a request whose sender waits, and on its feed or dead letter. It tells apart two tries under one request id.
 CALL = "feedsieve-call"
-# On the feed of such a request: as JSON, the fields that its version may lack, for an answer over HTTP.
+# On the feed of such a request: as JSON, the fields that its version may lack, for whoever waits.
 LATER_FIELDS = "feedsieve-later-fields"
 # On a trace: when its request was sent, in milliseconds.
 SENT_AT = "feedsieve-sent-at"

@@ -15,6 +15,7 @@ from aiohttp import ClientSession
 
 from feedsieve.config import SettingsError
 from feedsieve.schemas.wire.json_records import record_to_json
+from feedsieve.schemas.wire.versions import without_later_fields
 from feedsieve.streams.http.access import check_api_settings
 from feedsieve.streams.pipeline.messages import MAIN_LINE
 from tests.e2e.topics import records, wait_for
@@ -34,7 +35,8 @@ async def test_a_feed_is_kafkas_and_goes_to_its_topics_too(worker, client, sessi
     feed = await posted(worker, "feed", body, headers={"traceparent": TRACEPARENT})
     assert ids(feed) == [2**60, 1]
     (published,) = await wait_for(session, "feeds", body["request_id"])
-    assert feed == record_to_json(published) == record_to_json(await client.request(body))
+    assert feed == record_to_json(await client.request(body))
+    assert without_later_fields("feed", feed, 2) == record_to_json(published)
     assert ("traceparent", TRACEPARENT.encode()) in (await records(session, "feeds", body["request_id"]))[0].headers
 
     _, why = await call(worker, "GET", f"why?request_id={body['request_id']}&tweet_id=2")

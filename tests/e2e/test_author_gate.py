@@ -72,7 +72,8 @@ async def gate(source, tables, feedsieve_variables):
 
 
 def rejections(outcome):
-    return Counter(reason.split(":")[0] for _, reason in outcome.reports[-1].reasons())
+    report = outcome.reports[-1]
+    return Counter(reason.split(":")[0] for _, reason in report.reasons(report.found.removed))
 
 
 async def test_cheap_checks_save_the_dear_one_and_the_cache_saves_both(gate, source, tables):

@@ -6,6 +6,7 @@ import pytest
 
 from feedsieve.sandbox.traffic import make_request
 from feedsieve.schemas.wire.json_records import record_from_json
+from feedsieve.streams.kafka.headers import LATER_FIELDS
 from feedsieve.streams.timing import now_ms
 from tests.e2e.topics import records, wait_for
 from tests.reference.pipeline import run_all, shown
@@ -75,7 +76,7 @@ async def test_traceparent_reaches_the_feed(client, session):
     traceparent, body = f"00-{'a' * 32}-{'b' * 16}-01", request(1)
     await client.request(body, traceparent=traceparent)
     (record,) = await records(session, "feeds", body["request_id"])
-    assert dict(record.headers) == {"traceparent": traceparent.encode(), "feedsieve-call": ANY}
+    assert dict(record.headers) == {"traceparent": traceparent.encode(), "feedsieve-call": ANY, LATER_FIELDS: ANY}
 
 
 async def test_metrics_count_each_filter(client, worker, viewer):

@@ -45,7 +45,7 @@ async def in_avro(request: bytes | None, session: KafkaSession) -> bytes | None:
 
 class Feeds:
     def __init__(self, session: KafkaSession, line: MainLine, outbox: Outbox, sender: Sender, metrics: Metrics) -> None:
-        self.endings = Endings(session, gives_every_field=True)
+        self.endings = Endings(session)
         self._session = session
         self._line = line
         self._outbox = outbox
