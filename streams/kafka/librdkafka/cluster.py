@@ -1,19 +1,19 @@
 """The Cluster of interface.py."""
 
 import asyncio
-import concurrent.futures
 import contextlib
-from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, OffsetSpec
+from confluent_kafka.admin import ConfigResource, NewTopic, OffsetSpec
 
 from feedsieve.config import Settings, SettingsError
 from feedsieve.streams.errors import UnavailableError
 from feedsieve.streams.kafka.connection import client_options, unreachable
 from feedsieve.streams.kafka.interface import Commit, Member, Outgoing, RefusedError, Sent, TopicSpec, TopicState
+from feedsieve.streams.kafka.librdkafka.admin import Admin
 from feedsieve.streams.kafka.librdkafka.group_commits import GroupCommits
 from feedsieve.streams.kafka.librdkafka.mixed_groups import follow_older_members
 from feedsieve.streams.kafka.librdkafka.options import admin_options, consumer_options, producer_options
@@ -24,14 +24,13 @@ from feedsieve.streams.kafka.tokens import check_provider
 
 _ASK_SECONDS = 4
 _CREATE_SECONDS = 25
-_NOT_ALLOWED = (KafkaError.INVALID_REPLICATION_FACTOR, KafkaError.INVALID_CONFIG, KafkaError.POLICY_VIOLATION)
 _ABSENT = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAILED)
 
 
 class LibrdkafkaCluster:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._admin: Any = AdminClient(admin_options(settings))
+        self._admin = Admin(admin_options(settings))
         self._producers: dict[bool, Producer] = {}
         self._groups: dict[str, GroupCommits] = {}
 
@@ -53,40 +52,42 @@ class LibrdkafkaCluster:
         return {name: state.partitions for name, state in (await self.describe(topics)).items()}
 
     async def describe(self, topics: Sequence[str]) -> dict[str, TopicState]:
-        asked = self._admin.describe_topics(TopicCollection(list(topics)), request_timeout=_ASK_SECONDS)
-        return {name: _state_of(found) for name, found in (await _answers(asked, _ABSENT)).items()}
+        asked = self._admin.client.describe_topics(TopicCollection(list(topics)), request_timeout=_ASK_SECONDS)
+        return {name: _state_of(found) for name, found in (await self._admin.answers(asked, _ABSENT)).items()}
 
     async def rights(self, topics: Sequence[str]) -> dict[str, set[str]]:
-        asked = self._admin.describe_topics(
+        asked = self._admin.client.describe_topics(
             TopicCollection(list(topics)), include_authorized_operations=True, request_timeout=_ASK_SECONDS
         )
-        found = await _answers(asked, _ABSENT)
+        found = await self._admin.answers(asked, _ABSENT)
         hidden = [name for name in asked.keys() - found if _code_of(asked[name]) != KafkaError.UNKNOWN_TOPIC_OR_PART]
         told = {name: one.authorized_operations for name, one in found.items() if one.authorized_operations}
         return {name: {right.name.title() for right in told.get(name, ())} for name in (*told, *hidden)}
 
     async def create(self, topics: Sequence[TopicSpec]) -> None:
         new = [NewTopic(one.name, one.partitions, one.replicas, config=one.config) for one in topics]
-        await _answers(
-            self._admin.create_topics(new, request_timeout=_CREATE_SECONDS), [KafkaError.TOPIC_ALREADY_EXISTS]
+        await self._admin.answers(
+            self._admin.client.create_topics(new, request_timeout=_CREATE_SECONDS), [KafkaError.TOPIC_ALREADY_EXISTS]
         )
 
     async def broker_defaults(self) -> dict[str, str]:
         with contextlib.suppress(UnavailableError):
-            broker, *_ = (await _answer(self._admin.describe_cluster(request_timeout=_ASK_SECONDS))).nodes
-            asked = self._admin.describe_configs(
+            broker, *_ = (
+                await self._admin.answer(self._admin.client.describe_cluster(request_timeout=_ASK_SECONDS))
+            ).nodes
+            asked = self._admin.client.describe_configs(
                 [ConfigResource("broker", str(broker.id))], request_timeout=_ASK_SECONDS
             )
-            for entries in (await _answers(asked)).values():
+            for entries in (await self._admin.answers(asked)).values():
                 return _values_of(entries)
         return {}
 
     async def broker_count(self, seconds: float = _ASK_SECONDS) -> int:
-        return len((await _answer(self._admin.describe_cluster(request_timeout=seconds))).nodes)
+        return len((await self._admin.answer(self._admin.client.describe_cluster(request_timeout=seconds))).nodes)
 
     async def config(self, topic: str) -> dict[str, str]:
-        asked = self._admin.describe_configs([ConfigResource("topic", topic)], request_timeout=_ASK_SECONDS)
-        for entries in (await _answers(asked, [KafkaError.TOPIC_AUTHORIZATION_FAILED])).values():
+        asked = self._admin.client.describe_configs([ConfigResource("topic", topic)], request_timeout=_ASK_SECONDS)
+        for entries in (await self._admin.answers(asked, [KafkaError.TOPIC_AUTHORIZATION_FAILED])).values():
             return _values_of(entries)
         raise RefusedError("this user may not DescribeConfigs")
 
@@ -106,8 +107,8 @@ class LibrdkafkaCluster:
         offsets: dict[str, dict[int, int]] = {topic: {} for topic in partitions}
         if wanted := {TopicPartition(topic, n): which for topic, of in partitions.items() for n in of}:
             level = IsolationLevel.READ_UNCOMMITTED
-            asked = self._admin.list_offsets(wanted, isolation_level=level, request_timeout=_ASK_SECONDS)
-            for one, found in (await _answers(asked)).items():
+            asked = self._admin.client.list_offsets(wanted, isolation_level=level, request_timeout=_ASK_SECONDS)
+            for one, found in (await self._admin.answers(asked)).items():
                 offsets[one.topic][one.partition] = found.offset
         return offsets
 
@@ -117,7 +118,9 @@ class LibrdkafkaCluster:
         return await self._groups[group].read(topic, partitions, _ASK_SECONDS)
 
     async def _client_ids(self, group: str) -> set[str]:
-        found = await _answer(self._admin.describe_consumer_groups([group], request_timeout=_ASK_SECONDS)[group])
+        found = await self._admin.answer(
+            self._admin.client.describe_consumer_groups([group], request_timeout=_ASK_SECONDS)[group]
+        )
         return {member.client_id for member in found.members}
 
     async def close(self) -> None:
@@ -145,23 +148,6 @@ async def open_cluster(settings: Settings) -> AsyncIterator[LibrdkafkaCluster]:
         except UnavailableError:
             raise await unreachable(settings) from None
         yield cluster
-
-
-async def _answer(future: concurrent.futures.Future[Any]) -> Any:
-    return (await _answers({None: future}))[None]
-
-
-async def _answers(futures: Mapping[Any, concurrent.futures.Future[Any]], ignored: Collection[int] = ()) -> Any:
-    results = await asyncio.gather(*map(asyncio.wrap_future, futures.values()), return_exceptions=True)
-    answers = {}
-    for key, result in zip(futures, results, strict=True):
-        if not isinstance(result, BaseException):
-            answers[key] = result
-        elif not isinstance(result, KafkaException):
-            raise result
-        elif result.args[0].code() not in ignored:
-            raise (RefusedError if result.args[0].code() in _NOT_ALLOWED else UnavailableError)(result.args[0].str())
-    return answers
 
 
 def _code_of(failed: Any) -> int:
