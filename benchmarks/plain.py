@@ -117,7 +117,8 @@ def make_steps(settings):
             await look_up_labels(ranked, ranked.posts[:count])
             if pipeline.fills_the_page(run := pipeline.one_round(ranked, count)):
                 break
-        scores, warnings = ([post[name] for post in run.posts] for name in ("score", "warning"))
+        scores = [post["score"] for post in run.posts]
+        warnings = [next(iter(post["warnings"]), None) for post in run.posts]
         return encode("visible", {"request": encode("request", passed_on(run)), "scores": scores, "warnings": warnings})
 
     async def conversation(message):
