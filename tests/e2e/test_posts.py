@@ -38,7 +38,8 @@ async def test_posts_are_sent_edited_and_deleted(client, session, worker):
     await client.send_post(post(9, text="a cat"))
     await client.delete_post(3)
     await until_feed(client, [1], 1, 2, post(3), 4, user_features=CAT)
-    assert (await records(session, "candidates"))[0].value[:10] == our_schema("request_by_id").header
+    # The partitions are read in no order, and the requests with a whole post cannot be slim.
+    assert our_schema("request_by_id").header in {one.value[:10] for one in await records(session, "candidates")}
     assert metric(worker, "feedsieve_post_cache_lookups_total", result="hit") > 0
     assert "posts" in [one["table"] for one in json.loads(get(f"{worker.url}/api/funnel")[1])["tables"]]
 
