@@ -1,6 +1,6 @@
 """The admin client, which is made anew while its calls fail.
 
-A broker that is starting can answer with no brokers, and a client may then never connect again (librdkafka's bug 5301).
+After a broker's restart librdkafka's may never connect again, and a new one does.
 """
 
 import asyncio
