@@ -128,14 +128,23 @@ def _check_candidates(columns: CandidateTable, limits: Limits) -> None:
 
 def _check_features(features: Record, limits: Limits) -> None:
     words, where = features.get("muted_keywords") or [], "user_features.muted_keywords"
-    if (count := len(features.get("label_choices") or ())) > MAX_LABEL_CHOICES:
-        raise BadInputError(f"user_features.label_choices: {count:,} is over the limit of {MAX_LABEL_CHOICES:,}")
+    if choices := features.get("label_choices"):
+        _check_choices(choices)
     if rules := features.get("rules"):
         _check_rules(rules, limits)
         words, where = words + [word for rule in rules for word in rule["words"] or ()], f"{where} and rules"
     if words:
         check_limit(limits, "muted_words", len(words), where)
         check_limit(limits, "muted_word_chars", max(map(len, words)), f"a word in {where}")
+
+
+def _check_choices(choices: Record) -> None:
+    where = "user_features.label_choices"
+    if len(choices) > MAX_LABEL_CHOICES:
+        raise BadInputError(f"{where}: {len(choices):,} is over the limit of {MAX_LABEL_CHOICES:,}")
+    # A policy may name labels by prefix. A choice that tried to would hide nothing.
+    if prefix := next((label for label in choices if label.endswith("*")), None):
+        raise BadInputError(f"{where}: {prefix[-80:]!r} ends in a star, but a choice is for one exact label")
 
 
 def _check_rules(rules: list[Record], limits: Limits) -> None:

@@ -82,6 +82,22 @@ def test_a_list_is_allowed_unless_the_policy_names_it(labels, action):
     assert policy.action("list:chess", RECOMMENDATIONS, "warn", None) == action
 
 
+@pytest.mark.parametrize(
+    ("labels", "error"),
+    [
+        (["nsfw", "list:*"], r"'list:\*' ends in a star, but a choice is for one exact label"),
+        ([f"list:{number}" for number in range(10_001)], "10,001 is over the limit of 10,000"),
+    ],
+    ids=["a prefix", "too many"],
+)
+def test_choices_that_could_not_be_kept_are_refused(labels, error):
+    features, pipeline = {"label_choices": dict.fromkeys(labels, "hide")}, pipeline_with(viewers={"enabled": True})
+    with pytest.raises(BadInputError, match=error):
+        pipeline.run(request(1, user_features=features))
+    with pytest.raises(BadInputError, match=error):
+        pipeline.put_viewer(9, features)
+
+
 @EITHER_HOPS
 @pytest.mark.parametrize("version_3", [{}, {"restricted": False}])
 def test_a_post_has_all_its_warnings_and_the_first_is_as_ever(hops, version_3):
