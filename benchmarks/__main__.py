@@ -117,6 +117,12 @@ def percentiles(samples):
     }
 
 
+def stolen_share(before):
+    """Of all cores' time since then, what a virtual machine's host gave to others."""
+    now = psutil.cpu_times()
+    return (getattr(now, "steal", 0) - getattr(before, "steal", 0)) / (sum(now) - sum(before))
+
+
 async def backlog_peak_mb(ours, requests):
     await asyncio.to_thread(ours.process.stop)
     draining = asyncio.ensure_future(await ours.enqueue([requests[index % len(requests)] for index in range(5000)]))
@@ -158,8 +164,11 @@ async def measure(services, sets, rounds, logs):
         for name in ("plain", "same_work", *JAVA):
             await asyncio.to_thread(contenders[name].process.stop)
         say("latency")
+        cpu_times = psutil.cpu_times()
         latencies, p99_ratios = await latency(ours, contenders["passthrough"], sets, top_rate)
         latencies |= await latency_by_way_in(ours, contenders["in_memory"], sets)
+        stolen = stolen_share(cpu_times)
+        say(f"meanwhile, this machine's host took {stolen:.0%} of its time")
         say("memory, on a backlog of 5,000")
         peak = await backlog_peak_mb(ours, sets["usual"])
         stored = await redis_bytes(tables, 1, workload.MANY_IMPRESSIONS_VIEWER)
@@ -188,6 +197,7 @@ async def measure(services, sets, rounds, logs):
         "steady_cpu_ms": steady,
         "top_requests_per_second": top_rate,
         "latency_ms": latencies,
+        "latency_stolen_share": stolen,
         "redis_bytes": stored,
         **steps,
         "machine": f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}",

@@ -82,6 +82,6 @@ def chart_svg(rates):
             f'<text x="{left - 10}" y="{y + 17}" text-anchor="end">{NAMES[name]}</text>',
             f'<rect x="{left}" y="{y}" width="{rate["median"] * scale:.0f}" height="24" rx="3" fill="{colour}"/>',
             f'<path d="M{least:.0f} {y + 12}H{most:.0f}" stroke="#1b2230"/>',
-            f'<text x="{most + 8:.0f}" y="{y + 17}">{rate["median"]:.0f}</text>',
+            f'<text x="{most + 8:.0f}" y="{y + 17}">{rate["median"]:.{int(rate["median"] < 10)}f}</text>',
         ]
     return "\n".join([*parts, "</g></svg>\n"])
