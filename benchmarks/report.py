@@ -78,10 +78,11 @@ def chart_svg(rates):
         rate, y = rates[name], 46 + index * row
         least, most = (left + rate[key] * scale for key in ("least", "most"))
         colour = "#3d7dd8" if name in ("feedsieve", "in_memory", "same_work") else "#b8c0cc"
+        decimals = 1 if rate["median"] < 10 else 0
         parts += [
             f'<text x="{left - 10}" y="{y + 17}" text-anchor="end">{NAMES[name]}</text>',
             f'<rect x="{left}" y="{y}" width="{rate["median"] * scale:.0f}" height="24" rx="3" fill="{colour}"/>',
             f'<path d="M{least:.0f} {y + 12}H{most:.0f}" stroke="#1b2230"/>',
-            f'<text x="{most + 8:.0f}" y="{y + 17}">{rate["median"]:.{int(rate["median"] < 10)}f}</text>',
+            f'<text x="{most + 8:.0f}" y="{y + 17}">{rate["median"]:.{decimals}f}</text>',
         ]
     return "\n".join([*parts, "</g></svg>\n"])
